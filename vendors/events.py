@@ -1,0 +1,127 @@
+"""What a delivery means, in terms that are the same for every vendor."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any, Literal
+
+from vendors.reasons import Reason
+from vendors.vocabulary import Category, Kind, Suggestion
+
+MAX_LABELS = 50
+MAX_ITEMS_PER_LABEL = 100
+
+
+@dataclass(frozen=True)
+class Box:
+    left: float
+    top: float
+    width: float
+    height: float
+    unit: Literal["pixel", "fraction"]
+    rotate: float = 0  # degrees anticlockwise about the top left corner
+    text: str = ""
+
+
+@dataclass(frozen=True)
+class LabelEvent:
+    category: Category
+    code: str = ""
+    sub_label: str = ""
+    description: str = ""  # the vendor's own words, where it sends any
+    score: float | None = None
+    keywords: tuple[str, ...] = ()
+    boxes: tuple[Box, ...] = ()
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The stream and watch that an event is about, as far as its message says."""
+
+    stream_name: str
+    remote_id: str = ""
+    title: str = ""
+    user_id: str = ""
+    address: dict[str, str] = field(default_factory=dict)  # what the vendor needs to act on the stream
+
+
+@dataclass(frozen=True)
+class FindingEvent:
+    origin: Origin
+    key: str  # the same for every repeat of this finding
+    at: datetime | None
+    kind: Kind
+    suggestion: Suggestion
+    labels: tuple[LabelEvent, ...]  # the vendor's top label first
+    media_url: str
+    details: dict[str, Any]  # the whole message, without its secrets
+    text: str = ""
+    context_urls: tuple[str, ...] = ()  # what came just before
+    regions: tuple[Box, ...] = ()  # things located in the frame that belong to no label, such as faces
+    remote_id: str = ""
+
+
+@dataclass(frozen=True)
+class WatchStarted:
+    origin: Origin
+    at: datetime | None
+
+
+@dataclass(frozen=True)
+class WatchEnded:
+    origin: Origin
+    at: datetime | None
+    failure: Reason | None = None
+
+
+@dataclass(frozen=True)
+class VendorVerdict:
+    """What one of the vendor's own reviewers did. It is history, and decides nothing here."""
+
+    origin: Origin
+    key: str
+    at: datetime | None
+    summary: Reason
+    note: str
+    details: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Unsupported:
+    """A message that was understood, and that we have no use for."""
+
+    reason: Reason
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A message, or one item of several, that could not be understood."""
+
+    reason: Reason
+
+
+StreamEvent = FindingEvent | WatchStarted | WatchEnded | VendorVerdict
+Event = StreamEvent | Unsupported | Unreadable
+
+
+def settle_labels(labels: Iterable[LabelEvent], suggestion: Suggestion) -> tuple[LabelEvent, ...]:
+    """Fold labels that say the same thing, and leave no flagged finding without one."""
+    merged: dict[tuple[str, str, str], LabelEvent] = {}
+    for label in labels:
+        identity = (label.category, label.code.lower(), label.sub_label.lower())
+        merged[identity] = _merge(merged.get(identity, label), label)
+    # Child abuse goes first wherever the vendor put it: the first label names the finding.
+    ordered = sorted(merged.values(), key=lambda label: label.category != Category.CHILD_ABUSE)[:MAX_LABELS]
+    if not ordered and suggestion != Suggestion.PASS:
+        return (LabelEvent(Category.OTHER),)
+    return tuple(ordered)
+
+
+def _merge(first: LabelEvent, second: LabelEvent) -> LabelEvent:
+    return replace(
+        first,
+        description=first.description or second.description,
+        score=max((score for score in (first.score, second.score) if score is not None), default=None),
+        keywords=tuple(dict.fromkeys(first.keywords + second.keywords))[:MAX_ITEMS_PER_LABEL],
+        boxes=tuple(dict.fromkeys(first.boxes + second.boxes))[:MAX_ITEMS_PER_LABEL],
+    )

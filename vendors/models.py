@@ -1,0 +1,63 @@
+import hashlib
+import secrets
+from functools import cached_property
+from typing import Any
+
+from django.conf import settings
+from django.db import models
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from vendors.adapter import Adapter
+from vendors.fields import EncryptedJSONField, ReasonField
+from vendors.registry import ADAPTERS, vendor_choices
+
+
+def new_token() -> str:
+    return secrets.token_urlsafe(24)
+
+
+def hash_token(token: str) -> str:
+    """Tokens are long and random, so a fast hash is safe."""
+    return hashlib.sha256(token.encode("utf-8", "replace")).hexdigest()
+
+
+class CallbackTokenHashField(models.CharField):
+    """Follows `callback_token`, which is encrypted and so cannot be looked up."""
+
+    def pre_save(self, model_instance: Any, add: bool) -> str:
+        setattr(model_instance, self.attname, hashed := hash_token(model_instance.callback_token))
+        return hashed
+
+
+class Account(models.Model):
+    """One set of credentials at one vendor, with its own secret callback URL."""
+
+    vendor = models.CharField(_("vendor"), max_length=32, choices=vendor_choices)
+    name = models.CharField(_("name"), max_length=100, unique=True)
+    enabled = models.BooleanField(
+        _("enabled"), default=True, help_text=_("A disabled account keeps its history and takes no callbacks.")
+    )
+    credentials = EncryptedJSONField(editable=False)
+    options = models.JSONField(default=dict, editable=False)
+    callback_token = EncryptedJSONField(default=new_token, editable=False)
+    callback_token_hash = CallbackTokenHashField(max_length=64, unique=True, editable=False)
+    created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
+    last_callback_at = models.DateTimeField(_("last good callback"), null=True, editable=False)
+    last_refusal_at = models.DateTimeField(_("last refused callback"), null=True, editable=False)
+    last_refusal = ReasonField(_("reason for the refusal"), null=True, editable=False)
+
+    class Meta:
+        verbose_name = _("account")
+        verbose_name_plural = _("accounts")
+
+    def __str__(self) -> str:
+        return self.name
+
+    @cached_property
+    def adapter(self) -> Adapter:
+        return ADAPTERS[self.vendor](self.credentials, self.options)
+
+    @property
+    def callback_url(self) -> str:
+        return f"{settings.PUBLIC_URL}/callbacks/{self.vendor}/{self.callback_token}/"

@@ -1,0 +1,168 @@
+"""The one way out: every request has a deadline, a size cap and a check on where it goes."""
+
+import socket
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import SplitResult, urljoin, urlsplit
+
+import requests
+import urllib3
+from django.conf import settings
+from requests.adapters import HTTPAdapter
+from requests_hardened.ip_filter import InvalidIPAddress
+from requests_hardened.ip_filter_adapter import IPFilterAdapter
+
+from vendors.reasons import Problem, Reason
+
+CONNECT_SECONDS = 5
+MAX_REDIRECTS = 3
+REDIRECTS = (301, 302, 303, 307, 308)
+HEADERS = {"User-Agent": "Framewatch", "Accept-Encoding": "identity"}
+
+
+class RequestFailed(Problem):
+    """The reason names the host at most: the rest of a URL may be secret."""
+
+    def __init__(self, reason: Reason, *, transient: bool) -> None:
+        super().__init__(reason)
+        self.transient = transient
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int
+    body: bytes
+    location: str
+
+
+class _Deadline:
+    """Shuts a request's sockets when time is up. A read timeout alone never stops a host that drips bytes."""
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
+        self.passed = False
+        self.sockets: list[socket.socket] = []
+
+    def guard(self, connection: socket.socket) -> None:
+        self.sockets.append(connection.dup())  # TLS takes the original over
+        if self.passed:
+            self.expire()
+
+    def expire(self) -> None:
+        self.passed = True
+        for connection in self.sockets:
+            with suppress(OSError):
+                connection.shutdown(socket.SHUT_RDWR)
+
+
+@contextmanager
+def _deadline(seconds: float) -> Iterator[_Deadline]:
+    deadline = _Deadline(seconds)
+    timer = threading.Timer(seconds, deadline.expire)
+    timer.daemon = True
+    timer.start()
+    try:
+        yield deadline
+    finally:
+        timer.cancel()
+        for connection in deadline.sockets:
+            connection.close()
+
+
+class _TimedAdapter(HTTPAdapter):
+    deadline: _Deadline
+
+    def get_connection_with_tls_context(self, *args: Any, **kwargs: Any) -> Any:
+        pool: Any = super().get_connection_with_tls_context(*args, **kwargs)
+        deadline = self.deadline
+
+        class GuardedConnection(pool.ConnectionCls):  # type: ignore[misc]
+            def _new_conn(self) -> socket.socket:
+                connection: socket.socket = super()._new_conn()
+                deadline.guard(connection)
+                return connection
+
+        pool.ConnectionCls = GuardedConnection
+        return pool
+
+
+class _PublicOnlyAdapter(_TimedAdapter, IPFilterAdapter):
+    """Resolves the name once, refuses a private address, and connects to the address that it checked."""
+
+
+def get(url: str, *, seconds: float, max_bytes: int, headers: Mapping[str, str] | None = None) -> Reply:
+    """Fetch a URL that came from outside. Each redirect is checked like the first address."""
+    with _deadline(seconds) as deadline:
+        for _ in range(MAX_REDIRECTS + 1):
+            reply = _send("GET", url, headers or {}, None, deadline, max_bytes)
+            if reply.status not in REDIRECTS or not reply.location:
+                return reply
+            _split(reply.location, relative=True)
+            url, headers = urljoin(url, reply.location), None  # a signature is for its own host only
+    raise RequestFailed(Reason("The link redirects too many times."), transient=False)
+
+
+def host_of(url: str) -> str:
+    """The host and any port, or nothing for a link that has none."""
+    try:
+        return _split(url).netloc.rpartition("@")[2].lower()[:255]
+    except RequestFailed:
+        return ""
+
+
+def _split(url: str, *, relative: bool = False) -> SplitResult:
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        is_http = parts.scheme in ("http", "https") and parts.hostname
+        # Parsers disagree on where a host with a backslash ends, which would let one past the check.
+        if (relative or is_http) and parts.port != 0 and "\\" not in parts.netloc:
+            return parts
+    raise RequestFailed(Reason("The link is not an http or https address."), transient=False)
+
+
+def _send(
+    method: str, url: str, headers: Mapping[str, str], body: bytes | None, deadline: _Deadline, max_bytes: int
+) -> Reply:
+    parts, host = _split(url), host_of(url)
+    listed = parts.hostname in settings.PRIVATE_HOSTS or host in settings.PRIVATE_HOSTS
+    adapter = _TimedAdapter() if listed else _PublicOnlyAdapter(is_https_proto=parts.scheme == "https")
+    adapter.deadline = deadline
+    too_slow = Reason("%(host)s took more than %(seconds)s seconds.", host=host, seconds=f"{deadline.seconds:g}")
+    try:
+        request = requests.Request(method, url, headers=HEADERS | dict(headers), data=body).prepare()
+        if url.isascii() and url.isprintable() and " " not in url:
+            request.url = url  # a signed link must go out exactly as it came
+        timeout = (min(CONNECT_SECONDS, deadline.seconds), deadline.seconds)
+        # A Session would read a redirect's body with no cap, and take proxies from the environment.
+        with closing(adapter), adapter.send(request, stream=True, timeout=timeout) as response:
+            reply = Reply(response.status_code, _read(response, max_bytes), response.headers.get("Location", ""))
+    except InvalidIPAddress:
+        reason = Reason("%(host)s is a private address, and FRAMEWATCH_PRIVATE_HOSTS does not list it.", host=host)
+        raise RequestFailed(reason, transient=False) from None
+    except ValueError:
+        raise RequestFailed(Reason("The link is not an http or https address."), transient=False) from None
+    except (OSError, urllib3.exceptions.HTTPError) as error:
+        timed_out = deadline.passed or isinstance(error, requests.ReadTimeout)
+        raise RequestFailed(too_slow if timed_out else _explain(error, host), transient=True) from None
+    if deadline.passed:  # a body with no stated length just looks finished when its socket is shut
+        raise RequestFailed(too_slow, transient=True)
+    return reply
+
+
+def _explain(error: Exception, host: str) -> Reason:
+    if isinstance(error, requests.exceptions.SSLError):
+        return Reason("The secure connection to %(host)s failed. Its certificate may be invalid.", host=host)
+    return Reason("%(host)s could not be reached, or broke off its answer.", host=host)
+
+
+def _read(response: requests.Response, max_bytes: int) -> bytes:
+    body = bytearray()
+    for chunk in response.iter_content(64 * 1024):
+        body += chunk
+        if len(body) > max_bytes:
+            reason = Reason("The answer is larger than the limit of %(limit)s MiB.", limit=f"{max_bytes / 2**20:g}")
+            raise RequestFailed(reason, transient=False)
+    return bytes(body)

@@ -1,0 +1,194 @@
+"""Read vendors' JSON, whose spellings and types drift, without ever failing on one odd field."""
+
+import json
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import Any
+
+from vendors.events import Box, Event, Unreadable
+from vendors.reasons import Problem, Reason
+from vendors.text import clean, clean_name
+
+TEXT_LENGTH = 10_000
+URL_LENGTH = 4096
+# Unix times from 2000 to 2100. Anything else is a placeholder or a fault.
+PLAUSIBLE_SECONDS = (946_684_800, 4_102_444_800)
+
+
+class NotJSON(Problem):
+    pass
+
+
+def decode(body: bytes) -> str:
+    return body.decode(json.detect_encoding(body), "replace")
+
+
+def load_json(text: str) -> Any:
+    try:
+        # Python refuses to convert very long integers, and no id needs arithmetic.
+        return json.loads(text, strict=False, parse_int=lambda digits: int(digits) if len(digits) < 30 else digits)
+    except json.JSONDecodeError as error:
+        reason = Reason(
+            "The message is not valid JSON: %(error)s at line %(line)s, column %(column)s.",
+            error=error.msg,
+            line=error.lineno,
+            column=error.colno,
+        )
+        raise NotJSON(reason) from None
+    except RecursionError:
+        raise NotJSON(Reason("The message is nested too deeply to read.")) from None
+
+
+def read_messages(text: str, read: Callable[["Fields"], list[Event]]) -> list[Event]:
+    """The events in one JSON object, or in a list of them."""
+    try:
+        return read_items(load_json(text), read)
+    except NotJSON as error:
+        return [Unreadable(error.reason)]
+
+
+def read_items(document: object, read: Callable[["Fields"], list[Event]]) -> list[Event]:
+    events: list[Event] = []
+    for item in document if isinstance(document, list) else [document]:
+        message = Fields(item)
+        events += read(message) if message else [Unreadable(Reason("The message is not a JSON object with fields."))]
+    return events
+
+
+@lru_cache(maxsize=2048)
+def fold(name: str) -> str:
+    return name.replace("_", "").strip().lower()
+
+
+def as_list(value: object) -> list[Any]:
+    value = _unpack(value)
+    if isinstance(value, list):
+        return value
+    return [] if value is None or value == "" else [value]
+
+
+def as_text(value: object) -> str:
+    """The value as it came, trimmed but not yet fit to store."""
+    if isinstance(value, list) and value and not isinstance(value[0], list):
+        value = value[0]
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return str(value).strip() if isinstance(value, str | int | float) and not isinstance(value, bool) else ""
+
+
+def as_number(value: object) -> float | None:
+    try:
+        number = float(as_text(value))
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None
+
+
+def as_integer(value: object) -> int | None:
+    number = as_number(value)
+    return int(number) if number is not None and number.is_integer() else None
+
+
+def _unpack(value: object) -> object:
+    """Vendors sometimes put JSON inside a string."""
+    if isinstance(value, str) and value.lstrip().startswith(("{", "[")):
+        with suppress(NotJSON):
+            return load_json(value)
+    return value
+
+
+class Fields:
+    """One JSON object. Names match ignoring case and underscores; of several names, the first with a value wins."""
+
+    def __init__(self, value: object) -> None:
+        value = _unpack(value)
+        if isinstance(value, list) and value:
+            value = value[0]
+        self.raw: dict[str, Any] = value if isinstance(value, dict) else {}
+        self._values = {fold(name): item for name, item in self.raw.items() if item is not None and item != ""}
+
+    def __bool__(self) -> bool:
+        return bool(self.raw)
+
+    def get(self, *names: str) -> Any:
+        for name in names:
+            if (value := self._values.get(fold(name))) is not None:
+                return value
+        return None
+
+    def has(self, *names: str) -> bool:
+        return self.get(*names) is not None
+
+    def _first_text(self, names: tuple[str, ...]) -> str:
+        return next(filter(None, (as_text(self.get(name)) for name in names)), "")
+
+    def text(self, *names: str, limit: int = 255) -> str:
+        return clean(self._first_text(names), limit)
+
+    def long_text(self, *names: str) -> str:
+        return self.text(*names, limit=TEXT_LENGTH)
+
+    def url(self, *names: str) -> str:
+        return self.text(*names, limit=URL_LENGTH)
+
+    def name(self, *names: str) -> str:
+        return clean_name(self._first_text(names))
+
+    def number(self, *names: str) -> float | None:
+        return as_number(self.get(*names))
+
+    def integer(self, *names: str) -> int | None:
+        return as_integer(self.get(*names))
+
+    def score(self, *names: str, out_of: int = 1) -> float | None:
+        number = self.number(*names)
+        return None if number is None or number < 0 else min(number / out_of, 1.0)
+
+    def time(self, *names: str) -> datetime | None:
+        """A Unix time, in seconds or in milliseconds."""
+        number = self.number(*names) or 0
+        for seconds in (number, number / 1000):
+            if PLAUSIBLE_SECONDS[0] <= seconds < PLAUSIBLE_SECONDS[1]:
+                return datetime.fromtimestamp(seconds, UTC)
+        return None
+
+    def values(self, *names: str) -> list[Any]:
+        return as_list(self.get(*names))
+
+    def words(self, *names: str) -> tuple[str, ...]:
+        return tuple(clean(word, 255) for word in map(as_text, self.values(*names)) if word)
+
+    def child(self, *names: str) -> "Fields":
+        return Fields(self.get(*names))
+
+    def children(self, *names: str) -> list["Fields"]:
+        return [child for child in map(Fields, self.values(*names)) if child]
+
+
+def box_from_corners(corners: list[Any], text: str) -> tuple[Box, ...]:
+    """The box with these left, top, right and bottom edges, or nothing if they make none."""
+    numbers = [number for number in map(as_number, corners) if number is not None and abs(number) < 1e6]
+    if len(numbers) != 4:
+        return ()
+    (left, right), (top, bottom) = sorted(numbers[0::2]), sorted(numbers[1::2])
+    if left == right or top == bottom:
+        return ()
+    width, height = round(right - left, 6), round(bottom - top, 6)
+    # Fractions overshoot a little at the frame's edge, and nothing two pixels wide gets a box.
+    return (Box(left, top, width, height, "fraction" if max(numbers) < 2 else "pixel", text=text),)
+
+
+def without_query(url: str) -> str:
+    return url.partition("?")[0]
+
+
+def join_lines(*texts: str) -> str:
+    """The distinct texts, a line each, leaving out those that an earlier one contains."""
+    joined = ""
+    for text in texts:
+        if text not in joined and len(joined) < TEXT_LENGTH:
+            joined = f"{joined}\n{text}" if joined else text
+    return clean(joined, TEXT_LENGTH)

@@ -1,0 +1,68 @@
+"""Take the secrets that vendors echo out of a message before anyone sees it."""
+
+import json
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from vendors.payload import TEXT_LENGTH, NotJSON, fold, load_json, without_query
+from vendors.text import clean
+
+HIDDEN = "[hidden]"
+MAX_DEPTH = 16
+MAX_ITEMS = 200
+MAX_SHOWN = 100_000
+
+JSON_PAIR = re.compile(r'"(\w{1,40})\\*"\s*[:;=]\s*(\\*"[^"]*"?|[^\s,{}\[\]]+)')
+# Secrets that give themselves away under any field name.
+LOOSE_SECRET = re.compile(r"(txSecret=|/callbacks/|rtmps?:\\?/\\?/)[^\s&\"]+", re.IGNORECASE)
+LINK_QUERY = re.compile(r'(https?:[^\s"?]{1,2000})\?[^\s"]*')
+
+
+class Redactor:
+    """`secrets` are fields to hide, named alone or as `parent.field`. `links` are fields that lose their query."""
+
+    def __init__(self, secrets: Iterable[str], links: Iterable[str]) -> None:
+        self.secrets = {fold(name) for name in secrets}
+        self.links = {fold(name) for name in links}
+
+    def details(self, message: dict[str, Any]) -> dict[str, Any]:
+        """A copy without secrets that any database can store."""
+        copy: dict[str, Any] = self._copy(message, "", 0)
+        return copy
+
+    def show(self, text: str) -> str:
+        """A whole message for an admin to read, even a broken one."""
+        try:
+            document = load_json(text)
+        except NotJSON:
+            document = None
+        if isinstance(document, dict | list):
+            return clean(json.dumps(self._copy(document, "", 0), indent=2, ensure_ascii=False), MAX_SHOWN)
+        return self._scrub_json_text(clean(text, MAX_SHOWN))
+
+    def _copy(self, value: Any, parent: str, depth: int) -> Any:
+        if isinstance(value, str):
+            text = clean(without_query(value) if parent in self.links else value, TEXT_LENGTH)
+            return self._scrub_json_text(text) if '"' in text else LOOSE_SECRET.sub(rf"\1{HIDDEN}", text)
+        if isinstance(value, float):
+            return value if math.isfinite(value) else None
+        if not isinstance(value, dict | list):
+            return value
+        if depth >= MAX_DEPTH:
+            return "…"
+        if isinstance(value, list):
+            return [self._copy(item, parent, depth + 1) for item in value[:MAX_ITEMS]]
+        copy = {}
+        for name, item in value.items():
+            folded = fold(name)
+            is_secret = folded in self.secrets or f"{parent}.{folded}" in self.secrets
+            copy[clean(name, 100)] = HIDDEN if is_secret else self._copy(item, folded, depth + 1)
+        return copy
+
+    def _scrub_json_text(self, text: str) -> str:
+        # With no structure to go by, a name that is secret anywhere is secret everywhere.
+        names = {secret.rpartition(".")[2] for secret in self.secrets}
+        text = JSON_PAIR.sub(lambda pair: f'"{pair[1]}": "{HIDDEN}"' if fold(pair[1]) in names else pair[0], text)
+        return LOOSE_SECRET.sub(rf"\1{HIDDEN}", LINK_QUERY.sub(r"\1", text))

@@ -1,0 +1,119 @@
+"""Turn Shumei's callbacks, v3 and v4, into events."""
+
+from datetime import UTC, datetime, timedelta
+
+from vendors.events import Event, FindingEvent, Origin, Unreadable, Unsupported, WatchEnded, settle_labels
+from vendors.payload import PLAUSIBLE_SECONDS, Fields, join_lines
+from vendors.reasons import Reason
+from vendors.redaction import Redactor
+from vendors.shumei import verdicts
+from vendors.text import clean_name, digest
+from vendors.vocabulary import Kind
+
+SUCCESS = 1100
+FINISH = 1
+IMAGE, AUDIO = 1, 2
+NO_AUDIO = 3004
+CHINA = timedelta(hours=8)
+ZONE_STEP = timedelta(minutes=30)
+RESULT_FIELDS = ("riskType", "riskLabel1", "riskLevel", "imgUrl", "audioUrl")
+
+PULL_FAILURES: dict[int | None, Reason] = {
+    3001: Reason("Shumei could not reach the stream's address."),
+    3002: Reason("Shumei could not decode the stream."),
+    3003: Reason("Shumei found no such stream."),
+    NO_AUDIO: Reason("The stream has no audio."),
+    3005: Reason("The stream's token is invalid or has expired. Register the stream again with a new one."),
+}
+
+REDACTOR = Redactor(
+    secrets=["url", "channelKey", "token", "userSig", "zegoParam.tokenId", "accessKey", "imgCallback", "audioCallback"],
+    links=["imgUrl", "audioUrl", "preAudioUrl", "liveCover"],
+)
+
+
+def read_message(message: Fields) -> list[Event]:
+    detail = message.child("frameDetail") or message.child("audioDetail") or message.child("detail")
+    if message.integer("statCode") == FINISH and not detail.has("imgUrl", "audioUrl"):
+        return [_finish(message, detail)]
+    if detail.has(*RESULT_FIELDS) or message.has("riskLevel"):
+        return [_finding(message, detail)]
+    if message.has("code") and message.integer("code") != SUCCESS:
+        reason = Reason(
+            "Shumei sent error %(code)s in place of a result: %(message)s",
+            code=message.text("code"),
+            message=message.text("message"),
+        )
+        return [Unsupported(reason)]
+    return [Unreadable(Reason("The message has no risk level, frame or audio clip."))]
+
+
+def _origin(message: Fields, detail: Fields) -> Origin:
+    echo = detail.child("requestParams") or message.child("requestParams")
+    places = (detail, detail.child("auxInfo"), echo, message.child("auxInfo"))
+    # Each result's id is the id of the submit request, an underscore, and a counter.
+    remote_id = clean_name(message.url("requestId").partition("_")[0])
+    names = [place.name(field) for field in ("room", "streamName") for place in places]
+    return Origin(next(filter(None, names), remote_id), remote_id, echo.text("liveTitle"), echo.text("tokenId"))
+
+
+def _finish(message: Fields, detail: Fields) -> Event:
+    origin = _origin(message, detail)
+    if not origin.stream_name:
+        return Unreadable(Reason("The finish callback has no requestId."))
+    if message.integer("contentType") == AUDIO:
+        return Unsupported(Reason("The audio check finished. The watch ends when the image check does."))
+    code = message.child("auxInfo").integer("errorCode")
+    failure = None if code == NO_AUDIO else PULL_FAILURES.get(code)
+    if str(message.get("pullStreamSuccess")).lower() in ("false", "0"):
+        failure = PULL_FAILURES.get(code, Reason("Shumei could not pull the stream, and gave no reason."))
+    return WatchEnded(origin, None, failure)
+
+
+def _finding(message: Fields, detail: Fields) -> FindingEvent:
+    content_type = message.integer("contentType")
+    is_audio = content_type == AUDIO or (content_type != IMAGE and detail.has("audioUrl", "audioText"))
+    kind = Kind.AUDIO if is_audio else Kind.SCREENSHOT
+    suggestion, labels = verdicts.verdict(message, detail, kind)
+    risk, request_id = detail.child("riskDetail"), message.name("requestId")
+    transcript = detail.long_text("audioText") or risk.long_text("audioText") or detail.long_text("content")
+    return FindingEvent(
+        origin=_origin(message, detail),
+        # An id with no counter is the stream's, and tells no two results apart.
+        key=digest(request_id, kind.value) if "_" in request_id else digest(request_id, detail.raw),
+        at=_captured_at(detail.child("auxInfo") or detail),
+        kind=kind,
+        suggestion=suggestion,
+        labels=settle_labels(labels, suggestion),
+        media_url=detail.url("audioUrl", "imgUrl") if is_audio else detail.url("imgUrl", "audioUrl"),
+        context_urls=(detail.url("preAudioUrl"),),
+        text=join_lines(transcript, detail.long_text("imgText"), risk.child("ocrText").long_text("text")),
+        regions=tuple(
+            box
+            for label in detail.children("businessLabels")
+            for box in verdicts.boxes_in(label.child("businessDetail"))
+        ),
+        remote_id=request_id,
+        details=REDACTOR.details(message.raw),
+    )
+
+
+def _captured_at(times: Fields) -> datetime | None:
+    names = ("imgTime", "audioStartTime")
+    try:
+        written = datetime.fromisoformat(times.text(*names).replace("/", "-"))
+    except ValueError:
+        return times.time(*names)
+    as_if_utc = written.replace(tzinfo=UTC)
+    if not PLAUSIBLE_SECONDS[0] <= as_if_utc.timestamp() < PLAUSIBLE_SECONDS[1]:
+        return None
+    return written if written.tzinfo else as_if_utc - _zone_offset(as_if_utc, times.time("beginProcessTime"))
+
+
+def _zone_offset(as_if_utc: datetime, processed_at: datetime | None) -> timedelta:
+    """Times carry no zone. Processing starts within seconds and is a Unix time, which gives the cluster's zone away."""
+    if processed_at is None:
+        return CHINA
+    gap = as_if_utc - processed_at
+    offset = round(gap / ZONE_STEP) * ZONE_STEP
+    return offset if abs(offset) <= timedelta(hours=14) and abs(gap - offset) < timedelta(minutes=1) else CHINA

@@ -1,0 +1,143 @@
+"""Tencent's suggestion and labels, in each of its generations."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from vendors.events import Box, LabelEvent
+from vendors.payload import Fields, as_integer, as_text, fold
+from vendors.text import clean
+from vendors.vocabulary import Category, Suggestion, worst
+
+Verdict = tuple[Suggestion, list[LabelEvent]]
+
+# The same `type` number means different things in each generation.
+TIANYU_TYPES = {
+    1: Category.PORN,
+    2: Category.SEXY,
+    5: Category.POLITICS,
+    6: Category.VIOLENCE,
+    7: Category.ILLEGAL,
+    8: Category.VIOLENCE,
+}
+SCORES_TYPES = {1: Category.PORN, 2: Category.SEXY, 3: Category.POLITICS, 4: Category.ILLEGAL, 5: Category.VIOLENCE}
+LABELS_TYPES = {1: Category.PORN, 6: Category.ABUSE, 8: Category.AD}
+ABDUCTION_TYPES = {20001: Category.POLITICS, 20002: Category.PORN, 20006: Category.ILLEGAL, 24001: Category.VIOLENCE}
+SCORE_FIELDS = {
+    Category.PORN: "pornScore",
+    Category.SEXY: "hotScore",
+    Category.POLITICS: "polityScore",
+    Category.ILLEGAL: "illegalScore",
+    Category.VIOLENCE: "terrorScore",
+}
+LABELS = {
+    "porn": Category.PORN,
+    "moan": Category.PORN,
+    "sexy": Category.SEXY,
+    "ad": Category.AD,
+    "polity": Category.POLITICS,
+    "terror": Category.VIOLENCE,
+    "illegal": Category.ILLEGAL,
+    "abuse": Category.ABUSE,
+    "teenager": Category.MINOR,
+    "custom": Category.BLOCKLIST,
+}
+SUGGESTIONS = {"pass": Suggestion.PASS, "review": Suggestion.REVIEW, "block": Suggestion.BLOCK}
+RESULT_LISTS = (
+    *("labelResults", "objectResults", "ocrResults", "libResults"),
+    *("text_results", "moan_results", "speaker_results", "recognition_results"),
+)
+SUSPECT_CONFIDENCE = 83
+MALICIOUS_LEVEL = 3
+
+
+def typed_verdict(message: Fields, types: dict[int, Category]) -> Verdict:
+    """Tianyu and the scores shape, which give no suggestion."""
+    labels = [
+        replace(label, score=message.score(SCORE_FIELDS.get(label.category, ""), out_of=100))
+        for label in _type_labels(message, types)
+    ]
+    if (message.number("confidence") or 0) > SUSPECT_CONFIDENCE and not labels:
+        labels.append(LabelEvent(Category.PORN, "confidence", score=message.score("confidence", out_of=100)))
+    suggestion = Suggestion.REVIEW if labels or not message.has("type") else Suggestion.PASS
+
+    risks = []
+    for risk in message.children("abductionRisk"):
+        level = risk.number("level")
+        # Lower levels flag nothing, but say something about a frame that is flagged anyway.
+        if level is None or level >= MALICIOUS_LEVEL or (level > 0 and suggestion != Suggestion.PASS):
+            category = ABDUCTION_TYPES.get(risk.integer("type") or 0, Category.OTHER)
+            risks.append(LabelEvent(category, risk.text("type")))
+            is_malicious = level is not None and level >= MALICIOUS_LEVEL
+            suggestion = worst(suggestion, Suggestion.BLOCK if is_malicious else Suggestion.REVIEW)
+    return suggestion, risks + labels if suggestion == Suggestion.BLOCK else labels + risks
+
+
+def labelled_verdict(message: Fields) -> Verdict:
+    """The labels shape and audio. Their legacy score fields are unused."""
+    hits = [label for name in RESULT_LISTS for result in message.children(name) for label in _hits(result, name)]
+    score = message.score("score", "socre", out_of=100)  # Tencent's own samples misspell it
+    code = message.text("label")
+    if code and not _is_normal(code):
+        if score is None:
+            score = max((hit.score for hit in hits if hit.score is not None), default=None)
+        labels = [_label(code, message.text("subLabel"), score), *hits]
+    elif hits:
+        labels = sorted(hits, key=lambda hit: -(hit.score or 0))
+    else:
+        labels = [] if code else [replace(label, score=score) for label in _type_labels(message, LABELS_TYPES)]
+
+    if message.has("suggestion"):
+        return SUGGESTIONS.get(message.text("suggestion").lower(), Suggestion.REVIEW), labels
+    return Suggestion.PASS if _is_normal(code) and not labels else Suggestion.REVIEW, labels
+
+
+def box_at(location: Fields, text: str) -> tuple[Box, ...]:
+    left, top, width, height = (location.number(side) for side in ("x", "y", "width", "height"))
+    if left is None or top is None or not width or not height or width < 0 or height < 0:
+        return ()
+    return (Box(left, top, width, height, "pixel", location.number("rotate") or 0, text),)
+
+
+def _type_labels(message: Fields, types: dict[int, Category]) -> list[LabelEvent]:
+    return [
+        LabelEvent(types.get(as_integer(code) or 0, Category.OTHER), clean(as_text(code), 255))
+        for code in message.values("type")
+        if as_integer(code) != 0
+    ]
+
+
+def _is_normal(code: str) -> bool:
+    return code.lower() == "normal"
+
+
+def _label(code: str, sub_label: str, score: float | None, category: Category | None = None) -> LabelEvent:
+    if "nakedchild" in fold(sub_label):
+        category = Category.CHILD_ABUSE
+    return LabelEvent(category or LABELS.get(code.lower(), Category.OTHER), code, sub_label, score=score)
+
+
+def _hits(result: Fields, list_name: str) -> Iterator[LabelEvent]:
+    """The lists hold an entry for everything that was checked, hit or not."""
+    code = result.text("label", "scene")
+    if _is_normal(code) or (result.text("suggestion").lower() == "pass" and not result.integer("hitFlag")):
+        return
+    category = None
+    if list_name == "libResults":
+        category = Category.BLOCKLIST
+    elif fold(result.text("scene")) == "qrcode":
+        category = Category.QR_CODE
+    label = _label(code, result.text("subLabel"), result.score("score", out_of=100), category)
+    keywords = result.words("keywords") + tuple(
+        filter(None, (hit.text("keyword") for hit in result.children("hitInfos")))
+    )
+    yield replace(label, keywords=keywords)
+
+    for detail in result.children("details"):
+        score, own_code = detail.score("score", out_of=100), detail.text("label")
+        if list_name == "labelResults":
+            if score != 0:
+                yield _label(code, detail.text("name"), score)
+        elif not _is_normal(own_code):  # OCR lists the harmless lines too
+            owner = label if own_code in ("", code) else _label(own_code, "", score, category)
+            boxes = box_at(detail.child("location"), detail.text("value", "text", "name"))
+            yield replace(owner, keywords=detail.words("keywords"), boxes=boxes)

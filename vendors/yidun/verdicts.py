@@ -1,0 +1,87 @@
+"""Yidun's suggestion and labels, which v2.1 and v4 give in the same terms."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from vendors.events import LabelEvent
+from vendors.payload import Fields, as_integer, box_from_corners
+from vendors.vocabulary import Category, Suggestion, worst
+
+NORMAL = 0
+LEVELS: dict[int | None, Suggestion] = {0: Suggestion.PASS, 1: Suggestion.REVIEW, 2: Suggestion.BLOCK}
+CATEGORIES: dict[int | None, Category] = {
+    100: Category.PORN,
+    110: Category.SEXY,
+    200: Category.AD,
+    210: Category.QR_CODE,
+    260: Category.AD,
+    300: Category.VIOLENCE,
+    400: Category.ILLEGAL,
+    500: Category.POLITICS,
+    600: Category.ABUSE,
+    1020: Category.IDLE,
+    1030: Category.IDLE,
+}
+CHILD_ABUSE_SUB_LABELS = {10009, 100236, 10000618}
+
+
+def verdict(evidence: Fields, raw_labels: list[Any]) -> tuple[Suggestion, list[LabelEvent]]:
+    entries = [Fields(raw if isinstance(raw, dict) else Fields(raw).raw or {"label": raw}) for raw in raw_labels]
+    entries.sort(key=lambda entry: (-_level(entry).severity, -(entry.score("rate") or 0)))
+    labels = [label for entry in entries if _level(entry) != Suggestion.PASS for label in _labels(entry)]
+    suggestion = worst(*map(_level, entries))
+
+    if evidence.has("suggestion"):
+        suggestion = worst(suggestion, LEVELS.get(evidence.integer("suggestion"), Suggestion.REVIEW))
+    # v4 repeats the top label on the evidence, sometimes with a finer sub-label than the list has.
+    if evidence.has("label") and evidence.integer("label") != NORMAL and suggestion != Suggestion.PASS:
+        top = _sub_label(evidence, evidence)
+        if not any(label.code == top.code and label.category == top.category for label in labels):
+            labels.insert(0, top)
+    return suggestion, labels
+
+
+def _level(entry: Fields) -> Suggestion:
+    if entry.integer("label") == NORMAL and not entry.has("level"):
+        return Suggestion.PASS
+    return LEVELS.get(entry.integer("level"), Suggestion.REVIEW)
+
+
+def _labels(entry: Fields) -> Iterator[LabelEvent]:
+    if entry.integer("label") == NORMAL:
+        return
+    category, score = CATEGORIES.get(entry.integer("label"), Category.OTHER), entry.score("rate")
+    subs = [_sub_label(entry, Fields(raw) or Fields({"subLabel": raw})) for raw in entry.values("subLabels")]
+    if not any(sub.category == category and (sub.score or 0) >= (score or 0) for sub in subs):
+        yield LabelEvent(category, entry.text("label"), score=score)
+    yield from subs
+
+
+def _sub_label(entry: Fields, sub: Fields) -> LabelEvent:
+    codes = {as_integer(sub.get(name)) for name in ("subLabel", "secondLabel", "thirdLabel")}
+    category = CATEGORIES.get(entry.integer("label"), Category.OTHER)
+    details = sub.children("details")
+    located = [hit for detail in details for name in ("hitInfos", "hitLocationInfos") for hit in detail.children(name)]
+    listed = [
+        hit
+        for detail in details
+        for hit in detail.children("keywords") + detail.children("imageListInfo", "imageListInfos")
+    ]
+    tags = [tag.text("tagName") for detail in details for tag in detail.children("imageTagInfo", "imageTagInfos")]
+    keywords = [word for detail in details for word in detail.words("keywords") + detail.words("hitInfos")]
+    keywords += [hit.text("word", "value", "hitInfo") for hit in listed + located] + tags
+    return LabelEvent(
+        category=Category.CHILD_ABUSE if codes & CHILD_ABUSE_SUB_LABELS else category,
+        code=entry.text("label"),
+        sub_label=sub.text("subLabel", "thirdLabel", "secondLabel"),
+        description=sub.text("riskDescription"),
+        score=sub.score("rate") if sub.has("rate") else entry.score("rate"),
+        keywords=tuple(filter(None, keywords)),
+        boxes=tuple(
+            box
+            for hit in listed + located
+            for box in box_from_corners(
+                [hit.get(corner) for corner in ("x1", "y1", "x2", "y2")], hit.text("word", "value", "hitInfo")
+            )
+        ),
+    )
