@@ -1,0 +1,36 @@
+"""The Celery app. Its messages only say "look at the database", so losing one costs a moment and nothing else."""
+
+import os
+
+from celery import Celery, signals
+from django.conf import settings
+
+os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
+
+SWEEP_SECONDS = 1
+# Each task that drains due work, and its queue.
+DRAINS = {
+    "intake.process_deliveries": "intake",
+    "evidence.copy_evidence": "evidence",
+}
+
+app = Celery("framewatch")
+app.conf.update(
+    broker_url=settings.REDIS_URL or f"redis+socket://{settings.BROKER_SOCKET}",
+    broker_transport_options={"global_keyprefix": "framewatch:", "socket_timeout": 5, "socket_connect_timeout": 2},
+    broker_connection_retry_on_startup=True,
+    broker_connection_max_retries=None,
+    imports=["moderation.intake.tasks", "moderation.evidence.tasks"],
+    task_routes={task: {"queue": queue} for task, queue in DRAINS.items()},
+    task_ignore_result=True,
+    task_publish_retry=False,
+    worker_enable_remote_control=False,
+    beat_scheduler="celery.beat:Scheduler",  # keeps no state, so any number may run
+    beat_schedule={task: {"task": task, "schedule": SWEEP_SECONDS, "options": {"expires": 10}} for task in DRAINS},
+)
+app.set_default()  # for every thread, not just this one
+
+
+@signals.setup_logging.connect
+def keep_django_logging(**_: object) -> None:
+    """Listening at all stops Celery from replacing the log format."""

@@ -1,0 +1,23 @@
+"""The entry point of `framewatch` and `manage.py`."""
+
+import os
+import sys
+from contextlib import ExitStack
+
+from django.conf import settings
+from django.core.exceptions import ImproperlyConfigured
+from django.core.management import execute_from_command_line
+
+from config.serve.arguments import prepare_environment
+
+
+def main() -> None:
+    os.environ["DJANGO_SETTINGS_MODULE"] = "config.settings"
+    with ExitStack() as cleanup:
+        if sys.argv[1:2] == ["serve"]:
+            prepare_environment(sys.argv[2:], cleanup)
+        try:
+            settings.INSTALLED_APPS  # noqa: B018 - loads the settings, which Django would fail on with a traceback
+        except ImproperlyConfigured as error:
+            sys.exit(str(error))
+        execute_from_command_line(sys.argv)

@@ -1,0 +1,163 @@
+"""Read settings from the environment. A bad one raises a single line that names it."""
+
+import hashlib
+import ipaddress
+import os
+import secrets
+import tempfile
+import warnings
+import zoneinfo
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import environ
+from cryptography.fernet import Fernet
+from django.core.exceptions import ImproperlyConfigured
+
+SQLITE = "django.db.backends.sqlite3"
+POSTGRESQL = "django.db.backends.postgresql"
+MAX_SOCKET_PATH = 100
+
+
+def text(name: str, default: str = "") -> str:
+    return os.environ.get(name, "").strip() or default
+
+
+def items(name: str) -> tuple[str, ...]:
+    return tuple(text(name).replace(",", " ").split())
+
+
+def whole_number(name: str, default: int, *, minimum: int = 1, maximum: int = 1_000_000) -> int:
+    with suppress(ValueError):
+        if minimum <= (number := int(text(name, str(default)))) <= maximum:
+            return number
+    raise ImproperlyConfigured(f"{name} must be a whole number from {minimum} to {maximum}, not {text(name)!r}.")
+
+
+def data_dir() -> Path:
+    folder = Path(text("FRAMEWATCH_DATA_DIR", "data")).expanduser().resolve()
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise ImproperlyConfigured(f"FRAMEWATCH_DATA_DIR: cannot make {folder}: {error.strerror}.") from None
+    if not os.access(folder, os.W_OK):
+        raise ImproperlyConfigured(f"FRAMEWATCH_DATA_DIR: cannot write to {folder}.")
+    return folder
+
+
+def public_url() -> str:
+    url = text("FRAMEWATCH_PUBLIC_URL", "http://127.0.0.1:8000").rstrip("/")
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        is_bare = url.lower() == f"{parts.scheme}://{parts.netloc}".lower() and " " not in url
+        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and is_bare:
+            return url.lower()
+    raise ImproperlyConfigured(
+        f"FRAMEWATCH_PUBLIC_URL must look like https://framewatch.example.com, with no path, not {url!r}."
+    )
+
+
+def private_hosts() -> frozenset[str]:
+    hosts = frozenset(host.lower() for host in items("FRAMEWATCH_PRIVATE_HOSTS"))
+    for host in hosts:
+        if "/" in host or "*" in host:
+            raise ImproperlyConfigured(f"FRAMEWATCH_PRIVATE_HOSTS takes host names or host:port pairs, not {host!r}.")
+    return hosts
+
+
+def time_zone() -> str:
+    name = text("FRAMEWATCH_TIME_ZONE", "UTC")
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        raise ImproperlyConfigured(f"FRAMEWATCH_TIME_ZONE must be a name like Asia/Shanghai, not {name!r}.") from None
+    return name
+
+
+def secret_key(folder: Path) -> str:
+    return text("FRAMEWATCH_SECRET_KEY") or _kept_secret(folder / "secret.key", lambda: secrets.token_urlsafe(50))
+
+
+def encryption_keys(folder: Path) -> tuple[str, ...]:
+    source, keys = "FRAMEWATCH_ENCRYPTION_KEYS", items("FRAMEWATCH_ENCRYPTION_KEYS")
+    if not keys:
+        path = folder / "encryption.key"
+        source, keys = str(path), tuple(_kept_secret(path, lambda: Fernet.generate_key().decode()).split())
+    try:
+        for key in keys:
+            Fernet(key)
+    except ValueError:
+        raise ImproperlyConfigured(
+            f"{source} must hold keys of 32 bytes in base64, such as `openssl rand -base64 32` prints."
+        ) from None
+    return keys
+
+
+def _kept_secret(path: Path, generate: Callable[[], str]) -> str:
+    try:
+        if not path.exists():
+            # Linking a finished file means that of two first starts, one wins and neither reads half a key.
+            with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft, suppress(FileExistsError):
+                draft.write(generate() + "\n")
+                draft.flush()
+                os.fsync(draft.fileno())
+                os.link(draft.name, path)
+        secret = path.read_text().strip()
+    except OSError as error:
+        raise ImproperlyConfigured(f"Cannot use the key file {path}: {error.strerror}.") from None
+    if not secret:
+        raise ImproperlyConfigured(f"The key file {path} is empty. Restore it from a backup.")
+    return secret
+
+
+def database(folder: Path) -> dict[str, Any]:
+    config: dict[str, Any] = {"ENGINE": SQLITE, "NAME": "framewatch.sqlite3"}
+    if url := text("DATABASE_URL"):
+        config = {}
+        with suppress(ValueError, KeyError, TypeError, ImproperlyConfigured), warnings.catch_warnings(action="ignore"):
+            config = environ.Env.db_url_config(url)
+    if config.get("ENGINE") not in (SQLITE, POSTGRESQL) or not config.get("NAME"):
+        raise ImproperlyConfigured("DATABASE_URL must look like postgres://user:password@host:5432/name.")
+    if config["ENGINE"] == SQLITE:
+        config["NAME"] = str(folder / config["NAME"])
+        config["OPTIONS"] = {
+            # A deferred transaction fails at once when it turns to writing, instead of waiting its turn.
+            "transaction_mode": "IMMEDIATE",
+            "timeout": 15,
+            "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL;",
+        }
+    else:
+        config["OPTIONS"] = {"connect_timeout": 5} | config.get("OPTIONS", {})
+    return config | {"CONN_MAX_AGE": None, "CONN_HEALTH_CHECKS": True}
+
+
+def redis_url() -> str:
+    url = text("REDIS_URL")
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        has_number = parts.path.strip("/") == "" or parts.path.strip("/").isdigit()
+        if not url or (parts.scheme in ("redis", "rediss") and parts.hostname and parts.port != 0 and has_number):
+            return url
+    raise ImproperlyConfigured("REDIS_URL must look like redis://host:6379/0.")
+
+
+def broker_socket(folder: Path) -> Path:
+    """In the data folder, unless that makes a longer path than a Unix socket can have."""
+    path = folder / "broker.sock"
+    if len(bytes(path)) <= MAX_SOCKET_PATH and str(path).isascii() and not set(str(path)) & set(" ?#%"):
+        return path
+    return Path("/tmp") / f"framewatch-{hashlib.sha256(bytes(folder)).hexdigest()[:16]}" / "broker.sock"
+
+
+def reachable_url(host: str, port: int) -> str:
+    """Where this machine reaches a server that is bound to the address."""
+    with suppress(ValueError):
+        address = ipaddress.ip_address(host)
+        if address.version == 6:
+            host = "[::1]" if address.is_unspecified else f"[{host}]"
+        elif address.is_unspecified:
+            host = "127.0.0.1"
+    return f"http://{host}:{port}"

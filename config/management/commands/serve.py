@@ -1,0 +1,82 @@
+import argparse
+import os
+import signal
+import socket
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack
+from http.client import HTTPConnection, HTTPException
+from typing import Any
+
+from django.conf import settings
+from django.core.management import BaseCommand
+
+from config.environment import reachable_url
+from config.serve import arguments, children, preflight
+from config.serve.supervisor import Child, stop
+from moderation.users.provisioning import create_first_admin, replace_demo_token
+
+
+class Command(BaseCommand):
+    help = "Migrates, then runs the web server, the workers, the scheduler and, without REDIS_URL, the broker."
+
+    def add_arguments(self, parser: argparse.ArgumentParser) -> None:
+        arguments.add_arguments(parser)
+
+    def handle(self, *args: Any, host: str, port: int, demo: bool, **options: Any) -> None:
+        url = reachable_url(host, port)
+        os.environ["FRAMEWATCH_DATA_DIR"] = str(settings.DATA_DIR)  # the children start in another folder
+        self.running: list[Child] = []
+        self.stopping = threading.Event()
+        for signal_number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if signal_number != signal.SIGHUP or signal.getsignal(signal_number) != signal.SIG_IGN:  # as under nohup
+                signal.signal(signal_number, lambda *_: self.stopping.set())
+
+        preflight.check_port(host, port)
+        with ExitStack() as self.cleanup:
+            if not settings.REDIS_URL:
+                self.cleanup.enter_context(preflight.own_embedded_broker())
+                self.start([children.broker(settings.BROKER_SOCKET)], until=_broker_answers)
+            with preflight.migrated_database():
+                if password := create_first_admin():
+                    self.say(f"Sign in as admin with the password {password}\nIt is shown only this once.")
+                demo_token = replace_demo_token() if demo else ""
+
+            self.start([children.web(host, port), *children.workers(), children.scheduler()], until=lambda: _is_up(url))
+            if self.stopping.is_set():
+                return
+            if demo:
+                self.say(f"The vendors and streams are simulated. Their data is in {settings.DATA_DIR}")
+            self.say(f"Framewatch is running at {settings.PUBLIC_URL}/ (Ctrl+C stops it)")
+            self.start([children.demo(url, demo_token)] if demo else [], until=self.stopping.is_set)
+
+    def start(self, group: list[Child], until: Callable[[], bool]) -> None:
+        """Start the group, and tend every child until the condition holds. Groups stop in reverse order."""
+        self.running += group
+        self.cleanup.callback(stop, group)
+        while not self.stopping.is_set():
+            for child in self.running:
+                child.keep_running()
+            if until():
+                return
+            self.stopping.wait(0.1)
+
+    def say(self, message: str) -> None:
+        self.stdout.write(message)
+        self.stdout.flush()
+
+
+def _broker_answers() -> bool:
+    with socket.socket(socket.AF_UNIX) as probe:
+        return probe.connect_ex(str(settings.BROKER_SOCKET)) == 0
+
+
+def _is_up(url: str) -> bool:
+    probe = HTTPConnection(url.removeprefix("http://"), timeout=1)
+    try:
+        probe.request("GET", "/healthz")
+        return probe.getresponse().status == 200
+    except (OSError, HTTPException):
+        return False
+    finally:
+        probe.close()

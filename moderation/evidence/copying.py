@@ -1,0 +1,149 @@
+"""Copy images and clips into our storage before the vendors' links expire."""
+
+import hashlib
+import logging
+from collections.abc import Iterable
+from typing import Any
+
+from django.core.files.base import ContentFile
+from django.core.files.storage import default_storage
+from django.db import transaction
+from django.db.models import Count, QuerySet
+from django.utils import timezone
+
+from moderation.evidence.media import NotMedia, inspect
+from moderation.models import Evidence, EvidenceStatus, Finding
+from moderation.work import due
+from moderation.work.nudge import nudge
+from vendors import outgoing
+from vendors.outgoing import RequestFailed
+from vendors.reasons import Reason
+
+logger = logging.getLogger(__name__)
+
+TASK = "evidence.copy_evidence"
+MAX_BYTES = 32 * 2**20
+DEADLINE_SECONDS = 20
+LEASE_SECONDS = 2 * DEADLINE_SECONDS + 5  # a denied request may be followed by a second
+RETRY_SECONDS = (1, 2, 5, 10, 30, 60, 300, 900)
+COPY_THREADS = 16
+THREADS_PER_HOST = 8  # so that a host that hangs leaves threads for the others
+DENIED = (401, 403)
+# A link can be announced a moment before its file is there, so a "no" gets a few tries too.
+ATTEMPTS_WHEN_REFUSED = 3
+
+
+class CopyFailed(Exception):
+    def __init__(self, reason: Reason, max_attempts: int) -> None:
+        self.reason = reason
+        self.max_attempts = max_attempts
+
+
+def request_copies(findings: Iterable[Finding]) -> None:
+    wanted = [
+        Evidence(
+            finding=finding,
+            position=position,
+            source_url=url,
+            host=outgoing.host_of(url),
+            urgency=_urgency(finding, is_context=position > 0),
+        )
+        for finding in findings
+        for position, url in enumerate([finding.media_url, *finding.context_urls])
+        if url
+    ]
+    if wanted:
+        Evidence.objects.bulk_create(wanted, ignore_conflicts=True)
+        nudge(TASK)
+
+
+def _urgency(finding: Finding, *, is_context: bool) -> int:
+    """The order of the queue, with a case's first finding ahead of its hundredth, and context last."""
+    return 100 * (not is_context) + 10 * finding.severity + 2 * finding.stream.is_live + (finding.case_version == 1)
+
+
+def retry_copies(finding: Finding) -> None:
+    unfinished = finding.evidence.filter(status__in=[EvidenceStatus.FAILED, EvidenceStatus.PENDING], lease=None)
+    due.start_over(unfinished, status=EvidenceStatus.PENDING)
+    nudge(TASK)
+
+
+def discard_copies(evidence: QuerySet[Evidence]) -> None:
+    names = [name for pair in evidence.values_list("file", "thumbnail") for name in pair]
+    evidence.delete()
+    transaction.on_commit(lambda: _delete_files(names))
+
+
+def _delete_files(names: Iterable[str]) -> None:
+    for name in filter(None, names):
+        default_storage.delete(name)
+
+
+def copy_due() -> None:
+    while evidence := due.claim_one(_waiting(), seconds=LEASE_SECONDS):
+        nudge(TASK)  # brings another thread to whatever else is due
+        _copy(evidence)
+
+
+def _waiting() -> QuerySet[Evidence]:
+    running = Evidence.objects.filter(due_at__isnull=False, leased_until__gt=timezone.now()).order_by()
+    busy_hosts = running.values("host").annotate(threads=Count("pk")).filter(threads__gte=THREADS_PER_HOST)
+    return Evidence.objects.exclude(host__in=busy_hosts.values("host")).order_by("-urgency", "id")
+
+
+def _copy(evidence: Evidence) -> None:
+    try:
+        stored = _store(evidence, _download(evidence))
+    except CopyFailed as failure:
+        if evidence.attempts < failure.max_attempts:
+            due.put_off(due.held(evidence), due.next_try(evidence.attempts, RETRY_SECONDS), error=failure.reason)
+        else:
+            due.settle(due.held(evidence), status=EvidenceStatus.FAILED, error=failure.reason)
+        return
+    if not due.settle(due.held(evidence), status=EvidenceStatus.STORED, **stored):
+        _delete_files([stored["file"], stored["thumbnail"]])
+
+
+def _download(evidence: Evidence) -> bytes:
+    all_attempts = len(RETRY_SECONDS) + 1
+    if evidence.attempts > all_attempts:  # each of them ended without a word, so this file may be the cause
+        raise CopyFailed(Reason("The worker stopped each time it tried this file."), 0)
+    for request in evidence.finding.account.adapter.media_requests(evidence.source_url):
+        try:
+            reply = outgoing.get(request.url, headers=request.headers, seconds=DEADLINE_SECONDS, max_bytes=MAX_BYTES)
+        except RequestFailed as failure:
+            raise CopyFailed(failure.reason, all_attempts if failure.transient else 0) from None
+        if reply.status == 200:
+            return reply.body
+        if reply.status not in DENIED:
+            break
+    if reply.status in DENIED:
+        reason = Reason(
+            "%(host)s denied access. The link may have expired, or its bucket is private.", host=evidence.host
+        )
+    else:
+        reason = Reason("%(host)s answered with HTTP status %(status)s.", host=evidence.host, status=reply.status)
+    raise CopyFailed(reason, all_attempts if reply.status >= 500 or reply.status == 429 else ATTEMPTS_WHEN_REFUSED)
+
+
+def _store(evidence: Evidence, data: bytes) -> dict[str, Any]:
+    try:
+        media = inspect(data)
+    except NotMedia as refusal:
+        raise CopyFailed(refusal.reason, 0) from None
+    stem = f"{timezone.now():%Y/%m/%d/%H}/{evidence.pk}"
+    try:
+        file = default_storage.save(f"{stem}.{media.extension}", ContentFile(data))
+        thumbnail = default_storage.save(f"{stem}-small.jpeg", ContentFile(media.thumbnail)) if media.thumbnail else ""
+    except Exception:  # each storage backend has errors of its own
+        logger.exception("Evidence %s could not be saved.", evidence.pk)
+        raise CopyFailed(Reason("Our storage did not take the copy. It may be full."), len(RETRY_SECONDS) + 1) from None
+    return {
+        "file": file,
+        "thumbnail": thumbnail,
+        "content_type": media.content_type,
+        "size": len(data),
+        "sha256": hashlib.sha256(data).hexdigest(),
+        "width": media.width,
+        "height": media.height,
+    }

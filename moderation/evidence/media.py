@@ -1,0 +1,63 @@
+"""Decide from the bytes alone whether a download is real media. Its name and stated type count for nothing."""
+
+import io
+from dataclasses import dataclass
+
+import filetype
+from PIL import Image
+
+from vendors.reasons import Problem, Reason
+
+MAX_PIXELS = 25_000_000
+THUMBNAIL_SIZE = (320, 320)
+IMAGE_FORMATS = ("JPEG", "PNG", "WEBP", "GIF", "BMP")
+# `filetype` uses names that browsers do not know.
+BROWSER_TYPES = {"audio/x-wav": "audio/wav", "audio/x-flac": "audio/flac", "video/x-m4v": "video/mp4"}
+
+
+class NotMedia(Problem):
+    pass
+
+
+@dataclass(frozen=True)
+class Media:
+    content_type: str
+    extension: str
+    width: int | None = None
+    height: int | None = None
+    thumbnail: bytes | None = None
+
+
+def inspect(data: bytes) -> Media:
+    if filetype.is_image(data):
+        return _image(data)
+    if kind := filetype.video_match(data) or filetype.audio_match(data):
+        return Media(BROWSER_TYPES.get(kind.mime, kind.mime), kind.extension)
+    if _is_mpeg_audio(data):
+        return Media("audio/mpeg", "mp3")
+    if data[4:8] == b"ftyp":  # an MP4 of a brand that `filetype` does not list
+        return Media("video/mp4", "mp4")
+    raise NotMedia(Reason("The link does not lead to an image, audio or video."))
+
+
+def _is_mpeg_audio(data: bytes) -> bool:
+    """A bare layer III frame. `filetype` misses the 8 kHz kind, which is common for speech."""
+    return len(data) > 4 and data[0] == 0xFF and data[1] & 0xE6 == 0xE2
+
+
+def _image(data: bytes) -> Media:
+    too_large = Reason("The image has more than %(limit)s million pixels.", limit=MAX_PIXELS // 10**6)
+    try:
+        with Image.open(io.BytesIO(data), formats=IMAGE_FORMATS) as image:
+            width, height = image.size
+            if width * height > MAX_PIXELS:
+                raise NotMedia(too_large)
+            image_format = "JPEG" if image.format == "MPO" else str(image.format)
+            image.thumbnail(THUMBNAIL_SIZE)
+            thumbnail = io.BytesIO()
+            image.convert("RGB").save(thumbnail, "JPEG", quality=80)  # decodes it all, so damage shows here
+    except Image.DecompressionBombError:
+        raise NotMedia(too_large) from None
+    except (OSError, ValueError, SyntaxError, EOFError):
+        raise NotMedia(Reason("The image is damaged, or is not JPEG, PNG, WebP, GIF or BMP.")) from None
+    return Media(Image.MIME[image_format], image_format.lower(), width, height, thumbnail.getvalue())

@@ -1,0 +1,107 @@
+from typing import Any
+
+from django.conf import settings
+from django.db.models import Exists, OuterRef, QuerySet
+from django_filters import rest_framework as filters
+from drf_spectacular.utils import extend_schema, extend_schema_field
+from rest_framework import serializers, status
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from moderation.evidence.copying import retry_copies
+from moderation.findings.queries import in_full
+from moderation.models import Ability, Evidence, EvidenceStatus, Finding, Label
+from moderation.web.filters import IdFilter, PeriodFilterSet
+from moderation.web.viewsets import ResultsViewSet
+from vendors.registry import vendor_choices
+from vendors.vocabulary import Category, Kind, Suggestion
+
+
+@extend_schema_field({"type": "string", "format": "uri", "nullable": True})
+class PublicLinkField(serializers.ReadOnlyField):
+    def to_representation(self, value: str) -> str:
+        return settings.PUBLIC_URL + value
+
+
+class BoxSerializer(serializers.Serializer):
+    left = serializers.FloatField()
+    top = serializers.FloatField()
+    width = serializers.FloatField()
+    height = serializers.FloatField()
+    rotate = serializers.FloatField(help_text="Degrees anticlockwise about the top left corner.")
+    unit = serializers.ChoiceField(["pixel", "fraction"])
+    text = serializers.CharField()
+
+
+class LabelSerializer(serializers.ModelSerializer):
+    keywords = serializers.ListField(child=serializers.CharField())
+    boxes = BoxSerializer(many=True)
+
+    class Meta:
+        model = Label
+        fields = ["category", "code", "sub_label", "description", "score", "keywords", "boxes"]
+
+
+class ContextSerializer(serializers.ModelSerializer):
+    url = PublicLinkField()
+    error = serializers.CharField(allow_null=True)
+
+    class Meta:
+        model = Evidence
+        fields = ["status", "url", "error"]
+
+
+class FindingSerializer(serializers.ModelSerializer):
+    vendor = serializers.CharField(source="account.vendor")
+    stream_name = serializers.CharField(source="stream.name")
+    evidence_status = serializers.ChoiceField(
+        EvidenceStatus.choices, source="main_evidence.status", default=EvidenceStatus.NONE.value
+    )
+    evidence_url = PublicLinkField(source="main_evidence.url", allow_null=True)
+    evidence_error = serializers.CharField(source="main_evidence.error", allow_null=True)
+    thumbnail_url = PublicLinkField(source="main_evidence.thumbnail_url", allow_null=True)
+    context_evidence = ContextSerializer(many=True, help_text="The frames or the clip that came just before.")
+    labels = LabelSerializer(many=True)
+    regions = BoxSerializer(many=True, help_text="Located things that belong to no label, such as faces.")
+    details = serializers.DictField(help_text="The vendor's whole message, without its secrets.")
+
+    class Meta:
+        model = Finding
+        fields = [
+            *("id", "account", "vendor", "stream", "stream_name", "case", "case_version"),
+            *("kind", "suggestion", "captured_at", "received_at", "text"),
+            *("evidence_status", "evidence_url", "evidence_error", "thumbnail_url", "context_evidence"),
+            *("labels", "regions", "details"),
+        ]
+
+
+class FindingFilter(PeriodFilterSet):
+    time_field = "received_at"
+
+    account = IdFilter()
+    stream = IdFilter()
+    case = IdFilter()
+    vendor = filters.ChoiceFilter("account__vendor", choices=vendor_choices())
+    suggestion = filters.ChoiceFilter(choices=Suggestion.choices)
+    category = filters.ChoiceFilter(choices=Category.choices, method="with_label")
+    kind = filters.ChoiceFilter(choices=Kind.choices)
+
+    def with_label(self, findings: QuerySet[Finding], name: str, category: Any) -> QuerySet[Finding]:
+        return findings.filter(Exists(Label.objects.filter(finding=OuterRef("pk"), category=category)))
+
+
+class FindingViewSet(ResultsViewSet):
+    """Screenshots and clips, with what the vendor saw in them."""
+
+    queryset = in_full(Finding.objects.all())
+    serializer_class = FindingSerializer
+    filterset_class = FindingFilter
+    write_ability = Ability.REVIEW
+
+    @extend_schema(request=None, responses={202: FindingSerializer})
+    @action(detail=True, methods=["post"], url_path="retry-evidence")
+    def retry_evidence(self, request: Request, pk: str) -> Response:
+        """Try again to copy the evidence that failed."""
+        retry_copies(self.get_object())
+        return Response(self.get_serializer(self.get_object()).data, status.HTTP_202_ACCEPTED)

@@ -1,0 +1,79 @@
+"""Work through the stored deliveries, many to a transaction."""
+
+import logging
+from collections import defaultdict
+
+from django.db import InterfaceError, OperationalError, transaction
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+
+from moderation.intake.reading import Reading, fault, read
+from moderation.intake.recording import record
+from moderation.models import Delivery, DeliveryStatus
+from moderation.work import due
+from moderation.work.nudge import nudge
+from vendors.models import Account
+from vendors.reasons import Reason
+
+logger = logging.getLogger(__name__)
+
+TASK = "intake.process_deliveries"
+BATCH_SIZE = 250
+LEASE_SECONDS = 10
+MAX_ATTEMPTS = 3
+RETRY_SECONDS = (1,)
+
+
+def process_due() -> None:
+    waiting = Delivery.objects.order_by("id")
+    while (batch := due.claim(waiting, limit=BATCH_SIZE, seconds=LEASE_SECONDS)) is not None:
+        _process_or_split(batch)
+
+
+def replay(deliveries: QuerySet[Delivery]) -> int:
+    """Parse these again, and repair what an earlier parse made of them."""
+    count = due.start_over(deliveries, status=DeliveryStatus.PENDING, replayed_at=timezone.now())
+    nudge(TASK)
+    return count
+
+
+def _process_or_split(batch: QuerySet[Delivery]) -> None:
+    try:
+        _process(batch)
+    except Exception as error:
+        attempts = dict(batch.values_list("pk", "attempts"))
+        # The database's trouble is not the deliveries' fault, however long it lasts.
+        is_database_trouble = isinstance(error, OperationalError | InterfaceError)
+        if len(attempts) > 1 and not (is_database_trouble and max(attempts.values()) < MAX_ATTEMPTS):
+            for pk in attempts:  # one at a time, so that a bad one holds up no other
+                _process_or_split(batch.filter(pk=pk))
+            return
+        logger.exception("Deliveries %s could not be recorded.", list(attempts))
+        if is_database_trouble or min(attempts.values(), default=0) < MAX_ATTEMPTS:
+            due.put_off(batch, due.next_try(1, RETRY_SECONDS), error=fault(error))
+        else:
+            due.settle(batch, status=DeliveryStatus.FAILED, error=fault(error))
+
+
+def _process(batch: QuerySet[Delivery]) -> None:
+    deliveries = list(batch)
+    accounts = Account.objects.in_bulk({delivery.account_id for delivery in deliveries})
+    readings = [read(delivery, accounts[delivery.account_id]) for delivery in deliveries]
+    with transaction.atomic():
+        ours = set(batch.select_for_update(no_key=True).values_list("pk", flat=True))
+        readings = [reading for reading in readings if reading.delivery.pk in ours]
+        record(readings)
+        _settle(readings)
+
+
+def _settle(readings: list[Reading]) -> None:
+    by_outcome: dict[tuple[DeliveryStatus, Reason | None], list[int]] = defaultdict(list)
+    for reading in readings:
+        by_outcome[reading.status, reading.reason].append(reading.delivery.pk)
+    for (status, reason), ids in by_outcome.items():
+        due.settle(Delivery.objects.filter(pk__in=ids), status=status, error=reason)
+
+    latest = {reading.delivery.account_id: reading.delivery.received_at for reading in readings}
+    for account_id, at in sorted(latest.items()):
+        is_news = Q(last_callback_at=None) | Q(last_callback_at__lt=at)
+        Account.objects.filter(is_news, pk=account_id).update(last_callback_at=at)

@@ -1,0 +1,76 @@
+"""The endpoint that vendors call: authenticate, store, answer. Parsing comes later."""
+
+import logging
+from contextlib import suppress
+from datetime import timedelta
+from typing import Any
+
+from django.core.exceptions import RequestDataTooBig
+from django.db import Error
+from django.http import UnreadablePostError
+from django.utils import timezone
+from rest_framework import status
+from rest_framework.exceptions import NotFound
+from rest_framework.renderers import JSONRenderer
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
+
+from moderation.intake.batches import TASK
+from moderation.models import Delivery
+from moderation.work.nudge import nudge
+from vendors.adapter import NotAuthentic, Outcome
+from vendors.models import Account, hash_token
+from vendors.reasons import Reason
+from vendors.registry import ADAPTERS
+
+logger = logging.getLogger(__name__)
+
+REFUSALS_APART = timedelta(seconds=1)
+
+
+class CallbackView(APIView):
+    authentication_classes = []
+    permission_classes = []
+    schema = None
+
+    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
+        return JSONRenderer(), JSONRenderer.media_type  # no Accept header is a reason to lose a frame
+
+    def post(self, request: Request, vendor: str, token: str) -> Response:
+        if vendor not in ADAPTERS:
+            raise NotFound
+        try:
+            outcome, code = _receive(request, vendor, token)
+        except (Error, UnreadablePostError) as error:
+            logger.error("A callback could not be stored, and the vendor was told to retry: %s", error)
+            outcome, code = Outcome.NOT_STORED, status.HTTP_503_SERVICE_UNAVAILABLE
+        return Response(ADAPTERS[vendor].answers[outcome], code)
+
+
+def _receive(request: Request, vendor: str, token: str) -> tuple[Outcome, int]:
+    account = Account.objects.filter(callback_token_hash=hash_token(token), vendor=vendor, enabled=True).first()
+    if account is None:
+        raise NotFound
+    try:
+        body = request.body
+        if len(body) < int(request.META.get("CONTENT_LENGTH") or 0):
+            raise UnreadablePostError("the connection closed before the body was complete")
+        account.adapter.authenticate(body, request.headers)
+    except RequestDataTooBig:
+        _note_refusal(account, Reason("The callback is larger than 4 MiB."))
+        return Outcome.REFUSED, status.HTTP_413_REQUEST_ENTITY_TOO_LARGE
+    except NotAuthentic as refusal:
+        _note_refusal(account, refusal.reason)
+        return Outcome.REFUSED, status.HTTP_401_UNAUTHORIZED
+    Delivery.objects.create(account=account, body=body)
+    nudge(TASK)
+    return Outcome.STORED, status.HTTP_200_OK
+
+
+def _note_refusal(account: Account, reason: Reason) -> None:
+    now = timezone.now()
+    if account.last_refusal == reason and account.last_refusal_at and now - account.last_refusal_at < REFUSALS_APART:
+        return  # a flood of forgeries must not become a flood of writes
+    with suppress(Error):
+        Account.objects.filter(pk=account.pk).update(last_refusal_at=now, last_refusal=reason)

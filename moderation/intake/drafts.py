@@ -1,0 +1,54 @@
+"""Turn events into rows that are not yet saved."""
+
+from dataclasses import asdict
+
+from moderation.intake.reading import Report
+from moderation.models import Finding, HistoryEntry, Label, Watch
+from vendors.events import FindingEvent, VendorVerdict
+
+MAX_CONTEXT = 10
+MAX_REGIONS = 100
+
+
+def draft_finding(report: Report, watch: Watch) -> Finding:
+    event = report.event
+    assert isinstance(event, FindingEvent)
+    return Finding(
+        account_id=report.delivery.account_id,
+        stream=watch.stream,
+        watch=watch,
+        key=report.key,
+        remote_id=event.remote_id,
+        delivery=report.delivery,
+        position=report.position,
+        kind=event.kind,
+        suggestion=event.suggestion,
+        category=event.labels[0].category if event.labels else "",
+        score=max((label.score for label in event.labels if label.score is not None), default=None),
+        captured_at=report.at,
+        received_at=report.delivery.received_at,
+        text=event.text,
+        regions=[asdict(box) for box in event.regions[:MAX_REGIONS]],
+        details=event.details,
+        media_url=event.media_url,
+        context_urls=[url for url in event.context_urls if url][:MAX_CONTEXT],
+    )
+
+
+def draft_labels(report: Report, finding: Finding) -> list[Label]:
+    assert isinstance(report.event, FindingEvent)
+    return [Label(finding=finding, **asdict(label)) for label in report.event.labels]
+
+
+def draft_history_entry(report: Report, watch: Watch) -> HistoryEntry:
+    event = report.event
+    assert isinstance(event, VendorVerdict)
+    return HistoryEntry(
+        stream=watch.stream,
+        at=report.at,
+        summary=event.summary,
+        note=event.note,
+        key=report.key,
+        delivery=report.delivery,
+        details=event.details,
+    )

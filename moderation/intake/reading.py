@@ -1,0 +1,79 @@
+"""Parse a delivery, whatever goes wrong."""
+
+import logging
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from moderation.models import Delivery, DeliveryStatus
+from vendors.events import Event, FindingEvent, StreamEvent, Unreadable, Unsupported
+from vendors.models import Account
+from vendors.reasons import Reason
+from vendors.text import digest
+from vendors.vocabulary import Suggestion
+
+logger = logging.getLogger(__name__)
+
+MAX_CLOCK_LEAD = timedelta(days=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """An event, with the delivery that brought it."""
+
+    delivery: Delivery
+    event: StreamEvent
+    position: int  # among the events of its type in the delivery
+
+    @property
+    def at(self) -> datetime:
+        received_at = self.delivery.received_at
+        return self.event.at if self.event.at and self.event.at < received_at + MAX_CLOCK_LEAD else received_at
+
+    @property
+    def key(self) -> str:
+        # A frame that passed and comes again flagged is news, not a repeat.
+        passed = isinstance(self.event, FindingEvent) and self.event.suggestion == Suggestion.PASS
+        return digest(self.delivery.account_id, getattr(self.event, "key", None), passed)
+
+
+@dataclass(frozen=True)
+class Reading:
+    delivery: Delivery
+    reports: list[Report]
+    status: DeliveryStatus
+    reason: Reason | None
+
+    @property
+    def failed(self) -> bool:
+        return self.status == DeliveryStatus.FAILED
+
+
+def read(delivery: Delivery, account: Account) -> Reading:
+    events: list[Event]
+    try:
+        events = account.adapter.parse(delivery.body)
+    except Exception as error:
+        logger.exception("The parser failed on delivery %s.", delivery.pk)
+        events = [Unreadable(fault(error))]
+
+    reports = []
+    counts: dict[type, int] = {}
+    for event in events:
+        if isinstance(event, StreamEvent):
+            counts[type(event)] = counts.get(type(event), -1) + 1
+            reports.append(Report(delivery, event, counts[type(event)]))
+
+    # The readable items of a failed delivery still count.
+    if unreadable := next((event for event in events if isinstance(event, Unreadable)), None):
+        return Reading(delivery, reports, DeliveryStatus.FAILED, unreadable.reason)
+    if reports:
+        return Reading(delivery, reports, DeliveryStatus.PROCESSED, None)
+    unsupported = next((event.reason for event in events if isinstance(event, Unsupported)), None)
+    return Reading(delivery, [], DeliveryStatus.IGNORED, unsupported or Reason("The message holds no results."))
+
+
+def fault(error: Exception) -> Reason:
+    """An exception's text may quote the message, secrets included, so only its type is kept."""
+    return Reason(
+        "A fault in Framewatch (%(error)s) stopped this. The log has the details.", error=type(error).__name__
+    )

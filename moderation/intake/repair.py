@@ -1,0 +1,118 @@
+"""On a replay, bring what an earlier parse made into line with the new one. No decision is touched."""
+
+from collections.abc import Iterable
+
+from django.db.models import Q
+
+from moderation.evidence.copying import discard_copies, request_copies
+from moderation.intake.reading import Reading, Report
+from moderation.models import Case, Evidence, Finding, HistoryEntry, Label, Stream, Watch
+from moderation.review.queueing import enqueue, recount
+from moderation.streams.state import refresh_status
+from vendors.events import FindingEvent
+from vendors.vocabulary import Suggestion
+
+DESCRIPTION = (
+    *("key", "remote_id", "position", "kind", "suggestion", "category", "score", "captured_at"),
+    *("text", "regions", "details"),
+)
+
+
+class Repair:
+    def __init__(self, readings: list[Reading]) -> None:
+        # A parse that failed knows too little to call anything a leftover.
+        self.deliveries = [reading.delivery.pk for reading in readings if reading.reports or not reading.failed]
+        self.partly_read = {reading.delivery.pk for reading in readings if reading.failed}
+        self.findings = list(Finding.objects.filter(delivery__in=self.deliveries))
+        self.earlier = self._pair(readings)
+        opened = Watch.objects.filter(opened_by__in=self.deliveries).values_list("stream", flat=True)
+        self.stream_ids = {finding.stream_id for finding in self.findings} | set(opened)
+
+    def _pair(self, readings: list[Reading]) -> dict[Report, Finding]:
+        """By key where that still matches. A fixed parser may make other keys, so then by position."""
+        reports = [
+            report for reading in readings for report in reading.reports if isinstance(report.event, FindingEvent)
+        ]
+        pairs: dict[Report, Finding] = {}
+        for trait in ("key", "position"):
+            taken = set(pairs.values())
+            free = {(old.delivery_id, getattr(old, trait)): old for old in self.findings if old not in taken}
+            for report in reports:
+                may_guess = trait == "key" or report.delivery.pk not in self.partly_read
+                if (
+                    report not in pairs
+                    and may_guess
+                    and (old := free.pop((report.delivery.pk, getattr(report, trait)), None))
+                ):
+                    pairs[report] = old
+        return pairs
+
+    def mend(self, drafts: dict[Report, tuple[Finding, list[Label]]]) -> None:
+        """Call with the streams locked."""
+        if not self.deliveries:
+            return
+        HistoryEntry.objects.filter(delivery__in=set(self.deliveries) - self.partly_read).delete()
+        replacements = {self.earlier[report].pk: draft for report, draft in drafts.items()}
+        # Read again: a moderator may have decided some of them before the lock was taken.
+        findings = Finding.objects.filter(delivery__in=self.deliveries).select_related("case", "stream")
+        cases: set[Case] = set()
+        for finding in findings:
+            if finding.case and finding.case.is_open:
+                cases.add(finding.case)
+            if finding.pk in replacements:
+                _mend(finding, *replacements[finding.pk])
+            elif finding.delivery_id not in self.partly_read and not _is_decided(finding):
+                _withdraw(finding)
+        for case in cases:
+            recount(case)
+
+    def remove_leftovers(self, kept: Iterable[Watch]) -> None:
+        """Drop the watches and streams that only the bad parse knew of."""
+        if not self.deliveries:
+            return
+        was_guessed = Q(opened_by__in=set(self.deliveries) - self.partly_read) | Q(
+            remote_id="", stream__account__isnull=False
+        )
+        watches = Watch.objects.filter(was_guessed, stream__in=self.stream_ids, findings=None)
+        watches.exclude(pk__in={watch.pk for watch in kept}).delete()
+        streams = Stream.objects.filter(pk__in=self.stream_ids)
+        streams.filter(account__isnull=False, watches=None, findings=None, decisions=None, history=None).delete()
+        refresh_status(streams)
+
+
+def _is_decided(finding: Finding) -> bool:
+    return finding.case is not None and not finding.case.is_open
+
+
+def _mend(finding: Finding, draft: Finding, labels: list[Label]) -> None:
+    is_decided = _is_decided(finding)
+    for name in DESCRIPTION:
+        setattr(finding, name, getattr(draft, name))
+    if (finding.media_url, finding.context_urls) != (draft.media_url, draft.context_urls):
+        finding.media_url, finding.context_urls = draft.media_url, draft.context_urls
+        copies = Evidence.objects.filter(finding=finding)
+        # What a moderator saw when deciding stays.
+        discard_copies(copies.filter(file="") if is_decided else copies)
+
+    if not is_decided:
+        if finding.stream_id != draft.stream_id or finding.suggestion == Suggestion.PASS:
+            finding.case = finding.case_version = None
+        finding.stream, finding.watch = draft.stream, draft.watch
+        if finding.case is None and finding.suggestion != Suggestion.PASS:
+            enqueue([finding])
+    finding.save()
+
+    finding.labels.all().delete()
+    for label in labels:
+        label.finding = finding
+    Label.objects.bulk_create(labels)
+    if finding.case:
+        request_copies([finding])
+
+
+def _withdraw(finding: Finding) -> None:
+    if finding.coverage.exists():  # an undone decision still names it
+        Finding.objects.filter(pk=finding.pk).update(case=None, case_version=None)
+    else:
+        discard_copies(finding.evidence.all())
+        finding.delete()

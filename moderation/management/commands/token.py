@@ -1,0 +1,37 @@
+import argparse
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.core.management import BaseCommand, CommandError, call_command
+from django.db import connection, transaction
+
+from moderation.models import Role, User
+from moderation.users.provisioning import get_or_create_user, issue_token
+
+
+class Command(BaseCommand):
+    help = "Creates each user if missing, and prints one new API token a line."
+
+    def add_arguments(self, parser: argparse.ArgumentParser) -> None:
+        parser.add_argument("names", nargs="+", metavar="NAME")
+        parser.add_argument("--role", required=True, choices=Role.values)
+
+    def handle(self, *args: Any, names: list[str], role: str, **options: Any) -> None:
+        if User._meta.db_table not in connection.introspection.table_names():
+            call_command("migrate", verbosity=0, interactive=False)
+        with transaction.atomic():
+            tokens = [issue_token(_user(name, Role(role))) for name in names]
+        self.stdout.write("\n".join(tokens))
+
+
+def _user(name: str, role: Role) -> User:
+    try:
+        User._meta.get_field("username").clean(name, None)
+    except ValidationError as error:
+        raise CommandError(f"{name!r} is not a valid user name: {' '.join(error.messages)}") from None
+    user = get_or_create_user(name, role)
+    if not user.is_active:
+        raise CommandError(f"{name} is disabled. Enable the user in the admin first.")
+    if user.effective_role != role:
+        raise CommandError(f"{name} has the role {user.effective_role}, not {role}. Change it in the admin first.")
+    return user

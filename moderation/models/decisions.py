@@ -1,0 +1,65 @@
+from datetime import datetime
+
+from django.db import models
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from moderation.models.cases import Case
+from moderation.models.findings import Finding
+from moderation.models.streams import Stream
+from moderation.models.users import User
+from vendors.vocabulary import Category
+
+
+class Verdict(models.TextChoices):
+    ALLOW = "allow", _("Allow")
+    VIOLATION = "violation", _("Violation")
+
+
+class ActionKind(models.TextChoices):
+    NONE = "none", _("No action")
+    WARN = "warn", _("Warn")
+    CUT = "cut", _("Cut")
+    BAN = "ban", _("Ban")
+
+
+class Decision(models.Model):
+    """A verdict on a case. It is never edited: an undo is a second record."""
+
+    case = models.ForeignKey(Case, models.PROTECT, related_name="decisions")
+    stream = models.ForeignKey(Stream, models.PROTECT, related_name="decisions")
+    version = models.PositiveIntegerField()
+    findings = models.ManyToManyField(Finding, through="Coverage", related_name="decisions")
+    lease = models.UUIDField(null=True, unique=True)  # makes a double submit one decision
+
+    verdict = models.CharField(max_length=16, choices=Verdict)
+    category = models.CharField(max_length=16, choices=Category, blank=True)
+    action = models.CharField(max_length=16, choices=ActionKind, default=ActionKind.NONE)
+    ban_seconds = models.PositiveIntegerField(null=True)
+    note = models.TextField(blank=True)
+
+    decided_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="decisions")
+    claimed_at = models.DateTimeField(null=True)
+    decided_at = models.DateTimeField(default=timezone.now)
+
+    @property
+    def undone_at(self) -> datetime | None:
+        return self.undo.undone_at if hasattr(self, "undo") else None
+
+
+class Coverage(models.Model):
+    """Which findings a decision was about. It outlasts an undo, which may move them to another case."""
+
+    decision = models.ForeignKey(Decision, models.CASCADE, related_name="coverage", db_index=False)
+    finding = models.ForeignKey(Finding, models.PROTECT, related_name="coverage")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["decision", "finding"], name="covered_once")]
+
+
+class Undo(models.Model):
+    decision = models.OneToOneField(Decision, models.CASCADE, related_name="undo")
+    undone_by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    undone_at = models.DateTimeField(default=timezone.now)
+    note = models.TextField(blank=True)
+    reopened = models.ForeignKey(Case, models.PROTECT, related_name="+")

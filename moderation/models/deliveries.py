@@ -1,0 +1,37 @@
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from moderation.models.due import DueWork
+from vendors.fields import EncryptedBytesField
+from vendors.models import Account
+
+
+class DeliveryStatus(models.TextChoices):
+    PENDING = "pending", _("Pending")
+    PROCESSED = "processed", _("Processed")
+    IGNORED = "ignored", _("Ignored")
+    FAILED = "failed", _("Failed")
+
+
+class Delivery(DueWork):
+    """One message from a vendor, exactly as received."""
+
+    account = models.ForeignKey(Account, models.PROTECT, related_name="deliveries", verbose_name=_("account"))
+    body = EncryptedBytesField()  # vendors echo push tokens and RTC keys
+    received_at = models.DateTimeField(_("received"), default=timezone.now)
+    status = models.CharField(_("status"), max_length=16, choices=DeliveryStatus, default=DeliveryStatus.PENDING)
+    replayed_at = models.DateTimeField(_("last replayed"), null=True)
+
+    class Meta:
+        verbose_name = _("delivery")
+        verbose_name_plural = _("deliveries")
+        indexes = [
+            models.Index(fields=["id"], condition=Q(due_at__isnull=False), name="delivery_due"),
+            models.Index(fields=["id"], condition=Q(status="failed"), name="delivery_failed"),
+        ]
+
+    def __str__(self) -> str:
+        return gettext("Delivery %(number)s") % {"number": self.pk}

@@ -1,0 +1,56 @@
+from django.db import models
+from django.db.models import Q
+from django.urls import reverse
+from django.utils.translation import gettext_lazy as _
+
+from moderation.models.due import DueWork
+from moderation.models.findings import Finding
+
+
+class EvidenceStatus(models.TextChoices):
+    NONE = "none", _("None")  # said of a finding that has no evidence row
+    PENDING = "pending", _("Pending")
+    STORED = "stored", _("Stored")
+    FAILED = "failed", _("Failed")
+    PURGED = "purged", _("Purged")
+
+
+class Evidence(DueWork):
+    """Our copy of a finding's image or clip, or of one that came just before it."""
+
+    finding = models.ForeignKey(Finding, models.CASCADE, related_name="evidence", db_index=False)
+    position = models.PositiveSmallIntegerField(default=0)  # 0 is the finding itself; the rest are context
+    source_url = models.TextField()
+    host = models.CharField(max_length=255, blank=True)
+    urgency = models.PositiveSmallIntegerField(default=0)
+    status = models.CharField(max_length=16, choices=EvidenceStatus, default=EvidenceStatus.PENDING)
+
+    file = models.FileField(blank=True)
+    thumbnail = models.FileField(blank=True)
+    content_type = models.CharField(max_length=64, blank=True)
+    size = models.PositiveIntegerField(null=True)
+    sha256 = models.CharField(max_length=64, blank=True)
+    width = models.PositiveIntegerField(null=True)
+    height = models.PositiveIntegerField(null=True)
+
+    class Meta:
+        ordering = ["finding_id", "position"]
+        constraints = [models.UniqueConstraint(fields=["finding", "position"], name="evidence_position")]
+        indexes = [models.Index(fields=["-urgency", "id"], condition=Q(due_at__isnull=False), name="evidence_due")]
+
+    @property
+    def is_context(self) -> bool:
+        return self.position > 0
+
+    @property
+    def medium(self) -> str:
+        """What the copy really is: image, audio or video. It need not be what the vendor said."""
+        return self.content_type.partition("/")[0]
+
+    @property
+    def url(self) -> str | None:
+        return reverse("evidence", args=[self.pk]) if self.status == EvidenceStatus.STORED else None
+
+    @property
+    def thumbnail_url(self) -> str | None:
+        return reverse("thumbnail", args=[self.pk]) if self.thumbnail else None

@@ -1,0 +1,74 @@
+from typing import TYPE_CHECKING
+
+from django.db import models
+from django.db.models import Q
+
+from moderation.models.cases import Case
+from moderation.models.deliveries import Delivery
+from moderation.models.streams import Stream, Watch
+from vendors.models import Account
+from vendors.text import NAME_LENGTH
+from vendors.vocabulary import Category, Kind, Suggestion
+
+if TYPE_CHECKING:
+    from moderation.models.evidence import Evidence
+
+
+class Finding(models.Model):
+    """One screenshot, audio clip or video clip, with the vendor's suggestion."""
+
+    account = models.ForeignKey(Account, models.PROTECT, related_name="findings")
+    stream = models.ForeignKey(Stream, models.PROTECT, related_name="findings")
+    watch = models.ForeignKey(Watch, models.PROTECT, related_name="findings")
+    key = models.CharField(max_length=32, unique=True)  # a digest of the account and the event's meaning
+    remote_id = models.CharField(max_length=NAME_LENGTH, blank=True)
+
+    delivery = models.ForeignKey(Delivery, models.SET_NULL, null=True, related_name="findings")
+    position = models.PositiveIntegerField(default=0)  # among the findings of its delivery
+
+    kind = models.CharField(max_length=16, choices=Kind)
+    suggestion = models.CharField(max_length=16, choices=Suggestion)
+    category = models.CharField(max_length=16, choices=Category, blank=True)  # of the top label
+    score = models.FloatField(null=True)  # the highest of any label
+    captured_at = models.DateTimeField()
+    received_at = models.DateTimeField()
+    text = models.TextField(blank=True)
+    regions = models.JSONField(default=list)
+    details = models.JSONField(default=dict)
+    # The vendor's links, which may carry a signature. Only the evidence worker reads them.
+    media_url = models.TextField(blank=True)
+    context_urls = models.JSONField(default=list)
+
+    case = models.ForeignKey(Case, models.PROTECT, null=True, related_name="findings", db_index=False)
+    case_version = models.PositiveIntegerField(null=True)
+
+    class Meta:
+        indexes = [models.Index(fields=["case", "case_version"], condition=Q(case__isnull=False), name="finding_case")]
+
+    @property
+    def severity(self) -> int:
+        return Suggestion(self.suggestion).severity
+
+    @property
+    def main_evidence(self) -> "Evidence | None":
+        return next((evidence for evidence in self.evidence.all() if not evidence.is_context), None)
+
+    @property
+    def context_evidence(self) -> "list[Evidence]":
+        return [evidence for evidence in self.evidence.all() if evidence.is_context]
+
+
+class Label(models.Model):
+    """One thing the vendor saw in a finding."""
+
+    finding = models.ForeignKey(Finding, models.CASCADE, related_name="labels")
+    category = models.CharField(max_length=16, choices=Category)
+    code = models.CharField(max_length=NAME_LENGTH, blank=True)
+    sub_label = models.CharField(max_length=NAME_LENGTH, blank=True)
+    description = models.CharField(max_length=NAME_LENGTH, blank=True)
+    score = models.FloatField(null=True)
+    keywords = models.JSONField(default=list)
+    boxes = models.JSONField(default=list)
+
+    class Meta:
+        ordering = ["id"]

@@ -1,0 +1,69 @@
+from enum import StrEnum, auto
+from typing import Any
+
+from django.contrib.auth.models import AbstractUser
+from django.db import models
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+
+class Role(models.TextChoices):
+    ADMIN = "admin", _("Admin")
+    LEAD = "lead", _("Lead")
+    MODERATOR = "moderator", _("Moderator")
+    AUDITOR = "auditor", _("Auditor")
+    PLATFORM = "platform", _("Platform")
+
+
+class Ability(StrEnum):
+    READ = auto()  # results and evidence, through the API
+    BROWSE = auto()  # the same, as pages
+    REVIEW = auto()
+    LEAD = auto()  # escalations, and other people's decisions
+    ADMINISTER = auto()
+
+
+ABILITIES: dict[str, set[Ability]] = {
+    Role.ADMIN: set(Ability),
+    Role.LEAD: {Ability.READ, Ability.BROWSE, Ability.REVIEW, Ability.LEAD},
+    Role.MODERATOR: {Ability.READ, Ability.BROWSE, Ability.REVIEW},
+    Role.AUDITOR: {Ability.READ, Ability.BROWSE},
+    Role.PLATFORM: {Ability.READ},
+}
+
+
+class User(AbstractUser):
+    """The role decides everything. Django's groups, permissions and staff flag are not consulted."""
+
+    role = models.CharField(_("role"), max_length=16, choices=Role, default=Role.MODERATOR)
+
+    @property
+    def effective_role(self) -> Role:
+        return Role.ADMIN if self.is_superuser else Role(self.role)
+
+    @property
+    def abilities(self) -> set[Ability]:
+        return ABILITIES[self.effective_role] if self.is_active else set()
+
+    def can(self, ability: Ability) -> bool:
+        return ability in self.abilities
+
+    def has_perm(self, perm: str, obj: Any = None) -> bool:
+        return self.can(Ability.ADMINISTER)
+
+    def has_module_perms(self, app_label: str) -> bool:
+        return self.can(Ability.ADMINISTER)
+
+
+class ApiToken(models.Model):
+    user = models.ForeignKey(User, models.CASCADE, related_name="tokens", verbose_name=_("user"))
+    hash = models.CharField(max_length=64, unique=True, editable=False)
+    prefix = models.CharField(_("starts with"), max_length=12, editable=False)
+    created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
+
+    class Meta:
+        verbose_name = _("API token")
+        verbose_name_plural = _("API tokens")
+
+    def __str__(self) -> str:
+        return f"{self.prefix}…"

@@ -1,0 +1,102 @@
+from drf_spectacular.utils import extend_schema
+from rest_framework import status
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from moderation.models import Ability, Case, Decision, Queue
+from moderation.review import claims, decisions
+from moderation.review.filters import CaseFilter, DecisionFilter
+from moderation.review.serializers import (
+    CaseSerializer,
+    ClaimSerializer,
+    ConflictSerializer,
+    DecisionInput,
+    DecisionSerializer,
+    EscalationInput,
+    LeaseInput,
+    NoteInput,
+    QueueChoice,
+    QueueSerializer,
+)
+from moderation.users.access import user_of
+from moderation.web.viewsets import ResultsViewSet, read_input
+
+
+class QueueViewSet(ResultsViewSet):
+    """Where cases wait."""
+
+    queryset = Queue.objects.all()
+    serializer_class = QueueSerializer
+
+
+class CaseViewSet(ResultsViewSet):
+    """The undecided findings of one stream in one queue."""
+
+    queryset = Case.objects.select_related("stream", "queue", "holder")
+    serializer_class = CaseSerializer
+    filterset_class = CaseFilter
+    write_ability = Ability.REVIEW
+
+    @extend_schema(request=QueueChoice, responses={200: ClaimSerializer, 204: None})
+    @action(detail=False, methods=["post"])
+    def claim(self, request: Request) -> Response:
+        """Take the most urgent free case, or get back the one you hold."""
+        case = claims.claim(user_of(request), **read_input(QueueChoice, request))
+        return Response(ClaimSerializer(case).data) if case else Response(status=status.HTTP_204_NO_CONTENT)
+
+    @extend_schema(request=LeaseInput, responses={200: ClaimSerializer, 409: ConflictSerializer})
+    @action(detail=True, methods=["post"])
+    def renew(self, request: Request, pk: str) -> Response:
+        """Keep the case for another lease."""
+        return Response(
+            ClaimSerializer(claims.renew(user_of(request), int(pk), **read_input(LeaseInput, request))).data
+        )
+
+    @extend_schema(request=LeaseInput, responses={200: CaseSerializer, 409: ConflictSerializer})
+    @action(detail=True, methods=["post"])
+    def release(self, request: Request, pk: str) -> Response:
+        """Let the lease run out now."""
+        return self.answer(claims.release(user_of(request), int(pk), **read_input(LeaseInput, request)))
+
+    @extend_schema(request=LeaseInput, responses={200: CaseSerializer, 409: ConflictSerializer})
+    @action(detail=True, methods=["post"])
+    def skip(self, request: Request, pk: str) -> Response:
+        """Leave the case to others."""
+        return self.answer(claims.skip(user_of(request), int(pk), **read_input(LeaseInput, request)))
+
+    @extend_schema(request=EscalationInput, responses={200: CaseSerializer, 409: ConflictSerializer})
+    @action(detail=True, methods=["post"])
+    def escalate(self, request: Request, pk: str) -> Response:
+        """Hand the case to the leads. The answer is the case that its findings are in now."""
+        return self.answer(claims.escalate(user_of(request), int(pk), **read_input(EscalationInput, request)))
+
+    @extend_schema(
+        request=DecisionInput, responses={201: DecisionSerializer, 200: DecisionSerializer, 409: ConflictSerializer}
+    )
+    @action(detail=True, methods=["post"])
+    def decide(self, request: Request, pk: str) -> Response:
+        """Decide the findings that the case had at `version`. A repeat answers 200 with the same decision."""
+        given = read_input(DecisionInput, request)
+        lease, version = given.pop("lease"), given.pop("version")
+        decision, is_new = decisions.decide(user_of(request), int(pk), lease, version, decisions.Ruling(**given))
+        return Response(DecisionSerializer(decision).data, status.HTTP_201_CREATED if is_new else status.HTTP_200_OK)
+
+    def answer(self, case: Case) -> Response:
+        return Response(CaseSerializer(case).data)
+
+
+class DecisionViewSet(ResultsViewSet):
+    """Verdicts on cases."""
+
+    queryset = Decision.objects.select_related("stream", "decided_by", "undo")
+    serializer_class = DecisionSerializer
+    filterset_class = DecisionFilter
+    write_ability = Ability.REVIEW
+
+    @extend_schema(request=NoteInput, responses={200: DecisionSerializer})
+    @action(detail=True, methods=["post"])
+    def undo(self, request: Request, pk: str) -> Response:
+        """Reverse the decision and reopen its findings."""
+        decision = decisions.undo(user_of(request), int(pk), **read_input(NoteInput, request))
+        return Response(DecisionSerializer(decision).data)

@@ -1,0 +1,152 @@
+"""Hand each case to one person at a time."""
+
+import uuid
+from datetime import datetime, timedelta
+
+from django.conf import settings
+from django.core.exceptions import PermissionDenied
+from django.db import IntegrityError, transaction
+from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.shortcuts import get_object_or_404
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from moderation.conflicts import Conflict
+from moderation.models import Ability, Case, CaseStatus, Finding, HistoryEntry, Queue, Skip, User
+from moderation.review import queueing
+from moderation.review.queueing import NO_LEASE
+from moderation.streams.state import lock_streams
+from vendors.reasons import Reason
+
+# Enough that a room full of moderators who all claim at once rarely needs a second look.
+CANDIDATES = 32
+
+
+def queues_for(user: User) -> QuerySet[Queue]:
+    return Queue.objects.all() if user.can(Ability.LEAD) else Queue.objects.filter(leads_only=False)
+
+
+def waiting_for(user: User, queue: Queue | None = None) -> QuerySet[Case]:
+    """The open cases that this user may review, whoever holds them."""
+    allowed = list(queues_for(user))
+    if queue and queue not in allowed:
+        raise PermissionDenied(_("You may not review this queue."))
+    return Case.objects.filter(status=CaseStatus.OPEN, queue__in=[queue] if queue else allowed)
+
+
+def claim(user: User, queue: Queue | None = None) -> Case | None:
+    """The case that the user holds, else the most urgent free one. Its `lease` is the user's."""
+    waiting = waiting_for(user, queue)
+    while True:
+        now = timezone.now()
+        previous = Case.objects.filter(holder=user, lease__isnull=False).first()
+        if previous and previous.leased_until and previous.leased_until > now:
+            if Case.objects.filter(pk=previous.pk, lease=previous.lease).update(leased_until=_lease_end()):
+                return _fetch(previous.pk)
+            continue
+        skipped = Skip.objects.filter(case=OuterRef("pk"), user=user, until__gt=now)
+        free = waiting.filter(Q(leased_until=None) | Q(leased_until__lte=now))
+        candidates = list(
+            free.exclude(Exists(skipped)).order_by(*Case.URGENCY).values_list("pk", flat=True)[:CANDIDATES]
+        )
+        if not candidates:
+            return None
+        try:
+            if won := next((pk for pk in candidates if _take(free.filter(pk=pk), user, previous, pk)), None):
+                return _fetch(won)
+        except IntegrityError:
+            continue  # the same user claimed from another tab at this very moment
+
+
+def _take(free_case: QuerySet[Case], user: User, previous: Case | None, pk: int) -> bool:
+    """One conditional update, which is right on both databases and waits for a case rather than passing it over."""
+    # Coming back to the same case keeps its lease, so that a tab that was asleep can still submit.
+    lease = previous.lease if previous and previous.pk == pk else uuid.uuid4()
+    if previous and previous.pk != pk:
+        Case.objects.filter(pk=previous.pk, lease=previous.lease, leased_until__lte=timezone.now()).update(**NO_LEASE)
+    return bool(free_case.update(holder=user, lease=lease, leased_until=_lease_end(), claimed_at=timezone.now()))
+
+
+def renew(user: User, case_id: int, lease: str) -> Case:
+    """A lease that ran out can be renewed, as long as nobody else has taken the case."""
+    return _set_lease_end(user, case_id, lease, _lease_end())
+
+
+def release(user: User, case_id: int, lease: str) -> Case:
+    """Let the lease run out now, as when a tab closes."""
+    return _set_lease_end(user, case_id, lease, timezone.now())
+
+
+@transaction.atomic
+def _set_lease_end(user: User, case_id: int, lease: str, end: datetime) -> Case:
+    case = get_object_or_404(Case.objects.select_for_update(no_key=True), pk=case_id)
+    check_lease(case, user, lease)
+    queueing.update(case, leased_until=end)
+    return case
+
+
+@transaction.atomic
+def skip(user: User, case_id: int, lease: str) -> Case:
+    """Free the case. For the length of one lease, only others are offered it."""
+    case = lock_case(case_id)
+    check_lease(case, user, lease)
+    queueing.update(case, **NO_LEASE)
+    Skip.objects.update_or_create(case=case, user=user, defaults={"until": _lease_end()})
+    HistoryEntry.objects.create(stream=case.stream, case=case, user=user, summary=Reason("Skipped the case."))
+    return case
+
+
+@transaction.atomic
+def escalate(user: User, case_id: int, lease: str, note: str = "") -> Case:
+    """Move the case to the leads' queue. Returns the case that its findings are in now."""
+    case = target = lock_case(case_id)
+    check_lease(case, user, lease)
+    queue = Queue.objects.get(name=Queue.ESCALATED)
+    if case.queue_id == queue.pk:
+        raise Conflict(_("This case is already with the leads."))
+    if queueing.open_case_of(case.stream, queue):
+        target = queueing.move(Finding.objects.filter(case=case), case.stream, queue)
+        queueing.recount(case)
+        summary = Reason("Its findings moved to case %(number)s, which the leads already had.", number=target.pk)
+        HistoryEntry.objects.create(stream=case.stream, case=case, user=user, summary=summary)
+    else:
+        queueing.update(case, queue=queue, **NO_LEASE)
+    HistoryEntry.objects.create(
+        stream=case.stream, case=target, user=user, summary=Reason("Escalated the case."), note=note
+    )
+    return target
+
+
+def lock_case(case_id: int) -> Case:
+    """Lock the stream against intake and other deciders, then the case against claims."""
+    stream_id = get_object_or_404(Case.objects.only("stream"), pk=case_id).stream_id
+    streams = lock_streams([stream_id])
+    case = get_object_or_404(Case.objects.select_for_update(no_key=True), pk=case_id)
+    case.stream = streams[stream_id]
+    return case
+
+
+def check_lease(case: Case, user: User, lease: str) -> None:
+    if not (case.is_open and case.holder_id == user.pk and case.lease and str(case.lease) == lease):
+        raise lost(case, user)
+
+
+def lost(case: Case, user: User) -> Conflict:
+    """Why this user cannot act on this case, naming whoever can."""
+    if case.status == CaseStatus.DECIDED:
+        name = str(case.decisions.latest("pk").decided_by)
+        return Conflict(_("%(name)s has already decided this case.") % {"name": name}, holder=name)
+    if case.status == CaseStatus.EMPTIED:
+        return Conflict(_("This case has no findings left."), holder=None)
+    if case.holder and case.holder != user:
+        message = _("%(name)s has this case now.") if case.held_by else _("%(name)s has taken this case since you did.")
+        return Conflict(message % {"name": case.holder}, holder=str(case.holder))
+    return Conflict(_("Your lease on this case is no longer valid."), holder=None)
+
+
+def _lease_end() -> datetime:
+    return timezone.now() + timedelta(seconds=settings.LEASE_SECONDS)
+
+
+def _fetch(pk: int) -> Case:
+    return Case.objects.select_related("stream", "queue", "holder").get(pk=pk)

@@ -1,0 +1,113 @@
+"""Decide a case, and take a decision back."""
+
+import uuid
+from contextlib import suppress
+from dataclasses import dataclass
+
+from django.core.exceptions import PermissionDenied, ValidationError
+from django.db import transaction
+from django.shortcuts import get_object_or_404
+from django.utils.translation import gettext as _
+
+from moderation.conflicts import Conflict
+from moderation.findings.queries import worst_first
+from moderation.models import Ability, ActionKind, Case, CaseStatus, Coverage, Decision, Finding, Undo, User, Verdict
+from moderation.review import queueing
+from moderation.review.claims import check_lease, lock_case
+from moderation.review.queueing import NO_LEASE
+from vendors.vocabulary import Category
+
+DEFAULT_BAN_SECONDS = 24 * 3600
+
+
+@dataclass(frozen=True)
+class Ruling:
+    """What the decider says. A violation without a category takes that of its worst finding."""
+
+    verdict: str
+    category: str | None = None
+    action: str = ActionKind.NONE
+    ban_seconds: int | None = None
+    note: str = ""
+
+    def __post_init__(self) -> None:
+        if self.verdict == Verdict.ALLOW and self.action != ActionKind.NONE:
+            raise ValidationError({"action": _("Only a violation can have an action.")})
+        if self.ban_seconds and self.action != ActionKind.BAN:
+            raise ValidationError({"ban_seconds": _("Only a ban has a length.")})
+
+    def agrees_with(self, decision: Decision) -> bool:
+        same_category = self.verdict == Verdict.ALLOW or self.category in (None, "", decision.category)
+        same_length = self.ban_seconds in (None, decision.ban_seconds)
+        return (self.verdict, self.action) == (decision.verdict, decision.action) and same_category and same_length
+
+
+@transaction.atomic
+def decide(user: User, case_id: int, lease: str, version: int, ruling: Ruling) -> tuple[Decision, bool]:
+    """Decide the findings that the case had at `version`. Also says whether the decision is new, or a repeat."""
+    case = lock_case(case_id)
+    if earlier := _made_under(case, user, lease):
+        if not ruling.agrees_with(earlier):
+            raise Conflict(_("%(name)s has already decided this case differently.") % {"name": user}, holder=str(user))
+        return earlier, False
+    check_lease(case, user, lease)
+    if version > case.version:
+        raise ValidationError({"version": _("The case is only at version %(version)s.") % {"version": case.version}})
+    return _record(case, user, version, ruling), True
+
+
+def _made_under(case: Case, user: User, lease: str) -> Decision | None:
+    with suppress(ValueError):
+        return case.decisions.filter(lease=uuid.UUID(lease), decided_by=user).first()
+    return None
+
+
+def _record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
+    covered = list(worst_first(case.findings.filter(case_version__lte=version)).values_list("pk", "category"))
+    if not covered:
+        raise Conflict(_("The findings that you saw are no longer in this case."), holder=None)
+    decision = Decision.objects.create(
+        case=case,
+        stream=case.stream,
+        version=version,
+        lease=case.lease,
+        verdict=ruling.verdict,
+        category=(ruling.category or covered[0][1] or Category.OTHER) if ruling.verdict == Verdict.VIOLATION else "",
+        action=ruling.action,
+        ban_seconds=(ruling.ban_seconds or DEFAULT_BAN_SECONDS) if ruling.action == ActionKind.BAN else None,
+        note=ruling.note,
+        decided_by=user,
+        claimed_at=case.claimed_at,
+    )
+    Coverage.objects.bulk_create(Coverage(decision=decision, finding_id=pk) for pk, _category in covered)
+    queueing.update(case, status=CaseStatus.DECIDED, **NO_LEASE)
+    if len(covered) < case.finding_count:
+        queueing.move(Finding.objects.filter(case=case, case_version__gt=version), case.stream, case.queue)
+        queueing.recount(case)
+    return decision
+
+
+def may_undo(user: User, decision: Decision) -> bool:
+    return user.can(Ability.LEAD) or (user.can(Ability.REVIEW) and decision.decided_by_id == user.pk)
+
+
+@transaction.atomic
+def undo(user: User, decision_id: int, note: str = "") -> Decision:
+    """Reopen the decision's findings. Undoing twice changes nothing more."""
+    decision = get_object_or_404(Decision, pk=decision_id)
+    if not may_undo(user, decision):
+        raise PermissionDenied(_("Only a lead can undo someone else's decision."))
+    case = lock_case(decision.case_id)
+    if not Undo.objects.filter(decision=decision).exists():
+        Undo.objects.create(decision=decision, undone_by=user, note=note, reopened=_reopen(case))
+    return decision
+
+
+def _reopen(case: Case) -> Case:
+    if queueing.open_case_of(case.stream, case.queue):
+        target = queueing.move(Finding.objects.filter(case=case), case.stream, case.queue)
+        queueing.recount(case)
+        return target
+    queueing.update(case, status=CaseStatus.OPEN, is_live=case.stream.is_live, holder=None)
+    queueing.recount(case)
+    return case

@@ -1,0 +1,28 @@
+"""A stream's lock and status."""
+
+from collections.abc import Iterable
+
+from moderation.models import Case, CaseStatus, Stream, StreamStatus, Watch
+from moderation.models.streams import ACTIVE_WATCH_STATUSES
+
+
+def lock_streams(ids: Iterable[int]) -> dict[int, Stream]:
+    """Whoever changes a stream's watches, or which findings its cases hold, takes this lock first.
+
+    Taking it in order of id rules out deadlocks. On SQLite the transaction itself is the lock.
+    """
+    locked = Stream.objects.filter(pk__in=list(ids)).order_by("pk").select_for_update(no_key=True)
+    return {stream.pk: stream for stream in locked}
+
+
+def refresh_status(streams: Iterable[Stream]) -> None:
+    """A stream is live while any of its watches is. Its open cases carry a copy, to be ordered by."""
+    streams = list(streams)
+    active = Watch.objects.filter(stream__in=streams, status__in=ACTIVE_WATCH_STATUSES)
+    live = set(active.values_list("stream", flat=True))
+    for status, is_live in ((StreamStatus.LIVE, True), (StreamStatus.ENDED, False)):
+        changed = [stream for stream in streams if (stream.pk in live) == is_live and stream.status != status]
+        for stream in changed:
+            stream.status = status
+        Stream.objects.filter(pk__in=[stream.pk for stream in changed]).update(status=status)
+        Case.objects.filter(stream__in=changed, status=CaseStatus.OPEN).update(is_live=is_live)

@@ -1,0 +1,70 @@
+"""The history of a stream or a case, gathered from the records that make it up."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from django.db.models import Q, QuerySet
+from django.utils.translation import gettext as _
+
+from moderation.models import Case, Decision, HistoryEntry, Stream, User, Verdict, Watch
+
+LENGTH = 100
+
+
+@dataclass(frozen=True)
+class Moment:
+    at: datetime
+    summary: str
+    user: User | None = None
+    note: str = ""
+    case_id: int | None = None
+    decision: Decision | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+def of_stream(stream: Stream) -> list[Moment]:
+    return _latest(
+        *_watches(stream.watches.all()), *_decisions(stream.decisions.all()), *_entries(stream.history.all())
+    )
+
+
+def of_case(case: Case) -> list[Moment]:
+    decisions = Decision.objects.filter(Q(case=case) | Q(undo__reopened=case), stream=case.stream_id)
+    opened = Moment(case.created_at, _("The case was opened."), case_id=case.pk)
+    return _latest(opened, *_decisions(decisions), *_entries(case.history.all()))
+
+
+def describe(decision: Decision) -> str:
+    if decision.verdict == Verdict.ALLOW:
+        return _("Allowed")
+    return _("Violation: %(category)s") % {"category": decision.get_category_display()}
+
+
+def _latest(*moments: Moment) -> list[Moment]:
+    return sorted(moments, key=lambda moment: moment.at, reverse=True)[:LENGTH]
+
+
+def _watches(watches: QuerySet[Watch]) -> Iterator[Moment]:
+    for watch in watches.select_related("account").order_by("-pk")[:LENGTH]:
+        names = {"account": watch.account.name}
+        if watch.ended_at:
+            summary = _("%(account)s failed to watch.") if watch.error else _("%(account)s stopped watching.")
+            yield Moment(watch.ended_at, summary % names, note=str(watch.error or ""))
+        yield Moment(watch.started_at, _("%(account)s began watching.") % names)
+
+
+def _decisions(decisions: QuerySet[Decision]) -> Iterator[Moment]:
+    for decision in decisions.select_related("decided_by", "undo__undone_by").order_by("-pk")[:LENGTH]:
+        summary = describe(decision)
+        yield Moment(decision.decided_at, summary, decision.decided_by, decision.note, decision.case_id, decision)
+        if decision.undone_at:
+            undo = decision.undo
+            summary = _("Undid the decision “%(decision)s”.") % {"decision": summary}
+            yield Moment(undo.undone_at, summary, undo.undone_by, undo.note, undo.reopened_id)
+
+
+def _entries(entries: QuerySet[HistoryEntry]) -> Iterator[Moment]:
+    for entry in entries.select_related("user").order_by("-pk")[:LENGTH]:
+        yield Moment(entry.at, str(entry.summary), entry.user, entry.note, entry.case_id, details=entry.details)

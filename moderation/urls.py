@@ -1,0 +1,41 @@
+from django.urls import include, path, re_path
+from rest_framework.routers import SimpleRouter
+
+from moderation.accounts.api import AccountViewSet
+from moderation.evidence.serving import EvidenceView
+from moderation.findings.api import FindingViewSet
+from moderation.findings.pages import finding_detail
+from moderation.intake.api import DeliveryViewSet
+from moderation.intake.callbacks import CallbackView
+from moderation.review import case_pages, workbench
+from moderation.review.api import CaseViewSet, DecisionViewSet, QueueViewSet
+from moderation.streams.api import StreamViewSet
+from moderation.streams.pages import stream_detail, stream_list
+from moderation.web.home import home
+
+api = SimpleRouter()
+api.register("accounts", AccountViewSet, "api-account")
+api.register("deliveries", DeliveryViewSet, "api-delivery")
+api.register("streams", StreamViewSet, "api-stream")
+api.register("findings", FindingViewSet, "api-finding")
+api.register("queues", QueueViewSet, "api-queue")
+api.register("cases", CaseViewSet, "api-case")
+api.register("decisions", DecisionViewSet, "api-decision")
+
+urlpatterns = [
+    # The vendor is in the path so that it gets its own kind of answer even when the database is down.
+    re_path(r"^callbacks/(?P<vendor>\w+)/(?P<token>[^/]+)/?$", CallbackView.as_view(), name="callback"),
+    path("api/v1/", include(api.urls)),
+    path("evidence/<int:pk>/", EvidenceView.as_view(), name="evidence"),
+    path("evidence/<int:pk>/small/", EvidenceView.as_view(), {"small": True}, name="thumbnail"),
+    path("", home, name="home"),
+    path("review/", workbench.workbench, name="review"),
+    path("review/next/", workbench.next_case, name="review-next"),
+    path("cases/", case_pages.case_list, name="cases"),
+    path("cases/<int:pk>/", case_pages.case_detail, name="case"),
+    path("decisions/<int:pk>/undo/", case_pages.undo_decision, name="undo"),
+    path("streams/", stream_list, name="streams"),
+    path("streams/<int:pk>/", stream_detail, name="stream"),
+    path("findings/<int:pk>/", finding_detail, name="finding"),
+    path("findings/<int:pk>/panel/", finding_detail, {"template": "findings/panel.html"}, name="finding-panel"),
+]

@@ -1,0 +1,44 @@
+"""Make users and tokens without a browser."""
+
+import secrets
+
+from django.contrib.auth.hashers import UNUSABLE_PASSWORD_PREFIX, make_password
+from django.db import transaction
+from django.db.models import Q
+
+from moderation.models import ApiToken, Role, User
+from vendors.models import hash_token, new_token
+
+
+def issue_token(user: User) -> str:
+    """The token itself is returned once and never stored."""
+    token = f"fw_{new_token()}"
+    ApiToken.objects.create(user=user, hash=hash_token(token), prefix=token[:8])
+    return token
+
+
+def get_or_create_user(name: str, role: Role) -> User:
+    """A new user has no password, and so cannot sign in to the pages."""
+    return User.objects.get_or_create(username=name, defaults={"role": role, "password": make_password(None)})[0]
+
+
+@transaction.atomic
+def create_first_admin() -> str | None:
+    """If no admin has ever had a password, give `admin` one and return it."""
+    admins = User.objects.filter(Q(role=Role.ADMIN) | Q(is_superuser=True))
+    if admins.exclude(password__startswith=UNUSABLE_PASSWORD_PREFIX).exists():
+        return None
+    user = get_or_create_user("admin", Role.ADMIN)
+    if user.effective_role != Role.ADMIN:
+        return None
+    password = secrets.token_hex(10)
+    user.set_password(password)
+    user.save()
+    return password
+
+
+@transaction.atomic
+def replace_demo_token() -> str:
+    user = get_or_create_user("simulated-platform", Role.ADMIN)
+    user.tokens.all().delete()
+    return issue_token(user)

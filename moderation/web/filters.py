@@ -1,0 +1,28 @@
+"""Filters that every list shares."""
+
+from typing import Any
+
+from django import forms
+from django.db.models import QuerySet
+from django_filters import rest_framework as filters
+
+
+class IdFilter(filters.Filter):
+    """Unlike a model choice, it costs no query, and an unknown id gives an empty list."""
+
+    field_class = forms.IntegerField
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, min_value=0, max_value=2**63 - 1, **kwargs)
+
+
+class PeriodFilterSet(filters.FilterSet):
+    """`since` is inclusive and `until` exclusive, on the field that `time_field` names."""
+
+    time_field = "created_at"
+
+    since = filters.IsoDateTimeFilter(method="filter_period")
+    until = filters.IsoDateTimeFilter(method="filter_period")
+
+    def filter_period(self, rows: QuerySet[Any], name: str, value: Any) -> QuerySet[Any]:
+        return rows.filter(**{f"{self.time_field}__{'gte' if name == 'since' else 'lt'}": value})

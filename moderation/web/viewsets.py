@@ -1,0 +1,22 @@
+from typing import Any
+
+from rest_framework import viewsets
+from rest_framework.request import Request
+from rest_framework.serializers import Serializer
+
+from moderation.models import Ability
+
+ID_PATTERN = "[0-9]{1,18}"
+
+
+class ResultsViewSet(viewsets.ReadOnlyModelViewSet):
+    """A list and its items, for every role."""
+
+    lookup_value_regex = ID_PATTERN
+    read_ability = Ability.READ
+
+
+def read_input(serializer_class: type[Serializer], request: Request) -> dict[str, Any]:
+    serializer = serializer_class(data=request.data)
+    serializer.is_valid(raise_exception=True)
+    return dict(serializer.validated_data)

@@ -1,0 +1,70 @@
+"""The one mechanism behind all pending work.
+
+A row is due when its time has come and no lease on it is running. A worker claims it, acts outside any
+transaction, then settles it or puts it off. If the worker dies, the lease runs out and the row is due again.
+"""
+
+import random
+import uuid
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import Any, TypeVar
+
+from django.db import transaction
+from django.db.models import F, Q, QuerySet
+from django.utils import timezone
+
+from moderation.models import DueWork
+from vendors.reasons import Reason
+
+Work = TypeVar("Work", bound=DueWork)
+
+
+def due(rows: QuerySet[Work]) -> QuerySet[Work]:
+    now = timezone.now()
+    # The explicit "is not null" lets SQLite use the partial indexes.
+    return rows.filter(Q(leased_until=None) | Q(leased_until__lte=now), due_at__isnull=False, due_at__lte=now)
+
+
+def claim(rows: QuerySet[Work], *, limit: int, seconds: float) -> QuerySet[Work] | None:
+    """Lease up to `limit` due rows, in the order given. Returns them unread, or None when there are none."""
+    if not due(rows).exists():  # an idle sweep must not take SQLite's write lock
+        return None
+    lease = uuid.uuid4()
+    # PostgreSQL skips the rows that others are claiming. On SQLite, claims take turns at the write lock.
+    with transaction.atomic():
+        ids = list(due(rows).select_for_update(skip_locked=True, of=["self"]).values_list("pk", flat=True)[:limit])
+        until = timezone.now() + timedelta(seconds=seconds)
+        claimed = rows.model._default_manager.filter(pk__in=ids)
+        claimed.update(lease=lease, leased_until=until, attempts=F("attempts") + 1)
+    return claimed.filter(lease=lease).order_by(*rows.query.order_by) if ids else None
+
+
+def claim_one(rows: QuerySet[Work], *, seconds: float) -> Work | None:
+    claimed = claim(rows, limit=1, seconds=seconds)
+    return None if claimed is None else claimed.first()
+
+
+def held(row: Work) -> QuerySet[Work]:
+    """The row, if the lease under which it was read still stands."""
+    return type(row)._default_manager.filter(pk=row.pk, lease=row.lease)
+
+
+def settle(rows: QuerySet[Work], *, error: Reason | None = None, **changes: Any) -> int:
+    """Leave nothing to do. The count falls short if a lease was lost."""
+    return rows.update(due_at=None, lease=None, leased_until=None, error=error, **changes)
+
+
+def put_off(rows: QuerySet[Work], until: datetime, *, error: Reason | None = None, **changes: Any) -> int:
+    return rows.update(due_at=until, lease=None, leased_until=None, error=error, **changes)
+
+
+def start_over(rows: QuerySet[Work], **changes: Any) -> int:
+    """Make the rows due now, as if new. A worker that holds one loses its lease."""
+    return put_off(rows, timezone.now(), attempts=0, **changes)
+
+
+def next_try(attempts: int, pauses: Sequence[float]) -> datetime:
+    """When to try after this many attempts. The last pause repeats, and jitter keeps rows from moving as a herd."""
+    pause = pauses[min(max(attempts, 1), len(pauses)) - 1]
+    return timezone.now() + timedelta(seconds=pause * random.uniform(0.8, 1))

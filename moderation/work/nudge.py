@@ -1,0 +1,60 @@
+"""Tell the workers to look at the database now, instead of at the next sweep."""
+
+import logging
+import os
+import threading
+import time
+
+from celery import current_app
+from django.db import transaction
+
+logger = logging.getLogger(__name__)
+
+GATHER_SECONDS = 0.05
+BROKER_DOWN_SECONDS = 1
+EXPIRY_SECONDS = 10
+
+
+class _Sender:
+    """Publishes from a thread of its own, so a slow or absent broker delays no request, and a burst is one message."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self.wanted: set[str] = set()
+        self.changed = threading.Condition()
+        self.thread: threading.Thread | None = None
+
+    def want(self, task: str) -> None:
+        with self.changed:
+            self.wanted.add(task)
+            self.changed.notify()
+            if self.thread is None:
+                self.thread = threading.Thread(target=self.run, name="nudge", daemon=True)
+                self.thread.start()
+
+    def run(self) -> None:
+        was_down = False
+        while True:
+            with self.changed:
+                self.changed.wait_for(lambda: self.wanted)
+                tasks, self.wanted = self.wanted, set()
+            try:
+                for task in tasks:
+                    current_app.send_task(task, expires=EXPIRY_SECONDS, ignore_result=True)
+            except Exception as error:
+                if not was_down:
+                    logger.warning("The broker is unreachable (%s). Work waits in the database.", type(error).__name__)
+                was_down = True
+            else:
+                was_down = False
+            time.sleep(BROKER_DOWN_SECONDS if was_down else GATHER_SECONDS)
+
+
+_sender = _Sender()
+os.register_at_fork(after_in_child=_sender.reset)
+
+
+def nudge(task: str) -> None:
+    transaction.on_commit(lambda: _sender.want(task))

@@ -1,0 +1,46 @@
+const TIMEOUT_MS = 10_000;
+
+/** The server refused, or (with status 0) did not answer. */
+export class RequestError extends Error {
+  constructor(status, message = "") {
+    super(message);
+    this.status = status;
+  }
+}
+
+function csrfToken() {
+  // Signing in again in another tab changes the token, and only the cookie follows.
+  return document.cookie.match(/(?:^|; )csrftoken=([^;]+)/)?.[1] ?? document.body.dataset.csrf;
+}
+
+async function send(url, body, options) {
+  const post = { method: "POST", body: JSON.stringify(body) };
+  const headers = { "Content-Type": "application/json", "X-CSRFToken": csrfToken() };
+  let response, text;
+  try {
+    response = await fetch(url, { ...(body && post), headers, signal: AbortSignal.timeout(TIMEOUT_MS), ...options });
+    text = await response.text();
+  } catch {
+    throw new RequestError(0);
+  }
+  if (response.redirected) throw new RequestError(401);
+  if (!response.ok) {
+    const isJson = response.headers.get("Content-Type")?.includes("json");
+    const reply = isJson ? JSON.parse(text) : {};
+    throw new RequestError(response.status, reply.detail ?? Object.values(reply).flat().join(" "));
+  }
+  return text;
+}
+
+/** Call the API: a POST with a body, a GET without. */
+export async function api(path, body, options) {
+  const text = await send(`/api/v1/${path}`, body, options);
+  return text ? JSON.parse(text) : null;
+}
+
+/** Fetch a piece of a page, as one element. */
+export async function fragment(url, body) {
+  const template = document.createElement("template");
+  template.innerHTML = await send(url, body);
+  return document.importNode(template.content.firstElementChild, true);
+}
