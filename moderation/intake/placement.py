@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 
-from django.db.models import Q
+from django.db.models import Exists, F, OuterRef, Q
 from django.utils import timezone
 
 from moderation.intake.reading import Report
-from moderation.models import Stream, Watch, WatchStatus
-from moderation.streams.state import lock_streams, refresh_status
+from moderation.models import Finding, Stream, Watch, WatchStatus
+from moderation.streams.state import lock_streams, refresh_status, remove_if_empty
 from vendors.events import WatchEnded, WatchStarted
 
 # A vendor's clocks for frames and for pushes disagree a little. A frame this soon after an end is a straggler.
@@ -42,16 +42,32 @@ def _known_watches(reports: list[Report]) -> Q:
     return Q(account__in=accounts, remote_id__in=remote_ids - {""}) & ~Q(remote_id="")
 
 
-def _stream_ids(reports: list[Report]) -> dict[Report, int]:
-    """A known watch outranks the name, which not every message of one watch gives alike."""
-    rows = Watch.objects.filter(_known_watches(reports)).values_list("account", "remote_id", "stream", "opened_by")
-    replayed = {report.delivery.pk for report in reports if report.delivery.replayed_at}
-    known = {(account, remote): stream for account, remote, stream, opener in rows if opener not in replayed}
+def _has_own_name(report: Report) -> bool:
+    """Messages that lack the stream's name fall back on the watch's id."""
+    return report.event.origin.stream_name != report.event.origin.remote_id
 
+
+def _settled_streams(reports: list[Report]) -> dict[tuple[int, str], int]:
+    """The streams of known watches. These outrank the name, which not every message of one watch gives alike."""
+    # Two kinds of watch can still move: one that a bad parse placed, and one that so far has only its id for a name.
+    replayed = {report.delivery.pk for report in reports if report.delivery.replayed_at}
+    named = {report.event.origin.remote_id for report in reports if _has_own_name(report)}
+    awaits_name = Q(remote_id__in=named, stream__name=F("remote_id"), stream__account__isnull=False)
+    is_unused = ~Exists(Finding.objects.filter(stream=OuterRef("stream")))
+    settled = (
+        Watch.objects.filter(_known_watches(reports)).exclude(opened_by__in=replayed).exclude(awaits_name & is_unused)
+    )
+    return {
+        (account, remote): stream for account, remote, stream in settled.values_list("account", "remote_id", "stream")
+    }
+
+
+def _stream_ids(reports: list[Report]) -> dict[Report, int]:
+    known = _settled_streams(reports)
     namers: dict[object, Report] = {}
     namer_of = {
         report: namers.setdefault(_remote_key(report) if report.event.origin.remote_id else report, report)
-        for report in reports
+        for report in sorted(reports, key=_has_own_name, reverse=True)
         if _remote_key(report) not in known
     }
     named = _get_or_create_streams(list(namers.values()))
@@ -88,6 +104,7 @@ class _Watches:
         self.new: list[Watch] = []
         self.changed: set[Watch] = set()
         self.heard: set[int] = set()
+        self.vacated: set[int] = set()
         self.described: set[Stream] = set()
 
         earliest = min(report.at for report in reports) - STRAGGLER_TIME
@@ -105,8 +122,9 @@ class _Watches:
     def apply(self, report: Report, stream: Stream) -> Watch:
         event, origin = report.event, report.event.origin
         watch = self._find(report, stream) or self._open(report, stream)
-        if watch.stream_id != stream.pk and watch.opened_by_id == report.delivery.pk:
-            self._change(watch, stream=stream)  # a replay read the name differently
+        if watch.stream_id != stream.pk:
+            self.vacated.add(watch.stream_id)
+            self._change(watch, stream=stream)
             self._index(watch)
         if origin.remote_id and not watch.remote_id:
             self._change(watch, remote_id=origin.remote_id)
@@ -163,6 +181,7 @@ class _Watches:
         Watch.objects.filter(pk__in=self.heard).update(heard_at=timezone.now())
         Stream.objects.bulk_update(self.described, ["title", "user_id"])
         refresh_status({watch.stream for watch in (*self.new, *self.changed)})
+        remove_if_empty(self.vacated)
 
 
 def _watch_at(watches: list[Watch], moment: datetime, slack: timedelta) -> Watch | None:

@@ -6,9 +6,9 @@ from django.db.models import Q
 
 from moderation.evidence.copying import discard_copies, request_copies
 from moderation.intake.reading import Reading, Report
-from moderation.models import Case, Evidence, Finding, HistoryEntry, Label, Stream, Watch
+from moderation.models import Case, Evidence, Finding, HistoryEntry, Label, Watch
 from moderation.review.queueing import enqueue, recount
-from moderation.streams.state import refresh_status
+from moderation.streams.state import remove_if_empty
 from vendors.events import FindingEvent
 from vendors.vocabulary import Suggestion
 
@@ -75,9 +75,7 @@ class Repair:
         )
         watches = Watch.objects.filter(was_guessed, stream__in=self.stream_ids, findings=None)
         watches.exclude(pk__in={watch.pk for watch in kept}).delete()
-        streams = Stream.objects.filter(pk__in=self.stream_ids)
-        streams.filter(account__isnull=False, watches=None, findings=None, decisions=None, history=None).delete()
-        refresh_status(streams)
+        remove_if_empty(self.stream_ids)
 
 
 def _is_decided(finding: Finding) -> bool:

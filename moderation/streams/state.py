@@ -1,6 +1,6 @@
 """A stream's lock and status."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from moderation.models import Case, CaseStatus, Stream, StreamStatus, Watch
 from moderation.models.streams import ACTIVE_WATCH_STATUSES
@@ -26,3 +26,11 @@ def refresh_status(streams: Iterable[Stream]) -> None:
             stream.status = status
         Stream.objects.filter(pk__in=[stream.pk for stream in changed]).update(status=status)
         Case.objects.filter(stream__in=changed, status=CaseStatus.OPEN).update(is_live=is_live)
+
+
+def remove_if_empty(ids: Collection[int]) -> None:
+    """Drop the unannounced streams that lost everything they held to another, and bring the rest up to date."""
+    if ids:
+        streams = Stream.objects.filter(pk__in=ids)
+        streams.filter(account__isnull=False, watches=None, findings=None, decisions=None, history=None).delete()
+        refresh_status(streams)

@@ -1,0 +1,39 @@
+"""The demo, from the built wheel, away from the checkout."""
+
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import requests
+
+from tests.support.nodes import ROOT
+from tests.support.waiting import eventually
+
+
+def test_the_wheel_runs_the_demo_in_a_folder_of_its_own(new_node, tmp_path):
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    entry_points = next((tmp_path / "site").glob("*/entry_points.txt")).read_text()
+    assert "framewatch = config.cli:main" in entry_points
+
+    command = (sys.executable, "-c", "from config.cli import main; main()")
+    node = new_node(command=command, PYTHONPATH=str(tmp_path / "site"), FRAMEWATCH_DATA_DIR="").start("--demo")
+    demo_folder = re.search(r"data is in (\S+)", node.log)[1]
+    node.environment |= {"FRAMEWATCH_DATA_DIR": demo_folder, "DATABASE_URL": ""}
+
+    def copied():
+        stored = [row for row in node.rows("findings/") if row["evidence_status"] == "stored"]
+        return len({row["stream"] for row in stored}) >= 12 and stored
+
+    findings = eventually(copied, 60)
+    assert {row["vendor"] for row in findings} == {"tencent", "yidun", "shumei"}
+    assert {row["kind"] for row in findings} == {"screenshot", "audio", "video"}
+    assert node.rows("deliveries/?status=failed") == []
+    for path in ("/accounts/login/", "/static/js/review.js", "/static/admin/css/base.css"):
+        assert requests.get(node.url + path, timeout=5).status_code == 200
+    node.stop()
+    assert not (tmp_path / "data").exists()
+    assert not Path(demo_folder).exists()

@@ -1,0 +1,81 @@
+import pytest
+from django.conf import settings as django_settings
+from hypothesis import HealthCheck
+from hypothesis import settings as hypothesis_settings
+
+from config.serve import children
+from config.serve.supervisor import stop
+from moderation.models import Queue
+from tests.support.people import Person
+from tests.support.senders import Shumei, Tencent, Yidun
+from tests.support.waiting import eventually
+from vendors.simulation.media import MediaHost
+
+pytest_plugins = ["tests.support.browser", "tests.support.nodes"]
+
+hypothesis_settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+hypothesis_settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def broker():
+    """Nudges go to a real broker. No worker listens, so tests say when due work is done."""
+    if django_settings.REDIS_URL:
+        yield
+        return
+    django_settings.BROKER_SOCKET.parent.mkdir(exist_ok=True)
+    child = children.broker(django_settings.BROKER_SOCKET)
+    child.start()
+    eventually(django_settings.BROKER_SOCKET.exists)
+    yield
+    stop([child])
+
+
+@pytest.fixture
+def database(db):
+    """Tests that commit for real empty every table, the rows from migrations too."""
+    Queue.objects.get_or_create(name=Queue.DEFAULT)
+    Queue.objects.get_or_create(name=Queue.ESCALATED, leads_only=True)
+
+
+@pytest.fixture(scope="session")
+def media():
+    with MediaHost() as host:
+        yield host
+
+
+@pytest.fixture
+def tencent(database, media):
+    return Tencent(media)
+
+
+@pytest.fixture
+def yidun(database, media):
+    return Yidun(media)
+
+
+@pytest.fixture
+def shumei(database, media):
+    return Shumei(media)
+
+
+@pytest.fixture
+def ana(database):
+    return Person("ana", "moderator")
+
+
+@pytest.fixture
+def bo(database):
+    return Person("bo", "moderator")
+
+
+@pytest.fixture
+def lead(database):
+    return Person("lin", "lead")
+
+
+@pytest.fixture
+def admin(database):
+    return Person("root", "admin")

@@ -1,0 +1,94 @@
+"""Lists, in the API and as pages."""
+
+import pytest
+from django.core.management import call_command
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
+from django.utils import timezone
+
+from vendors.simulation.scenes import Scene
+
+API_LISTS = ["accounts/", "deliveries/", "streams/", "findings/", "cases/", "decisions/"]
+
+
+def test_lists_page_by_cursor_newest_first(tencent, ana):
+    ids = [tencent.flag().pk for _ in range(3)]
+    first = ana.get("findings/", page_size=2)
+    second = ana.api.get(first["next"]).json()
+    assert (set(first), second["next"]) == ({"next", "results"}, None)
+    assert [row["id"] for row in first["results"] + second["results"]] == ids[::-1]
+
+
+@pytest.mark.parametrize("path", API_LISTS)
+def test_every_list_takes_a_period(tencent, admin, path):
+    tencent.flag()
+    admin.decide_next()
+    now = timezone.now().isoformat()
+    assert (len(admin.rows(path, until=now)), admin.rows(path, since=now)) == (1, [])
+    assert list(admin.api.get(f"/api/v1/{path}?since=yesterday").json()) == ["since"]
+
+
+def test_filters(tencent, yidun, ana):
+    advert, code = tencent.flag("one", block=True), yidun.flag("two", Scene.QR_CODE)
+    video = yidun.flag("two", Scene.BLACK)
+    tencent.end("one")
+    for path, query, expected in [
+        ("findings/", {"vendor": "tencent"}, [advert]),
+        ("findings/", {"suggestion": "block"}, [advert]),
+        ("findings/", {"category": "qr_code"}, [code]),
+        ("findings/", {"kind": "video", "account": yidun.account.pk}, [video]),
+        ("findings/", {"stream": code.stream_id, "case": code.case_id}, [video, code]),
+        ("streams/", {"status": "ended"}, [advert.stream]),
+        ("streams/", {"account": yidun.account.pk, "name": "two"}, [code.stream]),
+        ("cases/", {"stream": code.stream_id, "queue": "default", "status": "open"}, [code.case]),
+        ("cases/", {"queue": "escalated"}, []),
+    ]:
+        assert [row["id"] for row in ana.rows(path, **query)] == [row.pk for row in expected], query
+    for path, query in [
+        ("/cases/", {"category": "qr_code"}),
+        ("/cases/", {"vendor": "yidun"}),
+        ("/streams/", {"q": "TW"}),
+    ]:
+        page = ana.read(path, **query)
+        assert (">two<" in page, ">one<" in page) == (True, False)
+
+
+@pytest.mark.parametrize("query", ["stream=x", "stream=99999999999999999999", "status=closed", "queue=%00"])
+def test_a_bad_filter_is_a_400_that_names_it(ana, query):
+    response = ana.api.get(f"/api/v1/cases/?{query}")
+    assert (response.status_code, list(response.json())) == (400, [query.partition("=")[0]])
+
+
+@pytest.mark.parametrize("url", [*(f"/api/v1/{path}" for path in API_LISTS), "/cases/", "/streams/"])
+def test_a_list_takes_no_query_per_row(yidun, admin, url):
+    def queries_after_adding(names):
+        for name in names:
+            yidun.flag(name)
+            admin.decide_next()
+            yidun.flag(name)
+        admin.read(url)
+        with CaptureQueriesContext(connection) as queries:
+            admin.read(url)
+        return len(queries)
+
+    assert queries_after_adding("a") == queries_after_adding("bcd")
+
+
+def test_vendor_text_stays_text_on_every_page(tencent, ana):
+    markup = '<img src=x onerror="alert(1)">'
+    finding = tencent.flag(markup, changes={"ocrMsg": markup, "label": markup, markup: markup})
+    pages = [
+        "/cases/",
+        "/streams/",
+        f"/cases/{finding.case_id}/",
+        f"/streams/{finding.stream_id}/",
+        f"/findings/{finding.pk}/",
+    ]
+    for page in map(ana.read, pages):
+        assert ("&lt;img src=x" in page, "<img src=x" in page) == (True, False)
+
+
+def test_the_openapi_schema_is_valid_and_has_no_warnings(database, client, tmp_path):
+    call_command("spectacular", "--validate", "--fail-on-warn", "--file", tmp_path / "schema.yaml")
+    assert "/api/v1/cases/{id}/decide/" in client.get("/api/schema/?format=json").json()["paths"]
+    assert client.get("/api/docs/").status_code == 200

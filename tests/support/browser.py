@@ -1,0 +1,54 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.support.people import PASSWORD
+
+CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome")
+STAY_ON_LOOPBACK = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
+
+
+@pytest.fixture(scope="session")
+def browser():
+    path = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, CHROMIUM_NAMES)), None)
+    if not path:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("No Chromium: install it, or set CHROMIUM to its path.")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=[STAY_ON_LOOPBACK, "--disable-quic"])
+
+
+@pytest.fixture
+def sign_in(browser):
+    """Opens a signed-in tab. Any script error or breach of the content security policy fails the test."""
+    contexts, faults = [], []
+
+    def open_tab(url, name, password=PASSWORD, **options):
+        contexts.append(browser.new_context(**{"base_url": url, "viewport": {"width": 1366, "height": 768}} | options))
+        page = contexts[-1].new_page()
+        page.on("pageerror", faults.append)
+        page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+        page.goto("/accounts/login/?next=/healthz")
+        page.fill("[name=username]", name)
+        page.fill("[name=password]", password)
+        page.keyboard.press("Enter")
+        page.wait_for_url(f"{url}/healthz")
+        return page
+
+    yield open_tab
+    for context in contexts:
+        context.close()
+    assert faults == []
+
+
+@pytest.fixture
+def visit(live_server, database, sign_in):
+    """Opens a page of the in-process server as a `Person`."""
+
+    def open_page(person, path="/review/", **options):
+        page = sign_in(live_server.url, person.user.username, **options)
+        page.goto(path)
+        return page
+
+    return open_page

@@ -1,0 +1,56 @@
+"""Loopback servers that misbehave on purpose."""
+
+import socket
+import threading
+from contextlib import contextmanager, suppress
+
+from vendors.simulation.server import Answer, LoopbackServer
+
+
+class ScriptedHost(LoopbackServer):
+    """Gives its answers in order, then the last for ever."""
+
+    def __init__(self, *answers):
+        super().__init__()
+        self.answers = list(answers) or [Answer(b"{}")]
+        self.requests = []
+
+    def answer(self, request):
+        self.requests.append(request)
+        return self.answers.pop(0) if len(self.answers) > 1 else self.answers[0]
+
+
+@contextmanager
+def raw_host(opening=b"", drip=b""):
+    """Sends `opening` at once, then `drip` twenty times a second, and never hangs up. Yields its URL."""
+    closing = threading.Event()
+
+    def talk(connection):
+        with connection, suppress(OSError):
+            connection.recv(65536)
+            connection.sendall(opening)
+            while not closing.wait(0.05):
+                connection.sendall(drip)
+
+    def accept():
+        with suppress(OSError):
+            while True:
+                threading.Thread(target=talk, args=[listener.accept()[0]], daemon=True).start()
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=accept, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{listener.getsockname()[1]}"
+        finally:
+            closing.set()
+            with suppress(OSError):
+                listener.shutdown(socket.SHUT_RDWR)
+
+
+def redirect_to(url):
+    return f"HTTP/1.1 302 Found\r\nLocation: {url}\r\nContent-Length: 0\r\n\r\n".encode()
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]

@@ -1,0 +1,138 @@
+"""Framewatch as real processes, on a data folder and a database of its own."""
+
+import os
+import re
+import subprocess
+import sys
+import uuid
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import psutil
+import psycopg
+import pytest
+import requests
+
+from tests.support.hosts import free_port
+from tests.support.senders import CREDENTIALS, signed
+from tests.support.waiting import eventually
+
+ROOT = Path(__file__).resolve().parents[2]
+MANAGE = (sys.executable, str(ROOT / "manage.py"))
+
+
+class Node:
+    def __init__(self, folder, command=MANAGE, **environment):
+        self.folder, self.command = folder, command
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.log_path = folder / f"serve-{self.port}.log"
+        self.environment = os.environ | {"FRAMEWATCH_DATA_DIR": str(folder / "data")} | environment
+        self.process = self.token = None
+
+    def run(self, *arguments, **environment):
+        options = {"cwd": self.folder, "env": self.environment | environment, "timeout": 60}
+        return subprocess.run([*self.command, *arguments], capture_output=True, text=True, check=False, **options)
+
+    def start(self, *flags):
+        with self.log_path.open("w") as log:
+            command = [*self.command, "serve", "--port", str(self.port), *flags]
+            self.process = subprocess.Popen(command, cwd=self.folder, env=self.environment, stdout=log, stderr=log)
+        eventually(lambda: "is running" in self.log or self.process.poll() is not None, 60)
+        assert self.process.poll() is None, self.log
+        return self
+
+    def stop(self):
+        if self.process:
+            self.process.terminate()
+            self.process.wait(30)
+
+    @property
+    def log(self):
+        return self.log_path.read_text()
+
+    @property
+    def password(self):
+        return re.search(r"password (\w+)", self.log)[1]
+
+    def family(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    def child(self, word):
+        return next(child for child in psutil.Process(self.process.pid).children() if word in " ".join(child.cmdline()))
+
+    def is_up(self):
+        with suppress(requests.RequestException):
+            return requests.get(f"{self.url}/healthz", timeout=2).ok
+
+    def api(self, method, path, **body):
+        self.token = self.token or self.run("token", "checker", "--role", "admin").stdout.strip()
+        headers = {"Authorization": f"Bearer {self.token}"}
+        return requests.request(method, f"{self.url}/api/v1/{path}", json=body or None, headers=headers, timeout=30)
+
+    def rows(self, path):
+        rows, path = [], f"{path}{'&' if '?' in path else '?'}page_size=500"
+        while path:
+            page = self.api("GET", path).json()
+            rows, path = rows + page["results"], page["next"] and page["next"].partition("/api/v1/")[2]
+        return rows
+
+    def account(self, vendor, **options):
+        body = {"vendor": vendor, "name": uuid.uuid4().hex, "credentials": CREDENTIALS[vendor], "options": options}
+        response = self.api("POST", "accounts/", **body)
+        assert response.status_code == 201, response.text
+        return response.json()
+
+    def call_back(self, account, message):
+        callback, url = signed(account["vendor"], message), self.url + urlsplit(account["callback_url"]).path
+        return requests.post(url, callback.body, headers=callback.headers, timeout=30)
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@contextmanager
+def scratch_database():
+    """The environment for an empty database of the kind that this run of the tests uses."""
+    server = os.environ.get("DATABASE_URL", "")
+    if not server.startswith("postgres"):
+        yield {"DATABASE_URL": ""}
+        return
+    name = f"framewatch_{uuid.uuid4().hex}"
+    with psycopg.connect(server, autocommit=True) as connection:
+        connection.execute(f"CREATE DATABASE {name}")
+        try:
+            yield {"DATABASE_URL": urlsplit(server)._replace(path=f"/{name}").geturl()}
+        finally:
+            connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture
+def new_node(tmp_path):
+    """Makes nodes that share one data folder and database, and stops them afterwards."""
+    nodes = []
+    with scratch_database() as database:
+
+        def make(**environment):
+            nodes.append(Node(tmp_path, **database | environment))
+            return nodes[-1]
+
+        yield make
+        for node in nodes:
+            node.stop()
+
+
+@pytest.fixture(scope="module")
+def node(tmp_path_factory):
+    """A running node, for the tests of one module that leave it running."""
+    with scratch_database() as database:
+        running = Node(tmp_path_factory.mktemp("node"), **database)
+        try:
+            yield running.start()
+        finally:
+            running.stop()

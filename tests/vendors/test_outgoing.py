@@ -1,0 +1,98 @@
+import gzip
+import socket
+import time
+
+import pytest
+
+from tests.support.hosts import ScriptedHost, free_port, raw_host, redirect_to
+from vendors import outgoing
+from vendors.outgoing import RequestFailed
+
+
+def get(url, seconds=5, **options):
+    return outgoing.get(url, seconds=seconds, max_bytes=1000, **options)
+
+
+@pytest.fixture
+def host():
+    with ScriptedHost() as scripted:
+        yield scripted
+
+
+def test_a_private_address_is_refused_unless_listed(host, settings):
+    settings.PRIVATE_HOSTS = set()
+    for name in ("127.0.0.1", "localhost", "2130706433"):
+        with pytest.raises(RequestFailed, match="FRAMEWATCH_PRIVATE_HOSTS"):
+            get(host.url.replace("127.0.0.1", name))
+    assert host.requests == []
+    settings.PRIVATE_HOSTS = {host.host}
+    assert get(host.url).status == 200
+
+
+def test_a_redirect_is_checked_like_the_first_address(host, settings):
+    with raw_host(redirect_to(host.url)) as url:
+        settings.PRIVATE_HOSTS = {url.removeprefix("http://")}
+        with pytest.raises(RequestFailed, match="private address"):
+            get(url)
+    assert host.requests == []
+
+
+def test_a_redirect_is_followed_without_the_signature(host):
+    with raw_host(redirect_to(host.url)) as url:
+        assert get(url, headers={"Authorization": "signed"}).body == b"{}"
+    assert "Authorization" not in host.requests[0].headers
+
+
+def test_redirects_end():
+    with raw_host(redirect_to("/again")) as url, pytest.raises(RequestFailed, match="too many"):
+        get(url)
+
+
+def test_a_name_that_resolves_to_a_private_address_is_refused(host, monkeypatch):
+    resolve = socket.getaddrinfo
+    monkeypatch.setattr(socket, "getaddrinfo", lambda name, *rest, **more: resolve("127.0.0.1", *rest, **more))
+    with pytest.raises(RequestFailed, match="private address"):
+        get(host.url.replace("127.0.0.1", "frames.test"))
+    assert host.requests == []
+
+
+@pytest.mark.parametrize("url", ["file:///a.jpg", "frames/a.jpg", "http://", "http://[", "http://127.0.0.1:x/"])
+def test_only_http_links_are_fetched(url):
+    with pytest.raises(RequestFailed, match="not an http"):
+        get(url)
+
+
+def test_a_signed_link_goes_out_unchanged(host):
+    get(f"{host.url}/a%2Fb%7E.mp3?q-key-time=1%3B2&list=")
+    assert host.requests[0].path == "/a%2Fb%7E.mp3?q-key-time=1%3B2&list="
+
+
+@pytest.mark.parametrize(
+    ("opening", "drip"),
+    [
+        (b"", b""),
+        (b"HTTP/1.1 200 OK\r\nX-Slow: ", b"a"),
+        (b"HTTP/1.1 200 OK\r\nContent-Length: 900\r\n\r\n", b"a"),
+        (b"HTTP/1.1 200 OK\r\n\r\n", b"a"),
+    ],
+    ids=["silent", "dripping headers", "dripping body", "dripping body of no stated length"],
+)
+def test_the_deadline_is_for_the_whole_request(opening, drip):
+    started = time.monotonic()
+    with raw_host(opening, drip) as url, pytest.raises(RequestFailed, match=r"more than 0\.3 seconds") as failure:
+        get(url, seconds=0.3)
+    assert failure.value.transient
+    assert time.monotonic() - started < 3
+
+
+def test_the_size_cap_counts_unpacked_bytes():
+    packed = gzip.compress(bytes(100_000))
+    head = f"HTTP/1.1 200 OK\r\nContent-Encoding: gzip\r\nContent-Length: {len(packed)}\r\n\r\n".encode()
+    with raw_host(head + packed) as url, pytest.raises(RequestFailed, match="larger than"):
+        get(url)
+
+
+def test_a_reason_names_the_host_and_not_the_link():
+    with pytest.raises(RequestFailed, match=r"127\.0\.0\.1:\d+ could not be reached") as failure:
+        get(f"http://user:s3cr3t@127.0.0.1:{free_port()}/?key=s3cr3t")
+    assert "s3cr3t" not in str(failure.value)
