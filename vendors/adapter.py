@@ -2,15 +2,16 @@
 
 import hmac
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from vendors.control import CallFailed, DomainPlan, PollReply, RemoteWatch, Survey, WatchOrder
 from vendors.events import Event
-from vendors.forms import CredentialsForm, OptionsForm
+from vendors.forms import CredentialsForm, DomainForm, OptionsForm, StrictForm, errors_under
 from vendors.payload import decode
-from vendors.reasons import Problem
+from vendors.reasons import Problem, Reason
 from vendors.redaction import Redactor
 
 if TYPE_CHECKING:
@@ -43,6 +44,10 @@ class Adapter(ABC):
     options_form: ClassVar[type[OptionsForm]]
     answers: ClassVar[dict[Outcome, dict[str, Any]]]
     redactor: ClassVar[Redactor]
+    # The kinds of source that it can pull. A vendor with none carries streams itself, and sees them unasked.
+    source_types: ClassVar[tuple[str, ...]] = ()
+    stops_per_call: ClassVar[int] = 1
+    domain_form: ClassVar[type[DomainForm] | None] = None
 
     def __init__(self, credentials: Mapping[str, str], options: Mapping[str, Any]) -> None:
         self.credentials = credentials
@@ -63,6 +68,45 @@ class Adapter(ABC):
     def media_requests(self, url: str) -> list[MediaRequest]:
         """The ways to ask for a piece of evidence. The next is tried when one is denied."""
         return [MediaRequest(url)]
+
+    # Everything below calls the vendor, apart from `check_order`, and raises `CallFailed`.
+
+    @abstractmethod
+    def test_connection(self) -> Reason:
+        """Say what could be proved without taking a result or starting a paid check."""
+
+    def check_order(self, order: WatchOrder) -> None:
+        """Raise a `ValidationError` keyed by `remote_name`, `user_id`, `source.field` or `options.field`."""
+        with errors_under("options"):
+            StrictForm.check(order.options)
+
+    def start_watch(self, order: WatchOrder) -> RemoteWatch:
+        """Repeating an order must give the task that it started before. Needed with `source_types`."""
+        raise NotImplementedError
+
+    def stop_watches(self, watches: Sequence[RemoteWatch]) -> dict[str, CallFailed]:
+        """Returns the failures by remote id. A task that has gone already is no failure. Needed with `source_types`."""
+        raise NotImplementedError
+
+    @property
+    def polling_identity(self) -> str | None:
+        """What results are handed out by, if this account polls. Two pollers with the same one would split them."""
+        return None
+
+    def poll(self, cursor: str) -> PollReply:
+        """The same cursor asks for the same results again, where the vendor can. Needed with `polling_identity`."""
+        raise NotImplementedError
+
+    def parse_poll(self, body: bytes) -> list[Event]:
+        raise NotImplementedError
+
+    def survey(self, watches: Sequence[RemoteWatch], domains: Sequence[Mapping[str, Any]]) -> Survey:
+        """Ask about these active watches, and about streams on these connected domains."""
+        return Survey([])
+
+    def plan_domain(self, goal: str, form: Mapping[str, Any], memo: Mapping[str, Any], callback_url: str) -> DomainPlan:
+        """Look, and change nothing yet. `goal` is connected, paused or disconnected. Needed with `domain_form`."""
+        raise NotImplementedError
 
 
 def same_secret(given: str, expected: str) -> bool:

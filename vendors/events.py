@@ -43,6 +43,7 @@ class Origin:
     title: str = ""
     user_id: str = ""
     address: dict[str, str] = field(default_factory=dict)  # what the vendor needs to act on the stream
+    ref: str = ""  # the `ref` of our order, where the message echoes it
 
 
 @dataclass(frozen=True)
@@ -72,18 +73,20 @@ class WatchEnded:
     origin: Origin
     at: datetime | None
     failure: Reason | None = None
+    may_restart: bool = False  # the same order could work a second time
 
 
 @dataclass(frozen=True)
-class VendorVerdict:
-    """What one of the vendor's own reviewers did. It is history, and decides nothing here."""
+class VendorNote:
+    """What one of the vendor's own reviewers did, or trouble that ends no watch. It is history, and decides nothing."""
 
     origin: Origin
     key: str
     at: datetime | None
     summary: Reason
-    note: str
-    details: dict[str, Any]
+    note: str = ""
+    details: dict[str, Any] = field(default_factory=dict)
+    is_trouble: bool = False
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,7 @@ class Unreadable:
     reason: Reason
 
 
-StreamEvent = FindingEvent | WatchStarted | WatchEnded | VendorVerdict
+StreamEvent = FindingEvent | WatchStarted | WatchEnded | VendorNote
 Event = StreamEvent | Unsupported | Unreadable
 
 

@@ -1,14 +1,17 @@
 """A vendor describes its credentials and options as forms, which serve the admin and the API alike."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, ClassVar
 from urllib.parse import urlsplit
 
 from django import forms
 from django.core.exceptions import ValidationError
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from vendors.text import UNSTORABLE
+from vendors.payload import fold
+from vendors.text import UNSTORABLE, clean
 
 
 def validate_http_url(url: str) -> None:
@@ -24,33 +27,85 @@ def validate_http_url(url: str) -> None:
 class SecretField(forms.CharField):
     widget = forms.PasswordInput(attrs={"autocomplete": "new-password"})
 
+    def __init__(self, *, max_length: int = 255, **kwargs: Any) -> None:
+        super().__init__(max_length=max_length, **kwargs)
+
+
+class FlagField(forms.BooleanField):
     def __init__(self, **kwargs: Any) -> None:
-        super().__init__(max_length=255, **kwargs)
+        super().__init__(required=False, initial=False, **kwargs)
+
+
+class NumberListField(forms.Field):
+    """A JSON list, or numbers typed with commas between them."""
+
+    def __init__(self, *, most: int, highest: int, **kwargs: Any) -> None:
+        super().__init__(required=False, **kwargs)
+        self.most = most
+        self.item = forms.IntegerField(min_value=0, max_value=highest)
+
+    def to_python(self, value: Any) -> list[int]:
+        items = value if isinstance(value, list) else str(value or "").replace(",", " ").split()
+        if len(items) > self.most:
+            raise ValidationError(_("Give at most %(count)s.") % {"count": self.most})
+        return [self.item.clean(item) for item in items]
 
 
 class StrictForm(forms.Form):
-    """A form that can also check a JSON object."""
+    """A form that can also check a JSON object. Its names match ignoring case and underscores, as vendors vary them."""
+
+    aliases: ClassVar[dict[str, str]] = {}
 
     @classmethod
     def defaults(cls) -> dict[str, Any]:
         return {name: field.initial for name, field in cls.base_fields.items()}
 
     @classmethod
-    def check(cls, values: Mapping[str, Any]) -> dict[str, Any]:
-        """The cleaned values, with defaults for those left out. Raises a `ValidationError` keyed by field."""
-        errors: dict[str, Any] = {}
-        for name, value in values.items():
-            if name not in cls.base_fields:
-                message = _("Unknown field. The fields are: %(names)s.") % {"names": ", ".join(cls.base_fields)}
-                errors[UNSTORABLE.sub("?", name)] = message
-            elif isinstance(value, dict | list) or UNSTORABLE.search(str(value)):
-                errors[name] = _("Give one plain value.")
-        if errors:
-            raise ValidationError(errors)
-        form = cls(cls.defaults() | dict(values))
+    def check(cls, values: Mapping[str, Any], over: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """The cleaned values, laid over others and then the defaults. Raises a `ValidationError` keyed by field."""
+        names = {fold(name): name for name in cls.base_fields} | {fold(old): new for old, new in cls.aliases.items()}
+        given, errors = {}, {}
+        for spelling, value in values.items():
+            if name := names.get(fold(spelling)):
+                given[name] = value
+                errors[name] = _type_error(cls.base_fields[name], value)
+            else:
+                errors[clean(spelling, 100)] = _("Unknown field. The fields are: %(names)s.") % {
+                    "names": ", ".join(cls.base_fields)
+                }
+        if any(errors.values()):
+            raise ValidationError({name: error for name, error in errors.items() if error})
+        form = cls(cls.defaults() | dict(over or {}) | given)
         if not form.is_valid():
             raise ValidationError(dict(form.errors.as_data()))
         return dict(form.cleaned_data)
+
+    def clean(self) -> dict[str, Any]:
+        if not self.errors:
+            self.check_together(dict(self.cleaned_data))
+        return self.cleaned_data
+
+    def check_together(self, given: dict[str, Any]) -> None:
+        """Add the errors that involve more than one field. Each field is valid by itself."""
+
+
+def _type_error(field: forms.Field, value: object) -> str:
+    """Forms expect strings, and would make one out of anything."""
+    if isinstance(field, FlagField):
+        return "" if value in (True, False, None) else gettext("Give true or false.")
+    is_nested = isinstance(value, dict) or (isinstance(value, list) and not isinstance(field, NumberListField))
+    if is_nested or isinstance(value, bool) or UNSTORABLE.search(str(value)):
+        return gettext("Give one plain value.")
+    return ""
+
+
+@contextmanager
+def errors_under(name: str) -> Iterator[None]:
+    """Raises a nested object's errors again as `name.field`."""
+    try:
+        yield
+    except ValidationError as error:
+        raise ValidationError({f"{name}.{field}": errors for field, errors in error.error_dict.items()}) from None
 
 
 class CredentialsForm(StrictForm):
@@ -66,3 +121,27 @@ class OptionsForm(StrictForm):
         max_length=255,
         validators=[validate_http_url],
     )
+
+
+class DomainForm(StrictForm):
+    """What a vendor that carries streams needs to know to moderate a push domain."""
+
+    domain = forms.RegexField(r"^[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)+\Z", label=_("Push domain"), max_length=253)
+    app = forms.RegexField(r"^[\w./-]+\Z", label=_("App name"), max_length=255, initial="live")
+
+    def clean_domain(self) -> str:
+        return str(self.cleaned_data["domain"]).lower()
+
+
+def check_length(field: str, value: str, limit: int) -> None:
+    if len(value) > limit:
+        raise ValidationError({field: _("The vendor takes at most %(limit)s characters here.") % {"limit": limit}})
+
+
+def check_protocol(field: str, url: str, protocols: tuple[str, ...]) -> None:
+    if url.partition("://")[0].lower() not in protocols:
+        raise ValidationError({field: _("The vendor can pull only: %(names)s.") % {"names": ", ".join(protocols)}})
+
+
+def describe_errors(error: ValidationError) -> str:
+    return " ".join(f"{field}: {' '.join(messages)}" for field, messages in error.message_dict.items())

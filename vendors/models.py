@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 from django.conf import settings
+from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
@@ -30,22 +31,39 @@ class CallbackTokenHashField(models.CharField):
         return hashed
 
 
+class PollingKeyField(models.CharField):
+    """Follows the adapter's polling identity, so that the database can refuse a second poller."""
+
+    def pre_save(self, model_instance: Any, add: bool) -> str | None:
+        key: str | None = model_instance.make_polling_key()
+        setattr(model_instance, self.attname, key)
+        return key
+
+
 class Account(models.Model):
     """One set of credentials at one vendor, with its own secret callback URL."""
 
     vendor = models.CharField(_("vendor"), max_length=32, choices=vendor_choices)
     name = models.CharField(_("name"), max_length=100, unique=True)
     enabled = models.BooleanField(
-        _("enabled"), default=True, help_text=_("A disabled account keeps its history and takes no callbacks.")
+        _("enabled"),
+        default=True,
+        help_text=_("A disabled account keeps its history, takes no callbacks and starts no checks."),
+    )
+    watch_by_default = models.BooleanField(
+        _("watch by default"), default=False, help_text=_("Check every registered stream that names no accounts.")
     )
     credentials = EncryptedJSONField(editable=False)
     options = models.JSONField(default=dict, editable=False)
     callback_token = EncryptedJSONField(default=new_token, editable=False)
     callback_token_hash = CallbackTokenHashField(max_length=64, unique=True, editable=False)
+    polling_key = PollingKeyField(max_length=64, null=True, unique=True, editable=False)
     created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
     last_callback_at = models.DateTimeField(_("last good callback"), null=True, editable=False)
     last_refusal_at = models.DateTimeField(_("last refused callback"), null=True, editable=False)
     last_refusal = ReasonField(_("reason for the refusal"), null=True, editable=False)
+    # Why the vendor last turned the account itself down. A watch that starts clears it.
+    failure = ReasonField(_("last failure"), null=True, editable=False)
 
     class Meta:
         verbose_name = _("account")
@@ -61,3 +79,13 @@ class Account(models.Model):
     @property
     def callback_url(self) -> str:
         return f"{settings.PUBLIC_URL}/callbacks/{self.vendor}/{self.callback_token}/"
+
+    def make_polling_key(self) -> str | None:
+        identity = ADAPTERS[self.vendor](self.credentials, self.options).polling_identity
+        return hash_token(f"{self.vendor}:{identity}") if identity and self.enabled else None
+
+    def check_polls_alone(self) -> None:
+        key = self.make_polling_key()
+        if key and (rival := Account.objects.filter(polling_key=key).exclude(pk=self.pk).first()):
+            message = _("The account “%(name)s” already polls with this business ID, and two would split the results.")
+            raise ValidationError(message % {"name": rival.name})

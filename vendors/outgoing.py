@@ -28,6 +28,7 @@ class RequestFailed(Problem):
 
     def __init__(self, reason: Reason, *, transient: bool) -> None:
         super().__init__(reason)
+        self.connected = False  # if not, the other side cannot have acted
         self.transient = transient
 
 
@@ -66,6 +67,9 @@ def _deadline(seconds: float) -> Iterator[_Deadline]:
     timer.start()
     try:
         yield deadline
+    except RequestFailed as failure:
+        failure.connected = bool(deadline.sockets)
+        raise
     finally:
         timer.cancel()
         for connection in deadline.sockets:
@@ -103,6 +107,12 @@ def get(url: str, *, seconds: float, max_bytes: int, headers: Mapping[str, str] 
             _split(reply.location, relative=True)
             url, headers = urljoin(url, reply.location), None  # a signature is for its own host only
     raise RequestFailed(Reason("The link redirects too many times."), transient=False)
+
+
+def post(url: str, body: bytes, *, seconds: float, max_bytes: int, headers: Mapping[str, str]) -> Reply:
+    """Redirects are not followed: what is sent is for this address only."""
+    with _deadline(seconds) as deadline:
+        return _send("POST", url, headers, body, deadline, max_bytes)
 
 
 def host_of(url: str) -> str:

@@ -23,7 +23,12 @@ class NotJSON(Problem):
 
 
 def decode(body: bytes) -> str:
-    return body.decode(json.detect_encoding(body), "replace")
+    text = body.decode(json.detect_encoding(body), "replace")
+    # Cut-off UTF-8 has a bad byte or two among good characters. GBK, which some proxies turn it into, is mostly bad.
+    if (bad := text.count("\ufffd")) > 2 and 3 * bad > sum(not character.isascii() for character in text):
+        with suppress(UnicodeDecodeError):
+            return body.decode("gb18030")
+    return text
 
 
 def load_json(text: str) -> Any:

@@ -3,13 +3,14 @@
 import json
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from vendors.payload import TEXT_LENGTH, NotJSON, fold, load_json, without_query
+from vendors.payload import TEXT_LENGTH, NotJSON, fold, load_json
 from vendors.text import clean
 
 HIDDEN = "[hidden]"
+SHORTEST_SECRET = 6  # anything shorter would match ordinary words
 MAX_DEPTH = 16
 MAX_ITEMS = 200
 MAX_SHOWN = 100_000
@@ -20,12 +21,23 @@ LOOSE_SECRET = re.compile(r"(txSecret=|/callbacks/|rtmps?:\\?/\\?/)[^\s&\"]+", r
 LINK_QUERY = re.compile(r'(https?:[^\s"?]{1,2000})\?[^\s"]*')
 
 
-class Redactor:
-    """`secrets` are fields to hide, named alone or as `parent.field`. `links` are fields that lose their query."""
+def scrub(message: str, *secrets: Mapping[str, Any]) -> str:
+    """A vendor's error message, without whatever it echoes of the request."""
+    for value in (value for group in secrets for value in group.values()):
+        if isinstance(value, str) and len(value) >= SHORTEST_SECRET:
+            message = message.replace(value, HIDDEN)
+    return clean(_scrub_links(message), 300)
 
-    def __init__(self, secrets: Iterable[str], links: Iterable[str]) -> None:
+
+def _scrub_links(text: str) -> str:
+    return LOOSE_SECRET.sub(rf"\1{HIDDEN}", LINK_QUERY.sub(r"\1", text)) if "/" in text or "=" in text else text
+
+
+class Redactor:
+    """`secrets` are fields to hide, named alone or as `parent.field`. Every link loses its query too."""
+
+    def __init__(self, secrets: Iterable[str]) -> None:
         self.secrets = {fold(name) for name in secrets}
-        self.links = {fold(name) for name in links}
 
     def details(self, message: dict[str, Any]) -> dict[str, Any]:
         """A copy without secrets that any database can store."""
@@ -44,8 +56,8 @@ class Redactor:
 
     def _copy(self, value: Any, parent: str, depth: int) -> Any:
         if isinstance(value, str):
-            text = clean(without_query(value) if parent in self.links else value, TEXT_LENGTH)
-            return self._scrub_json_text(text) if '"' in text else LOOSE_SECRET.sub(rf"\1{HIDDEN}", text)
+            text = clean(value, TEXT_LENGTH)
+            return self._scrub_json_text(text) if '"' in text else _scrub_links(text)
         if isinstance(value, float):
             return value if math.isfinite(value) else None
         if not isinstance(value, dict | list):
@@ -65,4 +77,4 @@ class Redactor:
         # With no structure to go by, a name that is secret anywhere is secret everywhere.
         names = {secret.rpartition(".")[2] for secret in self.secrets}
         text = JSON_PAIR.sub(lambda pair: f'"{pair[1]}": "{HIDDEN}"' if fold(pair[1]) in names else pair[0], text)
-        return LOOSE_SECRET.sub(rf"\1{HIDDEN}", LINK_QUERY.sub(r"\1", text))
+        return _scrub_links(text)

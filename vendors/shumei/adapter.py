@@ -1,11 +1,14 @@
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from django.utils.translation import gettext_lazy as _
 
 from vendors.adapter import Adapter, Outcome
+from vendors.control import CallFailed, RemoteWatch, WatchOrder
 from vendors.events import Event
 from vendors.payload import decode, read_messages
-from vendors.shumei import parser
+from vendors.reasons import Reason
+from vendors.shumei import parser, submission
+from vendors.shumei.api import ShumeiApi
 from vendors.shumei.forms import ShumeiCredentials, ShumeiOptions
 
 
@@ -13,8 +16,8 @@ class ShumeiAdapter(Adapter):
     name = "shumei"
     title = _("Shumei")
     callback_hint = _(
-        "Send this as imgCallback and audioCallback when you submit a stream to Shumei. "
-        "Shumei signs nothing, so whoever knows this address can send results."
+        "Framewatch uses this for the streams that you register. For those you submit to Shumei yourself, send it as "
+        "imgCallback and audioCallback. Shumei signs nothing, so whoever knows it can send results."
     )
     credentials_form = ShumeiCredentials
     options_form = ShumeiOptions
@@ -24,9 +27,28 @@ class ShumeiAdapter(Adapter):
         Outcome.REFUSED: {"code": 1902, "message": "refused"},
     }
     redactor = parser.REDACTOR
+    source_types = tuple(submission.STREAM_TYPES)
 
     def authenticate(self, body: bytes, headers: Mapping[str, str]) -> None:
         """Shumei signs nothing. The token in the callback URL is all the proof there is."""
 
     def parse(self, body: bytes) -> list[Event]:
         return read_messages(decode(body), parser.read_message)
+
+    @property
+    def api(self) -> ShumeiApi:
+        return ShumeiApi(self.credentials["access_key"], self.options)
+
+    def test_connection(self) -> Reason:
+        return self.api.test()
+
+    def check_order(self, order: WatchOrder) -> None:
+        submission.build(order, self.options)
+
+    def start_watch(self, order: WatchOrder) -> RemoteWatch:
+        return self.api.submit(submission.build(order, self.options), secrets=order.source)
+
+    def stop_watches(self, watches: Sequence[RemoteWatch]) -> dict[str, CallFailed]:
+        for watch in watches:
+            self.api.close(watch)
+        return {}

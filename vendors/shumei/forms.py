@@ -1,14 +1,27 @@
+from typing import Any
+
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
-from vendors.forms import CredentialsForm, OptionsForm, SecretField
+from vendors.forms import CredentialsForm, FlagField, OptionsForm, SecretField, StrictForm
+from vendors.shumei import checks
 
 
 class ShumeiCredentials(CredentialsForm):
     access_key = SecretField(label=_("Access key"), help_text=_("The accessKey that Shumei gave your company."))
 
 
-class ShumeiOptions(OptionsForm):
+def _types_field(label: Any, help_text: Any, initial: str = "") -> forms.CharField:
+    return forms.CharField(label=label, help_text=help_text, required=False, initial=initial, max_length=2000)
+
+
+def _text_field(max_length: int = 255, **kwargs: Any) -> forms.CharField:
+    return forms.CharField(required=False, initial="", max_length=max_length, **kwargs)
+
+
+class ShumeiChecks(StrictForm):
+    """Set on the account, and open to change for each stream."""
+
     api_version = forms.ChoiceField(label=_("API version"), choices=[("v4", "v4"), ("v3", "v3")], initial="v4")
     cluster = forms.ChoiceField(
         label=_("Cluster"),
@@ -19,3 +32,43 @@ class ShumeiOptions(OptionsForm):
     event_id = forms.CharField(
         label=_("Event ID"), help_text=_("As agreed with Shumei. Only v4 uses it."), initial="default", max_length=64
     )
+    channel = _text_field(label=_("Channel"), help_text=_("As agreed with Shumei. Only v3 uses it."))
+    lang = forms.RegexField(r"^[A-Za-z_-]{2,12}\Z", label=_("Spoken language"), initial="zh")
+    img_type = _types_field(
+        _("Image checks"), _("Shumei's names joined by underscores. STANDARD is the usual set."), checks.STANDARD
+    )
+    audio_type = _types_field(_("Audio checks"), _("The same, or NONE."), checks.STANDARD)
+    img_business_type = _types_field(_("Image business labels"), _("Such as AGE_GENDER."))
+    audio_business_type = _types_field(_("Audio business labels"), _("Such as MINOR."))
+    detect_frequency = forms.FloatField(
+        label=_("Seconds between frames"), help_text=_("Empty means 3."), required=False, min_value=1, max_value=60
+    )
+    detect_step = forms.IntegerField(label=_("Check one frame in"), required=False, min_value=1, max_value=10_000)
+    audio_detect_step = forms.IntegerField(
+        label=_("Clips to skip between checks"), required=False, min_value=1, max_value=36
+    )
+    return_all_img = FlagField(label=_("Report frames that pass too"))
+    return_all_text = FlagField(label=_("Report clips that pass too"))
+    return_pre_text = FlagField(label=_("Include the previous clip's text"))
+    return_pre_audio = FlagField(label=_("Include the previous clip's sound"))
+
+    def check_together(self, given: dict[str, Any]) -> None:
+        for name, error in checks.errors(given):
+            self.add_error(name, error)
+        if given["api_version"] == "v4" and not float(given["detect_frequency"] or 1).is_integer():
+            self.add_error("detect_frequency", _("Version 4 takes whole seconds only."))
+
+
+class ShumeiOptions(ShumeiChecks, OptionsForm):
+    pass
+
+
+class ShumeiStreamOptions(ShumeiChecks):
+    """Those that only make sense for one stream."""
+
+    token_id = _text_field()
+    stream_name = _text_field(64)
+    ip = forms.GenericIPAddressField(required=False)
+    live_title = _text_field()
+    live_cover = _text_field(1024)
+    anchor_name = _text_field()

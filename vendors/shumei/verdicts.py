@@ -2,7 +2,7 @@
 
 from vendors.events import Box, LabelEvent
 from vendors.payload import Fields, box_from_corners, fold
-from vendors.vocabulary import Category, Kind, Suggestion
+from vendors.vocabulary import Category, Kind, Suggestion, worst
 
 LEVELS = {"PASS": Suggestion.PASS, "REVIEW": Suggestion.REVIEW, "REJECT": Suggestion.BLOCK}
 # 210 is suggestive in an image and abuse in audio.
@@ -50,9 +50,9 @@ RISK_LABELS = {
 
 def verdict(message: Fields, detail: Fields, kind: Kind) -> tuple[Suggestion, list[LabelEvent]]:
     labels = _v3_labels(detail, kind) + _v4_labels(detail)
-    for holder in (detail, message):  # v4 has the level in the detail, v3 at the top
-        if holder.has("riskLevel"):
-            return LEVELS.get(holder.text("riskLevel").upper(), Suggestion.REVIEW), labels
+    # v4 has the level in the detail, v3 at the top.
+    if levels := [holder.text("riskLevel").upper() for holder in (detail, message) if holder.has("riskLevel")]:
+        return worst(*(LEVELS.get(level, Suggestion.REVIEW) for level in levels)), labels
     is_called_normal = detail.has("riskType", "riskLabel1") and not labels
     return Suggestion.PASS if is_called_normal else Suggestion.REVIEW, labels
 

@@ -1,25 +1,31 @@
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from django.utils.translation import gettext_lazy as _
 
 from vendors.adapter import Adapter, MediaRequest, Outcome
+from vendors.control import Blame, CallFailed, DomainPlan, RemoteWatch, Survey
 from vendors.events import Event
 from vendors.payload import decode, read_messages
-from vendors.tencent import cos, parser, signatures
-from vendors.tencent.forms import TencentCredentials, TencentOptions
+from vendors.reasons import Reason
+from vendors.tencent import cos, online, parser, signatures
+from vendors.tencent.api import LiveApi
+from vendors.tencent.domains import DomainPlanner
+from vendors.tencent.forms import TencentCredentials, TencentDomain, TencentOptions
 
 
 class TencentAdapter(Adapter):
     name = "tencent"
     title = _("Tencent Cloud")
     callback_hint = _(
-        "In the Tencent Cloud live console, open the callback template of your push domain, and paste this as the "
-        "address for image moderation, audio moderation, push start and push end."
+        "Connect a domain, and Framewatch gives this to Tencent. Or paste it into your push domain's callback "
+        "template yourself, for image moderation, audio moderation, push start and push end."
     )
     credentials_form = TencentCredentials
     options_form = TencentOptions
     answers = {Outcome.STORED: {"code": 0}, Outcome.NOT_STORED: {"code": 1}, Outcome.REFUSED: {"code": 2}}
     redactor = parser.REDACTOR
+    domain_form = TencentDomain
 
     @property
     def api_keys(self) -> tuple[str, str]:
@@ -39,3 +45,29 @@ class TencentAdapter(Adapter):
         signed = cos.signed_request(url, *self.api_keys, custom_hosts) if all(self.api_keys) else None
         # A public bucket still denies a signature whose key has no COS rights.
         return [signed, MediaRequest(url)] if signed else [MediaRequest(url)]
+
+    @property
+    def api(self) -> LiveApi:
+        if not all(self.api_keys):
+            raise CallFailed(
+                Reason("The account has no SecretId and SecretKey, which Tencent's API needs."), Blame.ACCOUNT
+            )
+        return LiveApi(*self.api_keys, self.options["api_url"])
+
+    def test_connection(self) -> Reason:
+        if not all(self.api_keys):
+            return Reason("Nothing could be tested: only a real callback can prove a callback key.")
+        self.api.call("DescribeLiveCallbackTemplates")
+        return Reason(
+            "Tencent accepted the SecretId and SecretKey for its live API. "
+            "Only a real callback can prove the callback key."
+        )
+
+    def survey(self, watches: Sequence[RemoteWatch], domains: Sequence[Mapping[str, Any]]) -> Survey:
+        return online.survey(self.api, watches, domains) if all(self.api_keys) and (watches or domains) else Survey([])
+
+    def plan_domain(self, goal: str, form: Mapping[str, Any], memo: Mapping[str, Any], callback_url: str) -> DomainPlan:
+        planner = DomainPlanner(self.api, form, memo)
+        if goal == "disconnected":
+            return planner.disconnect()
+        return planner.connect(callback_url, self.credentials.get("callback_key", ""), moderate=goal == "connected")

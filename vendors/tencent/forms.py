@@ -3,7 +3,7 @@ from typing import Any
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
-from vendors.forms import CredentialsForm, OptionsForm, SecretField
+from vendors.forms import CredentialsForm, DomainForm, OptionsForm, SecretField
 
 
 class TencentCredentials(CredentialsForm):
@@ -12,18 +12,17 @@ class TencentCredentials(CredentialsForm):
     )
     secret_id = SecretField(
         label=_("SecretId"),
-        help_text=_("With the SecretKey, it checks Tianyu callbacks and opens a private COS bucket."),
+        help_text=_("With the SecretKey, it calls Tencent's API, opens a private bucket and checks Tianyu callbacks."),
         required=False,
     )
     secret_key = SecretField(label=_("SecretKey"), required=False)
 
-    def clean(self) -> dict[str, Any]:
-        given = {name for name, value in self.cleaned_data.items() if value}
-        if not given and not self.errors:
+    def check_together(self, given: dict[str, Any]) -> None:
+        filled = {name for name, value in given.items() if value}
+        if not filled:
             self.add_error("callback_key", _("Give the callback key, or the SecretId and SecretKey, or all three."))
-        elif len(missing := {"secret_id", "secret_key"} - given) == 1:
+        elif len(missing := {"secret_id", "secret_key"} - filled) == 1:
             self.add_error(missing.pop(), _("The SecretId and the SecretKey go together."))
-        return self.cleaned_data
 
 
 class TencentOptions(OptionsForm):
@@ -34,3 +33,15 @@ class TencentOptions(OptionsForm):
         initial="",
         max_length=1000,
     )
+
+
+class TencentDomain(DomainForm):
+    bucket = forms.RegexField(
+        r"^[a-z0-9-]+-[0-9]{5,15}\Z",
+        label=_("COS bucket"),
+        help_text=_("Where Tencent puts the screenshots. Its full name, such as shots-1250000000."),
+        error_messages={"invalid": _("Give the bucket's full name, which ends in a hyphen and your APPID.")},
+    )
+    region = forms.RegexField(r"^[a-z0-9-]+\Z", label=_("Bucket's region"), help_text=_("Such as ap-guangzhou."))
+    # A new template may go down to 2 s, but no later change to it may, and pausing is one.
+    interval = forms.IntegerField(label=_("Seconds between screenshots"), min_value=5, max_value=300, initial=10)

@@ -6,12 +6,12 @@ from vendors.reasons import Reason
 from vendors.redaction import Redactor
 from vendors.tencent import verdicts
 from vendors.text import digest
-from vendors.vocabulary import Kind
+from vendors.vocabulary import Kind, Suggestion, worst
 
 PUSH_END, PUSH_START, AUDIO, IMAGE = 0, 1, 315, 317
 CHANGED_BY_RETRIES = ("t", "sign", "sendtime")
 
-REDACTOR = Redactor(secrets=["t", "sign", "stream_param"], links=["img", "url", "cdn_url", "video_url", "pic_full_url"])
+REDACTOR = Redactor(secrets=["t", "sign", "stream_param"])
 
 
 def read_message(message: Fields) -> list[Event]:
@@ -48,10 +48,13 @@ def _key(message: Fields, moment: float | None, url: str) -> str:
 
 
 def _image_verdict(message: Fields) -> verdicts.Verdict:
-    if message.has("suggestion", "label", *verdicts.RESULT_LISTS):
+    if message.has("suggestion"):
         return verdicts.labelled_verdict(message)
     is_tianyu = not message.has("event_type", "app", "appname")
-    return verdicts.typed_verdict(message, verdicts.TIANYU_TYPES if is_tianyu else verdicts.SCORES_TYPES)
+    suggestion, labels = verdicts.typed_verdict(message, verdicts.TIANYU_TYPES if is_tianyu else verdicts.SCORES_TYPES)
+    if named := verdicts.named_labels(message):  # the labels shape, whose `type` means other things
+        return worst(suggestion, Suggestion.REVIEW), named
+    return suggestion, labels
 
 
 def _image(message: Fields) -> FindingEvent:

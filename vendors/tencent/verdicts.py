@@ -74,21 +74,27 @@ def typed_verdict(message: Fields, types: dict[int, Category]) -> Verdict:
 
 def labelled_verdict(message: Fields) -> Verdict:
     """The labels shape and audio. Their legacy score fields are unused."""
-    hits = [label for name in RESULT_LISTS for result in message.children(name) for label in _hits(result, name)]
-    score = message.score("score", "socre", out_of=100)  # Tencent's own samples misspell it
-    code = message.text("label")
-    if code and not _is_normal(code):
-        if score is None:
-            score = max((hit.score for hit in hits if hit.score is not None), default=None)
-        labels = [_label(code, message.text("subLabel"), score), *hits]
-    elif hits:
-        labels = sorted(hits, key=lambda hit: -(hit.score or 0))
-    else:
-        labels = [] if code else [replace(label, score=score) for label in _type_labels(message, LABELS_TYPES)]
-
+    labels = named_labels(message)
+    if not labels and not message.has("label"):
+        labels = [replace(label, score=_top_score(message)) for label in _type_labels(message, LABELS_TYPES)]
     if message.has("suggestion"):
         return SUGGESTIONS.get(message.text("suggestion").lower(), Suggestion.REVIEW), labels
-    return Suggestion.PASS if _is_normal(code) and not labels else Suggestion.REVIEW, labels
+    return Suggestion.PASS if _is_normal(message.text("label")) and not labels else Suggestion.REVIEW, labels
+
+
+def named_labels(message: Fields) -> list[LabelEvent]:
+    """The top label, if there is one, then every nested hit."""
+    hits = [label for name in RESULT_LISTS for result in message.children(name) for label in _hits(result, name)]
+    code, score = message.text("label"), _top_score(message)
+    if not code or _is_normal(code):
+        return sorted(hits, key=lambda hit: -(hit.score or 0))
+    if score is None:
+        score = max((hit.score for hit in hits if hit.score is not None), default=None)
+    return [_label(code, message.text("subLabel"), score), *hits]
+
+
+def _top_score(message: Fields) -> float | None:
+    return message.score("score", "socre", out_of=100)  # Tencent's own samples misspell it
 
 
 def box_at(location: Fields, text: str) -> tuple[Box, ...]:

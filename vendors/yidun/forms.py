@@ -1,7 +1,7 @@
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
-from vendors.forms import CredentialsForm, OptionsForm, SecretField
+from vendors.forms import CredentialsForm, OptionsForm, SecretField, StrictForm
 
 
 class YidunCredentials(CredentialsForm):
@@ -10,7 +10,15 @@ class YidunCredentials(CredentialsForm):
     business_id = SecretField(label=_("Business ID"))
 
 
-class YidunOptions(OptionsForm):
+class YidunChecks(StrictForm):
+    """Set on the account, and open to change for each stream."""
+
+    sc_frequency = forms.FloatField(
+        label=_("Seconds between frames"), help_text=_("Empty means 5."), required=False, min_value=0.5, max_value=600
+    )
+
+
+class YidunOptions(YidunChecks, OptionsForm):
     api_version = forms.ChoiceField(label=_("API version"), choices=[("v4", "v4"), ("v2", "v2.1")], initial="v4")
     results = forms.ChoiceField(
         label=_("Results"),

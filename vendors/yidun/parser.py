@@ -1,5 +1,6 @@
 """Turn Yidun's result items, v2.1 and v4, into events."""
 
+import re
 from typing import Any
 
 from vendors.events import (
@@ -8,7 +9,7 @@ from vendors.events import (
     Origin,
     Unreadable,
     Unsupported,
-    VendorVerdict,
+    VendorNote,
     WatchEnded,
     WatchStarted,
     settle_labels,
@@ -16,7 +17,7 @@ from vendors.events import (
 from vendors.payload import Fields, box_from_corners, join_lines, without_query
 from vendors.reasons import Reason
 from vendors.redaction import Redactor
-from vendors.text import digest
+from vendors.text import clean_name, digest
 from vendors.vocabulary import Kind
 from vendors.yidun import verdicts
 
@@ -24,6 +25,8 @@ from vendors.yidun import verdicts
 V4_FAILED, FINISHED = 3, 102
 VIDEO = 2
 MACHINE_CHECK_ENDED = 10
+# A polled result has no URL to carry our ref, and on v2.1 no dataId, so both travel in `callback`.
+OUR_CALLBACK = re.compile(r"framewatch:(?P<ref>[\w-]{1,64}):(?P<name>.*)", re.DOTALL)
 EXTRAS = ("ocr", "discern", "logo", "quality", "face")
 
 FAILURES: dict[int | None, Reason] = {
@@ -32,6 +35,7 @@ FAILURES: dict[int | None, Reason] = {
     3: Reason("Yidun could not decode the stream."),
     4: Reason("Yidun does not take the stream's format."),
 }
+PASSING_FAILURES = (1, 2)
 REVIEW_ACTIONS: dict[int | None, Reason] = {
     1: Reason("Yidun's reviewer saw no violation."),
     2: Reason("Yidun's reviewer gave a warning."),
@@ -40,23 +44,25 @@ REVIEW_ACTIONS: dict[int | None, Reason] = {
     MACHINE_CHECK_ENDED: Reason("Yidun ended its machine check."),
 }
 
-REDACTOR = Redactor(secrets=["signature", "secretId", "businessId", "callbackUrl"], links=["url", "snapshot"])
+REDACTOR = Redactor(secrets=["signature", "secretId", "businessId", "callbackUrl"])
 
 
 def read_item(item: Fields) -> list[Event]:
     result = item.child("antispam") or item
-    origin = Origin(result.name("dataId", "callback", "taskId"), result.name("taskId"))
+    origin = _origin(result)
     events: list[Event] = [_finding(item, origin, *pair) for pair in _evidence_and_labels(result)]
 
     if origin.stream_name:
         reviews = result.children("reviewEvidences")
-        events += [_vendor_verdict(origin, review) for review in reviews]
+        events += [_review(origin, review) for review in reviews]
         status = result.integer("status")
         if status == V4_FAILED:
             failure = FAILURES.get(
                 result.integer("failureReason"), Reason("Yidun's check failed, and it gave no reason.")
             )
-            events.append(WatchEnded(origin, None, failure))
+            events.append(
+                WatchEnded(origin, None, failure, may_restart=result.integer("failureReason") in PASSING_FAILURES)
+            )
         elif status == FINISHED or any(review.integer("action") == MACHINE_CHECK_ENDED for review in reviews):
             events.append(WatchEnded(origin, None))
         elif not events and origin.remote_id and result.has("status"):
@@ -69,12 +75,22 @@ def read_item(item: Fields) -> list[Event]:
     return [Unreadable(Reason("The result has no evidence, labels or taskId."))]
 
 
+def _origin(result: Fields) -> Origin:
+    if ours := OUR_CALLBACK.fullmatch(result.long_text("callback")):
+        return Origin(result.name("dataId") or clean_name(ours["name"]), result.name("taskId"), ref=ours["ref"])
+    return Origin(result.name("dataId", "callback", "taskId"), result.name("taskId"))
+
+
 def _evidence_and_labels(result: Fields) -> list[tuple[Fields, list[Any]]]:
     """Yidun's own sources put the pair at four different depths."""
     wrappers = result.children("evidences")
     holders = [result, *wrappers, *(video for wrapper in wrappers for video in wrapper.children("video"))]
     pairs = [(holder.child("evidence"), holder.values("labels")) for holder in holders]
-    return [(evidence, labels) for evidence, labels in pairs if evidence or labels]
+    frames = [(evidence, labels) for evidence, labels in pairs if evidence]
+    loose = [label for evidence, labels in pairs if not evidence for label in labels]  # at another depth than its frame
+    if not frames:
+        return [(Fields({}), loose)] if loose else []
+    return [(evidence, labels + loose) for evidence, labels in frames]
 
 
 def _finding(item: Fields, origin: Origin, evidence: Fields, raw_labels: list[Any]) -> FindingEvent:
@@ -109,9 +125,9 @@ def _finding(item: Fields, origin: Origin, evidence: Fields, raw_labels: list[An
     )
 
 
-def _vendor_verdict(origin: Origin, review: Fields) -> VendorVerdict:
+def _review(origin: Origin, review: Fields) -> VendorNote:
     unknown = Reason("Yidun's reviewer took action %(action)s.", action=review.text("action"))
-    return VendorVerdict(
+    return VendorNote(
         origin=origin,
         key=digest(
             origin.remote_id or origin.stream_name, *map(review.text, ("action", "actionTime", "label", "detail"))

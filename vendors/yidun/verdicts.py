@@ -31,10 +31,13 @@ def verdict(evidence: Fields, raw_labels: list[Any]) -> tuple[Suggestion, list[L
     labels = [label for entry in entries if _level(entry) != Suggestion.PASS for label in _labels(entry)]
     suggestion = worst(*map(_level, entries))
 
+    # v4 repeats the top label on the evidence, sometimes with a finer sub-label than the list has.
+    has_top_label = evidence.has("label") and evidence.integer("label") != NORMAL
     if evidence.has("suggestion"):
         suggestion = worst(suggestion, LEVELS.get(evidence.integer("suggestion"), Suggestion.REVIEW))
-    # v4 repeats the top label on the evidence, sometimes with a finer sub-label than the list has.
-    if evidence.has("label") and evidence.integer("label") != NORMAL and suggestion != Suggestion.PASS:
+    elif has_top_label and not entries:
+        suggestion = Suggestion.REVIEW
+    if has_top_label and suggestion != Suggestion.PASS:
         top = _sub_label(evidence, evidence)
         if not any(label.code == top.code and label.category == top.category for label in labels):
             labels.insert(0, top)

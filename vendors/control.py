@@ -1,0 +1,117 @@
+"""What Framewatch asks of a vendor, and what comes back, in terms that are the same for every vendor."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any
+
+from vendors import outgoing
+from vendors.events import WatchStarted
+from vendors.payload import Fields, NotJSON, decode, load_json
+from vendors.reasons import Problem, Reason
+
+CALL_SECONDS = 10
+MAX_REPLY_BYTES = 32 * 2**20
+
+
+class Blame(Enum):
+    PASSING = auto()  # trying again may work
+    REQUEST = auto()  # this request will never work
+    ACCOUNT = auto()  # nothing will work until an admin acts
+
+
+class CallFailed(Problem):
+    def __init__(self, reason: Reason, blame: Blame, *, may_have_acted: bool = False, code: str = "") -> None:
+        super().__init__(reason)
+        self.blame = blame
+        self.may_have_acted = may_have_acted
+        self.code = code  # the vendor's own
+
+
+@dataclass(frozen=True)
+class WatchOrder:
+    """A request to check one stream."""
+
+    remote_name: str
+    title: str
+    user_id: str
+    source: Mapping[str, Any]  # as `vendors.sources` cleans it
+    options: Mapping[str, Any]  # overrides of the account's
+    ref: str = ""  # ours for this watch, and the same on every retry
+    callback_url: str = ""  # holds `ref`
+
+
+@dataclass(frozen=True)
+class RemoteWatch:
+    """A watch as the vendor knows it."""
+
+    remote_id: str
+    remote_name: str = ""
+    address: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class PollReply:
+    body: bytes
+    has_results: bool
+    failure: CallFailed | None = None  # with `has_results`, a damaged reply that may hold some
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What a vendor says is going on. The numbers are positions in the list of watches that was asked about."""
+
+    alive: list[WatchStarted]
+    ended: dict[int, Reason | None] = field(default_factory=dict)  # with a reason if it failed
+    missing: list[int] = field(default_factory=list)  # not listed, which is weaker than being told
+
+
+@dataclass(frozen=True)
+class DomainStep:
+    description: Reason
+    run: Callable[[], object]
+    replaces_theirs: bool = False  # it removes something that the customer set up
+
+
+@dataclass(frozen=True)
+class DomainPlan:
+    """What is still to do. Made afresh from what the vendor reports, so it resumes wherever a failure left off."""
+
+    steps: list[DomainStep]
+    memo: dict[str, Any]  # to be kept before the first step runs, and handed to the next plan
+
+
+def post(url: str, body: bytes, headers: Mapping[str, str]) -> bytes:
+    """The body of a vendor's 200 answer."""
+    try:
+        reply = outgoing.post(url, body, headers=headers, seconds=CALL_SECONDS, max_bytes=MAX_REPLY_BYTES)
+    except outgoing.RequestFailed as failure:
+        blame = Blame.PASSING if failure.transient else Blame.ACCOUNT
+        raise CallFailed(failure.reason, blame, may_have_acted=failure.connected) from None
+    if reply.status != 200:
+        reason = Reason(
+            "%(host)s answered with HTTP status %(status)s.", host=outgoing.host_of(url), status=reply.status
+        )
+        is_passing = reply.status >= 500 or reply.status in (408, 429)
+        raise CallFailed(reason, Blame.PASSING if is_passing else Blame.ACCOUNT, may_have_acted=reply.status >= 500)
+    return reply.body
+
+
+def read_reply(body: bytes, *required: str) -> Fields:
+    try:
+        reply = Fields(load_json(decode(body)))
+    except NotJSON:
+        reply = Fields({})
+    if not reply.has(*required):
+        raise garbled()
+    return reply
+
+
+def garbled() -> CallFailed:
+    return CallFailed(Reason("The vendor's answer could not be read."), Blame.PASSING, may_have_acted=True)
+
+
+def refusal(code: str, explanation: Reason, blame: Blame, message: str) -> CallFailed:
+    """Our plain words, then the vendor's own. A vendor's own fault may have struck after it acted."""
+    reason = Reason("%(explanation)s (%(code)s: %(message)s)", explanation=explanation, code=code, message=message)
+    return CallFailed(reason, blame, may_have_acted=blame == Blame.PASSING, code=code)

@@ -1,0 +1,56 @@
+"""Submit and close streams."""
+
+import json
+import uuid
+from collections.abc import Mapping
+from typing import Any
+
+from vendors import control
+from vendors.control import RemoteWatch
+from vendors.payload import Fields
+from vendors.reasons import Reason
+from vendors.shumei import codes
+from vendors.shumei.submission import Submission
+
+PATHS = {"v3": "/v3/saas/anti_fraud/{}", "v4": "/{}/v4"}
+
+
+class ShumeiApi:
+    def __init__(self, access_key: str, options: Mapping[str, Any]) -> None:
+        self.key = {"accessKey": access_key}
+        self.options = options
+
+    def url(self, call: str, address: Mapping[str, str]) -> str:
+        place = {**self.options, **address}
+        host = place["api_url"].rstrip("/") or f"https://api-videostream-{place['cluster']}.fengkongcloud.com"
+        return str(host) + PATHS[place["api_version"]].format(call)
+
+    def call(self, call: str, address: Mapping[str, str], body: Mapping[str, Any]) -> Fields:
+        encoded = json.dumps({**self.key, **body}).encode()
+        return control.read_reply(
+            control.post(self.url(call, address), encoded, {"Content-Type": "application/json"}), "code"
+        )
+
+    def submit(self, submission: Submission, secrets: Mapping[str, Any]) -> RemoteWatch:
+        reply = self.call("videostream", submission.address, submission.body)
+        # The code that comes with a duplicate is not documented, so the duplicate's id is looked for first.
+        if running := reply.child("detail").name("dupRequestId"):
+            return RemoteWatch(running, address=submission.address)
+        if reply.integer("code") != codes.SUCCESS:
+            raise codes.failure(reply, self.key, secrets)
+        if not reply.name("requestId"):
+            raise control.garbled()
+        return RemoteWatch(reply.name("requestId"), address=submission.address)
+
+    def close(self, watch: RemoteWatch) -> None:
+        reply = self.call("finish_videostream", watch.address, {"requestId": watch.remote_id})
+        # The id is the only parameter, so a bad one means that the task has gone.
+        if reply.integer("code") not in (codes.SUCCESS, codes.BAD_PARAMETER):
+            raise codes.failure(reply, self.key)
+
+    def test(self) -> Reason:
+        self.close(RemoteWatch(uuid.uuid4().hex))
+        return Reason(
+            "Shumei answered a request to close a made-up task, and did not refuse the access key. "
+            "Only a real stream can prove the app ID, the event ID and the balance."
+        )

@@ -1,0 +1,26 @@
+"""Shumei's response codes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from vendors.control import Blame, CallFailed, refusal
+from vendors.payload import Fields
+from vendors.reasons import Reason
+from vendors.redaction import scrub
+
+SUCCESS, BAD_PARAMETER = 1100, 1902
+FAILURES: dict[int | None, tuple[Reason, Blame]] = {
+    1901: (Reason("Shumei is getting too many requests."), Blame.PASSING),
+    BAD_PARAMETER: (Reason("Shumei rejected a parameter."), Blame.REQUEST),
+    1903: (Reason("Shumei had a fault of its own."), Blame.PASSING),
+    1904: (Reason("The account is at its limit of streams checked at once."), Blame.PASSING),
+    9100: (Reason("The Shumei account has run out of balance."), Blame.ACCOUNT),
+    9101: (Reason("Shumei does not permit this. Check the access key, app ID and event ID."), Blame.ACCOUNT),
+}
+
+
+def failure(reply: Fields, *secrets: Mapping[str, Any]) -> CallFailed:
+    explanation, blame = FAILURES.get(reply.integer("code"), (Reason("Shumei refused."), Blame.REQUEST))
+    failed = refusal(reply.text("code"), explanation, blame, scrub(reply.long_text("message"), *secrets))
+    failed.may_have_acted = reply.integer("code") == 1903
+    return failed

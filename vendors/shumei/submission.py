@@ -1,0 +1,90 @@
+"""Build a submit request, and hold it to Shumei's rules before it is sent."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.utils.translation import gettext as _
+
+from vendors.control import WatchOrder
+from vendors.forms import check_length, check_protocol, errors_under
+from vendors.shumei import checks
+from vendors.shumei.forms import ShumeiStreamOptions
+from vendors.text import digest
+
+STREAM_TYPES = {"url": "NORMAL", "agora": "AGORA", "trtc": "TRTC", "zego": "ZEGO", "volc": "VOLC"}
+PROTOCOLS = ("rtmp", "rtmps", "hls", "http", "https")
+TOKEN_ID_LENGTH = {"v3": 40, "v4": 64}
+V4_URL_LENGTH, V4_ROOM_LENGTH = 600, 64
+TYPE_FIELDS = ("img_type", "audio_type", "img_business_type", "audio_business_type")
+PLAIN_FIELDS = ("lang", "ip", "live_cover", "anchor_name", "detect_step", "audio_detect_step")
+FLAG_FIELDS = ("return_all_text", "return_pre_text", "return_pre_audio")
+
+
+@dataclass(frozen=True)
+class Submission:
+    body: dict[str, Any]  # all but the access key
+    address: dict[str, str]  # the version and cluster, where it must also be closed
+
+
+def build(order: WatchOrder, account_options: Mapping[str, Any]) -> Submission:
+    with errors_under("options"):
+        options = ShumeiStreamOptions.check(order.options, over=account_options)
+    is_v4 = options["api_version"] == "v4"
+    body = {_camel(name): "_".join(checks.chosen(options, name)) for name in TYPE_FIELDS}
+    checks_audio = body["audioType"] != "NONE" or body["audioBusinessType"]
+    body |= {
+        "appId": options["app_id"],
+        "eventId": options["event_id"] if is_v4 else "",
+        "imgCallback": order.callback_url,
+        "audioCallback": order.callback_url if checks_audio else "",
+    }
+    address = {name: options[name] for name in ("api_version", "cluster")}
+    return Submission(_filled(body) | {"data": _data(order, options, is_v4) | _source(order.source, is_v4)}, address)
+
+
+def _data(order: WatchOrder, options: Mapping[str, Any], is_v4: bool) -> dict[str, Any]:
+    if is_v4:
+        check_length("remote_name", order.remote_name, V4_ROOM_LENGTH)
+    # Shumei insists on a user. Without one, each stream counts as its own.
+    token_id = options["token_id"] or order.user_id or digest(order.remote_name)
+    check_length(
+        "options.token_id" if options["token_id"] else "user_id", token_id, TOKEN_ID_LENGTH[options["api_version"]]
+    )
+    frequency, flag = options["detect_frequency"], int if is_v4 else bool
+    data = {_camel(name): options[name] for name in PLAIN_FIELDS} | {
+        "tokenId": token_id,
+        "room": order.remote_name,
+        "streamName": options["stream_name"] or order.remote_name[:V4_ROOM_LENGTH],
+        "liveTitle": options["live_title"] or order.title,
+        "channel": "" if is_v4 else options["channel"],
+        "detectFrequency": int(frequency) if frequency and frequency.is_integer() else frequency,
+        "returnAllImg": int(options["return_all_img"]),
+        "returnFinishInfo": flag(True),  # without it, a dead check looks like a clean stream
+    }
+    return _filled(data) | {_camel(name): flag(options[name]) for name in FLAG_FIELDS}
+
+
+def _source(source: Mapping[str, Any], is_v4: bool) -> dict[str, Any]:
+    fields = dict(source)
+    kind = fields.pop("type")
+    if kind == "url":
+        check_protocol("source.url", fields["url"], PROTOCOLS)
+        if is_v4:
+            check_length("source.url", fields["url"], V4_URL_LENGTH)
+        return {"streamType": STREAM_TYPES[kind], "url": fields["url"]}
+    if kind == "agora" and "token" in fields and not is_v4:
+        fields["channelKey"] = fields.pop("token")
+    if kind == "trtc" and "appScene" in fields and not is_v4:
+        raise ValidationError({"source.appScene": _("Only version 4 takes this.")})
+    return {"streamType": STREAM_TYPES[kind], f"{kind}Param": fields}
+
+
+def _camel(name: str) -> str:
+    first, *rest = name.split("_")
+    return first + "".join(map(str.title, rest))
+
+
+def _filled(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value not in (None, "")}

@@ -1,0 +1,88 @@
+"""Make signed calls to Yidun."""
+
+import secrets
+import time
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import urlencode
+
+from vendors import control
+from vendors.control import Blame, CallFailed, PollReply
+from vendors.payload import Fields
+from vendors.reasons import Reason
+from vendors.redaction import scrub
+from vendors.yidun import signatures
+
+HOSTS = ("https://as.dun.163.com", "https://antispam.dun.163yun.com")
+FORM = {"Content-Type": "application/x-www-form-urlencoded"}
+POLLS = {"v2": ("/v2/livevideo/callback/results", "v2.1"), "v4": ("/v4/livevideo/callback/results", "v4.1")}
+SUCCESS, EXPIRED = 200, 420
+
+_BAD_IDS = Reason("Yidun does not accept the secret ID or business ID, or the trial is over."), Blame.ACCOUNT
+_OFFLINE = Reason("The business is offline or not set up at Yidun."), Blame.ACCOUNT
+_BAD_REQUEST = Reason("Yidun rejected a parameter."), Blame.REQUEST
+_TOO_FAST = Reason("Yidun is getting too many requests."), Blame.PASSING
+FAILURES: dict[int | None, tuple[Reason, Blame]] = {
+    400: _BAD_IDS,
+    401: _BAD_IDS,
+    402: _OFFLINE,
+    404: _OFFLINE,
+    405: _BAD_REQUEST,
+    410: (Reason("Yidun rejected the signature. Check the secret key."), Blame.ACCOUNT),
+    411: _TOO_FAST,
+    413: (Reason("The Yidun trial's quota is used up."), Blame.ACCOUNT),
+    414: _BAD_REQUEST,
+    415: (Reason("The account may not use this version of Yidun's API."), Blame.ACCOUNT),
+    EXPIRED: (Reason("Yidun says that the request has expired. Check this server's clock."), Blame.ACCOUNT),
+    429: _TOO_FAST,
+    430: (Reason("Yidun took the request for a replay."), Blame.PASSING),
+    500: (Reason("Yidun had a fault of its own."), Blame.PASSING),
+    503: (Reason("Yidun had a fault of its own."), Blame.PASSING),
+}
+
+
+class YidunApi:
+    def __init__(self, credentials: Mapping[str, str], options: Mapping[str, Any]) -> None:
+        self.credentials = credentials
+        self.version = options["api_version"]
+        self.hosts = [options["api_url"].rstrip("/")] if options["api_url"] else HOSTS
+
+    def call(self, path: str, version: str, fields: Mapping[str, str]) -> Fields:
+        reply = control.read_reply(self._post(path, version, fields), "code")
+        if reply.integer("code") == EXPIRED:  # it may just have been held up on the way
+            reply = control.read_reply(self._post(path, version, fields), "code")
+        if reply.integer("code") != SUCCESS:
+            raise self._failure(reply, fields)
+        return reply
+
+    def poll(self, cursor: str) -> PollReply:
+        body = self._post(*POLLS[self.version], {"yidunRequestId": cursor} if self.version == "v4" else {})
+        try:
+            reply = control.read_reply(body, "code")
+        except CallFailed as failure:
+            return PollReply(body, has_results=b'"result"' in body, failure=failure)
+        failed = None if reply.integer("code") == SUCCESS else self._failure(reply, {})
+        return PollReply(body, has_results=bool(reply.values("result")), failure=failed)
+
+    def _post(self, path: str, version: str, fields: Mapping[str, str]) -> bytes:
+        form = {
+            "secretId": self.credentials["secret_id"],
+            "businessId": self.credentials["business_id"],
+            "version": version,
+            "timestamp": str(int(time.time() * 1000)),
+            "nonce": str(secrets.randbelow(2**31 - 1) + 1),
+            **fields,
+        }
+        body = urlencode(form | {"signature": signatures.sign(form, self.credentials["secret_key"])}).encode()
+        for host in self.hosts[:-1]:
+            try:
+                return control.post(host + path, body, FORM)
+            except CallFailed as failure:
+                if failure.may_have_acted:
+                    raise
+        return control.post(self.hosts[-1] + path, body, FORM)
+
+    def _failure(self, reply: Fields, fields: Mapping[str, str]) -> CallFailed:
+        explanation, blame = FAILURES.get(reply.integer("code"), (Reason("Yidun refused."), Blame.REQUEST))
+        message = scrub(reply.long_text("msg"), self.credentials, {"url": fields.get("url")})
+        return control.refusal(reply.text("code"), explanation, blame, message)
