@@ -12,6 +12,9 @@ SWEEP_SECONDS = 1
 DRAINS = {
     "intake.process_deliveries": "intake",
     "evidence.copy_evidence": "evidence",
+    "intake.poll_accounts": "calls",
+    "watches.reconcile": "calls",
+    "watches.tend": "calls",
 }
 
 app = Celery("framewatch")
@@ -20,7 +23,7 @@ app.conf.update(
     broker_transport_options={"global_keyprefix": "framewatch:", "socket_timeout": 5, "socket_connect_timeout": 2},
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
-    imports=["moderation.intake.tasks", "moderation.evidence.tasks"],
+    imports=["moderation.intake.tasks", "moderation.evidence.tasks", "moderation.watches.tasks"],
     task_routes={task: {"queue": queue} for task, queue in DRAINS.items()},
     task_ignore_result=True,
     task_publish_retry=False,

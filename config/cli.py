@@ -8,10 +8,14 @@ from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 from django.core.management import execute_from_command_line
 
+from config import VERSION
 from config.serve.arguments import prepare_environment
 
 
 def main() -> None:
+    if sys.argv[1:] in (["--version"], ["version"]):
+        print(f"Framewatch {VERSION}")
+        return
     os.environ["DJANGO_SETTINGS_MODULE"] = "config.settings"
     with ExitStack() as cleanup:
         if sys.argv[1:2] == ["serve"]:

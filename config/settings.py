@@ -15,6 +15,8 @@ DATA_DIR = environment.data_dir()
 PUBLIC_URL = environment.public_url()
 PRIVATE_HOSTS = environment.private_hosts()
 LEASE_SECONDS = environment.whole_number("FRAMEWATCH_LEASE_SECONDS", 60, maximum=86_400)
+MAX_WATCH_SECONDS = environment.whole_number("FRAMEWATCH_MAX_WATCH_SECONDS", 24 * 3600, maximum=30 * 24 * 3600)
+SILENCE_SECONDS = environment.whole_number("FRAMEWATCH_SILENCE_SECONDS", 2 * 3600, maximum=30 * 24 * 3600)
 WEB_WORKERS = environment.whole_number("FRAMEWATCH_WEB_WORKERS", 1, maximum=64)
 SECRET_KEY = environment.secret_key(DATA_DIR)
 ENCRYPTION_KEYS = environment.encryption_keys(DATA_DIR)
@@ -67,6 +69,7 @@ TEMPLATES = [
                 "django.template.context_processors.i18n",
                 "django.contrib.auth.context_processors.auth",
                 "django.contrib.messages.context_processors.messages",
+                "moderation.web.alerts.context",
             ],
         },
     }
@@ -120,7 +123,7 @@ REST_FRAMEWORK = {
     ],
     "DEFAULT_PERMISSION_CLASSES": ["moderation.users.access.HasAbility"],
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
-    "DEFAULT_PARSER_CLASSES": ["rest_framework.parsers.JSONParser"],
+    "DEFAULT_PARSER_CLASSES": ["moderation.web.parsers.StorableJSONParser"],
     "DEFAULT_FILTER_BACKENDS": ["django_filters.rest_framework.DjangoFilterBackend"],
     "DEFAULT_PAGINATION_CLASS": "moderation.web.paging.NewestFirst",
     "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",

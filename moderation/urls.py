@@ -10,7 +10,7 @@ from moderation.intake.callbacks import CallbackView
 from moderation.review import case_pages, workbench
 from moderation.review.api import CaseViewSet, DecisionViewSet, QueueViewSet
 from moderation.streams.api import StreamViewSet
-from moderation.streams.pages import stream_detail, stream_list
+from moderation.streams.pages import stop_stream, stream_detail, stream_list
 from moderation.web.home import home
 
 api = SimpleRouter()
@@ -24,7 +24,11 @@ api.register("decisions", DecisionViewSet, "api-decision")
 
 urlpatterns = [
     # The vendor is in the path so that it gets its own kind of answer even when the database is down.
-    re_path(r"^callbacks/(?P<vendor>\w+)/(?P<token>[^/]+)/?$", CallbackView.as_view(), name="callback"),
+    re_path(
+        r"^callbacks/(?P<vendor>\w+)/(?P<token>[^/]+)(?:/(?P<ref>[\w-]{1,64}))?/?$",
+        CallbackView.as_view(),
+        name="callback",
+    ),
     path("api/v1/", include(api.urls)),
     path("evidence/<int:pk>/", EvidenceView.as_view(), name="evidence"),
     path("evidence/<int:pk>/small/", EvidenceView.as_view(), {"small": True}, name="thumbnail"),
@@ -36,6 +40,7 @@ urlpatterns = [
     path("decisions/<int:pk>/undo/", case_pages.undo_decision, name="undo"),
     path("streams/", stream_list, name="streams"),
     path("streams/<int:pk>/", stream_detail, name="stream"),
+    path("streams/<int:pk>/stop/", stop_stream, name="stop-stream"),
     path("findings/<int:pk>/", finding_detail, name="finding"),
     path("findings/<int:pk>/panel/", finding_detail, {"template": "findings/panel.html"}, name="finding-panel"),
 ]

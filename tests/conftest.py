@@ -11,7 +11,7 @@ from tests.support.senders import Shumei, Tencent, Yidun
 from tests.support.waiting import eventually
 from vendors.simulation.media import MediaHost
 
-pytest_plugins = ["tests.support.browser", "tests.support.nodes"]
+pytest_plugins = ["tests.support.browser", "tests.support.nodes", "tests.support.remotes"]
 
 hypothesis_settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -79,3 +79,8 @@ def lead(database):
 @pytest.fixture
 def admin(database):
     return Person("root", "admin")
+
+
+@pytest.fixture
+def platform(database):
+    return Person("backend", "platform")

@@ -1,98 +1,136 @@
-"""One class for each way in which a simulated vendor reports on a stream."""
+"""The simulated platform's streams: one class for each vendor that can watch one."""
 
-import secrets
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any
 
 from config.demo.console import Console
-from vendors.shumei.simulator import messages as shumei
+from vendors.shumei.simulator.api import SimulatedShumei
 from vendors.simulation.sightings import Sighting
 from vendors.tencent.simulator import messages as tencent
+from vendors.tencent.simulator.api import SimulatedTencent
 from vendors.yidun.simulator import messages as yidun
+from vendors.yidun.simulator.api import SimulatedYidun
 
 
-class Vendor:
-    def __init__(self, console: Console, vendor: str, name: str, keys: list[str], **options: Any) -> None:
-        self.console = console
-        self.credentials = {key: secrets.token_hex(10) for key in keys}
-        self.account = console.account(vendor, name, self.credentials, **options)
+class Watcher(ABC):
+    """One simulated vendor and its account. It reports on a stream only once Framewatch has set it to."""
 
+    def __init__(self, account: dict[str, Any]) -> None:
+        self.account = account
 
-class Channel(ABC):
-    def __init__(self, vendor: Vendor, name: str, title: str, shape: str) -> None:
-        self.vendor, self.name, self.title, self.shape = vendor, name, title, shape
-        self.remote_id = ""
-
-    def start(self) -> None:
-        self.remote_id = secrets.token_hex(16)
+    def start(self, stream: str) -> None:  # noqa: B027 - most vendors are started by Framewatch
+        pass
 
     @abstractmethod
-    def show(self, seen: Sighting) -> None: ...
-
-    def speak(self, seen: Sighting) -> None:
-        self.show(seen)
+    def is_watching(self, stream: str) -> bool: ...
 
     @abstractmethod
-    def end(self) -> None: ...
+    def see(self, stream: str, seen: Sighting) -> None: ...
+
+    def hear(self, stream: str, seen: Sighting) -> None:
+        self.see(stream, seen)
+
+    def end(self, stream: str) -> None:  # noqa: B027
+        pass
 
 
-class TencentChannel(Channel):
-    SHAPES: dict[str, Callable[[str, Sighting], tencent.Message]] = {"scores": tencent.scores, "labels": tencent.labels}
+class TencentWatcher(Watcher):
+    def __init__(self, account: dict[str, Any], vendor: SimulatedTencent, shape: str) -> None:
+        super().__init__(account)
+        self.vendor, self.shape = vendor, shape
 
-    def send(self, message: tencent.Message) -> None:
-        self.vendor.console.call_back(
-            self.vendor.account, tencent.signed(message, self.vendor.credentials["callback_key"])
-        )
+    def start(self, stream: str) -> None:
+        self.vendor.start_push(stream)
 
-    def start(self) -> None:
-        super().start()
-        self.send(tencent.push(self.name, self.remote_id, starts=True))
+    def is_watching(self, stream: str) -> bool:
+        return stream in self.vendor.online
 
-    def show(self, seen: Sighting) -> None:
-        if self.shape in self.SHAPES:
-            self.send(self.SHAPES[self.shape](self.name, seen))
-            return
-        keys = self.vendor.credentials
-        callback = tencent.signed_as_tianyu(tencent.tianyu(self.name, seen), keys["secret_id"], keys["secret_key"])
-        self.vendor.console.call_back(self.vendor.account, callback)
+    def see(self, stream: str, seen: Sighting) -> None:
+        if self.shape != "tianyu":
+            self.vendor.see(stream, seen, tencent.scores if self.shape == "scores" else tencent.labels)
+        elif not seen.is_clean:
+            keys = self.vendor.credentials
+            callback = tencent.signed_as_tianyu(tencent.tianyu(stream, seen), keys["secret_id"], keys["secret_key"])
+            self.vendor.courier.send(self.account["callback_url"], callback)
 
-    def speak(self, seen: Sighting) -> None:
-        self.send(tencent.audio(self.name, seen))
+    def hear(self, stream: str, seen: Sighting) -> None:
+        self.vendor.hear(stream, seen)
 
-    def end(self) -> None:
-        self.send(tencent.push(self.name, self.remote_id, starts=False))
-
-
-class YidunChannel(Channel):
-    def send(self, item: yidun.Item) -> None:
-        method = secrets.choice(["", "SHA1", "SHA256", "SM3"])
-        self.vendor.console.call_back(self.vendor.account, yidun.signed(item, self.vendor.credentials, method))
-
-    def show(self, seen: Sighting) -> None:
-        self.send(yidun.frame(self.shape, self.remote_id, self.name, seen))
-
-    def end(self) -> None:
-        if self.shape == "v4":
-            self.send(yidun.review(self.remote_id, self.name, action=2, detail="商业推广"))
-        self.send(yidun.finish(self.shape, self.remote_id, self.name))
+    def end(self, stream: str) -> None:
+        if self.is_watching(stream):
+            self.vendor.end_push(stream)
 
 
-class ShumeiChannel(Channel):
+class YidunWatcher(Watcher):
+    def __init__(self, account: dict[str, Any], vendor: SimulatedYidun) -> None:
+        super().__init__(account)
+        self.vendor = vendor
+
+    def tasks(self, stream: str) -> list[Any]:
+        return [task for task in self.vendor.running if task.request["dataId"] == stream]
+
+    def is_watching(self, stream: str) -> bool:
+        return bool(self.tasks(stream))
+
+    def see(self, stream: str, seen: Sighting) -> None:
+        for task in self.tasks(stream):
+            self.vendor.see(task, seen)
+
+    def end(self, stream: str) -> None:
+        for task in self.tasks(stream):
+            if task.shape == "v4":
+                self.vendor.report(task, yidun.review(task.id, stream, action=2, detail="商业推广"))
+
+
+class ShumeiWatcher(Watcher):
+    def __init__(self, account: dict[str, Any], vendor: SimulatedShumei) -> None:
+        super().__init__(account)
+        self.vendor = vendor
+
+    def tasks(self, stream: str) -> list[Any]:
+        return [task for task in self.vendor.running if task.request["data"]["room"] == stream]
+
+    def is_watching(self, stream: str) -> bool:
+        return bool(self.tasks(stream))
+
+    def see(self, stream: str, seen: Sighting) -> None:
+        for task in self.tasks(stream):
+            self.vendor.see(task, seen)
+
+    def hear(self, stream: str, seen: Sighting) -> None:
+        for task in self.tasks(stream):
+            self.vendor.hear(task, seen)
+
+
+class Channel:
+    def __init__(self, console: Console, name: str, title: str, watchers: list[Watcher]) -> None:
+        self.console, self.name, self.title, self.watchers = console, name, title, watchers
+        self.id = 0
+
+    def go_live(self) -> None:
+        stream = {
+            "name": self.name,
+            "title": self.title,
+            "user_id": f"user-{self.name[-3:]}",
+            # Simulated vendors pull nothing. The time keeps a restarted demo from resuming tasks that have gone.
+            "source": {"type": "url", "url": f"rtmp://pull.example.com/live/{self.name}?since={time.time():.0f}"},
+            "watch": [{"account": watcher.account["id"]} for watcher in self.watchers],
+        }
+        self.id = self.console.api("POST", "streams/", stream)["id"]
+        for watcher in self.watchers:
+            watcher.start(self.name)
+
     @property
-    def data(self) -> shumei.Message:
-        source = {"streamType": "NORMAL", "url": f"rtmp://pull.example.com/live/{self.name}"}
-        return source | {"room": self.name, "liveTitle": self.title, "tokenId": f"user-{self.name}"}
+    def is_watched(self) -> bool:
+        return all(watcher.is_watching(self.name) for watcher in self.watchers)
 
-    def send(self, message: shumei.Message) -> None:
-        self.vendor.console.call_back(self.vendor.account, shumei.encoded(message))
+    def show(self, seen: Sighting, *, is_speech: bool = False) -> None:
+        for watcher in self.watchers:
+            if watcher.is_watching(self.name):
+                (watcher.hear if is_speech else watcher.see)(self.name, seen)
 
-    def show(self, seen: Sighting) -> None:
-        self.send(shumei.frame(self.shape, self.remote_id, self.data, seen))
-
-    def speak(self, seen: Sighting) -> None:
-        self.send(shumei.audio(self.shape, self.remote_id, self.data, seen))
-
-    def end(self) -> None:
-        for of_audio in (True, False):
-            self.send(shumei.finish(self.shape, self.remote_id, self.data, of_audio=of_audio))
+    def stop(self) -> None:
+        for watcher in self.watchers:
+            watcher.end(self.name)
+        self.console.api("POST", f"streams/{self.id}/stop/")

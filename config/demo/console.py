@@ -1,11 +1,8 @@
 """Framewatch as the simulated platform and vendors see it: over HTTP, like anyone else."""
 
 from typing import Any
-from urllib.parse import urlsplit
 
 import requests
-
-from vendors.simulation.sightings import Callback
 
 TIMEOUT_SECONDS = 10
 
@@ -32,7 +29,3 @@ class Console:
             self.api("PATCH", f"accounts/{found[0]['id']}/", body) if found else self.api("POST", "accounts/", body)
         )
         return account
-
-    def call_back(self, account: dict[str, Any], callback: Callback) -> None:
-        url = self.url + urlsplit(account["callback_url"]).path  # the public address may lead off this machine
-        self.session.post(url, callback.body, headers=callback.headers, timeout=TIMEOUT_SECONDS).raise_for_status()

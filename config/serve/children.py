@@ -11,6 +11,7 @@ from config.serve.supervisor import Child
 from moderation.evidence.copying import COPY_THREADS
 
 WEB_THREADS = 12
+CALL_THREADS = 32
 CELERY = [sys.executable, "-m", "celery", "--quiet", "--app", "config.celery"]
 
 
@@ -36,7 +37,11 @@ def web(host: str, port: int) -> Child:
 
 def workers() -> list[Child]:
     """Intake has a process to itself, so that no slow host can hold a finding back."""
-    return [_worker("intake", threads=1), _worker("evidence", threads=COPY_THREADS)]
+    return [
+        _worker("intake", threads=1),
+        _worker("evidence", threads=COPY_THREADS),
+        _worker("calls", threads=CALL_THREADS),
+    ]
 
 
 def scheduler() -> Child:

@@ -1,12 +1,17 @@
 from typing import Any
 
 from django.contrib import admin
+from django.db.models import Q
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.template.loader import render_to_string
+from django.urls import URLPattern, path
 from django.utils.translation import gettext_lazy as _
 
-from moderation.accounts.forms import FORGET, form_for
+from moderation.accounts import vendor_pages
+from moderation.accounts.forms import FORGET, AccountForm, form_for
+from moderation.models import JobKind
+from moderation.streams.filters import troubled_watches
 from vendors.adapter import Adapter
 from vendors.models import Account
 from vendors.registry import ADAPTERS, vendor_choices
@@ -18,8 +23,8 @@ def _adapter(request: HttpRequest, account: Account | None) -> type[Adapter]:
 
 @admin.register(Account)
 class AccountAdmin(admin.ModelAdmin):
-    list_display = ["name", "vendor", "enabled", "last_callback_at", "last_refusal_at", "last_refusal"]
-    readonly_fields = ["vendor", "callback", "last_callback_at", "last_refusal_at", "last_refusal"]
+    list_display = ["name", "vendor", "enabled", "failure", "last_callback_at", "last_refusal_at", "last_refusal"]
+    readonly_fields = ["vendor", "state", "callback", "last_callback_at", "last_refusal_at", "last_refusal"]
     ordering = ["name"]
     actions = None
 
@@ -45,11 +50,33 @@ class AccountAdmin(admin.ModelAdmin):
         }
         callbacks = (_("Callbacks"), {"fields": ["callback", "last_callback_at", "last_refusal_at", "last_refusal"]})
         return [
-            (None, {"fields": ["vendor", "name", "enabled"] if obj else ["name", "enabled"]}),
+            (None, {"fields": ["vendor", *AccountForm.Meta.fields, "state"] if obj else AccountForm.Meta.fields}),
             *([callbacks] if obj else []),
             (_("Credentials"), credentials),
             (_("Options"), {"fields": list(adapter.options_form.base_fields)}),
         ]
+
+    def save_model(self, request: HttpRequest, obj: Account, form: Any, change: bool) -> None:
+        obj.failure = None  # it was about the old settings
+        obj.save()
+
+    def get_urls(self) -> list[URLPattern]:
+        guard = self.admin_site.admin_view
+        return [
+            path("<int:pk>/test/", guard(vendor_pages.test_connection), name="vendors_account_test"),
+            path("<int:pk>/domain/<slug:goal>/", guard(vendor_pages.change_domain), name="vendors_account_domain"),
+            *super().get_urls(),
+        ]
+
+    @admin.display(description=_("State"))
+    def state(self, account: Account) -> str:
+        jobs = account.jobs.filter(
+            Q(kind=JobKind.SURVEY, error__isnull=False) | Q(kind=JobKind.POLL, account__polling_key__isnull=False)
+        )
+        failed = troubled_watches().filter(account=account).select_related("stream").order_by("-pk")[:5]
+        return render_to_string(
+            "admin/account_state.html", {"account": account, "jobs": jobs, "failed_watches": failed}
+        )
 
     @admin.display(description=_("Callback URL"))
     def callback(self, account: Account) -> str:

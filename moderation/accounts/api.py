@@ -1,14 +1,22 @@
+import copy
 from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db.models import ProtectedError
 from django.utils.translation import gettext as _
 from django_filters import rest_framework as filters
+from drf_spectacular.utils import extend_schema, inline_serializer
 from rest_framework import serializers, viewsets
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
 
+from moderation.accounts import domains
 from moderation.conflicts import Conflict
+from moderation.models import DomainGoal
 from moderation.web.filters import PeriodFilterSet
-from moderation.web.viewsets import ID_PATTERN
+from moderation.web.viewsets import ID_PATTERN, read_input
+from vendors.forms import errors_under
 from vendors.models import Account
 from vendors.registry import ADAPTERS, vendor_choices
 
@@ -18,12 +26,15 @@ class AccountSerializer(serializers.ModelSerializer):
     options = serializers.DictField(required=False, help_text="Those left out keep their value, or take their default.")
     callback_url = serializers.URLField(read_only=True)
     last_refusal = serializers.CharField(read_only=True, allow_null=True)
+    failure = serializers.CharField(
+        read_only=True, allow_null=True, help_text="Why the vendor turned the account down."
+    )
 
     class Meta:
         model = Account
         fields = [
-            *("id", "vendor", "name", "enabled", "credentials", "options", "callback_url"),
-            *("last_callback_at", "last_refusal_at", "last_refusal", "created_at"),
+            *("id", "vendor", "name", "enabled", "watch_by_default", "credentials", "options", "callback_url"),
+            *("last_callback_at", "last_refusal_at", "last_refusal", "failure", "created_at"),
         ]
 
     def validate_vendor(self, vendor: str) -> str:
@@ -36,12 +47,32 @@ class AccountSerializer(serializers.ModelSerializer):
         errors = {}
         for name, form in (("credentials", adapter.credentials_form), ("options", adapter.options_form)):
             try:
-                attrs[name] = form.check(getattr(self.instance, name, {}) | attrs.get(name, {}))
+                attrs[name] = form.check(attrs.get(name, {}), over=getattr(self.instance, name, {}))
             except ValidationError as error:
                 errors[name] = error.message_dict
         if errors:
             raise serializers.ValidationError(errors)
-        return attrs
+        draft = copy.copy(self.instance) if self.instance else Account()
+        for name, value in attrs.items():
+            setattr(draft, name, value)
+        try:
+            draft.check_polls_alone()
+        except ValidationError as error:
+            raise serializers.ValidationError({"credentials": error.messages}) from None
+        return attrs | {"failure": None}  # it was about the old settings
+
+
+class DomainInput(serializers.Serializer):
+    goal = serializers.ChoiceField(DomainGoal.choices, default=DomainGoal.CONNECTED.value)
+    settings = serializers.DictField(help_text="`domain`, `app`, and for Tencent `bucket`, `region` and `interval`.")
+    apply = serializers.BooleanField(default=False, help_text="Without it, nothing is changed.")
+    agreed = serializers.CharField(default="", allow_blank=True, help_text="The `replaced` of a plan that you saw.")
+
+
+class DomainPlanSerializer(serializers.Serializer):
+    steps = serializers.ListField(child=serializers.CharField())
+    replaced = serializers.CharField(help_text="Empty unless the steps remove your own rules.")
+    note = serializers.CharField()
 
 
 class AccountFilter(PeriodFilterSet):
@@ -62,3 +93,21 @@ class AccountViewSet(viewsets.ModelViewSet):
             instance.delete()
         except ProtectedError:
             raise Conflict(_("This account has history, so it cannot be deleted. Disable it instead.")) from None
+
+    @extend_schema(request=None, responses=inline_serializer("Proof", {"detail": serializers.CharField()}))
+    @action(detail=True, methods=["post"])
+    def test(self, request: Request, pk: str) -> Response:
+        """Say what could be proved without taking a result or starting a paid check. A failure answers 502."""
+        return Response({"detail": str(self.get_object().adapter.test_connection())})
+
+    @extend_schema(request=DomainInput, responses=DomainPlanSerializer)
+    @action(detail=True, methods=["post"])
+    def domain(self, request: Request, pk: str) -> Response:
+        """List the steps that connect, pause or disconnect a push domain, and take them if asked to."""
+        given = read_input(DomainInput, request)
+        with errors_under("settings"):
+            change = domains.look(self.get_object(), given["goal"], given["settings"])
+        if given["apply"]:
+            domains.apply(change, agreed=given["agreed"])
+        steps = [str(step.description) for step in change.plan.steps]
+        return Response({"steps": steps, "replaced": change.replaced, "note": str(domains.ONLY_NEW_PUSHES)})

@@ -18,7 +18,7 @@ class AccountForm(forms.ModelForm):
 
     class Meta:
         model = Account
-        fields = ["name", "enabled"]
+        fields = ["name", "enabled", "watch_by_default"]
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -42,6 +42,9 @@ class AccountForm(forms.ModelForm):
             self.instance.options = options.check({name: given[name] for name in options.base_fields})
         except ValidationError as error:
             self.add_error(None, error)
+        else:
+            self.instance.enabled = given["enabled"]
+            self.instance.check_polls_alone()
         return given
 
 

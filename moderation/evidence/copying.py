@@ -8,7 +8,7 @@ from typing import Any
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db import transaction
-from django.db.models import Count, QuerySet
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from moderation.evidence.media import NotMedia, inspect
@@ -80,15 +80,11 @@ def _delete_files(names: Iterable[str]) -> None:
 
 
 def copy_due() -> None:
-    while evidence := due.claim_one(_waiting(), seconds=LEASE_SECONDS):
-        nudge(TASK)  # brings another thread to whatever else is due
-        _copy(evidence)
+    due.drain(TASK, _waiting, _copy, seconds=LEASE_SECONDS)
 
 
 def _waiting() -> QuerySet[Evidence]:
-    running = Evidence.objects.filter(due_at__isnull=False, leased_until__gt=timezone.now()).order_by()
-    busy_hosts = running.values("host").annotate(threads=Count("pk")).filter(threads__gte=THREADS_PER_HOST)
-    return Evidence.objects.exclude(host__in=busy_hosts.values("host")).order_by("-urgency", "id")
+    return due.without_busy(Evidence.objects.order_by("-urgency", "id"), "host", THREADS_PER_HOST)
 
 
 def _copy(evidence: Evidence) -> None:

@@ -31,6 +31,7 @@ class Media:
 def inspect(data: bytes) -> Media:
     if filetype.is_image(data):
         return _image(data)
+    data = _without_id3_tag(data)
     if kind := filetype.video_match(data) or filetype.audio_match(data):
         return Media(BROWSER_TYPES.get(kind.mime, kind.mime), kind.extension)
     if _is_mpeg_audio(data):
@@ -38,6 +39,14 @@ def inspect(data: bytes) -> Media:
     if data[4:8] == b"ftyp":  # an MP4 of a brand that `filetype` does not list
         return Media("video/mp4", "mp4")
     raise NotMedia(Reason("The link does not lead to an image, audio or video."))
+
+
+def _without_id3_tag(data: bytes) -> bytes:
+    """A tag can stand before anything, so it proves nothing."""
+    if data.startswith(b"ID3"):
+        length = sum((byte & 0x7F) << (21 - 7 * index) for index, byte in enumerate(data[6:10]))
+        data = data[10 + length :].lstrip(b"\0")
+    return b"" if data.startswith(b"ID3") else data
 
 
 def _is_mpeg_audio(data: bytes) -> bool:
@@ -53,9 +62,11 @@ def _image(data: bytes) -> Media:
             if width * height > MAX_PIXELS:
                 raise NotMedia(too_large)
             image_format = "JPEG" if image.format == "MPO" else str(image.format)
-            image.thumbnail(THUMBNAIL_SIZE)
-            thumbnail = io.BytesIO()
-            image.convert("RGB").save(thumbnail, "JPEG", quality=80)  # decodes it all, so damage shows here
+            image.draft("RGB", THUMBNAIL_SIZE)
+            small = image.convert("RGB")  # decodes it all, so damage shows here
+        small.thumbnail(THUMBNAIL_SIZE)
+        thumbnail = io.BytesIO()
+        small.save(thumbnail, "JPEG", quality=80)
     except Image.DecompressionBombError:
         raise NotMedia(too_large) from None
     except (OSError, ValueError, SyntaxError, EOFError):

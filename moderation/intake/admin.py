@@ -20,7 +20,16 @@ class DeliveryAdmin(admin.ModelAdmin):
     list_display = ["id", "account", "received_at", "status", "error"]
     list_filter = ["status", "account"]
     list_select_related = ["account"]
-    fields = readonly_fields = ("account", "received_at", "status", "error", "attempts", "replayed_at", "message")
+    fields = readonly_fields = (
+        "account",
+        "received_at",
+        "is_polled",
+        "status",
+        "error",
+        "attempts",
+        "replayed_at",
+        "message",
+    )
     actions = ["replay_deliveries"]
     show_full_result_count = False
 

@@ -17,7 +17,7 @@ class DeliverySerializer(serializers.ModelSerializer):
 
     class Meta:
         model = Delivery
-        fields = ["id", "account", "status", "error", "attempts", "received_at", "replayed_at"]
+        fields = ["id", "account", "status", "error", "attempts", "is_polled", "received_at", "replayed_at"]
 
 
 class DeliveryDetailSerializer(DeliverySerializer):

@@ -73,7 +73,11 @@ def _settle(readings: list[Reading]) -> None:
     for (status, reason), ids in by_outcome.items():
         due.settle(Delivery.objects.filter(pk__in=ids), status=status, error=reason)
 
-    latest = {reading.delivery.account_id: reading.delivery.received_at for reading in readings}
+    latest = {
+        reading.delivery.account_id: reading.delivery.received_at
+        for reading in readings
+        if not reading.delivery.is_polled
+    }
     for account_id, at in sorted(latest.items()):
         is_news = Q(last_callback_at=None) | Q(last_callback_at__lt=at)
         Account.objects.filter(is_news, pk=account_id).update(last_callback_at=at)

@@ -37,18 +37,18 @@ class CallbackView(APIView):
     def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
         return JSONRenderer(), JSONRenderer.media_type  # no Accept header is a reason to lose a frame
 
-    def post(self, request: Request, vendor: str, token: str) -> Response:
+    def post(self, request: Request, vendor: str, token: str, ref: str = "") -> Response:
         if vendor not in ADAPTERS:
             raise NotFound
         try:
-            outcome, code = _receive(request, vendor, token)
+            outcome, code = _receive(request, vendor, token, ref)
         except (Error, UnreadablePostError) as error:
             logger.error("A callback could not be stored, and the vendor was told to retry: %s", error)
             outcome, code = Outcome.NOT_STORED, status.HTTP_503_SERVICE_UNAVAILABLE
         return Response(ADAPTERS[vendor].answers[outcome], code)
 
 
-def _receive(request: Request, vendor: str, token: str) -> tuple[Outcome, int]:
+def _receive(request: Request, vendor: str, token: str, ref: str) -> tuple[Outcome, int]:
     account = Account.objects.filter(callback_token_hash=hash_token(token), vendor=vendor, enabled=True).first()
     if account is None:
         raise NotFound
@@ -63,7 +63,7 @@ def _receive(request: Request, vendor: str, token: str) -> tuple[Outcome, int]:
     except NotAuthentic as refusal:
         _note_refusal(account, refusal.reason)
         return Outcome.REFUSED, status.HTTP_401_UNAUTHORIZED
-    Delivery.objects.create(account=account, body=body)
+    Delivery.objects.create(account=account, body=body, watch_ref=ref)
     nudge(TASK)
     return Outcome.STORED, status.HTTP_200_OK
 

@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from moderation.intake.reading import Report
 from moderation.models import Finding, HistoryEntry, Label, Watch
-from vendors.events import FindingEvent, VendorVerdict
+from vendors.events import FindingEvent, VendorNote
 
 MAX_CONTEXT = 10
 MAX_REGIONS = 100
@@ -42,7 +42,7 @@ def draft_labels(report: Report, finding: Finding) -> list[Label]:
 
 def draft_history_entry(report: Report, watch: Watch) -> HistoryEntry:
     event = report.event
-    assert isinstance(event, VendorVerdict)
+    assert isinstance(event, VendorNote)
     return HistoryEntry(
         stream=watch.stream,
         at=report.at,

@@ -9,7 +9,6 @@ from vendors.events import Event, FindingEvent, StreamEvent, Unreadable, Unsuppo
 from vendors.models import Account
 from vendors.reasons import Reason
 from vendors.text import digest
-from vendors.vocabulary import Suggestion
 
 logger = logging.getLogger(__name__)
 
@@ -18,7 +17,7 @@ MAX_CLOCK_LEAD = timedelta(days=1)
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """An event, with the delivery that brought it."""
+    """An event, with the delivery that brought it. One that we asked for has an unsaved delivery."""
 
     delivery: Delivery
     event: StreamEvent
@@ -31,9 +30,13 @@ class Report:
 
     @property
     def key(self) -> str:
-        # A frame that passed and comes again flagged is news, not a repeat.
-        passed = isinstance(self.event, FindingEvent) and self.event.suggestion == Suggestion.PASS
-        return digest(self.delivery.account_id, getattr(self.event, "key", None), passed)
+        # A frame that comes again with another suggestion is news, not a repeat.
+        suggestion = str(self.event.suggestion) if isinstance(self.event, FindingEvent) else ""
+        return digest(self.delivery.account_id, getattr(self.event, "key", None), suggestion)
+
+    @property
+    def ref(self) -> str:
+        return self.event.origin.ref or self.delivery.watch_ref
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class Reading:
 def read(delivery: Delivery, account: Account) -> Reading:
     events: list[Event]
     try:
-        events = account.adapter.parse(delivery.body)
+        events = (account.adapter.parse_poll if delivery.is_polled else account.adapter.parse)(delivery.body)
     except Exception as error:
         logger.exception("The parser failed on delivery %s.", delivery.pk)
         events = [Unreadable(fault(error))]

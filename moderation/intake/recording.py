@@ -7,7 +7,7 @@ from moderation.intake.reading import Reading, Report
 from moderation.intake.repair import Repair
 from moderation.models import Finding, HistoryEntry, Label
 from moderation.review.queueing import enqueue
-from vendors.events import FindingEvent, VendorVerdict
+from vendors.events import FindingEvent, VendorNote
 from vendors.vocabulary import Suggestion
 
 
@@ -31,8 +31,8 @@ def record(readings: list[Reading]) -> None:
     Label.objects.bulk_create(label for report in new for label in labels[report])
     request_copies(flagged)
 
-    verdicts = [report for report in reports if isinstance(report.event, VendorVerdict)]
-    entries = [draft_history_entry(report, watches[report]) for report in verdicts]
+    notes = [report for report in reports if isinstance(report.event, VendorNote)]
+    entries = [draft_history_entry(report, watches[report]) for report in notes]
     HistoryEntry.objects.bulk_create(entries, ignore_conflicts=True)
     repair.remove_leftovers(kept=watches.values())
 

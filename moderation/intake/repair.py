@@ -73,7 +73,7 @@ class Repair:
         was_guessed = Q(opened_by__in=set(self.deliveries) - self.partly_read) | Q(
             remote_id="", stream__account__isnull=False
         )
-        watches = Watch.objects.filter(was_guessed, stream__in=self.stream_ids, findings=None)
+        watches = Watch.objects.filter(was_guessed, stream__in=self.stream_ids, findings=None, ref=None, wanted=False)
         watches.exclude(pk__in={watch.pk for watch in kept}).delete()
         remove_if_empty(self.stream_ids)
 

@@ -21,6 +21,8 @@ class Delivery(DueWork):
 
     account = models.ForeignKey(Account, models.PROTECT, related_name="deliveries", verbose_name=_("account"))
     body = EncryptedBytesField()  # vendors echo push tokens and RTC keys
+    is_polled = models.BooleanField(_("polled"), default=False)
+    watch_ref = models.CharField(max_length=64, blank=True)  # from the URL, for a watch that we started
     received_at = models.DateTimeField(_("received"), default=timezone.now)
     status = models.CharField(_("status"), max_length=16, choices=DeliveryStatus, default=DeliveryStatus.PENDING)
     replayed_at = models.DateTimeField(_("last replayed"), null=True)

@@ -20,6 +20,7 @@ class Ability(StrEnum):
     BROWSE = auto()  # the same, as pages
     REVIEW = auto()
     LEAD = auto()  # escalations, and other people's decisions
+    DRIVE = auto()  # register and stop streams
     ADMINISTER = auto()
 
 
@@ -28,7 +29,7 @@ ABILITIES: dict[str, set[Ability]] = {
     Role.LEAD: {Ability.READ, Ability.BROWSE, Ability.REVIEW, Ability.LEAD},
     Role.MODERATOR: {Ability.READ, Ability.BROWSE, Ability.REVIEW},
     Role.AUDITOR: {Ability.READ, Ability.BROWSE},
-    Role.PLATFORM: {Ability.READ},
+    Role.PLATFORM: {Ability.READ, Ability.DRIVE},
 }
 
 

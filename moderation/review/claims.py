@@ -119,11 +119,12 @@ def escalate(user: User, case_id: int, lease: str, note: str = "") -> Case:
 
 def lock_case(case_id: int) -> Case:
     """Lock the stream against intake and other deciders, then the case against claims."""
-    stream_id = get_object_or_404(Case.objects.only("stream"), pk=case_id).stream_id
-    streams = lock_streams([stream_id])
-    case = get_object_or_404(Case.objects.select_for_update(no_key=True), pk=case_id)
-    case.stream = streams[stream_id]
-    return case
+    while True:
+        streams = lock_streams([get_object_or_404(Case.objects.only("stream"), pk=case_id).stream_id])
+        case = get_object_or_404(Case.objects.select_for_update(no_key=True), pk=case_id)
+        if case.stream_id in streams:  # else its stream was merged into another while we waited
+            case.stream = streams[case.stream_id]
+            return case
 
 
 def check_lease(case: Case, user: User, lease: str) -> None:

@@ -1,9 +1,18 @@
-from django.db.models import Prefetch
-from rest_framework import serializers
+from typing import Any
 
-from moderation.models import Stream, Watch
+from django.db.models import Prefetch
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers, status
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from moderation.models import Ability, Stream, Watch
+from moderation.streams import registration
 from moderation.streams.filters import StreamFilter
-from moderation.web.viewsets import ResultsViewSet
+from moderation.web.viewsets import ResultsViewSet, read_input
+from vendors.models import Account
+from vendors.text import NAME_LENGTH
 
 LATEST_WATCHES = 50
 
@@ -13,7 +22,7 @@ class WatchSerializer(serializers.ModelSerializer):
 
     class Meta:
         model = Watch
-        fields = ["id", "account", "remote_id", "status", "error", "started_at", "ended_at"]
+        fields = ["id", "account", "remote_name", "remote_id", "status", "error", "started_at", "ended_at"]
 
 
 class StreamSerializer(serializers.ModelSerializer):
@@ -26,6 +35,31 @@ class StreamSerializer(serializers.ModelSerializer):
         fields = ["id", "name", "title", "user_id", "status", "created_at", "watches"]
 
 
+class WishInput(serializers.Serializer):
+    account = serializers.PrimaryKeyRelatedField(
+        queryset=Account.objects.all(), pk_field=serializers.IntegerField(min_value=0, max_value=2**63 - 1)
+    )
+    remote_name = serializers.CharField(
+        max_length=NAME_LENGTH,
+        required=False,
+        allow_blank=True,
+        help_text="The vendor's name for the stream, if it differs.",
+    )
+    options = serializers.DictField(required=False, help_text="Overrides of the account's options.")
+
+
+class RegistrationInput(serializers.Serializer):
+    name = serializers.CharField(max_length=NAME_LENGTH)
+    title = serializers.CharField(max_length=NAME_LENGTH, required=False, allow_blank=True, allow_null=True)
+    user_id = serializers.CharField(max_length=NAME_LENGTH, required=False, allow_blank=True, allow_null=True)
+    source = serializers.DictField(  # type: ignore[assignment]
+        required=False, allow_null=True, help_text="`type` is url, agora, trtc, zego or volc. The rest are its fields."
+    )
+    watch = serializers.ListField(
+        child=WishInput(), required=False, max_length=20, help_text="Without it, the accounts that watch by default."
+    )
+
+
 class StreamViewSet(ResultsViewSet):
     """Rooms or channels of your platform."""
 
@@ -34,3 +68,23 @@ class StreamViewSet(ResultsViewSet):
     )
     serializer_class = StreamSerializer
     filterset_class = StreamFilter
+    write_ability = Ability.DRIVE
+
+    @extend_schema(request=RegistrationInput, responses={201: StreamSerializer, 200: StreamSerializer})
+    def create(self, request: Request) -> Response:
+        """Say that a stream is live. A repeat starts the watches that are not active. A new source replaces all."""
+        given = read_input(RegistrationInput, request)
+        if "watch" in given:
+            given["watch"] = [registration.Wish(**wish) for wish in given["watch"]]
+        stream, is_new = registration.register(**given)
+        return Response(self.current(stream), status.HTTP_201_CREATED if is_new else status.HTTP_200_OK)
+
+    @extend_schema(request=None)
+    @action(detail=True, methods=["post"])
+    def stop(self, request: Request, pk: str) -> Response:
+        """Say that the stream has stopped. This ends its watches, not its broadcast."""
+        registration.stop(stream := self.get_object())
+        return Response(self.current(stream))
+
+    def current(self, stream: Stream) -> Any:
+        return StreamSerializer(self.get_queryset().get(pk=stream.pk)).data

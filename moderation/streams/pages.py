@@ -1,23 +1,33 @@
+from django.core.exceptions import PermissionDenied
 from django.db.models import Prefetch
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, render
+from django.shortcuts import get_object_or_404, redirect, render
+from django.views.decorators.http import require_POST
 
 from moderation.findings.queries import with_evidence
 from moderation.models import Ability, Case, CaseStatus, Stream, Watch
-from moderation.streams import timeline
+from moderation.streams import registration, timeline
 from moderation.streams.filters import StreamPageFilter
-from moderation.users.access import page_for
+from moderation.streams.forms import RegistrationForm
+from moderation.users.access import page_for, user_of
 from moderation.web.paging import page_of
 
 
 @page_for(Ability.BROWSE)
 def stream_list(request: HttpRequest) -> HttpResponse:
+    form = RegistrationForm(request.POST or None) if user_of(request).can(Ability.DRIVE) else None
+    if request.method == "POST":
+        if form is None:
+            raise PermissionDenied
+        if stream := form.save():
+            return redirect(stream)
     streams = Stream.objects.prefetch_related(
         Prefetch("watches", Watch.objects.select_related("account").order_by("-pk")[:3], to_attr="latest_watches"),
         Prefetch("cases", Case.objects.filter(status=CaseStatus.OPEN), to_attr="open_cases"),
     )
     filters = StreamPageFilter(request.GET, streams)
-    return render(request, "streams/list.html", {"filters": filters.form, "page": page_of(filters.qs, request)})
+    context = {"filters": filters.form, "page": page_of(filters.qs, request), "registration": form}
+    return render(request, "streams/list.html", context)
 
 
 @page_for(Ability.BROWSE)
@@ -31,3 +41,10 @@ def stream_detail(request: HttpRequest, pk: int) -> HttpResponse:
         "timeline": timeline.of_stream(stream),
     }
     return render(request, "streams/detail.html", context)
+
+
+@page_for(Ability.DRIVE)
+@require_POST
+def stop_stream(request: HttpRequest, pk: int) -> HttpResponse:
+    registration.stop(stream := get_object_or_404(Stream, pk=pk))
+    return redirect(stream)

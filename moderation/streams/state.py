@@ -2,6 +2,8 @@
 
 from collections.abc import Collection, Iterable
 
+from django.db.models import Q
+
 from moderation.models import Case, CaseStatus, Stream, StreamStatus, Watch
 from moderation.models.streams import ACTIVE_WATCH_STATUSES
 
@@ -16,9 +18,9 @@ def lock_streams(ids: Iterable[int]) -> dict[int, Stream]:
 
 
 def refresh_status(streams: Iterable[Stream]) -> None:
-    """A stream is live while any of its watches is. Its open cases carry a copy, to be ordered by."""
+    """A stream is live while any of its watches is, or should be. Its open cases carry a copy, to be ordered by."""
     streams = list(streams)
-    active = Watch.objects.filter(stream__in=streams, status__in=ACTIVE_WATCH_STATUSES)
+    active = Watch.objects.filter(Q(status__in=ACTIVE_WATCH_STATUSES) | Q(wanted=True), stream__in=streams)
     live = set(active.values_list("stream", flat=True))
     for status, is_live in ((StreamStatus.LIVE, True), (StreamStatus.ENDED, False)):
         changed = [stream for stream in streams if (stream.pk in live) == is_live and stream.status != status]

@@ -52,7 +52,8 @@ def _watches(watches: QuerySet[Watch]) -> Iterator[Moment]:
         if watch.ended_at:
             summary = _("%(account)s failed to watch.") if watch.error else _("%(account)s stopped watching.")
             yield Moment(watch.ended_at, summary % names, note=str(watch.error or ""))
-        yield Moment(watch.started_at, _("%(account)s began watching.") % names)
+        summary = _("%(account)s was asked to watch.") if watch.is_driven else _("%(account)s began watching.")
+        yield Moment(watch.started_at, summary % names)
 
 
 def _decisions(decisions: QuerySet[Decision]) -> Iterator[Moment]:

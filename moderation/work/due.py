@@ -4,18 +4,22 @@ A row is due when its time has come and no lease on it is running. A worker clai
 transaction, then settles it or puts it off. If the worker dies, the lease runs out and the row is due again.
 """
 
+import logging
 import random
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 from typing import Any, TypeVar
 
 from django.db import transaction
-from django.db.models import F, Q, QuerySet
+from django.db.models import Count, F, Q, QuerySet
 from django.utils import timezone
 
 from moderation.models import DueWork
+from moderation.work.nudge import nudge
 from vendors.reasons import Reason
+
+logger = logging.getLogger(__name__)
 
 Work = TypeVar("Work", bound=DueWork)
 
@@ -43,6 +47,23 @@ def claim(rows: QuerySet[Work], *, limit: int, seconds: float) -> QuerySet[Work]
 def claim_one(rows: QuerySet[Work], *, seconds: float) -> Work | None:
     claimed = claim(rows, limit=1, seconds=seconds)
     return None if claimed is None else claimed.first()
+
+
+def without_busy(rows: QuerySet[Work], field: str, threads: int) -> QuerySet[Work]:
+    """Leave out the rows whose `field` has its share of threads already, so that one that hangs delays no other."""
+    running = rows.model._default_manager.filter(due_at__isnull=False, leased_until__gt=timezone.now()).order_by()
+    busy = running.values(field).annotate(threads=Count("lease", distinct=True)).filter(threads__gte=threads)
+    return rows.exclude(**{f"{field}__in": busy.values(field)})
+
+
+def drain(task: str, waiting: Callable[[], QuerySet[Work]], handle: Callable[[Work], None], *, seconds: float) -> None:
+    """Handle due rows one at a time, for work that waits on the network."""
+    while row := claim_one(waiting(), seconds=seconds):
+        nudge(task)  # brings another thread to whatever else is due
+        try:
+            handle(row)
+        except Exception:
+            logger.exception("%s %s failed, and will be tried again when its lease ends.", type(row).__name__, row.pk)
 
 
 def held(row: Work) -> QuerySet[Work]:

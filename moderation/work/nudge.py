@@ -4,15 +4,18 @@ import logging
 import os
 import threading
 import time
+from datetime import datetime
 
 from celery import current_app
 from django.db import transaction
+from django.utils import timezone
 
 logger = logging.getLogger(__name__)
 
 GATHER_SECONDS = 0.05
 BROKER_DOWN_SECONDS = 1
 EXPIRY_SECONDS = 10
+SOON_SECONDS = 3
 
 
 class _Sender:
@@ -58,3 +61,11 @@ os.register_at_fork(after_in_child=_sender.reset)
 
 def nudge(task: str) -> None:
     transaction.on_commit(lambda: _sender.want(task))
+
+
+def nudge_at(task: str, moment: datetime) -> None:
+    """For work that falls due so soon that waiting for a sweep would stretch the pause."""
+    if (delay := (moment - timezone.now()).total_seconds()) < SOON_SECONDS:
+        timer = threading.Timer(delay, _sender.want, [task])
+        timer.daemon = True
+        transaction.on_commit(timer.start)

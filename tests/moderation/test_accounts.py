@@ -20,7 +20,7 @@ def test_credentials_go_in_and_never_come_out(admin, vendor):
         ("tencent", {}, {}, ("credentials", "callback_key")),
         ("tencent", {"secret_id": "a"}, {}, ("credentials", "secret_key")),
         ("yidun", {"secret_id": "a", "secret_key": "b"}, {}, ("credentials", "business_id")),
-        ("shumei", {"access_key": "a", "accessKey": "a"}, {}, ("credentials", "accessKey")),
+        ("shumei", {"access_key": "a", "secret": "a"}, {}, ("credentials", "secret")),
         ("shumei", {"access_key": ["a"]}, {}, ("credentials", "access_key")),
         ("shumei", {"access_key": "a"}, {"api_version": "v9"}, ("options", "api_version")),
         ("shumei", {"access_key": "a"}, {"api_url": "example.com"}, ("options", "api_url")),

@@ -72,10 +72,11 @@ def test_a_bad_time_falls_back_to_the_time_of_receipt(tencent, time):
     assert finding.captured_at == finding.received_at
 
 
-def test_a_frame_that_passed_and_comes_again_flagged_is_queued(tencent):
-    frame = tencent.frame(scene=Scene.PRESENTER)
+@pytest.mark.parametrize("scene", [Scene.PRESENTER, Scene.BANNER])
+def test_a_frame_that_comes_again_with_a_worse_suggestion_is_not_a_repeat(tencent, scene):
+    frame = tencent.frame(scene=scene)
     tencent.send(frame, frame | {"suggestion": "Block", "label": "Porn"})
-    assert Case.objects.get().findings.get().category == "porn"
+    assert Case.objects.get().suggestion == "block"
 
 
 @pytest.mark.django_db(transaction=True)

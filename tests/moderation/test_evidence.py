@@ -9,7 +9,9 @@ from PIL import Image
 
 from moderation.evidence import copying
 from moderation.evidence.copying import copy_due
+from moderation.evidence.media import inspect
 from moderation.models import Evidence
+from moderation.work import due
 from tests.support.hosts import ScriptedHost
 from tests.support.senders import Tencent, sighting
 from vendors.simulation.scenes import Frame, Scene
@@ -19,9 +21,9 @@ from vendors.tencent.simulator import messages
 JPEG = Answer(Frame(Scene.BANNER, 1, 1).jpeg(), "text/plain")
 
 
-def png(size):
+def png(size, mode="1"):
     output = io.BytesIO()
-    Image.new("1", size).save(output, "PNG")
+    Image.new(mode, size).save(output, "PNG")
     return output.getvalue()
 
 
@@ -62,8 +64,8 @@ def test_a_host_that_holds_its_share_of_threads_gets_no_more(tencent):
     with ScriptedHost(JPEG) as slow:
         for number in range(copying.THREADS_PER_HOST + 1):
             tencent.flag(block=True, changes={"img": f"{slow.url}/{number}"})
-        busy = Evidence.objects.values_list("pk", flat=True)[: copying.THREADS_PER_HOST]
-        Evidence.objects.filter(pk__in=list(busy)).update(leased_until=timezone.now() + timedelta(minutes=1))
+        for _ in range(copying.THREADS_PER_HOST):
+            due.claim_one(Evidence.objects.all(), seconds=60)
         other = tencent.flag()
         copy_due()
     assert (slow.requests, other.evidence.get().status) == ([], "stored")
@@ -82,6 +84,7 @@ def test_a_private_bucket_gets_a_signature_and_a_public_one_can_do_without(media
     [
         (Answer(b"<html><script>1</script>", "image/jpeg"), "does not lead to an image"),
         (Answer(b'<svg xmlns="http://www.w3.org/2000/svg"/>', "image/svg+xml"), "does not lead to an image"),
+        (Answer(b"ID3<html>" + bytes(300), "audio/mpeg"), "does not lead to an image"),
         (Answer(b"", "image/jpeg"), "does not lead to an image"),
         (Answer(JPEG.body[:3000]), "damaged"),
         (Answer(png((6000, 6000))), "25 million pixels"),
@@ -150,3 +153,17 @@ def test_a_range_past_the_end_is_refused(clip, ana):
 
 def test_evidence_needs_a_sign_in_or_a_token(clip, client):
     assert client.get(clip.url).status_code == 401
+
+
+@pytest.mark.parametrize(
+    ("data", "content_type"),
+    [
+        (png((900, 900), "I;16"), "image/png"),
+        (png((900, 900), "RGBA"), "image/png"),
+        (b"ID3\x04\0\0\0\0\0\x02ab\xff\xfb\x90\0" + bytes(400), "audio/mpeg"),
+        (b"\xff\xe3\x18\xc4" + bytes(400), "audio/mpeg"),
+    ],
+    ids=["16-bit", "transparent", "tagged", "8 kHz"],
+)
+def test_less_common_media_is_accepted(data, content_type):
+    assert inspect(data).content_type == content_type

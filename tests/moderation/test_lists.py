@@ -92,3 +92,16 @@ def test_the_openapi_schema_is_valid_and_has_no_warnings(database, client, tmp_p
     call_command("spectacular", "--validate", "--fail-on-warn", "--file", tmp_path / "schema.yaml")
     assert "/api/v1/cases/{id}/decide/" in client.get("/api/schema/?format=json").json()["paths"]
     assert client.get("/api/docs/").status_code == 200
+
+
+@pytest.mark.parametrize("query", ["since=0001-01-01T00:00:00%2B14:00", "until=9999-12-31T23:59:59-14:00"])
+def test_a_time_at_the_calendars_edge_is_refused(ana, query):
+    assert ana.api.get(f"/api/v1/findings/?{query}").status_code == 400
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"), [('{"vendor": "\\ud800"}', "surrogate"), ("[" * 100_000, "nested")], ids=["surrogate", "depth"]
+)
+def test_json_that_cannot_be_stored_is_refused_with_its_cause(admin, body, cause):
+    response = admin.api.post("/api/v1/accounts/", body, content_type="application/json")
+    assert (response.status_code, cause in response.json()["detail"]) == (400, True)

@@ -5,8 +5,9 @@ import time
 
 import pytest
 
-from moderation.models import Case, Finding, Stream, Watch
-from tests.support.senders import Tencent
+from moderation.intake.batches import process_due, replay
+from moderation.models import Case, Delivery, Finding, Stream, Watch
+from tests.support.senders import Tencent, sighting
 from vendors.shumei.simulator import messages as shumei_messages
 from vendors.tencent.simulator.messages import push
 from vendors.yidun.simulator import messages as yidun_messages
@@ -110,3 +111,30 @@ def test_a_verdict_by_yiduns_reviewer_is_one_entry_in_the_history(yidun, ana):
     assert page.count("reviewer gave a warning") == 1
     assert "衣着暴露" in page
     assert not Finding.objects.exists()
+
+
+def test_findings_that_had_only_an_id_for_a_name_join_the_stream_once_it_is_named(shumei):
+    shumei.send(shumei_messages.frame("v4", "request-room", {}, sighting(shumei.media)))
+    shumei.flag("room")
+    assert (Stream.objects.get().name, Watch.objects.get().remote_name) == ("room", "room")
+    assert Case.objects.get().finding_count == 2
+
+
+def test_replaying_a_message_that_names_no_stream_moves_nothing(yidun):
+    yidun.send({"taskId": "task-room", "status": 101})
+    yidun.flag("room")
+    replay(Delivery.objects.filter(findings=None))
+    process_due()
+    assert Stream.objects.get().name == Watch.objects.get().stream.name == "room"
+
+
+def test_the_late_end_of_an_earlier_push_does_not_end_this_one(tencent):
+    tencent.flag(at=T + 500)
+    tencent.end(at=T)
+    assert status() == "live"
+
+
+def test_a_late_frame_with_no_time_does_not_bring_the_stream_back(tencent):
+    tencent.end(at=T)
+    tencent.flag(changes={"screenshotTime": None})
+    assert (status(), Watch.objects.count()) == ("ended", 1)

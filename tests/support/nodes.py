@@ -15,7 +15,7 @@ import pytest
 import requests
 
 from tests.support.hosts import free_port
-from tests.support.senders import CREDENTIALS, signed
+from tests.support.senders import CREDENTIALS, NOWHERE, signed
 from tests.support.waiting import eventually
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -79,6 +79,7 @@ class Node:
         return rows
 
     def account(self, vendor, **options):
+        options = {"api_url": NOWHERE} | options
         body = {"vendor": vendor, "name": uuid.uuid4().hex, "credentials": CREDENTIALS[vendor], "options": options}
         response = self.api("POST", "accounts/", **body)
         assert response.status_code == 201, response.text

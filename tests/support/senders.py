@@ -18,6 +18,7 @@ from vendors.yidun.simulator import messages as yidun
 
 FIXTURES = Path(__file__).parent.parent / "vendors" / "fixtures"
 FIXTURE_NAMES = sorted(path.stem for path in FIXTURES.glob("*.json"))
+NOWHERE = "http://127.0.0.1:9"  # for accounts that no simulator stands behind: none may have the real address
 CREDENTIALS = {
     "tencent": {"callback_key": "templateKey", "secret_id": "AKIDframewatch", "secret_key": "bucket-secret"},
     "yidun": {"secret_id": "product-id", "secret_key": "product-key", "business_id": "business-7"},
@@ -47,7 +48,7 @@ class Sender:
     def __init__(self, media, **options):
         self.media = media
         name = f"{self.vendor}-{next(_numbers)}"
-        credentials = CREDENTIALS[self.vendor]
+        credentials, options = CREDENTIALS[self.vendor], {"api_url": NOWHERE} | options
         self.account = Account.objects.create(vendor=self.vendor, name=name, credentials=credentials, options=options)
         self.path = urlsplit(self.account.callback_url).path
 

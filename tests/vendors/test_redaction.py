@@ -37,3 +37,10 @@ def test_an_echo_sent_as_text_is_redacted_too():
     message = fixture("shumei-v3-audio")
     message["detail"]["requestParams"] = json.dumps(message["detail"]["requestParams"])
     assert "s3cr3t" not in str(finding("shumei-v3-audio", **message).details)
+
+
+def test_a_link_under_any_name_loses_its_query():
+    echo = {"auxInfo": {"passThrough": {"pull": "https://pull.example.net/a.m3u8?auth_key=s3cr3t"}}}
+    assert finding("shumei-v4-image", **echo).details["auxInfo"]["passThrough"] == {
+        "pull": "https://pull.example.net/a.m3u8"
+    }

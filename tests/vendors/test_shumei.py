@@ -1,9 +1,10 @@
+import json
 from datetime import UTC, datetime
 
 import pytest
 
 from tests.support.senders import fixture
-from tests.vendors.parsing import finding, labels, parse_one
+from tests.vendors.parsing import adapter, finding, labels, parse, parse_one
 from vendors.events import Box, Origin, Unsupported, WatchEnded
 from vendors.shumei.simulator import messages
 
@@ -66,3 +67,19 @@ def test_only_the_image_finish_ends_the_watch(version):
 
 def test_a_pull_failure_says_why():
     assert "token" in str(parse_one("shumei", messages.finish("v3", "r", {}, error_code=3005)).failure)
+
+
+def test_the_worse_of_two_levels_wins():
+    assert v3_image("REJECT", riskLevel="PASS").suggestion == "block"
+
+
+def test_a_list_of_details_is_a_finding_each():
+    flagged = fixture("shumei-v4-image")["frameDetail"]
+    events = parse("shumei", fixture("shumei-v4-image") | {"frameDetail": [{"riskLevel": "PASS"}, flagged]})
+    assert ([event.suggestion for event in events], len({event.key for event in events})) == (["pass", "block"], 2)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "gbk"])
+def test_text_survives_the_usual_encodings(encoding):
+    (event,) = adapter("shumei").parse(json.dumps(fixture("shumei-v3-audio"), ensure_ascii=False).encode(encoding))
+    assert event.text == "闭嘴吧你"

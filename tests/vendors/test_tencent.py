@@ -158,3 +158,9 @@ def test_bucket_links_are_signed_over_https_then_tried_plain():
 )
 def test_no_other_link_is_signed(url):
     assert adapter("tencent").media_requests(url) == [MediaRequest(url)]
+
+
+@pytest.mark.parametrize("stray", [{"label": "Normal"}, {"ocrResults": []}, {"labelResults": []}])
+def test_without_a_suggestion_stray_label_fields_change_nothing(stray):
+    assert labels(finding("tencent-scores", **stray)) == [("politics", "3", "", 0.76)]
+    assert finding("tencent-scores", abductionRisk=[{"level": 4}], **stray).suggestion == "block"

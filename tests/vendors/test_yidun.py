@@ -5,7 +5,7 @@ import pytest
 from tests.support.senders import CREDENTIALS, fixture
 from tests.vendors.parsing import adapter, finding, labels, parse, parse_one
 from vendors.adapter import NotAuthentic
-from vendors.events import Box, FindingEvent, Unreadable, VendorVerdict, WatchEnded
+from vendors.events import Box, FindingEvent, Unreadable, VendorNote, WatchEnded
 from vendors.yidun import signatures
 from vendors.yidun.simulator import messages
 
@@ -73,7 +73,7 @@ def test_a_failed_task_says_why():
 
 def test_a_reviewers_verdict_is_not_a_finding():
     event = parse_one("yidun", messages.review("t", "harbour", 3, "违规"))
-    assert (type(event), event.note) == (VendorVerdict, "违规")
+    assert (type(event), event.note) == (VendorNote, "违规")
     assert str(event.summary) == "Yidun's reviewer asked for the stream to be cut."
 
 
@@ -108,3 +108,14 @@ def test_an_unknown_signature_method_is_refused_by_name():
     callback = messages.signed({}, CREDENTIALS["yidun"], "SHA512")
     with pytest.raises(NotAuthentic, match="method"):
         adapter("yidun").authenticate(callback.body, callback.headers)
+
+
+def test_a_label_with_no_level_anywhere_goes_to_a_person():
+    event = parse_one("yidun", {"taskId": "t", "evidence": {"label": 400}, "labels": []})
+    assert (event.suggestion, event.labels[0].category) == ("review", "illegal")
+
+
+def test_labels_at_another_depth_than_their_frame_belong_to_it():
+    found = fixture("yidun-v2")
+    event = parse_one("yidun", {"taskId": "t", "labels": found["labels"], "evidences": {"evidence": found["evidence"]}})
+    assert (event.suggestion, event.media_url) == ("block", found["evidence"]["url"])

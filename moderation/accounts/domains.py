@@ -1,0 +1,76 @@
+"""Set a vendor up to moderate a push domain: look, show, and change only what was agreed to."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db.models import Q
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from moderation.conflicts import Conflict
+from moderation.models import Domain, DomainGoal
+from vendors.control import CallFailed, DomainPlan, DomainStep
+from vendors.models import Account
+from vendors.text import digest
+
+ONLY_NEW_PUSHES = _("Changes take up to 10 minutes, and affect only pushes that start afterwards.")
+BUSY_TIME = timedelta(minutes=2)
+
+
+@dataclass(frozen=True)
+class Change:
+    account: Account
+    goal: str
+    form: dict[str, Any]
+    plan: DomainPlan
+
+    @property
+    def fingerprint(self) -> str:
+        return digest(self.form, [step.description.as_json() for step in self.plan.steps])
+
+    @property
+    def replaced(self) -> str:
+        """Names what the plan would remove of the customer's own, so that a yes is a yes to just that."""
+        theirs = [step.description.as_json() for step in self.plan.steps if step.replaces_theirs]
+        return digest(theirs) if theirs else ""
+
+
+def look(account: Account, goal: str, given: Mapping[str, Any]) -> Change:
+    """What is not given is taken from the last time. Raises `ValidationError` and `CallFailed`."""
+    form_class = account.adapter.domain_form
+    if form_class is None:
+        raise ValidationError({"account": _("This vendor has no push domains.")})
+    domain = account.domains.filter(name=str(given.get("domain", "")).lower()).first()
+    if domain is None and goal != DomainGoal.CONNECTED:
+        raise ValidationError({"domain": _("This domain has not been connected.")})
+    form = form_class.check(given, over=domain.form if domain else None)
+    plan = account.adapter.plan_domain(goal, form, domain.memo if domain else {}, account.callback_url)
+    return Change(account, goal, form, plan)
+
+
+def apply(change: Change, *, agreed: str = "", on_done: Callable[[DomainStep], object] = lambda step: None) -> Domain:
+    """`agreed` is the `replaced` of the plan that the admin said yes to."""
+    if change.replaced not in ("", agreed):
+        raise Conflict(
+            str(_("This would remove your own rules, so nothing was changed. Look at the steps, and say yes to them."))
+        )
+    state = {"form": change.form, "goal": change.goal, "memo": change.plan.memo}
+    domain, _created = Domain.objects.get_or_create(account=change.account, name=change.form["domain"], defaults=state)
+    row, now = Domain.objects.filter(pk=domain.pk), timezone.now()
+    if not row.filter(Q(busy_until=None) | Q(busy_until__lte=now)).update(
+        busy_until=now + BUSY_TIME, is_reached=False, **state
+    ):
+        raise Conflict(str(_("This domain is being changed right now. Look again in a moment.")))
+    try:
+        for step in change.plan.steps:
+            step.run()
+            on_done(step)
+    except CallFailed as failure:
+        row.update(busy_until=None, error=failure.reason)
+        raise
+    memo = {} if change.goal == DomainGoal.DISCONNECTED else change.plan.memo
+    row.update(busy_until=None, error=None, is_reached=True, memo=memo)
+    return row.get()

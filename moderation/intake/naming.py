@@ -1,0 +1,96 @@
+"""Work out which stream each event is about."""
+
+from collections.abc import Iterable
+
+from django.db.models import Q
+
+from moderation.intake.reading import Report
+from moderation.models import Alias, Stream, Watch
+from moderation.streams.merging import merge
+from moderation.streams.state import lock_streams
+
+Key = tuple[int, str]  # an account, and a name or id within it
+
+
+def remote_key(report: Report) -> Key:
+    return report.delivery.account_id, report.event.origin.remote_id
+
+
+def named_watches(reports: list[Report]) -> Q:
+    """The watches that these reports name, by the vendor's id or by our ref."""
+    remote_ids = {report.event.origin.remote_id for report in reports} - {""}
+    accounts = {report.delivery.account_id for report in reports}
+    return Q(account__in=accounts) & (
+        Q(remote_id__in=remote_ids) | Q(ref__in={report.ref for report in reports} - {""})
+    )
+
+
+def locked_streams(reports: list[Report], also_lock: Iterable[int]) -> dict[Report, Stream]:
+    """A known watch outranks the name, which not every message of one watch gives alike."""
+    known, by_ref, nameless = _known_streams(reports)
+    ids: dict[Report, int] = {}
+    namers: dict[object, Report] = {}
+    namer_of: dict[Report, Report] = {}
+    for report in sorted(reports, key=_has_own_name, reverse=True):
+        if stream_id := known.get(remote_key(report)) or by_ref.get((report.delivery.account_id, report.ref)):
+            ids[report] = stream_id
+        else:
+            namer_of[report] = namers.setdefault(
+                remote_key(report) if report.event.origin.remote_id else report, report
+            )
+    named = _get_or_create_streams(list(namers.values()))
+    ids |= {report: named[namer] for report, namer in namer_of.items()}
+
+    streams = lock_streams({*ids.values(), *nameless.values(), *also_lock})
+    for key, stream_id in nameless.items():
+        if key in namers and stream_id != named[namers[key]]:
+            merge(streams[stream_id], streams[named[namers[key]]])
+    return {report: streams[ids[report]] for report in reports}
+
+
+def _has_own_name(report: Report) -> bool:
+    """Messages that lack the stream's name fall back on the watch's id."""
+    return report.event.origin.stream_name != report.event.origin.remote_id
+
+
+def _known_streams(reports: list[Report]) -> tuple[dict[Key, int], dict[Key, int], dict[Key, int]]:
+    """The streams of known watches by remote id, and by ref; and those that are about to get their first real name."""
+    naming = [report for report in reports if _has_own_name(report)]
+    named_keys = set(map(remote_key, naming))
+    replayed = {(remote_key(report), report.delivery.pk) for report in naming if report.delivery.replayed_at}
+    known, by_ref, nameless = {}, {}, {}
+    columns = ("account", "remote_id", "ref", "opened_by", "stream", "stream__name", "stream__account")
+    watches = Watch.objects.filter(named_watches(reports)).order_by("pk").values_list(*columns)
+    for account, remote_id, ref, opener, stream_id, name, owner in watches:
+        key = (account, remote_id)
+        if ref:
+            by_ref[account, ref] = stream_id
+        if owner and name == remote_id and key in named_keys:
+            nameless[key] = stream_id
+        elif remote_id and (key, opener) not in replayed:  # a bad parse may have put it on the wrong stream
+            known[key] = stream_id
+    return known, by_ref, nameless
+
+
+def _get_or_create_streams(reports: list[Report]) -> dict[Report, int]:
+    keys = {
+        report: (report.delivery.account_id, report.event.origin.stream_name or f"unnamed-{report.key[:12]}")
+        for report in reports
+    }
+    accounts, names = {account for account, _ in keys.values()}, {name for _, name in keys.values()}
+
+    def existing() -> dict[Key, int]:
+        unannounced = Stream.objects.filter(account__in=accounts, name__in=names).values_list("account", "name", "pk")
+        registered = Alias.objects.filter(account__in=accounts, remote_name__in=names)
+        rows = [*unannounced, *registered.values_list("account", "remote_name", "stream")]
+        return {(account, name): pk for account, name, pk in rows}
+
+    ids = existing()
+    if missing := {key: report for report, key in keys.items() if key not in ids}:
+        drafts = [  # sorted, so that two nodes that make the same streams cannot deadlock
+            Stream(account_id=account, name=name, is_named=bool(missing[account, name].event.origin.stream_name))
+            for account, name in sorted(missing)
+        ]
+        Stream.objects.bulk_create(drafts, ignore_conflicts=True)
+        ids = existing()
+    return {report: ids[key] for report, key in keys.items()}

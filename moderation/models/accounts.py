@@ -1,0 +1,50 @@
+"""What moderation keeps for each account."""
+
+import uuid
+
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from moderation.models.due import DueWork
+from vendors.fields import ReasonField
+from vendors.models import Account
+
+
+class JobKind(models.TextChoices):
+    POLL = "poll", _("Polling for results")
+    SURVEY = "survey", _("Asking which streams are live")
+
+
+class AccountJob(DueWork):
+    """A call to the vendor that comes round for ever. Its lease makes one worker do it, across all machines."""
+
+    account = models.ForeignKey(Account, models.CASCADE, related_name="jobs", db_index=False)
+    kind = models.CharField(max_length=16, choices=JobKind)
+    cursor = models.UUIDField(default=uuid.uuid4)
+    succeeded_at = models.DateTimeField(null=True)
+    needs_admin = models.BooleanField(default=False)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["account", "kind"], name="one_job_of_each_kind")]
+
+
+class DomainGoal(models.TextChoices):
+    CONNECTED = "connected", _("Connected")
+    PAUSED = "paused", _("Paused")
+    DISCONNECTED = "disconnected", _("Disconnected")
+
+
+class Domain(models.Model):
+    """A push domain that a vendor which carries streams has been set up to moderate."""
+
+    account = models.ForeignKey(Account, models.PROTECT, related_name="domains", db_index=False)
+    name = models.CharField(max_length=253)
+    form = models.JSONField()  # the adapter's domain form, cleaned
+    memo = models.JSONField(default=dict)  # the adapter's own
+    goal = models.CharField(max_length=16, choices=DomainGoal)
+    is_reached = models.BooleanField(default=False)
+    error = ReasonField(null=True)
+    busy_until = models.DateTimeField(null=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["account", "name"], name="domain_per_account")]

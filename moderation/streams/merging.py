@@ -1,0 +1,16 @@
+from moderation.models import Alias, Case, CaseStatus, Decision, Finding, HistoryEntry, Stream, Watch
+from moderation.review import queueing
+from moderation.streams.state import refresh_status
+
+
+def merge(source: Stream, target: Stream) -> None:
+    """Two streams turn out to be one. Call with both locked."""
+    for case in source.cases.filter(status=CaseStatus.OPEN):
+        if queueing.open_case_of(target, case.queue):
+            queueing.move(Finding.objects.filter(case=case), target, case.queue)
+            queueing.recount(case)
+    for model in (Alias, Case, Decision, Finding, HistoryEntry, Watch):
+        model._default_manager.filter(stream=source).update(stream=target)
+    source.delete()
+    refresh_status([target])
+    target.cases.filter(status=CaseStatus.OPEN).update(is_live=target.is_live)

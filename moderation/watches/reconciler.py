@@ -1,0 +1,175 @@
+"""Move each watch's real state at the vendor toward the wanted one.
+
+A call is made outside any transaction. Its outcome is applied to the watch as it is by then, because a stop or a
+callback may have come in between.
+"""
+
+from django.core.exceptions import ValidationError
+from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.utils import timezone
+
+from moderation.models import Finding, Watch, WatchStatus
+from moderation.watches import lifecycle
+from moderation.watches.lifecycle import TASK, changing, needs_start, needs_stop
+from moderation.work import due
+from moderation.work.nudge import nudge_at
+from vendors.control import Blame, CallFailed, RemoteWatch
+from vendors.forms import describe_errors
+from vendors.models import Account
+from vendors.reasons import Reason
+
+LEASE_SECONDS = 30
+THREADS_PER_ACCOUNT = 4
+START_RETRY_SECONDS = (1, 2, 5, 10, 20, 30)
+STOP_RETRY_SECONDS = (*START_RETRY_SECONDS, 60, 120, 300)
+MAX_STOP_ATTEMPTS = 300  # about a day
+
+
+def reconcile_due() -> None:
+    due.drain(TASK, _waiting, _reconcile, seconds=LEASE_SECONDS)
+
+
+def _waiting() -> QuerySet[Watch]:
+    # A vendor would take a replacement for a duplicate of the task that it replaces, so that is closed first.
+    closing = Watch.objects.filter(stream=OuterRef("stream"), account=OuterRef("account"), status=WatchStatus.STOPPING)
+    ready = Watch.objects.exclude(Q(status=WatchStatus.STARTING) & Exists(closing)).order_by("due_at")
+    return due.without_busy(ready, "account", THREADS_PER_ACCOUNT)
+
+
+def _reconcile(watch: Watch) -> None:
+    if needs_stop(watch) and watch.remote_id:
+        _close(watch)
+    else:
+        _submit(watch)
+
+
+def _submit(claimed: Watch) -> None:
+    """Also the way to close a task whose id was lost with the reply: the vendor answers a repeat with that id."""
+    with changing(due.held(claimed)) as watches:
+        if not (watch := next((w for w in watches if needs_start(w) or (needs_stop(w) and not w.remote_id)), None)):
+            _release(claimed, watches)
+            return
+        was_maybe_running, watch.maybe_running = watch.maybe_running, True
+
+    outcome = _call_start(watch)
+
+    with changing(Watch.objects.filter(pk=watch.pk)) as watches:
+        for fresh in list(watches):
+            failure = _adopt(fresh, outcome, watches) if isinstance(outcome, RemoteWatch) else outcome
+            if failure and not fresh.remote_id:
+                _start_failed(fresh, failure, was_maybe_running or failure.may_have_acted)
+            _release(claimed, [fresh])
+
+
+def _call_start(watch: Watch) -> RemoteWatch | CallFailed:
+    if watch.wanted and not watch.account.enabled:
+        return CallFailed(Reason("The account is disabled."), Blame.REQUEST)
+    adapter, order = watch.account.adapter, lifecycle.order_for(watch)
+    try:
+        adapter.check_order(order)  # the account's options may have changed since the stream was registered
+        return adapter.start_watch(order)
+    except ValidationError as error:
+        return CallFailed(
+            Reason("The options are no longer valid. %(errors)s", errors=describe_errors(error)), Blame.REQUEST
+        )
+    except CallFailed as failure:
+        return failure
+
+
+def _adopt(watch: Watch, task: RemoteWatch, changed: list[Watch]) -> CallFailed | None:
+    owners = Watch.objects.filter(account=watch.account_id, remote_id=task.remote_id, end_presumed=False)
+    owner = owners.exclude(pk=watch.pk).first()
+    if owner and (owner.is_driven or watch.remote_id):
+        return _conflict_with(owner)
+    watch.address = watch.address | dict(task.address)
+    if not watch.remote_id:
+        lifecycle.identify(watch, task.remote_id)
+    elif watch.remote_id != task.remote_id:
+        changed.append(lifecycle.stray(watch, task.remote_id))
+    if owner:
+        _take_over(watch, owner)
+    Account.objects.filter(pk=watch.account_id, failure__isnull=False).update(failure=None)
+    return None
+
+
+def _conflict_with(owner: Watch) -> CallFailed:
+    if owner.wanted and owner.is_active:
+        return CallFailed(
+            Reason("The vendor already checks this source as the stream “%(name)s”.", name=owner.stream), Blame.REQUEST
+        )
+    Watch.objects.filter(pk=owner.pk, wanted=False, due_at=None).update(maybe_running=True, due_at=timezone.now())
+    return CallFailed(Reason("The vendor is still closing an earlier check of this source."), Blame.PASSING)
+
+
+def _take_over(watch: Watch, observed: Watch) -> None:
+    """The task's results came first, and opened a watch that did not know that it was ours."""
+    if observed.stream_id != watch.stream_id:
+        with changing(Watch.objects.filter(pk=observed.pk)) as (elsewhere,):
+            lifecycle.stop(elsewhere)
+            elsewhere.end_presumed = True  # frees its id
+        return
+    Finding.objects.filter(watch=observed).update(watch=watch)
+    observed.delete()
+    if observed.ended_at:
+        lifecycle.end(watch, observed.ended_at, observed.error)
+
+
+def _start_failed(watch: Watch, failure: CallFailed, maybe_running: bool) -> None:
+    may_retry = failure.blame == Blame.PASSING and watch.attempts < MAX_STOP_ATTEMPTS
+    if watch.wanted and failure.blame == Blame.PASSING:
+        watch.error, watch.due_at = failure.reason, due.next_try(watch.attempts, START_RETRY_SECONDS)
+    elif watch.wanted:
+        lifecycle.end(watch, timezone.now(), failure.reason)
+    elif maybe_running and may_retry:
+        watch.error, watch.due_at = failure.reason, due.next_try(watch.attempts, STOP_RETRY_SECONDS)
+    else:
+        lifecycle.end(watch, timezone.now())  # should a task exist after all, its first callback gets it closed
+        maybe_running = False
+    watch.maybe_running = maybe_running
+    _note_on_account(watch, failure)
+
+
+def _close(first: Watch) -> None:
+    adapter, claimed = first.account.adapter, {first.pk: first}
+    if adapter.stops_per_call > 1:
+        others = Watch.objects.filter(account=first.account_id, wanted=False, maybe_running=True).exclude(remote_id="")
+        more = due.claim(others.order_by("due_at"), limit=adapter.stops_per_call - 1, seconds=LEASE_SECONDS)
+        claimed |= {watch.pk: watch for watch in more or ()}
+    try:
+        failures = adapter.stop_watches([watch.remote for watch in claimed.values()])
+    except CallFailed as failure:
+        failures = {watch.remote_id: failure for watch in claimed.values()}
+
+    with changing(Watch.objects.filter(pk__in=claimed)) as watches:
+        for watch in watches:
+            if needs_stop(watch):
+                _closed(watch, failures.get(watch.remote_id))
+            _release(claimed[watch.pk], [watch])
+
+
+def _closed(watch: Watch, failure: CallFailed | None) -> None:
+    if failure is None:
+        lifecycle.end(watch, timezone.now())
+        return
+    reason = Reason("The check could not be stopped, and may still be running. %(reason)s", reason=failure.reason)
+    is_passing = failure.blame == Blame.PASSING
+    if not is_passing or watch.attempts >= MAX_STOP_ATTEMPTS:
+        lifecycle.end(watch, timezone.now(), reason)
+    if watch.attempts < MAX_STOP_ATTEMPTS:  # it costs money while it runs, so even a refusal is tried again, slowly
+        watch.error, watch.maybe_running = reason, True
+        watch.due_at = due.next_try(watch.attempts if is_passing else len(STOP_RETRY_SECONDS), STOP_RETRY_SECONDS)
+    _note_on_account(watch, failure)
+
+
+def _note_on_account(watch: Watch, failure: CallFailed) -> None:
+    if failure.blame == Blame.ACCOUNT:
+        Account.objects.filter(pk=watch.account_id).update(failure=failure.reason)
+
+
+def _release(claimed: Watch, fresh: list[Watch]) -> None:
+    for watch in fresh:
+        if not (needs_start(watch) or needs_stop(watch)) or not watch.due_at:
+            watch.due_at = None
+        else:
+            nudge_at(TASK, watch.due_at)
+        due.held(claimed).update(lease=None, leased_until=None, **({} if watch.due_at else {"attempts": 0}))

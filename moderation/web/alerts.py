@@ -1,0 +1,67 @@
+"""What an admin must know at once, shown as a banner on every page."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from django.db.models import Q
+from django.http import HttpRequest
+from django.urls import reverse
+from django.utils.functional import SimpleLazyObject
+from django.utils.translation import gettext as _
+from django.utils.translation import ngettext
+
+from moderation.models import Ability, AccountJob, JobKind, User
+from moderation.streams.filters import troubled_watches, unchecked_watches, unstopped_watches
+from vendors.models import Account
+
+
+@dataclass(frozen=True)
+class Alert:
+    message: str
+    url: str
+
+
+def context(request: HttpRequest) -> dict[str, Any]:
+    def alerts() -> list[Alert]:
+        user = getattr(request, "user", None)
+        return [*_watches(), *_accounts()] if isinstance(user, User) and user.can(Ability.ADMINISTER) else []
+
+    return {"alerts": SimpleLazyObject(alerts)}
+
+
+def _watches() -> Iterator[Alert]:
+    streams = reverse("streams")
+    if latest := unchecked_watches().order_by("pk").last():
+        count = unchecked_watches().values("stream").distinct().count()
+        message = ngettext(
+            "Nobody is checking %(count)s live stream. %(reason)s",
+            "Nobody is checking %(count)s live streams. %(reason)s",
+            count,
+        )
+        yield Alert(message % {"count": count, "reason": latest.error}, f"{streams}?attention=unchecked")
+    if count := troubled_watches().exclude(pk__in=unchecked_watches()).count():
+        message = ngettext(
+            "%(count)s watch has failed on a stream that another vendor still checks.",
+            "%(count)s watches have failed on streams that another vendor still checks.",
+            count,
+        )
+        yield Alert(message % {"count": count}, f"{streams}?attention=troubled")
+    if count := unstopped_watches().count():
+        message = ngettext(
+            "%(count)s check could not be stopped, and may still be billed.",
+            "%(count)s checks could not be stopped, and may still be billed.",
+            count,
+        )
+        yield Alert(message % {"count": count}, f"{streams}?attention=unstopped")
+
+
+def _accounts() -> Iterator[Alert]:
+    def about(account: Account, message: str) -> Alert:
+        return Alert(f"{account}: {message}", reverse("admin:vendors_account_change", args=[account.pk]))
+
+    for account in Account.objects.filter(enabled=True, failure__isnull=False).only("name", "failure"):
+        yield about(account, str(account.failure))
+    in_use = Q(kind=JobKind.SURVEY, account__enabled=True) | Q(account__polling_key__isnull=False)
+    for job in AccountJob.objects.filter(in_use, needs_admin=True).select_related("account"):
+        yield about(job.account, _("%(job)s fails. %(reason)s") % {"job": job.get_kind_display(), "reason": job.error})

@@ -1,0 +1,73 @@
+"""Accounts with a simulated vendor behind them, which calls the live test server back over HTTP."""
+
+from contextlib import ExitStack
+
+import pytest
+from django.utils import timezone
+
+from moderation.intake.batches import process_due
+from moderation.models import AccountJob, Watch
+from moderation.watches.reconciler import reconcile_due
+from moderation.watches.upkeep import tend
+from moderation.work import jobs
+from tests.support.senders import CREDENTIALS
+from vendors.models import Account
+from vendors.shumei.simulator.api import SimulatedShumei
+from vendors.tencent.simulator.api import SimulatedTencent
+from vendors.yidun.simulator.api import SimulatedYidun
+
+SIMULATORS = {"tencent": SimulatedTencent, "yidun": SimulatedYidun, "shumei": SimulatedShumei}
+SOURCE = {"type": "url", "url": "rtmp://pull.example.net/live/room?key=s3cr3tpullkey"}
+DOMAIN = {"domain": "push.example.com", "app": "live", "bucket": "shots-1300000000", "region": "ap-guangzhou"}
+
+
+@pytest.fixture
+def remote(live_server, database, settings):
+    """Makes a simulator, with its `account`. A request that any of them rightly refused fails the test."""
+    settings.PUBLIC_URL = live_server.url
+    simulators = []
+    with ExitStack() as servers:
+
+        def make(vendor, credentials=None, **options):
+            credentials = CREDENTIALS[vendor] | (credentials or {})
+            simulator = servers.enter_context(SIMULATORS[vendor](credentials))
+            name, options = f"{vendor}-{len(simulators)}", {"api_url": simulator.url} | options
+            simulator.account = Account.objects.create(
+                vendor=vendor, name=name, credentials=credentials, options=options
+            )
+            simulators.append(simulator)
+            return simulator
+
+        yield make
+    assert [refusal for simulator in simulators for refusal in simulator.refusals] == []
+
+
+def register(person, *simulators, name="room", source=SOURCE, wish=None, **fields):
+    watch = [{"account": simulator.account.pk} | (wish or {}) for simulator in simulators]
+    return person.post("streams/", name=name, source=source, watch=watch, **fields)
+
+
+def work():
+    process_due()
+    reconcile_due()
+    process_due()
+
+
+def work_through_retries(rounds=6):
+    for _ in range(rounds):
+        Watch.objects.filter(due_at__isnull=False).update(due_at=timezone.now(), leased_until=None)
+        work()
+
+
+def make_jobs_due():
+    jobs.add_missing()
+    AccountJob.objects.update(due_at=timezone.now(), leased_until=None)
+
+
+def survey():
+    make_jobs_due()
+    tend()
+
+
+def statuses():
+    return list(Watch.objects.order_by("pk").values_list("status", flat=True))
