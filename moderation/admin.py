@@ -2,4 +2,5 @@
 
 import moderation.accounts.admin
 import moderation.intake.admin
+import moderation.review.admin
 import moderation.users.admin  # noqa: F401

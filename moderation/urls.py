@@ -11,6 +11,7 @@ from moderation.review import case_pages, workbench
 from moderation.review.api import CaseViewSet, DecisionViewSet, QueueViewSet
 from moderation.streams.api import StreamViewSet
 from moderation.streams.pages import stop_stream, stream_detail, stream_list
+from moderation.users import preferences
 from moderation.web.home import home
 
 api = SimpleRouter()
@@ -35,6 +36,13 @@ urlpatterns = [
     path("", home, name="home"),
     path("review/", workbench.workbench, name="review"),
     path("review/next/", workbench.next_case, name="review-next"),
+    path("review/upcoming/", workbench.upcoming, name="review-upcoming"),
+    path("review/tiles/<int:pk>/<int:version>/", workbench.tiles, name="review-tiles"),
+    path("review/take-back/<int:pk>/", workbench.take_back, name="review-take-back"),
+    path("accounts/preferences/", preferences.preferences, name="preferences"),
+    path("accounts/care/", preferences.save_care, name="care"),
+    path("accounts/language/", preferences.switch_language, name="language"),
+    path("cases/decide/", case_pages.decide_many, name="decide-many"),
     path("cases/", case_pages.case_list, name="cases"),
     path("cases/<int:pk>/", case_pages.case_detail, name="case"),
     path("decisions/<int:pk>/undo/", case_pages.undo_decision, name="undo"),

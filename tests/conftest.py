@@ -38,6 +38,7 @@ def database(db):
     """Tests that commit for real empty every table, the rows from migrations too."""
     Queue.objects.get_or_create(name=Queue.DEFAULT)
     Queue.objects.get_or_create(name=Queue.ESCALATED, leads_only=True)
+    Queue.objects.get_or_create(name=Queue.RESTRICTED, members_only=True)
 
 
 @pytest.fixture(scope="session")

@@ -8,6 +8,8 @@ from typing import Any, Literal
 from vendors.reasons import Reason
 from vendors.vocabulary import Category, Kind, Suggestion
 
+Term = tuple[str, str]  # a vendor's name for something, in Chinese and in English
+
 MAX_LABELS = 50
 MAX_ITEMS_PER_LABEL = 100
 
@@ -28,7 +30,7 @@ class LabelEvent:
     category: Category
     code: str = ""
     sub_label: str = ""
-    description: str = ""  # the vendor's own words, where it sends any
+    term: Term = ("", "")
     score: float | None = None
     keywords: tuple[str, ...] = ()
     boxes: tuple[Box, ...] = ()
@@ -123,7 +125,7 @@ def settle_labels(labels: Iterable[LabelEvent], suggestion: Suggestion) -> tuple
 def _merge(first: LabelEvent, second: LabelEvent) -> LabelEvent:
     return replace(
         first,
-        description=first.description or second.description,
+        term=first.term if any(first.term) else second.term,
         score=max((score for score in (first.score, second.score) if score is not None), default=None),
         keywords=tuple(dict.fromkeys(first.keywords + second.keywords))[:MAX_ITEMS_PER_LABEL],
         boxes=tuple(dict.fromkeys(first.boxes + second.boxes))[:MAX_ITEMS_PER_LABEL],

@@ -140,6 +140,7 @@ def _store(evidence: Evidence, data: bytes) -> dict[str, Any]:
         "content_type": media.content_type,
         "size": len(data),
         "sha256": hashlib.sha256(data).hexdigest(),
+        "fingerprint": media.fingerprint,
         "width": media.width,
         "height": media.height,
     }

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import filetype
 from PIL import Image
 
+from moderation.evidence.likeness import fingerprint
 from vendors.reasons import Problem, Reason
 
 MAX_PIXELS = 25_000_000
@@ -26,6 +27,7 @@ class Media:
     width: int | None = None
     height: int | None = None
     thumbnail: bytes | None = None
+    fingerprint: bytes = b""
 
 
 def inspect(data: bytes) -> Media:
@@ -71,4 +73,6 @@ def _image(data: bytes) -> Media:
         raise NotMedia(too_large) from None
     except (OSError, ValueError, SyntaxError, EOFError):
         raise NotMedia(Reason("The image is damaged, or is not JPEG, PNG, WebP, GIF or BMP.")) from None
-    return Media(Image.MIME[image_format], image_format.lower(), width, height, thumbnail.getvalue())
+    return Media(
+        Image.MIME[image_format], image_format.lower(), width, height, thumbnail.getvalue(), fingerprint(small)
+    )

@@ -12,6 +12,8 @@ from rest_framework.request import Request
 from rest_framework.views import APIView
 
 from moderation.models import Ability, Evidence, EvidenceStatus
+from moderation.review import visibility
+from moderation.users.access import user_of
 
 BYTE_RANGE = re.compile(r"bytes=([0-9]{0,18})-([0-9]{0,18})")
 
@@ -24,7 +26,15 @@ class EvidenceView(APIView):
         return JSONRenderer(), JSONRenderer.media_type  # for errors, whatever a media element accepts
 
     def get(self, request: Request, pk: int, small: bool = False) -> HttpResponse:
-        evidence = get_object_or_404(Evidence, pk=pk, status=EvidenceStatus.STORED)
+        evidence = get_object_or_404(
+            Evidence.objects.select_related("finding__case__queue").defer("finding__details"),
+            pk=pk,
+            status=EvidenceStatus.STORED,
+        )
+        case = evidence.finding.case
+        is_restricted = bool(case and case.queue.is_restricted)
+        if case and is_restricted and case.queue_id in visibility.hidden_queues(user_of(request)):
+            raise Http404
         file = evidence.thumbnail if small else evidence.file
         try:
             response = _respond(file, request.headers.get("Range", ""))
@@ -33,7 +43,7 @@ class EvidenceView(APIView):
         response["Content-Type"] = "image/jpeg" if small else evidence.content_type
         response["Content-Disposition"] = f'inline; filename="{PurePath(str(file.name)).name}"'
         response["Accept-Ranges"] = "bytes"
-        response["Cache-Control"] = "private, max-age=600"
+        response["Cache-Control"] = "no-store" if is_restricted else "private, max-age=600"
         response["Content-Security-Policy"] = "sandbox; default-src 'none'; img-src 'self'; media-src 'self'"
         return response
 

@@ -11,7 +11,8 @@ from rest_framework.response import Response
 
 from moderation.evidence.copying import retry_copies
 from moderation.findings.queries import in_full
-from moderation.models import Ability, Evidence, EvidenceStatus, Finding, Label
+from moderation.models import Ability, Evidence, EvidenceStatus, Finding, Label, User
+from moderation.review import visibility
 from moderation.web.filters import IdFilter, PeriodFilterSet
 from moderation.web.viewsets import ResultsViewSet
 from vendors.registry import vendor_choices
@@ -40,7 +41,7 @@ class LabelSerializer(serializers.ModelSerializer):
 
     class Meta:
         model = Label
-        fields = ["category", "code", "sub_label", "description", "score", "keywords", "boxes"]
+        fields = ["category", "code", "sub_label", "description", "description_en", "score", "keywords", "boxes"]
 
 
 class ContextSerializer(serializers.ModelSerializer):
@@ -94,10 +95,13 @@ class FindingFilter(PeriodFilterSet):
 class FindingViewSet(ResultsViewSet):
     """Screenshots and clips, with what the vendor saw in them."""
 
-    queryset = in_full(Finding.objects.all())
+    queryset = Finding.objects.none()
     serializer_class = FindingSerializer
     filterset_class = FindingFilter
     write_ability = Ability.REVIEW
+
+    def visible_to(self, user: User) -> QuerySet[Finding]:
+        return in_full(visibility.findings(user))
 
     @extend_schema(request=None, responses={202: FindingSerializer})
     @action(detail=True, methods=["post"], url_path="retry-evidence")

@@ -2,10 +2,13 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 
 from moderation.findings.queries import in_full
-from moderation.models import Ability, Finding
-from moderation.users.access import page_for
+from moderation.models import Ability
+from moderation.review import visibility
+from moderation.users.access import page_for, user_of
 
 
 @page_for(Ability.BROWSE)
 def finding_detail(request: HttpRequest, pk: int, template: str = "findings/detail.html") -> HttpResponse:
-    return render(request, template, {"finding": get_object_or_404(in_full(Finding.objects.all()), pk=pk)})
+    finding = get_object_or_404(in_full(visibility.findings(user_of(request))), pk=pk)
+    earlier = next((copy for copy in finding.context_evidence if str(copy.pk) == request.GET.get("earlier")), None)
+    return render(request, template, {"finding": finding, "earlier": earlier})

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from moderation.intake.reading import Report
 from moderation.models import Finding, HistoryEntry, Label, Watch
 from vendors.events import FindingEvent, VendorNote
+from vendors.text import NAME_LENGTH, clean
 
 MAX_CONTEXT = 10
 MAX_REGIONS = 100
@@ -37,7 +38,20 @@ def draft_finding(report: Report, watch: Watch) -> Finding:
 
 def draft_labels(report: Report, finding: Finding) -> list[Label]:
     assert isinstance(report.event, FindingEvent)
-    return [Label(finding=finding, **asdict(label)) for label in report.event.labels]
+    return [
+        Label(
+            finding=finding,
+            category=label.category,
+            code=label.code,
+            sub_label=label.sub_label,
+            description=clean(label.term[0], NAME_LENGTH),
+            description_en=clean(label.term[1], NAME_LENGTH),
+            score=label.score,
+            keywords=label.keywords,
+            boxes=[asdict(box) for box in label.boxes],
+        )
+        for label in report.event.labels
+    ]
 
 
 def draft_history_entry(report: Report, watch: Watch) -> HistoryEntry:

@@ -6,11 +6,11 @@ from django.db.models import Q
 
 from moderation.evidence.copying import discard_copies, request_copies
 from moderation.intake.reading import Reading, Report
-from moderation.models import Case, Evidence, Finding, HistoryEntry, Label, Watch
+from moderation.models import Case, Evidence, Finding, HistoryEntry, Label, Queue, Watch
 from moderation.review.queueing import enqueue, recount
+from moderation.review.routing import queue_name_for
 from moderation.streams.state import remove_if_empty
 from vendors.events import FindingEvent
-from vendors.vocabulary import Suggestion
 
 DESCRIPTION = (
     *("key", "remote_id", "position", "kind", "suggestion", "category", "score", "captured_at"),
@@ -93,11 +93,13 @@ def _mend(finding: Finding, draft: Finding, labels: list[Label]) -> None:
         discard_copies(copies.filter(file="") if is_decided else copies)
 
     if not is_decided:
-        if finding.stream_id != draft.stream_id or finding.suggestion == Suggestion.PASS:
+        queue = queue_name_for(finding, labels)
+        is_exposed = queue == Queue.RESTRICTED and finding.case and not finding.case.queue.is_restricted
+        if finding.stream_id != draft.stream_id or queue is None or is_exposed:
             finding.case = finding.case_version = None
         finding.stream, finding.watch = draft.stream, draft.watch
-        if finding.case is None and finding.suggestion != Suggestion.PASS:
-            enqueue([finding])
+        if queue and finding.case is None:
+            enqueue([finding], Queue.objects.get(name=queue))
     finding.save()
 
     finding.labels.all().delete()

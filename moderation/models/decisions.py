@@ -52,6 +52,7 @@ class Coverage(models.Model):
 
     decision = models.ForeignKey(Decision, models.CASCADE, related_name="coverage", db_index=False)
     finding = models.ForeignKey(Finding, models.PROTECT, related_name="coverage")
+    is_violating = models.BooleanField(default=False)
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["decision", "finding"], name="covered_once")]

@@ -65,7 +65,8 @@ class Label(models.Model):
     category = models.CharField(max_length=16, choices=Category)
     code = models.CharField(max_length=NAME_LENGTH, blank=True)
     sub_label = models.CharField(max_length=NAME_LENGTH, blank=True)
-    description = models.CharField(max_length=NAME_LENGTH, blank=True)
+    description = models.CharField(max_length=NAME_LENGTH, blank=True)  # the vendor's own term
+    description_en = models.CharField(max_length=NAME_LENGTH, blank=True)
     score = models.FloatField(null=True)
     keywords = models.JSONField(default=list)
     boxes = models.JSONField(default=list)

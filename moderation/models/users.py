@@ -2,6 +2,7 @@ from enum import StrEnum, auto
 from typing import Any
 
 from django.contrib.auth.models import AbstractUser
+from django.core.validators import MaxValueValidator
 from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
@@ -36,7 +37,26 @@ ABILITIES: dict[str, set[Ability]] = {
 class User(AbstractUser):
     """The role decides everything. Django's groups, permissions and staff flag are not consulted."""
 
+    MAX_BLUR = 5
+
     role = models.CharField(_("role"), max_length=16, choices=Role, default=Role.MODERATOR)
+
+    language = models.CharField(
+        _("language"),
+        max_length=16,
+        blank=True,
+        choices=[("", _("As my browser says")), ("en", "English"), ("zh-hans", "简体中文")],
+    )
+    time_zone = models.CharField(_("time zone"), max_length=64, blank=True)
+    theme = models.CharField(
+        _("theme"),
+        max_length=8,
+        blank=True,
+        choices=[("", _("As my browser says")), ("light", _("Light")), ("dark", _("Dark"))],
+    )
+    blur = models.PositiveSmallIntegerField(_("blur"), default=0, validators=[MaxValueValidator(MAX_BLUR)])
+    greyscale = models.BooleanField(_("greyscale"), default=False)
+    mute = models.BooleanField(_("mute"), default=False)
 
     @property
     def effective_role(self) -> Role:

@@ -1,13 +1,15 @@
+from django.db.models import QuerySet
 from drf_spectacular.utils import extend_schema
 from rest_framework import status
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from moderation.models import Ability, Case, Decision, Queue
-from moderation.review import claims, decisions
+from moderation.models import Ability, Case, Decision, Queue, User
+from moderation.review import bulk, claims, decisions, visibility
 from moderation.review.filters import CaseFilter, DecisionFilter
 from moderation.review.serializers import (
+    BulkInput,
     CaseSerializer,
     ClaimSerializer,
     ConflictSerializer,
@@ -16,6 +18,7 @@ from moderation.review.serializers import (
     EscalationInput,
     LeaseInput,
     NoteInput,
+    OutcomeSerializer,
     QueueChoice,
     QueueSerializer,
 )
@@ -33,10 +36,30 @@ class QueueViewSet(ResultsViewSet):
 class CaseViewSet(ResultsViewSet):
     """The undecided findings of one stream in one queue."""
 
-    queryset = Case.objects.select_related("stream", "queue", "holder")
+    queryset = Case.objects.none()
     serializer_class = CaseSerializer
     filterset_class = CaseFilter
     write_ability = Ability.REVIEW
+
+    def visible_to(self, user: User) -> QuerySet[Case]:
+        return visibility.cases(user).select_related("stream", "queue", "holder")
+
+    @extend_schema(request=BulkInput, responses=OutcomeSerializer(many=True))
+    @action(
+        detail=False,
+        methods=["post"],
+        url_path="decide-many",
+        write_ability=Ability.LEAD,
+        pagination_class=None,
+        filter_backends=[],
+    )
+    def decide_many(self, request: Request) -> Response:
+        """Decide each case, unless someone holds it or it has changed since the version given."""
+        given = read_input(BulkInput, request)
+        versions = [(case["id"], case["version"]) for case in given.pop("cases")]
+        return Response(
+            OutcomeSerializer(bulk.decide_many(user_of(request), versions, decisions.Ruling(**given)), many=True).data
+        )
 
     @extend_schema(request=QueueChoice, responses={200: ClaimSerializer, 204: None})
     @action(detail=False, methods=["post"])
@@ -89,10 +112,13 @@ class CaseViewSet(ResultsViewSet):
 class DecisionViewSet(ResultsViewSet):
     """Verdicts on cases."""
 
-    queryset = Decision.objects.select_related("stream", "decided_by", "undo")
+    queryset = Decision.objects.none()
     serializer_class = DecisionSerializer
     filterset_class = DecisionFilter
     write_ability = Ability.REVIEW
+
+    def visible_to(self, user: User) -> QuerySet[Decision]:
+        return visibility.decisions(user).select_related("stream", "decided_by", "undo")
 
     @extend_schema(request=NoteInput, responses={200: DecisionSerializer})
     @action(detail=True, methods=["post"])

@@ -4,7 +4,7 @@ import uuid
 from datetime import datetime, timedelta
 
 from django.conf import settings
-from django.core.exceptions import PermissionDenied
+from django.core.exceptions import PermissionDenied, ValidationError
 from django.db import IntegrityError, transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.shortcuts import get_object_or_404
@@ -13,7 +13,7 @@ from django.utils.translation import gettext as _
 
 from moderation.conflicts import Conflict
 from moderation.models import Ability, Case, CaseStatus, Finding, HistoryEntry, Queue, Skip, User
-from moderation.review import queueing
+from moderation.review import queueing, visibility
 from moderation.review.queueing import NO_LEASE
 from moderation.streams.state import lock_streams
 from vendors.reasons import Reason
@@ -22,49 +22,68 @@ from vendors.reasons import Reason
 CANDIDATES = 32
 
 
-def queues_for(user: User) -> QuerySet[Queue]:
-    return Queue.objects.all() if user.can(Ability.LEAD) else Queue.objects.filter(leads_only=False)
+def queues_for(user: User) -> list[Queue]:
+    queues = Queue.objects.exclude(pk__in=visibility.hidden_queues(user)).order_by("pk")
+    return list(queues if user.can(Ability.LEAD) else queues.filter(leads_only=False))
 
 
 def waiting_for(user: User, queue: Queue | None = None) -> QuerySet[Case]:
     """The open cases that this user may review, whoever holds them."""
-    allowed = list(queues_for(user))
+    allowed = queues_for(user)
     if queue and queue not in allowed:
         raise PermissionDenied(_("You may not review this queue."))
     return Case.objects.filter(status=CaseStatus.OPEN, queue__in=[queue] if queue else allowed)
 
 
+def is_free() -> Q:
+    return Q(leased_until=None) | Q(leased_until__lte=timezone.now())
+
+
+def offered_to(user: User, queue: Queue | None = None) -> QuerySet[Case]:
+    """The cases that this user could take now, most urgent first."""
+    skipped = Skip.objects.filter(case=OuterRef("pk"), user=user, until__gt=timezone.now())
+    return waiting_for(user, queue).filter(is_free()).exclude(Exists(skipped)).order_by(*Case.URGENCY)
+
+
 def claim(user: User, queue: Queue | None = None) -> Case | None:
     """The case that the user holds, else the most urgent free one. Its `lease` is the user's."""
-    waiting = waiting_for(user, queue)
     while True:
-        now = timezone.now()
+        offered = offered_to(user, queue)
         previous = Case.objects.filter(holder=user, lease__isnull=False).first()
-        if previous and previous.leased_until and previous.leased_until > now:
-            if Case.objects.filter(pk=previous.pk, lease=previous.lease).update(leased_until=_lease_end()):
+        if previous and previous.held_by:
+            still_held = Case.objects.filter(pk=previous.pk, lease=previous.lease)
+            if still_held.filter(queue__in=queues_for(user)).update(leased_until=_lease_end()):
                 return _fetch(previous.pk)
+            still_held.update(**NO_LEASE)  # the user has lost the right to its queue
             continue
-        skipped = Skip.objects.filter(case=OuterRef("pk"), user=user, until__gt=now)
-        free = waiting.filter(Q(leased_until=None) | Q(leased_until__lte=now))
-        candidates = list(
-            free.exclude(Exists(skipped)).order_by(*Case.URGENCY).values_list("pk", flat=True)[:CANDIDATES]
-        )
+        candidates = list(offered.values_list("pk", flat=True)[:CANDIDATES])
         if not candidates:
             return None
         try:
-            if won := next((pk for pk in candidates if _take(free.filter(pk=pk), user, previous, pk)), None):
+            if won := next((pk for pk in candidates if _take(pk, user, previous, offered)), None):
                 return _fetch(won)
         except IntegrityError:
             continue  # the same user claimed from another tab at this very moment
 
 
-def _take(free_case: QuerySet[Case], user: User, previous: Case | None, pk: int) -> bool:
+def _take(pk: int, user: User, previous: Case | None, among: QuerySet[Case]) -> bool:
     """One conditional update, which is right on both databases and waits for a case rather than passing it over."""
     # Coming back to the same case keeps its lease, so that a tab that was asleep can still submit.
     lease = previous.lease if previous and previous.pk == pk else uuid.uuid4()
     if previous and previous.pk != pk:
-        Case.objects.filter(pk=previous.pk, lease=previous.lease, leased_until__lte=timezone.now()).update(**NO_LEASE)
-    return bool(free_case.update(holder=user, lease=lease, leased_until=_lease_end(), claimed_at=timezone.now()))
+        Case.objects.filter(is_free(), pk=previous.pk, lease=previous.lease).update(**NO_LEASE)
+    return bool(
+        among.filter(pk=pk).update(holder=user, lease=lease, leased_until=_lease_end(), claimed_at=timezone.now())
+    )
+
+
+def switch_to(user: User, case_id: int) -> Case | None:
+    """Give up the case in hand for this one, unless someone else has it."""
+    wanted = waiting_for(user).filter(is_free() | Q(holder=user))
+    if not wanted.filter(pk=case_id).exists():
+        return None
+    Case.objects.filter(holder=user, lease__isnull=False).update(**NO_LEASE)
+    return _fetch(case_id) if _take(case_id, user, None, wanted) else None
 
 
 def renew(user: User, case_id: int, lease: str) -> Case:
@@ -79,7 +98,7 @@ def release(user: User, case_id: int, lease: str) -> Case:
 
 @transaction.atomic
 def _set_lease_end(user: User, case_id: int, lease: str, end: datetime) -> Case:
-    case = get_object_or_404(Case.objects.select_for_update(no_key=True), pk=case_id)
+    case = get_object_or_404(visibility.cases(user).select_for_update(no_key=True), pk=case_id)
     check_lease(case, user, lease)
     queueing.update(case, leased_until=end)
     return case
@@ -88,7 +107,7 @@ def _set_lease_end(user: User, case_id: int, lease: str, end: datetime) -> Case:
 @transaction.atomic
 def skip(user: User, case_id: int, lease: str) -> Case:
     """Free the case. For the length of one lease, only others are offered it."""
-    case = lock_case(case_id)
+    case = lock_case(case_id, user)
     check_lease(case, user, lease)
     queueing.update(case, **NO_LEASE)
     Skip.objects.update_or_create(case=case, user=user, defaults={"until": _lease_end()})
@@ -99,11 +118,11 @@ def skip(user: User, case_id: int, lease: str) -> Case:
 @transaction.atomic
 def escalate(user: User, case_id: int, lease: str, note: str = "") -> Case:
     """Move the case to the leads' queue. Returns the case that its findings are in now."""
-    case = target = lock_case(case_id)
+    case = target = lock_case(case_id, user)
     check_lease(case, user, lease)
-    queue = Queue.objects.get(name=Queue.ESCALATED)
-    if case.queue_id == queue.pk:
-        raise Conflict(_("This case is already with the leads."))
+    if case.queue.leads_only:
+        raise ValidationError({"lease": _("This case is already with the leads.")})
+    queue = _escalation_queue(case.queue)
     if queueing.open_case_of(case.stream, queue):
         target = queueing.move(Finding.objects.filter(case=case), case.stream, queue)
         queueing.recount(case)
@@ -117,10 +136,17 @@ def escalate(user: User, case_id: int, lease: str, note: str = "") -> Case:
     return target
 
 
-def lock_case(case_id: int) -> Case:
+def _escalation_queue(queue: Queue) -> Queue:
+    if not queue.members_only:
+        return Queue.objects.get(name=Queue.ESCALATED)
+    twin = {"name": f"escalated-from-{queue.pk}", "leads_only": True}
+    return Queue.objects.get_or_create(escalated_from=queue, defaults=twin)[0]
+
+
+def lock_case(case_id: int, user: User) -> Case:
     """Lock the stream against intake and other deciders, then the case against claims."""
     while True:
-        streams = lock_streams([get_object_or_404(Case.objects.only("stream"), pk=case_id).stream_id])
+        streams = lock_streams([get_object_or_404(visibility.cases(user).only("stream"), pk=case_id).stream_id])
         case = get_object_or_404(Case.objects.select_for_update(no_key=True), pk=case_id)
         if case.stream_id in streams:  # else its stream was merged into another while we waited
             case.stream = streams[case.stream_id]

@@ -1,6 +1,7 @@
 """Decide a case, and take a decision back."""
 
 import uuid
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from django.utils.translation import gettext as _
 from moderation.conflicts import Conflict
 from moderation.findings.queries import worst_first
 from moderation.models import Ability, ActionKind, Case, CaseStatus, Coverage, Decision, Finding, Undo, User, Verdict
-from moderation.review import queueing
+from moderation.review import queueing, visibility
 from moderation.review.claims import check_lease, lock_case
 from moderation.review.queueing import NO_LEASE
 from vendors.vocabulary import Category
@@ -29,10 +30,13 @@ class Ruling:
     action: str = ActionKind.NONE
     ban_seconds: int | None = None
     note: str = ""
+    violating: Collection[int] = ()  # the findings at fault; none named means all
 
     def __post_init__(self) -> None:
         if self.verdict == Verdict.ALLOW and self.action != ActionKind.NONE:
             raise ValidationError({"action": _("Only a violation can have an action.")})
+        if self.verdict == Verdict.ALLOW and self.violating:
+            raise ValidationError({"violating": _("Only a violation has violating findings.")})
         if self.ban_seconds and self.action != ActionKind.BAN:
             raise ValidationError({"ban_seconds": _("Only a ban has a length.")})
 
@@ -45,7 +49,7 @@ class Ruling:
 @transaction.atomic
 def decide(user: User, case_id: int, lease: str, version: int, ruling: Ruling) -> tuple[Decision, bool]:
     """Decide the findings that the case had at `version`. Also says whether the decision is new, or a repeat."""
-    case = lock_case(case_id)
+    case = lock_case(case_id, user)
     if earlier := _made_under(case, user, lease):
         if not ruling.agrees_with(earlier):
             raise Conflict(_("%(name)s has already decided this case differently.") % {"name": user}, holder=str(user))
@@ -53,7 +57,7 @@ def decide(user: User, case_id: int, lease: str, version: int, ruling: Ruling) -
     check_lease(case, user, lease)
     if version > case.version:
         raise ValidationError({"version": _("The case is only at version %(version)s.") % {"version": case.version}})
-    return _record(case, user, version, ruling), True
+    return record(case, user, version, ruling), True
 
 
 def _made_under(case: Case, user: User, lease: str) -> Decision | None:
@@ -62,24 +66,31 @@ def _made_under(case: Case, user: User, lease: str) -> Decision | None:
     return None
 
 
-def _record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
-    covered = list(worst_first(case.findings.filter(case_version__lte=version)).values_list("pk", "category"))
+def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
+    """Call with the case locked."""
+    covered = dict(worst_first(case.findings.filter(case_version__lte=version)).values_list("pk", "category"))
     if not covered:
         raise Conflict(_("The findings that you saw are no longer in this case."), holder=None)
+    if not covered.keys() >= set(ruling.violating):
+        raise ValidationError({"violating": _("Name only findings that the case had at this version.")})
+    violating = set(ruling.violating or covered) if ruling.verdict == Verdict.VIOLATION else set()
+    worst_category = next((category or Category.OTHER for pk, category in covered.items() if pk in violating), "")
     decision = Decision.objects.create(
         case=case,
         stream=case.stream,
         version=version,
         lease=case.lease,
         verdict=ruling.verdict,
-        category=(ruling.category or covered[0][1] or Category.OTHER) if ruling.verdict == Verdict.VIOLATION else "",
+        category=(ruling.category or worst_category) if violating else "",
         action=ruling.action,
         ban_seconds=(ruling.ban_seconds or DEFAULT_BAN_SECONDS) if ruling.action == ActionKind.BAN else None,
         note=ruling.note,
         decided_by=user,
         claimed_at=case.claimed_at,
     )
-    Coverage.objects.bulk_create(Coverage(decision=decision, finding_id=pk) for pk, _category in covered)
+    Coverage.objects.bulk_create(
+        Coverage(decision=decision, finding_id=pk, is_violating=pk in violating) for pk in covered
+    )
     queueing.update(case, status=CaseStatus.DECIDED, **NO_LEASE)
     if len(covered) < case.finding_count:
         queueing.move(Finding.objects.filter(case=case, case_version__gt=version), case.stream, case.queue)
@@ -94,10 +105,10 @@ def may_undo(user: User, decision: Decision) -> bool:
 @transaction.atomic
 def undo(user: User, decision_id: int, note: str = "") -> Decision:
     """Reopen the decision's findings. Undoing twice changes nothing more."""
-    decision = get_object_or_404(Decision, pk=decision_id)
+    decision = get_object_or_404(visibility.decisions(user), pk=decision_id)
     if not may_undo(user, decision):
         raise PermissionDenied(_("Only a lead can undo someone else's decision."))
-    case = lock_case(decision.case_id)
+    case = lock_case(decision.case_id, user)
     if not Undo.objects.filter(decision=decision).exists():
         Undo.objects.create(decision=decision, undone_by=user, note=note, reopened=_reopen(case))
     return decision

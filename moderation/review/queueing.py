@@ -11,11 +11,8 @@ from moderation.models import Case, CaseStatus, Finding, Queue, Stream
 NO_LEASE = {"lease": None, "leased_until": None}
 
 
-def enqueue(findings: Sequence[Finding]) -> None:
+def enqueue(findings: Sequence[Finding], queue: Queue) -> None:
     """Give each finding a place in its stream's open case. The cases are saved; saving the findings is the caller's."""
-    if not findings:
-        return
-    queue = Queue.objects.get(name=Queue.DEFAULT)
     open_cases = Case.objects.filter(stream__in={f.stream_id for f in findings}, queue=queue, status=CaseStatus.OPEN)
     existing = {case.stream_id: case for case in open_cases}
     new: dict[int, Case] = {}

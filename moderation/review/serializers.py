@@ -4,6 +4,7 @@ from django.utils.translation import gettext as _
 from rest_framework import serializers
 
 from moderation.models import ActionKind, Case, Decision, Queue, Verdict
+from moderation.review.bulk import MAX_CASES
 from moderation.review.filters import queues_called
 from vendors.vocabulary import Category, Suggestion
 
@@ -14,7 +15,7 @@ MAX_BAN_SECONDS = 10 * 365 * 24 * 3600
 class QueueSerializer(serializers.ModelSerializer):
     class Meta:
         model = Queue
-        fields = ["id", "name", "leads_only"]
+        fields = ["id", "name", "leads_only", "members_only"]
 
 
 class CaseSerializer(serializers.ModelSerializer):
@@ -99,3 +100,24 @@ class RulingInput(NoteInput):
 
 class DecisionInput(LeaseInput, RulingInput):
     version = serializers.IntegerField(min_value=1)
+    violating = serializers.ListField(
+        child=serializers.IntegerField(),
+        required=False,
+        max_length=20_000,
+        help_text="The findings at fault, if not all.",
+    )
+
+
+class SeenCase(serializers.Serializer):
+    id = serializers.IntegerField(min_value=1, max_value=2**63 - 1)
+    version = serializers.IntegerField(min_value=1)
+
+
+class BulkInput(RulingInput):
+    cases = serializers.ListField(child=SeenCase(), min_length=1, max_length=MAX_CASES)
+
+
+class OutcomeSerializer(serializers.Serializer):
+    case = serializers.IntegerField()
+    decision = DecisionSerializer(allow_null=True)
+    refusal = serializers.CharField(allow_null=True, help_text="Why the case was left alone.")

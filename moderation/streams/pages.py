@@ -5,7 +5,8 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
 from moderation.findings.queries import with_evidence
-from moderation.models import Ability, Case, CaseStatus, Stream, Watch
+from moderation.models import Ability, CaseStatus, Stream, Watch
+from moderation.review import visibility
 from moderation.streams import registration, timeline
 from moderation.streams.filters import StreamPageFilter
 from moderation.streams.forms import RegistrationForm
@@ -23,7 +24,7 @@ def stream_list(request: HttpRequest) -> HttpResponse:
             return redirect(stream)
     streams = Stream.objects.prefetch_related(
         Prefetch("watches", Watch.objects.select_related("account").order_by("-pk")[:3], to_attr="latest_watches"),
-        Prefetch("cases", Case.objects.filter(status=CaseStatus.OPEN), to_attr="open_cases"),
+        Prefetch("cases", visibility.cases(user_of(request)).filter(status=CaseStatus.OPEN), to_attr="open_cases"),
     )
     filters = StreamPageFilter(request.GET, streams)
     context = {"filters": filters.form, "page": page_of(filters.qs, request), "registration": form}
@@ -32,13 +33,13 @@ def stream_list(request: HttpRequest) -> HttpResponse:
 
 @page_for(Ability.BROWSE)
 def stream_detail(request: HttpRequest, pk: int) -> HttpResponse:
-    stream = get_object_or_404(Stream, pk=pk)
+    stream, user = get_object_or_404(Stream, pk=pk), user_of(request)
     context = {
         "stream": stream,
         "watches": stream.watches.select_related("account").order_by("-pk")[:10],
-        "cases": stream.cases.select_related("queue").order_by("-pk")[:10],
-        "page": page_of(with_evidence(stream.findings.all()), request, size=24),
-        "timeline": timeline.of_stream(stream),
+        "cases": visibility.cases(user).filter(stream=stream).select_related("queue").order_by("-pk")[:10],
+        "page": page_of(with_evidence(visibility.findings(user).filter(stream=stream)), request, size=24),
+        "timeline": timeline.of_stream(stream, user),
     }
     return render(request, "streams/detail.html", context)
 

@@ -9,6 +9,7 @@ from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 
 from moderation.models import Case, Decision, HistoryEntry, Stream, User, Verdict, Watch
+from moderation.review import visibility
 
 LENGTH = 100
 
@@ -24,14 +25,16 @@ class Moment:
     details: dict[str, Any] = field(default_factory=dict)
 
 
-def of_stream(stream: Stream) -> list[Moment]:
-    return _latest(
-        *_watches(stream.watches.all()), *_decisions(stream.decisions.all()), *_entries(stream.history.all())
+def of_stream(stream: Stream, user: User) -> list[Moment]:
+    decisions, entries = (
+        visibility.decisions(user).filter(stream=stream),
+        visibility.history(user).filter(stream=stream),
     )
+    return _latest(*_watches(stream.watches.all()), *_decisions(decisions), *_entries(entries))
 
 
-def of_case(case: Case) -> list[Moment]:
-    decisions = Decision.objects.filter(Q(case=case) | Q(undo__reopened=case), stream=case.stream_id)
+def of_case(case: Case, user: User) -> list[Moment]:
+    decisions = visibility.decisions(user).filter(Q(case=case) | Q(undo__reopened=case), stream=case.stream_id)
     opened = Moment(case.created_at, _("The case was opened."), case_id=case.pk)
     return _latest(opened, *_decisions(decisions), *_entries(case.history.all()))
 

@@ -11,7 +11,7 @@ from django.utils.functional import SimpleLazyObject
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
-from moderation.models import Ability, AccountJob, JobKind, User
+from moderation.models import Ability, AccountJob, CaseStatus, JobKind, Queue, Role, User
 from moderation.streams.filters import troubled_watches, unchecked_watches, unstopped_watches
 from vendors.models import Account
 
@@ -25,7 +25,9 @@ class Alert:
 def context(request: HttpRequest) -> dict[str, Any]:
     def alerts() -> list[Alert]:
         user = getattr(request, "user", None)
-        return [*_watches(), *_accounts()] if isinstance(user, User) and user.can(Ability.ADMINISTER) else []
+        return (
+            [*_watches(), *_accounts(), *_queues()] if isinstance(user, User) and user.can(Ability.ADMINISTER) else []
+        )
 
     return {"alerts": SimpleLazyObject(alerts)}
 
@@ -65,3 +67,11 @@ def _accounts() -> Iterator[Alert]:
     in_use = Q(kind=JobKind.SURVEY, account__enabled=True) | Q(account__polling_key__isnull=False)
     for job in AccountJob.objects.filter(in_use, needs_admin=True).select_related("account"):
         yield about(job.account, _("%(job)s fails. %(reason)s") % {"job": job.get_kind_display(), "reason": job.error})
+
+
+def _queues() -> Iterator[Alert]:
+    reviewers = User.objects.filter(is_active=True).exclude(role__in=[Role.AUDITOR, Role.PLATFORM])
+    for queue in Queue.objects.filter(members_only=True).exclude(members__in=reviewers):
+        if queue.cases.filter(status=CaseStatus.OPEN).exists():
+            message = _("Cases are waiting in the queue “%(queue)s”, which has no members. Only admins can see them.")
+            yield Alert(message % {"queue": queue}, reverse("admin:moderation_queue_change", args=[queue.pk]))

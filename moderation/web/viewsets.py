@@ -1,10 +1,11 @@
 from typing import Any
 
+from django.db.models import QuerySet
 from rest_framework import viewsets
 from rest_framework.request import Request
 from rest_framework.serializers import Serializer
 
-from moderation.models import Ability
+from moderation.models import Ability, User
 
 ID_PATTERN = "[0-9]{1,18}"
 
@@ -14,6 +15,13 @@ class ResultsViewSet(viewsets.ReadOnlyModelViewSet):
 
     lookup_value_regex = ID_PATTERN
     read_ability = Ability.READ
+
+    def get_queryset(self) -> QuerySet:
+        user = self.request.user  # nobody, when the schema is being made
+        return self.visible_to(user) if isinstance(user, User) else super().get_queryset()
+
+    def visible_to(self, user: User) -> QuerySet:
+        return super().get_queryset()
 
 
 def read_input(serializer_class: type[Serializer], request: Request) -> dict[str, Any]:

@@ -8,7 +8,7 @@ export class RequestError extends Error {
   }
 }
 
-function csrfToken() {
+export function csrfToken() {
   // Signing in again in another tab changes the token, and only the cookie follows.
   return document.cookie.match(/(?:^|; )csrftoken=([^;]+)/)?.[1] ?? document.body.dataset.csrf;
 }
@@ -23,7 +23,7 @@ async function send(url, body, options) {
   } catch {
     throw new RequestError(0);
   }
-  if (response.redirected) throw new RequestError(401);
+  if (response.redirected || response.status === 401) throw new RequestError(401);
   if (!response.ok) {
     const isJson = response.headers.get("Content-Type")?.includes("json");
     const reply = isJson ? JSON.parse(text) : {};
@@ -32,11 +32,13 @@ async function send(url, body, options) {
   return text;
 }
 
-/** Call the API: a POST with a body, a GET without. */
-export async function api(path, body, options) {
-  const text = await send(`/api/v1/${path}`, body, options);
+/** A POST with a body, a GET without. */
+export async function json(url, body, options) {
+  const text = await send(url, body, options);
   return text ? JSON.parse(text) : null;
 }
+
+export const api = (path, body, options) => json(`/api/v1/${path}`, body, options);
 
 /** Fetch a piece of a page, as one element. */
 export async function fragment(url, body) {

@@ -1,7 +1,9 @@
+import pytest
 from playwright.sync_api import expect
 
 from moderation.evidence.copying import copy_due
-from moderation.models import Case, Decision
+from moderation.models import Case, Coverage, Decision
+from tests.support.browser import shows
 from tests.support.senders import sighting
 from tests.support.waiting import eventually
 from vendors.tencent.simulator import messages
@@ -29,14 +31,131 @@ def test_audio_plays_from_our_copy_and_seeks(visit, tencent, media, ana):
     assert page.eval_on_selector("audio", "audio => { audio.currentTime = 3; return audio.currentTime }") == 3
 
 
-def test_a_violation_with_a_category_and_a_note_then_the_next_case(visit, tencent, ana):
-    first, second = tencent.flag("first", block=True), tencent.flag("second")
+def verdicts():
+    return list(Decision.objects.order_by("pk").values_list("verdict", "category", "note"))
+
+
+@pytest.fixture
+def two(tencent):
+    return tencent.flag("first", block=True), tencent.flag("second")
+
+
+def test_a_violation_with_a_category_and_a_note_by_keyboard_alone(visit, two, ana):
     page = visit(ana)
-    expect(page.locator("[data-case-id]")).to_have_attribute("data-case-id", str(first.case_id))
-    page.get_by_label("Note").press_sequentially("a scam, again")
-    page.get_by_label("Category").select_option("illegal")
-    page.get_by_role("button", name="Violation").click()
-    expect(page.locator("[data-case-id]")).to_have_attribute("data-case-id", str(second.case_id))
-    assert list(Decision.objects.values_list("verdict", "category", "note")) == [
-        ("violation", "illegal", "a scam, again")
-    ]
+    shows(page, two[0])
+    page.keyboard.type("ta scam, as ever\nv7\n")
+    shows(page, two[1])
+    assert verdicts() == [("violation", "illegal", "a scam, as ever")]
+    expect(page.locator("#note")).to_have_value("")
+
+
+def test_a_held_key_and_a_double_click_decide_one_case(visit, two, tencent, ana):
+    third = tencent.flag("third")
+    page = visit(ana)
+    shows(page, two[0])
+    page.keyboard.down("a")
+    shows(page, two[1])
+    page.keyboard.down("a")  # a second press with no release is key repeat
+    page.keyboard.up("a")
+    page.get_by_role("button", name="Allow").hover()
+    page.mouse.down(), page.mouse.up()
+    shows(page, third)
+    page.mouse.down(click_count=2), page.mouse.up(click_count=2)
+    page.keyboard.press("Space")
+    page.wait_for_timeout(300)
+    assert len(verdicts()) == 2
+
+
+def test_undo_is_one_key_and_brings_back_the_case_with_its_note(visit, two, ana, bo):
+    page = visit(ana)
+    shows(page, two[0])
+    page.keyboard.type("tfine\na")
+    shows(page, two[1])
+    page.keyboard.press("u")
+    shows(page, two[0])
+    expect(page.locator("#note")).to_have_value("fine")
+    assert (Decision.objects.get().undone_at is not None, bo.claim()["case"]["id"]) == (True, two[1].case_id)
+
+
+def test_skip_and_escalate(visit, two, ana, lead):
+    page = visit(ana)
+    shows(page, two[0])
+    page.keyboard.press("s")
+    shows(page, two[1])
+    page.keyboard.type("eIs this a sponsor?\n")
+    expect(page.get_by_text("Nothing is waiting but what you skipped")).to_be_visible()
+    lead.claim(queue="default")
+    expect(page.get_by_text("Colleagues have it all in hand")).to_be_visible()
+    Case.objects.update(leased_until=None, lease=None)
+    expect(visit(lead, "/review/?queue=escalated").get_by_text("Is this a sponsor?")).to_be_visible()
+
+
+def test_new_findings_join_the_decision_only_once_shown(visit, tencent, ana):
+    first = tencent.flag()
+    page = visit(ana)
+    shows(page, first)
+    arrivals = [tencent.flag(scene="cards") for _ in range(3)]
+    expect(page.get_by_role("button", name="3 new")).to_be_visible()
+    page.keyboard.press("a")
+    eventually(lambda: page.wait_for_timeout(20) or verdicts())
+    arrivals[0].refresh_from_db()
+    shows(page, arrivals[0])
+    last = tencent.flag(scene="knife")
+    expect(page.get_by_role("button", name="1 new")).to_be_visible()
+    page.keyboard.press("n")
+    expect(page.locator(".finding")).to_have_attribute("data-finding-id", str(last.pk))
+    page.keyboard.type("xv\n")
+    expect(page.get_by_text("Nothing is waiting")).to_be_visible()
+    assert [decision.findings.count() for decision in Decision.objects.order_by("pk")] == [1, 4]
+    assert Coverage.objects.get(is_violating=True).finding == last
+
+
+@pytest.mark.parametrize("reaches_server", [False, True])
+def test_an_unconfirmed_decision_is_not_shown_as_made_and_the_note_survives(visit, two, ana, reaches_server):
+    page = visit(ana)
+    shows(page, two[0])
+    page.route("**/renew/", lambda route: route.abort())
+    page.route("**/decide/", lambda route: (reaches_server and route.fetch(), route.abort()), times=1)
+    page.keyboard.type("t要保留\na")
+    expect(page.locator("#status")).to_contain_text("did not confirm")
+    if not reaches_server:
+        page.reload()
+    shows(page, two[0])
+    expect(page.locator("#note")).to_have_value("要保留")
+    page.keyboard.press("a")
+    shows(page, two[1])
+    assert verdicts() == [("allow", "", "要保留")]
+
+
+def test_losing_a_case_while_typing_decides_nothing_else(visit, two, ana):
+    page = visit(ana)
+    shows(page, two[0])
+    page.keyboard.type("tI think")
+    ana.decide(ana.claim())
+    expect(page.get_by_text("This case is no longer yours")).to_be_visible()
+    page.keyboard.type(" a vase\nav")
+    expect(page.locator("#note")).to_have_value("I think a vase")
+    page.keyboard.press("Enter")
+    shows(page, two[1])
+    expect(page.locator("#note")).to_have_value("")
+    assert len(verdicts()) == 1
+
+
+def test_the_next_frame_is_preloaded_without_keeping_its_case_from_anyone(visit, two, ana, bo):
+    copy_due()
+    page = visit(ana, "/healthz")
+    with page.expect_request(f"**{two[1].main_evidence.url}"):
+        page.goto("/review/")
+    assert bo.claim()["case"]["id"] == two[1].case_id
+
+
+def test_a_lead_decides_many_and_hears_which_were_left_alone(visit, two, tencent, ana, lead):
+    tencent.flag("third")
+    page = visit(lead, "/cases/")
+    ana.claim()
+    tencent.flag("second")
+    page.get_by_label("Tick all").check()
+    page.get_by_role("button", name="Allow").click()
+    for text in ("1 case was decided", "ana has this case now", "New findings have arrived"):
+        expect(page.get_by_text(text)).to_be_visible()
+    assert Decision.objects.get().stream.name == "third"

@@ -32,7 +32,7 @@ def test_the_wheel_runs_the_demo_in_a_folder_of_its_own(new_node, tmp_path):
     assert {row["vendor"] for row in findings} == {"tencent", "yidun", "shumei"}
     assert {row["kind"] for row in findings} == {"screenshot", "audio", "video"}
     assert node.rows("deliveries/?status=failed") == []
-    for path in ("/accounts/login/", "/static/js/review.js", "/static/admin/css/base.css"):
+    for path in ("/accounts/login/", "/static/js/review/main.js", "/static/admin/css/base.css"):
         assert requests.get(node.url + path, timeout=5).status_code == 200
     node.stop()
     assert not (tmp_path / "data").exists()

@@ -78,7 +78,7 @@ def test_an_escalated_case_is_for_leads_only(tencent, ana, bo, lead):
     assert bo.post("cases/claim/", queue="escalated").status_code == 403
     assert "Is this a brand deal?" in lead.read(f"/cases/{case['id']}/")
     held = lead.claim(queue=case["queue"])
-    assert (held["case"]["id"], lead.act("escalate", held).status_code) == (case["id"], 409)
+    assert (held["case"]["id"], lead.act("escalate", held).status_code) == (case["id"], 400)
 
 
 def test_a_second_escalation_joins_the_first_as_new_findings(tencent, ana, lead):

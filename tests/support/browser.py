@@ -2,7 +2,7 @@ import os
 import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from tests.support.people import PASSWORD
 
@@ -52,3 +52,8 @@ def visit(live_server, database, sign_in):
         return page
 
     return open_page
+
+
+def shows(page, finding):
+    """Wait until the review page has this finding's case up, and takes keys."""
+    expect(page.locator("[data-case-id]")).to_have_attribute("data-case-id", str(finding.case_id))

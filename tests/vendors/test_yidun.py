@@ -27,7 +27,10 @@ def test_v4_result_with_status_2_is_a_frame_and_ends_nothing():
     event = finding("yidun-v4")
     assert (event.origin.stream_name, event.suggestion, event.text) == ("harbour", "review", "烟花批发")
     assert labels(event) == [("illegal", "400", "40002", 0.71)]
-    assert (event.labels[0].description, event.labels[0].keywords) == ("违禁|违禁品", ("烟花",))
+    assert (event.labels[0].term, event.labels[0].keywords) == (
+        ("违禁 / 违禁品", "Prohibited / Banned goods"),
+        ("烟花",),
+    )
     assert [box.text for box in event.regions] == ["某品牌"]
 
 

@@ -2,6 +2,7 @@
 
 from vendors.events import Box, LabelEvent
 from vendors.payload import Fields, box_from_corners, fold
+from vendors.shumei import terms
 from vendors.vocabulary import Category, Kind, Suggestion, worst
 
 LEVELS = {"PASS": Suggestion.PASS, "REVIEW": Suggestion.REVIEW, "REJECT": Suggestion.BLOCK}
@@ -69,10 +70,15 @@ def boxes_in(detail: Fields) -> tuple[Box, ...]:
 def _v3_labels(detail: Fields, kind: Kind) -> list[LabelEvent]:
     if not detail.has("riskType") or detail.integer("riskType") == 0:
         return []
+    chinese, english = terms.RISK_TYPES[kind].get(detail.integer("riskType"), ("", ""))
+    description = detail.text("descriptionV2", "description")
     label = LabelEvent(
         category=RISK_TYPES[kind].get(detail.integer("riskType"), Category.OTHER),
         code=detail.text("riskType"),
-        description=detail.text("descriptionV2", "description"),
+        term=(
+            chinese if description in ("", "正常") else description,
+            english,
+        ),  # some rejections call themselves normal
         keywords=detail.words("matchedItem") + _matched_words(detail.children("matchedDetail")),
     )
     return [label]
@@ -85,11 +91,12 @@ def _v4_labels(detail: Fields) -> list[LabelEvent]:
 
 def _v4_label(hit: Fields) -> LabelEvent:
     risk = hit.child("riskDetail")
+    chinese, english = terms.RISK_LABELS.get(fold(hit.text("riskLabel1")), ("", ""))
     return LabelEvent(
         category=RISK_LABELS.get(fold(hit.text("riskLabel1")), Category.OTHER),
         code=hit.text("riskLabel1"),
         sub_label="/".join(filter(None, (hit.text(name, limit=120) for name in ("riskLabel2", "riskLabel3")))),
-        description=hit.text("riskDescription"),
+        term=(hit.text("riskDescription") or chinese, english),
         score=hit.score("probability"),
         keywords=_matched_words(risk.children("matchedLists") + risk.child("ocrText").children("matchedLists")),
         boxes=boxes_in(risk),

@@ -51,7 +51,7 @@ def _image_verdict(message: Fields) -> verdicts.Verdict:
     if message.has("suggestion"):
         return verdicts.labelled_verdict(message)
     is_tianyu = not message.has("event_type", "app", "appname")
-    suggestion, labels = verdicts.typed_verdict(message, verdicts.TIANYU_TYPES if is_tianyu else verdicts.SCORES_TYPES)
+    suggestion, labels = verdicts.typed_verdict(message, is_tianyu=is_tianyu)
     if named := verdicts.named_labels(message):  # the labels shape, whose `type` means other things
         return worst(suggestion, Suggestion.REVIEW), named
     return suggestion, labels

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from vendors.events import Box, LabelEvent
+from vendors.events import Box, LabelEvent, Term
 from vendors.payload import Fields, as_integer, as_text, fold
+from vendors.tencent import terms
 from vendors.text import clean
 from vendors.vocabulary import Category, Suggestion, worst
 
@@ -50,14 +51,16 @@ SUSPECT_CONFIDENCE = 83
 MALICIOUS_LEVEL = 3
 
 
-def typed_verdict(message: Fields, types: dict[int, Category]) -> Verdict:
+def typed_verdict(message: Fields, *, is_tianyu: bool) -> Verdict:
     """Tianyu and the scores shape, which give no suggestion."""
     labels = [
         replace(label, score=message.score(SCORE_FIELDS.get(label.category, ""), out_of=100))
-        for label in _type_labels(message, types)
+        for label in _type_labels(
+            message, *((TIANYU_TYPES, terms.TIANYU) if is_tianyu else (SCORES_TYPES, terms.SCORES))
+        )
     ]
     if (message.number("confidence") or 0) > SUSPECT_CONFIDENCE and not labels:
-        labels.append(LabelEvent(Category.PORN, "confidence", score=message.score("confidence", out_of=100)))
+        labels.append(_label("confidence", "", message.score("confidence", out_of=100), Category.PORN))
     suggestion = Suggestion.REVIEW if labels or not message.has("type") else Suggestion.PASS
 
     risks = []
@@ -66,7 +69,7 @@ def typed_verdict(message: Fields, types: dict[int, Category]) -> Verdict:
         # Lower levels flag nothing, but say something about a frame that is flagged anyway.
         if level is None or level >= MALICIOUS_LEVEL or (level > 0 and suggestion != Suggestion.PASS):
             category = ABDUCTION_TYPES.get(risk.integer("type") or 0, Category.OTHER)
-            risks.append(LabelEvent(category, risk.text("type")))
+            risks.append(_label(risk.text("type"), "", None, category))
             is_malicious = level is not None and level >= MALICIOUS_LEVEL
             suggestion = worst(suggestion, Suggestion.BLOCK if is_malicious else Suggestion.REVIEW)
     return suggestion, risks + labels if suggestion == Suggestion.BLOCK else labels + risks
@@ -76,7 +79,7 @@ def labelled_verdict(message: Fields) -> Verdict:
     """The labels shape and audio. Their legacy score fields are unused."""
     labels = named_labels(message)
     if not labels and not message.has("label"):
-        labels = [replace(label, score=_top_score(message)) for label in _type_labels(message, LABELS_TYPES)]
+        labels = [replace(label, score=_top_score(message)) for label in _type_labels(message, LABELS_TYPES, {})]
     if message.has("suggestion"):
         return SUGGESTIONS.get(message.text("suggestion").lower(), Suggestion.REVIEW), labels
     return Suggestion.PASS if _is_normal(message.text("label")) and not labels else Suggestion.REVIEW, labels
@@ -104,11 +107,11 @@ def box_at(location: Fields, text: str) -> tuple[Box, ...]:
     return (Box(left, top, width, height, "pixel", location.number("rotate") or 0, text),)
 
 
-def _type_labels(message: Fields, types: dict[int, Category]) -> list[LabelEvent]:
+def _type_labels(message: Fields, types: dict[int, Category], words: dict[str, Term]) -> list[LabelEvent]:
+    codes = [clean(as_text(code), 255) for code in message.values("type") if as_integer(code) != 0]
     return [
-        LabelEvent(types.get(as_integer(code) or 0, Category.OTHER), clean(as_text(code), 255))
-        for code in message.values("type")
-        if as_integer(code) != 0
+        LabelEvent(types.get(as_integer(code) or 0, Category.OTHER), code, term=words.get(code, ("", "")))
+        for code in codes
     ]
 
 
@@ -119,7 +122,9 @@ def _is_normal(code: str) -> bool:
 def _label(code: str, sub_label: str, score: float | None, category: Category | None = None) -> LabelEvent:
     if "nakedchild" in fold(sub_label):
         category = Category.CHILD_ABUSE
-    return LabelEvent(category or LABELS.get(code.lower(), Category.OTHER), code, sub_label, score=score)
+    return LabelEvent(
+        category or LABELS.get(code.lower(), Category.OTHER), code, sub_label, terms.of(code, sub_label), score
+    )
 
 
 def _hits(result: Fields, list_name: str) -> Iterator[LabelEvent]:

@@ -6,6 +6,7 @@ from typing import Any
 from vendors.events import LabelEvent
 from vendors.payload import Fields, as_integer, box_from_corners
 from vendors.vocabulary import Category, Suggestion, worst
+from vendors.yidun import terms
 
 NORMAL = 0
 LEVELS: dict[int | None, Suggestion] = {0: Suggestion.PASS, 1: Suggestion.REVIEW, 2: Suggestion.BLOCK}
@@ -56,13 +57,14 @@ def _labels(entry: Fields) -> Iterator[LabelEvent]:
     category, score = CATEGORIES.get(entry.integer("label"), Category.OTHER), entry.score("rate")
     subs = [_sub_label(entry, Fields(raw) or Fields({"subLabel": raw})) for raw in entry.values("subLabels")]
     if not any(sub.category == category and (sub.score or 0) >= (score or 0) for sub in subs):
-        yield LabelEvent(category, entry.text("label"), score=score)
+        yield LabelEvent(category, entry.text("label"), term=terms.of(entry.integer("label")), score=score)
     yield from subs
 
 
 def _sub_label(entry: Fields, sub: Fields) -> LabelEvent:
     codes = {as_integer(sub.get(name)) for name in ("subLabel", "secondLabel", "thirdLabel")}
     category = CATEGORIES.get(entry.integer("label"), Category.OTHER)
+    chinese, english = terms.of(entry.integer("label"), sub.integer("subLabel", "thirdLabel", "secondLabel"))
     details = sub.children("details")
     located = [hit for detail in details for name in ("hitInfos", "hitLocationInfos") for hit in detail.children(name)]
     listed = [
@@ -77,7 +79,7 @@ def _sub_label(entry: Fields, sub: Fields) -> LabelEvent:
         category=Category.CHILD_ABUSE if codes & CHILD_ABUSE_SUB_LABELS else category,
         code=entry.text("label"),
         sub_label=sub.text("subLabel", "thirdLabel", "secondLabel"),
-        description=sub.text("riskDescription"),
+        term=(sub.text("riskDescription").replace("|", " / ") or chinese, english),
         score=sub.score("rate") if sub.has("rate") else entry.score("rate"),
         keywords=tuple(filter(None, keywords)),
         boxes=tuple(

@@ -1,0 +1,19 @@
+"""Which queue a finding belongs in."""
+
+from collections.abc import Iterable
+
+from moderation.models import Finding, Label, Queue
+from vendors.vocabulary import Category, Suggestion
+
+
+def is_sensitive(labels: Iterable[Label]) -> bool:
+    categories = {label.category for label in labels}
+    is_sexualised_minor = Category.MINOR in categories and bool(categories & {Category.PORN, Category.SEXY})
+    return Category.CHILD_ABUSE in categories or is_sexualised_minor
+
+
+def queue_name_for(finding: Finding, labels: Iterable[Label]) -> str | None:
+    """None for a finding that needs no review. A sensitive one always does, even if the vendor passed it."""
+    if is_sensitive(labels):
+        return Queue.RESTRICTED
+    return None if finding.suggestion == Suggestion.PASS else Queue.DEFAULT

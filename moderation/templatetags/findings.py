@@ -1,0 +1,56 @@
+"""Show a finding: its boxes, its keywords, and its labels in words."""
+
+import re
+from typing import Any
+
+from django import template
+from django.utils.html import format_html_join
+from django.utils.safestring import SafeString
+from django.utils.translation import get_language
+
+from moderation.models import Evidence, Finding, Label
+
+register = template.Library()
+
+CAPTION_LENGTH = 40
+
+
+@register.inclusion_tag("findings/boxes.html")
+def boxes(finding: Finding, evidence: Evidence) -> dict[str, Any]:
+    """In the image's own pixels. The drawing is scaled exactly as the image is, so it stays on target at any size."""
+    width, height = evidence.width or 1, evidence.height or 1
+    found = [(box, label.get_category_display()) for label in finding.labels.all() for box in label.boxes]
+    shapes, text_size = {}, max(width, height) / 55
+    for box, category in [*((region, "") for region in finding.regions), *found]:
+        across, down = (width, height) if box["unit"] == "fraction" else (1, 1)
+        place = (box["left"] * across, box["top"] * down, box["width"] * across, box["height"] * down)
+        shapes[place, box["rotate"]] = (
+            dict(zip(("x", "y", "width", "height"), place, strict=True))
+            | {
+                "turn": -box["rotate"],  # vendors count anticlockwise, and SVG clockwise
+                "caption": category or box["text"][:CAPTION_LENGTH],
+                "caption_y": place[1] - text_size / 3
+                if place[1] > text_size * 1.5
+                else place[1] + place[3] + text_size,
+                "is_flagged": bool(category),
+            }
+        )
+    return {"width": width, "height": height, "text_size": text_size, "shapes": shapes.values()}
+
+
+@register.filter
+def highlighted_text(finding: Finding) -> SafeString:
+    keywords = sorted(
+        {word for label in finding.labels.all() for word in label.keywords if word}, key=len, reverse=True
+    )
+    pattern = f"({'|'.join(map(re.escape, keywords))})"
+    parts = re.split(pattern, finding.text, flags=re.IGNORECASE) if keywords else [finding.text]
+    marked = format_html_join("", "{}<mark>{}</mark>", zip(parts[0::2], parts[1::2], strict=False))
+    return marked + format_html_join("", "{}", [parts[-1:]])
+
+
+@register.filter
+def vendor_term(label: Label) -> str:
+    terms = [label.description, label.description_en]
+    preferred = terms if (get_language() or "").startswith("zh") else terms[::-1]
+    return next(filter(None, preferred), " / ".join(filter(None, (label.code, label.sub_label))))

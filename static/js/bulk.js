@@ -1,0 +1,8 @@
+// The verdict buttons above the list of cases work once a case is ticked.
+document.addEventListener("change", (event) => {
+  const ticks = [...document.querySelectorAll("[name=case]")];
+  if (event.target.matches("[data-tick-all]")) for (const tick of ticks) tick.checked = event.target.checked;
+  for (const button of document.querySelectorAll("#bulk [name=verdict]")) {
+    button.disabled = !ticks.some((tick) => tick.checked);
+  }
+});

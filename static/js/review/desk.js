@@ -1,0 +1,96 @@
+// The case on show: put it up, keep its lease, and keep it current.
+import { applyMute } from "../care.js";
+import { api, fragment, json } from "../http.js";
+import { showFinding } from "../panel.js";
+import { loadDraft, saveDraft } from "./drafts.js";
+import { Strip } from "./strip.js";
+
+const element = document.getElementById("desk");
+const status = document.getElementById("status");
+const queueQuery = `queue=${element.dataset.queue}`;
+const preloaded = new Map();
+
+export const note = document.getElementById("note");
+export const renewMs = Math.min((element.dataset.leaseSeconds * 1000) / 3, 1500);
+export const desk = { shown: null, strip: null, isLost: false, isFolded: true };
+
+export function say(text, isError = false) {
+  status.textContent = status.title = text;
+  status.className = isError ? "error" : "";
+}
+
+export const words = status.dataset;
+
+export function explain(error, fallback = words.offline) {
+  if (!("status" in error)) throw error;
+  say(error.status === 401 ? words.signedOut : error.message || fallback, true);
+}
+
+export function onCase(action, body = {}, options = {}) {
+  const { caseId, lease } = desk.shown.dataset;
+  return api(`cases/${caseId}/${action}/`, { lease, ...body }, options);
+}
+
+export function keepDraft() {
+  if (desk.shown) saveDraft(desk.shown.dataset.caseId, note.value, [...desk.strip.marked]);
+}
+
+export function show(content) {
+  if (!content?.isEqualNode(element.firstElementChild)) element.replaceChildren(content ?? "");
+  desk.shown = content?.dataset.caseId ? content : null;
+  desk.isLost = false;
+  for (const button of document.querySelectorAll("#verdict button")) {
+    button.disabled = !desk.shown || (button.dataset.do === "escalate" && "withLeads" in content.dataset);
+  }
+  if (!desk.shown) return;
+  const draft = loadDraft(content.dataset.caseId);
+  const groups = JSON.parse(content.querySelector("script").textContent);
+  const present = new Set(groups.flat().map((frame) => frame.finding));
+  note.value = draft.note;
+  desk.strip = new Strip(content.querySelector(".strip"), groups, {
+    selected: content.querySelector(".finding").dataset.findingId,
+    marked: new Set(draft.marked.filter((id) => present.has(id))),
+    isFolded: desk.isFolded,
+    onSelect: (frame) => showFinding(frame.finding, frame.earlier).catch((error) => explain(error, words.unreachable)),
+  });
+  applyMute();
+  setTimeout(preload, 50); // after this frame has been painted
+}
+
+export async function showFrom(path, query = "") {
+  show(await fragment(`/review/${path}/?${queueQuery}${query}`, {}));
+}
+
+/** Nothing else comes up until the moderator asks, so that keys meant for this case cannot decide another. */
+export function lose(error) {
+  const notice = document.importNode(document.getElementById("lost").content.firstElementChild, true);
+  notice.querySelector("[data-reason]").textContent = error.message;
+  document.querySelector("dialog[open]")?.close();
+  show(notice);
+  desk.isLost = true;
+  say(error.message, true);
+}
+
+async function preload() {
+  const { images } = await json(`/review/upcoming/?${queueQuery}`).catch(() => ({ images: [...preloaded.keys()] }));
+  for (const url of preloaded.keys()) if (!images.includes(url)) preloaded.delete(url);
+  for (const url of images) if (!preloaded.has(url)) preloaded.set(url, Object.assign(new Image(), { src: url }));
+}
+
+export async function keepCurrent(isBusy) {
+  const { shown, strip } = desk;
+  try {
+    const { case: latest } = await onCase("renew");
+    const button = shown.querySelector("[data-do=showNew]");
+    button.hidden = latest.version <= shown.dataset.version;
+    button.firstElementChild.textContent = button.dataset.pattern.replace("{count}", Math.max(1, latest.finding_count - shown.dataset.count));
+    if (strip.isCopying) {
+      const { tiles } = await json(`/review/tiles/${shown.dataset.caseId}/${shown.dataset.version}/`);
+      if (JSON.stringify(tiles) !== JSON.stringify(strip.groups)) strip.arrange({ groups: tiles });
+    }
+    preload();
+  } catch (error) {
+    // While a verdict is on its way, a refusal is most likely that verdict's own doing.
+    if ([404, 409].includes(error.status) && desk.shown === shown && !isBusy()) lose(error);
+  }
+}

@@ -1,0 +1,146 @@
+// The review page: what each key and button does.
+import { command } from "../keys.js";
+import { toggleZoom, zoomBy } from "../zoom.js";
+import { desk, explain, keepCurrent, keepDraft, lose, note, onCase, renewMs, say, show, showFrom, words } from "./desk.js";
+import { ask } from "./dialogs.js";
+
+const IDLE_POLL_MS = 600;
+const KEYS = {
+  a: "allow", v: "violation", s: "skip", e: "escalate", u: "undo", x: "mark", t: "type", enter: "resume", "?": "help",
+  arrowleft: "previous", arrowup: "previous", k: "previous", arrowright: "next", arrowdown: "next", j: "next",
+  n: "showNew", " ": "play", z: "zoom", "+": "zoomIn", "=": "zoomIn", "-": "zoomOut", b: "boxes", f: "fold", p: "care",
+};
+
+const undoButton = document.querySelector("[data-do=undo]");
+let running = null;
+const isBusy = () => Boolean(running);
+
+/** One request at a time, so that a second key press can never land on a case that is not on show yet. */
+function exclusively(work, fallback) {
+  running ??= work()
+    .catch((error) => (error.status === 409 ? lose(error) : explain(error, fallback)))
+    .finally(() => (running = null));
+}
+
+function rememberForUndo(decisionId) {
+  sessionStorage.setItem("lastDecision", decisionId);
+  undoButton.disabled = !decisionId;
+}
+
+/** Only the server's answer makes a verdict count as made. */
+function finish(action, body, word) {
+  if (!desk.shown) return;
+  exclusively(async () => {
+    const stream = desk.shown.querySelector("h1").textContent;
+    const answer = await onCase(action, body);
+    rememberForUndo(action === "decide" ? answer.id : "");
+    say(`${word} · ${stream}`);
+    note.value = "";
+    await showFrom("next").catch(() => show(null));
+  });
+}
+
+function decide(ruling, word) {
+  finish("decide", { version: Number(desk.shown?.dataset.version), note: note.value, ...ruling }, word);
+}
+
+const onShownCase = {
+  allow: () => decide({ verdict: "allow" }, words.allow),
+  async violation() {
+    const dialog = document.getElementById("violation");
+    const suggested = dialog.querySelector(`[name=category][value="${desk.shown.dataset.category || "other"}"]`);
+    suggested.checked = true;
+    const form = await ask(dialog, suggested);
+    if (form) decide({ verdict: "violation", category: form.category.value, violating: [...desk.strip.marked] }, words.violation);
+  },
+  skip: () => finish("skip", {}, words.skip),
+  async escalate() {
+    if ("withLeads" in desk.shown.dataset) return;
+    const dialog = document.getElementById("escalation");
+    const field = dialog.querySelector("[name=note]");
+    field.value = note.value;
+    field.oninput = () => ((note.value = field.value), keepDraft());
+    if (await ask(dialog, field)) finish("escalate", { note: note.value }, words.escalate);
+  },
+  showNew() {
+    const { caseId, version } = desk.shown.dataset;
+    exclusively(() => showFrom("next", `&case=${caseId}&seen=${version}`), words.unreachable);
+  },
+  mark: () => (desk.strip.toggleMark(), keepDraft()),
+  type: () => note.focus(),
+  previous: () => desk.strip.select(desk.strip.index - 1),
+  next: () => desk.strip.select(desk.strip.index + 1),
+  play() {
+    const media = desk.shown.querySelector(".stage :is(audio, video)");
+    if (media) media.paused ? media.play().catch(() => {}) : media.pause();
+  },
+  zoom: () => toggleZoom(),
+  zoomIn: () => zoomBy(1.5),
+  zoomOut: () => zoomBy(1 / 1.5),
+  boxes: () => document.body.classList.toggle("without-boxes"),
+  fold() {
+    desk.strip.arrange({ isFolded: (desk.isFolded = !desk.isFolded) });
+    desk.strip.scrollToSelected();
+  },
+};
+
+const atAnyTime = {
+  async undo() {
+    if (!desk.shown) await running; // the empty queue's own polling must not swallow the key
+    const decisionId = sessionStorage.getItem("lastDecision");
+    if (!decisionId) return;
+    exclusively(async () => {
+      await showFrom(`take-back/${decisionId}`);
+      rememberForUndo("");
+      say(words.undo);
+    });
+  },
+  resume: () => desk.isLost && (say(""), (note.value = ""), show(null), lookForWork()),
+  help: () => ask(document.getElementById("help")),
+  care: () => document.getElementById("care").togglePopover(),
+};
+
+function act(name) {
+  if (name in atAnyTime) atAnyTime[name]();
+  else if (desk.shown && !running) onShownCase[name]();
+}
+
+function lookForWork() {
+  if (desk.shown || desk.isLost) return;
+  exclusively(async () => {
+    await showFrom("next");
+    if (document.querySelector("#status.error")) say("");
+  }, words.unreachable);
+}
+
+document.addEventListener("click", (event) => {
+  const button = event.target.closest("[data-do]");
+  // The second click of a double click would land on the next case.
+  if (button && event.detail < 2) act(button.dataset.do);
+  // A button that kept the focus would answer to Space and Enter as well.
+  if (event.detail) event.target.closest(".workbench main button")?.blur();
+});
+
+document.addEventListener("keydown", (event) => {
+  if (event.target === note && ["Enter", "Escape"].includes(event.key) && !event.isComposing) return note.blur();
+  const key = command(event);
+  const isNative = [" ", "enter"].includes(key) && event.target.matches("button, a, summary, audio, video");
+  if (!KEYS[key] || isNative || event.target.closest("dialog") || (event.target.closest("#care") && key !== "p")) return;
+  if (document.querySelector("dialog[open]")) return;
+  event.preventDefault();
+  act(KEYS[key]);
+});
+
+note.addEventListener("input", keepDraft);
+document.getElementById("queue")?.addEventListener("change", async (event) => {
+  if (desk.shown) await onCase("release").catch(() => {});
+  desk.isLost = true; // so that nothing is claimed from the old queue meanwhile
+  desk.shown = null;
+  location.search = `queue=${event.target.value}`;
+});
+addEventListener("pagehide", () => desk.shown && onCase("release", {}, { keepalive: true }).catch(() => {}));
+setInterval(() => desk.shown && keepCurrent(isBusy), renewMs);
+setInterval(lookForWork, IDLE_POLL_MS);
+rememberForUndo(sessionStorage.getItem("lastDecision") ?? "");
+show(null);
+lookForWork();

@@ -1,0 +1,91 @@
+// The filmstrip. A case can hold thousands of frames, so only the tiles in view are drawn.
+const SPARE_TILES = 3;
+const template = document.getElementById("tile").content.firstElementChild;
+
+const identity = (frame) => `${frame.finding}/${frame.earlier ?? ""}`;
+const worst = (frames) => frames.reduce((best, frame) => (frame.rank > best.rank ? frame : best));
+
+export class Strip {
+  /** `groups` are lists of near-identical frames. `onSelect` is given the frame to show. */
+  constructor(element, groups, { selected, marked, isFolded, onSelect }) {
+    Object.assign(this, { element, groups, selected: `${selected}/`, marked, isFolded, onSelect });
+    this.step = parseFloat(getComputedStyle(element).getPropertyValue("--tile-step"));
+    element.addEventListener("scroll", () => this.draw(), { passive: true });
+    element.addEventListener("click", (event) => {
+      const tile = event.target.closest(".tile");
+      if (tile) this.select(Number(tile.dataset.index));
+    });
+    this.arrange();
+    this.scrollToSelected();
+  }
+
+  get isCopying() {
+    return this.groups.some((frames) => frames.some((frame) => frame.copying));
+  }
+
+  arrange(changes = {}) {
+    Object.assign(this, changes);
+    const byTime = (one, other) => one[0].order - other[0].order;
+    this.tiles = this.isFolded ? this.groups : this.groups.flat().map((frame) => [frame]).sort(byTime);
+    this.index = Math.max(0, this.tiles.findIndex((frames) => frames.some((frame) => identity(frame) === this.selected)));
+    this.element.firstElementChild.style.height = `${this.tiles.length * this.step}px`;
+    this.element.firstElementChild.replaceChildren();
+    this.draw();
+  }
+
+  draw() {
+    const holder = this.element.firstElementChild;
+    const first = Math.max(0, Math.floor(this.element.scrollTop / this.step) - SPARE_TILES);
+    const last = Math.min(this.tiles.length, first + Math.ceil(innerHeight / this.step) + 2 * SPARE_TILES);
+    const drawn = new Map([...holder.children].map((tile) => [Number(tile.dataset.index), tile]));
+    for (const [index, tile] of drawn) if (index < first || index >= last) tile.remove();
+    for (let index = first; index < last; index++) {
+      const tile = drawn.get(index) ?? holder.appendChild(this.makeTile(index));
+      tile.ariaCurrent = index === this.index;
+      tile.querySelector(".marked").hidden = !this.findingsAt(index).some((id) => this.marked.has(id));
+    }
+  }
+
+  makeTile(index) {
+    const frames = this.tiles[index];
+    const frame = worst(frames);
+    const tile = document.importNode(template, true);
+    const [thumbnail, badge] = [tile.querySelector(".thumbnail"), tile.querySelector(".caption .badge")];
+    tile.dataset.index = index;
+    tile.style.top = `${index * this.step}px`;
+    tile.classList.toggle("earlier", Boolean(frame.earlier));
+    thumbnail.append(frame.image ? Object.assign(new Image(), { src: `/evidence/${frame.image}/small/`, alt: "" }) : thumbnail.dataset[frame.kind]);
+    badge.textContent = badge.dataset[frame.suggestion ?? "earlier"];
+    badge.classList.add(frame.suggestion ?? "pass");
+    tile.querySelector(".when").textContent = frames[0].time ?? "";
+    tile.querySelector(".count").textContent = frames.length > 1 ? `×${frames.length}` : "";
+    return tile;
+  }
+
+  findingsAt(index) {
+    return this.tiles[index].filter((frame) => !frame.earlier).map((frame) => frame.finding);
+  }
+
+  select(index) {
+    if (!this.tiles[index]) return;
+    const frame = worst(this.tiles[index]);
+    this.index = index;
+    this.selected = identity(frame);
+    this.scrollToSelected();
+    this.onSelect(frame);
+  }
+
+  scrollToSelected() {
+    const top = this.index * this.step;
+    const { scrollTop, clientHeight } = this.element;
+    this.element.scrollTop = Math.min(top, Math.max(scrollTop, top + this.step - clientHeight));
+    this.draw();
+  }
+
+  toggleMark() {
+    const ids = this.findingsAt(this.index);
+    const wasMarked = ids.some((id) => this.marked.has(id));
+    for (const id of ids) this.marked[wasMarked ? "delete" : "add"](id);
+    this.draw();
+  }
+}
