@@ -21,6 +21,10 @@ urlpatterns = [
     ),
     path("admin/", admin.site.urls),
     path("api/schema/", SpectacularAPIView.as_view(), name="schema"),
-    path("api/docs/", relax_for_swagger(SpectacularSwaggerSplitView.as_view(url_name="schema")), name="api-docs"),
+    path(
+        "api/docs/",
+        relax_for_swagger(SpectacularSwaggerSplitView.as_view(url_name="schema", template_name="api_docs.html")),
+        name="api-docs",
+    ),
     path("", include("moderation.urls")),
 ]

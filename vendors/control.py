@@ -111,7 +111,7 @@ def garbled() -> CallFailed:
     return CallFailed(Reason("The vendor's answer could not be read."), Blame.PASSING, may_have_acted=True)
 
 
-def refusal(code: str, explanation: Reason, blame: Blame, message: str) -> CallFailed:
+def refusal(code: str, explanation: Reason, blame: Blame, message: str, *, is_their_fault: bool = False) -> CallFailed:
     """Our plain words, then the vendor's own. A vendor's own fault may have struck after it acted."""
     reason = Reason("%(explanation)s (%(code)s: %(message)s)", explanation=explanation, code=code, message=message)
-    return CallFailed(reason, blame, may_have_acted=blame == Blame.PASSING, code=code)
+    return CallFailed(reason, blame, may_have_acted=is_their_fault, code=code)

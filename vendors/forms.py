@@ -67,7 +67,9 @@ class StrictForm(forms.Form):
         given, errors = {}, {}
         for spelling, value in values.items():
             if name := names.get(fold(spelling)):
-                given[name] = value
+                # Fields expect what a browser sends. Some crash on a number.
+                is_number = type(value) in (int, float) and not isinstance(cls.base_fields[name], FlagField)
+                given[name] = str(value) if is_number else value
                 errors[name] = _type_error(cls.base_fields[name], value)
             else:
                 errors[clean(spelling, 100)] = _("Unknown field. The fields are: %(names)s.") % {

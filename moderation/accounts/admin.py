@@ -10,6 +10,7 @@ from django.utils.translation import gettext_lazy as _
 
 from moderation.accounts import vendor_pages
 from moderation.accounts.forms import FORGET, AccountForm, form_for
+from moderation.accounts.saving import save_account
 from moderation.models import JobKind
 from moderation.streams.filters import troubled_watches
 from vendors.adapter import Adapter
@@ -57,8 +58,7 @@ class AccountAdmin(admin.ModelAdmin):
         ]
 
     def save_model(self, request: HttpRequest, obj: Account, form: Any, change: bool) -> None:
-        obj.failure = None  # it was about the old settings
-        obj.save()
+        save_account(obj)
 
     def get_urls(self) -> list[URLPattern]:
         guard = self.admin_site.admin_view

@@ -12,6 +12,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from moderation.accounts import domains
+from moderation.accounts.saving import save_account
 from moderation.conflicts import Conflict
 from moderation.models import DomainGoal
 from moderation.web.filters import PeriodFilterSet
@@ -59,7 +60,13 @@ class AccountSerializer(serializers.ModelSerializer):
             draft.check_polls_alone()
         except ValidationError as error:
             raise serializers.ValidationError({"credentials": error.messages}) from None
-        return attrs | {"failure": None}  # it was about the old settings
+        return attrs
+
+    def update(self, instance: Account, validated_data: dict[str, Any]) -> Account:
+        for name, value in validated_data.items():
+            setattr(instance, name, value)
+        save_account(instance)
+        return instance
 
 
 class DomainInput(serializers.Serializer):

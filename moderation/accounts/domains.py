@@ -44,9 +44,19 @@ def look(account: Account, goal: str, given: Mapping[str, Any]) -> Change:
     if form_class is None:
         raise ValidationError({"account": _("This vendor has no push domains.")})
     domain = account.domains.filter(name=str(given.get("domain", "")).lower()).first()
-    if domain is None and goal != DomainGoal.CONNECTED:
+    if goal != DomainGoal.CONNECTED and (
+        domain is None or (goal, domain.goal) == (DomainGoal.PAUSED, DomainGoal.DISCONNECTED)
+    ):
         raise ValidationError({"domain": _("This domain has not been connected.")})
     form = form_class.check(given, over=domain.form if domain else None)
+    rivals = Domain.objects.filter(name=form["domain"]).exclude(account=account).exclude(goal=DomainGoal.DISCONNECTED)
+    if rival := rivals.first():
+        raise ValidationError(
+            {
+                "domain": _("The account “%(name)s” has this domain. Disconnect it there first.")
+                % {"name": rival.account}
+            }
+        )
     plan = account.adapter.plan_domain(goal, form, domain.memo if domain else {}, account.callback_url)
     return Change(account, goal, form, plan)
 

@@ -12,7 +12,7 @@ from moderation.intake.reading import Report
 from moderation.models import Stream, Watch
 from moderation.streams.state import remove_if_empty
 from moderation.watches import lifecycle
-from vendors.events import VendorNote, WatchEnded, WatchStarted
+from vendors.events import FindingEvent, VendorNote, WatchEnded, WatchStarted
 
 # A vendor's clocks for frames and for pushes disagree a little. A frame this soon after an end is a straggler.
 STRAGGLER_TIME = timedelta(seconds=60)
@@ -86,6 +86,13 @@ class _Watches:
                 self._change(successor)
         elif isinstance(event, VendorNote) and event.is_trouble and watch.is_active:
             self._change(watch, error=event.summary)
+        elif (
+            isinstance(event, FindingEvent)
+            and watch.is_driven
+            and not watch.wanted
+            and _is_long_after_end(event, watch)
+        ):
+            lifecycle.close_again(self._change(watch))
         if watch.pk:
             self.heard.add(watch.pk)
         self._describe(watch.stream, origin.title, origin.user_id)
@@ -141,6 +148,10 @@ def _outlives_presumed_end(report: Report, watch: Watch) -> bool:
     if not (watch.end_presumed and watch.ended_at) or isinstance(report.event, WatchEnded):
         return False
     return report.at > watch.ended_at or (isinstance(report.event, WatchStarted) and not report.event.origin.remote_id)
+
+
+def _is_long_after_end(event: FindingEvent, watch: Watch) -> bool:
+    return bool(event.at and watch.ended_at and event.at > watch.ended_at + STRAGGLER_TIME)
 
 
 def _awaits_id(watch: Watch, report: Report) -> bool:

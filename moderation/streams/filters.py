@@ -1,27 +1,38 @@
+from datetime import timedelta
+
 from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 from django_filters import rest_framework as filters
 
-from moderation.models import Stream, StreamStatus, Watch, WatchStatus
+from moderation.models import Domain, DomainGoal, Stream, StreamStatus, Watch, WatchStatus
 from moderation.web.filters import IdFilter, PeriodFilterSet
 from vendors.models import Account
+
+SLOW_START = timedelta(seconds=30)
 
 
 def watched_by(streams: QuerySet[Stream], name: str, account: Account | int) -> QuerySet[Stream]:
     return streams.filter(Exists(Watch.objects.filter(stream=OuterRef("pk"), account=account)))
 
 
+def _is_switched_off() -> Q:
+    """The account's push domains are all paused or disconnected, so its vendor sees nothing."""
+    domains = Domain.objects.filter(account=OuterRef("account"))
+    return Q(Exists(domains)) & ~Q(Exists(domains.filter(goal=DomainGoal.CONNECTED))) | Q(account__enabled=False)
+
+
 def troubled_watches() -> QuerySet[Watch]:
-    """Those that the platform wants, and that have failed or keep failing to start."""
-    is_failing = Q(status=WatchStatus.FAILED) | Q(status=WatchStatus.STARTING, error__isnull=False, attempts__gte=2)
-    return Watch.objects.filter(is_failing, wanted=True)
+    """Those that the platform wants, and that are not checking."""
+    is_slow = Q(error__isnull=False, attempts__gte=2) | Q(heard_at__lte=timezone.now() - SLOW_START)
+    is_failing = Q(status=WatchStatus.FAILED) | (Q(status=WatchStatus.STARTING) & is_slow)
+    return Watch.objects.filter(is_failing | _is_switched_off(), wanted=True)
 
 
 def unchecked_watches() -> QuerySet[Watch]:
     """The troubled watches of streams that no other vendor is checking."""
-    return troubled_watches().exclude(
-        Exists(Watch.objects.filter(stream=OuterRef("stream"), status=WatchStatus.RUNNING))
-    )
+    checking = Watch.objects.filter(stream=OuterRef("stream"), status=WatchStatus.RUNNING).exclude(_is_switched_off())
+    return troubled_watches().exclude(Exists(checking))
 
 
 def unstopped_watches() -> QuerySet[Watch]:

@@ -62,6 +62,12 @@ def register(
                 watches += _grant(wish, stream, source, [w for w in watches if w.account_id == wish.account.pk])
             except ValidationError as error:
                 raise _located(error, position) from None
+        for left_out in [w for w in watches if source and w.wanted and w.is_driven and w.source != source]:
+            if source and source["type"] in left_out.account.adapter.source_types:
+                watches.append(successor := lifecycle.replace(left_out))
+                successor.source = source
+            else:
+                lifecycle.stop(left_out)
     stream.refresh_from_db(fields=["status"])
     return stream, is_new
 
@@ -134,6 +140,7 @@ def _check_source_fits(account: Account, source: Mapping[str, Any] | None) -> No
 
 
 def _claim_alias(account: Account, remote_name: str, stream: Stream) -> None:
+    stream.aliases.filter(account=account).exclude(remote_name=remote_name).delete()
     aliases = Alias.objects.select_for_update()
     alias, _created = aliases.get_or_create(account=account, remote_name=remote_name, defaults={"stream": stream})
     if alias.stream_id == stream.pk:

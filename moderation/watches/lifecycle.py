@@ -85,6 +85,19 @@ def end(watch: Watch, at: datetime, failure: Reason | None = None, *, may_restar
     return successor
 
 
+def replace(watch: Watch) -> Watch:
+    """Close the watch, and return one that will start in its place."""
+    successor = _like(watch)
+    successor.wanted, successor.due_at = True, timezone.now()
+    stop(watch)
+    return successor
+
+
+def close_again(watch: Watch) -> None:
+    """The task still reports, though we had closed it."""
+    watch.maybe_running, watch.due_at = True, watch.due_at or timezone.now()
+
+
 def _like(watch: Watch) -> Watch:
     shared = ("stream", "account_id", "remote_name", "address", "source", "options", "expires_at")
     return Watch(ref=new_ref(), status=WatchStatus.STARTING, **{name: getattr(watch, name) for name in shared})

@@ -22,6 +22,7 @@ LEASE_SECONDS = 30
 THREADS_PER_ACCOUNT = 4
 START_RETRY_SECONDS = (1, 2, 5, 10, 20, 30)
 STOP_RETRY_SECONDS = (*START_RETRY_SECONDS, 60, 120, 300)
+CLOSES_TO_WAIT_FOR = 3
 MAX_STOP_ATTEMPTS = 300  # about a day
 
 
@@ -31,7 +32,12 @@ def reconcile_due() -> None:
 
 def _waiting() -> QuerySet[Watch]:
     # A vendor would take a replacement for a duplicate of the task that it replaces, so that is closed first.
-    closing = Watch.objects.filter(stream=OuterRef("stream"), account=OuterRef("account"), status=WatchStatus.STOPPING)
+    closing = Watch.objects.filter(
+        stream=OuterRef("stream"),
+        account=OuterRef("account"),
+        status=WatchStatus.STOPPING,
+        attempts__lt=CLOSES_TO_WAIT_FOR,
+    )
     ready = Watch.objects.exclude(Q(status=WatchStatus.STARTING) & Exists(closing)).order_by("due_at")
     return due.without_busy(ready, "account", THREADS_PER_ACCOUNT)
 
@@ -64,6 +70,10 @@ def _submit(claimed: Watch) -> None:
 def _call_start(watch: Watch) -> RemoteWatch | CallFailed:
     if watch.wanted and not watch.account.enabled:
         return CallFailed(Reason("The account is disabled."), Blame.REQUEST)
+    # The vendor would answer with that watch's task, and its findings would land on this stream.
+    unanswered = watch.account.watches.filter(due_at__isnull=False, maybe_running=True, remote_id="", pk__lt=watch.pk)
+    if any(other.source == watch.source for other in unanswered.exclude(stream=watch.stream_id)):
+        return CallFailed(Reason("Another stream with the same source is being started."), Blame.PASSING)
     adapter, order = watch.account.adapter, lifecycle.order_for(watch)
     try:
         adapter.check_order(order)  # the account's options may have changed since the stream was registered

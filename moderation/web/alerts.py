@@ -41,7 +41,7 @@ def _watches() -> Iterator[Alert]:
             "Nobody is checking %(count)s live streams. %(reason)s",
             count,
         )
-        yield Alert(message % {"count": count, "reason": latest.error}, f"{streams}?attention=unchecked")
+        yield Alert(message % {"count": count, "reason": latest.error or ""}, f"{streams}?attention=unchecked")
     if count := troubled_watches().exclude(pk__in=unchecked_watches()).count():
         message = ngettext(
             "%(count)s watch has failed on a stream that another vendor still checks.",

@@ -11,7 +11,8 @@ KEPT_IN_ENGLISH = re.compile(r"Cheap followers! Call|Framewatch")
 
 
 def serious_findings(page):
-    violations = Axe().run(page).response["violations"]
+    # Preloading makes axe itself inject styles, which the content security policy forbids.
+    violations = Axe().run(page, options={"preload": False}).response["violations"]
     return [
         (page.url, found["id"], node["html"][:120])
         for found in violations

@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from moderation.intake.batches import process_due
 from moderation.models import Case, Domain, Stream, Watch
-from tests.support.remotes import DOMAIN, statuses, survey
+from tests.support.remotes import DOMAIN, register, statuses, survey
 from tests.support.senders import sighting
 from tests.support.waiting import eventually
 from vendors.models import Account
@@ -150,3 +150,20 @@ def test_a_connection_test_says_what_it_proved_and_uses_nothing_up(remote, admin
     )
     assert len(simulator.refusals) == 2
     simulator.refusals.clear()
+
+
+def test_a_stream_on_a_paused_domain_counts_as_unchecked(cloud, platform, admin):
+    command(cloud, "connect", "--yes")
+    register(platform, cloud)
+    assert "Nobody is checking 1" not in admin.read("/cases/")
+    command(cloud, "pause", "--yes")
+    assert "Nobody is checking 1" in admin.read("/cases/")
+
+
+def test_a_domain_has_one_account_and_a_disconnected_one_cannot_be_paused(cloud, remote):
+    command(cloud, "connect", "--yes")
+    with pytest.raises(CommandError, match="Disconnect it there first"):
+        command(remote("tencent"), "connect", "--yes")
+    command(cloud, "disconnect", "--yes")
+    with pytest.raises(CommandError, match="not been connected"):
+        command(cloud, "pause", "--yes")

@@ -289,3 +289,74 @@ def test_yiduns_task_query_notices_an_end_that_was_never_reported(remote, platfo
     yidun.running[0].is_running = False
     survey()
     assert statuses() == ["ended", "running"]
+
+
+def change_account(admin, vendor, **body):
+    assert admin.api.patch(f"/api/v1/accounts/{vendor.account.pk}/", body).status_code == 200
+    work()
+
+
+def test_disabling_an_account_closes_its_checks_and_says_so(vendor, platform, admin):
+    register(platform, vendor)
+    work()
+    change_account(admin, vendor, enabled=False)
+    assert (statuses(), vendor.running) == (["ended", "failed"], [])
+    assert "Nobody is checking 1 live stream. The account is disabled." in admin.read("/cases/")
+
+
+def test_switching_from_poll_to_push_restarts_the_tasks_with_a_callback(remote, platform, admin):
+    yidun = remote("yidun", results="poll")
+    register(platform, yidun)
+    work()
+    change_account(admin, yidun, options={"results": "push"})
+    assert ["callbackUrl" in task.request for task in yidun.running] == [True]
+
+
+def test_a_close_that_keeps_failing_does_not_hold_the_replacement_back(remote, platform):
+    shumei = remote("shumei")
+    register(platform, shumei)
+    work()
+    shumei.fail("close", 1903, times=20)
+    register(platform, shumei, source=SOURCE | {"url": "rtmp://pull.example.net/other"})
+    work_through_retries()
+    assert statuses() == ["stopping", "running"]
+
+
+def test_a_changed_source_replaces_the_watches_of_accounts_that_were_not_named_again(remote, platform):
+    shumei, yidun = remote("shumei"), remote("yidun")
+    register(platform, shumei, yidun)
+    work()
+    register(platform, shumei, source=SOURCE | {"url": "rtmp://pull.example.net/other"})
+    work()
+    assert [task.request["url"] for task in yidun.running] == ["rtmp://pull.example.net/other"]
+
+
+def test_a_lost_reply_does_not_hand_the_task_to_another_stream(remote, platform):
+    shumei = remote("shumei")
+    shumei.lose_reply("submit")
+    for name in ("room", "other"):
+        register(platform, shumei, name=name)
+        work()
+    work_through_retries()
+    assert statuses() == ["running", "failed"]
+
+
+def test_a_task_that_reports_after_its_close_is_closed_again(remote, platform, media):
+    shumei = remote("shumei")
+    register(platform, shumei)
+    work()
+    shumei.fail("close", 1902)
+    stop(platform)
+    work()
+    shumei.see(shumei.running[0], sighting(media, at=timezone.now().timestamp() + 120))
+    work()
+    assert (statuses(), shumei.running) == (["ended"], [])
+
+
+def test_a_stop_after_plain_refusals_starts_nothing(vendor, platform):
+    vendor.fail("submit", vendor.codes["busy"])
+    register(platform, vendor)
+    work()
+    stop(platform)
+    work_through_retries()
+    assert (statuses(), vendor.tasks) == (["ended"], [])

@@ -125,6 +125,8 @@ def test_each_shumei_cluster_has_its_address(cluster):
         ({"wish": {"options": {"detect_frequency": 1.5}}}, "watch.0.options.detect_frequency"),
         ({"wish": {"options": {"audio_detect_step": 37}}}, "watch.0.options.audio_detect_step"),
         ({"wish": {"options": {"api_url": "http://127.0.0.1:1"}}}, "watch.0.options.api_url"),
+        ({"wish": {"options": {"ip": 5}}}, "watch.0.options.ip"),
+        ({"wish": {"options": {"detect_frequency": 10**400}}}, "watch.0.options.detect_frequency"),
         ({"wish": {"account": 2**70}}, "watch.0.account"),
     ],
 )
@@ -178,3 +180,9 @@ def test_only_the_platform_and_admins_register(tencent, lead):
 def test_simultaneous_registrations_start_one_watch(shumei, platform):
     responses = at_once(*[lambda: register(platform, shumei)] * 6)
     assert (sorted(response.status_code for response in responses), statuses()) == ([200] * 5 + [201], ["starting"])
+
+
+def test_a_name_that_was_replaced_no_longer_leads_to_the_stream(tencent, platform):
+    for remote_name in ("old", "new"):
+        register(platform, tencent, wish={"remote_name": remote_name})
+    assert [tencent.flag(name).stream.name for name in ("old", "new")] == ["old", "room"]

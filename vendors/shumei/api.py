@@ -9,6 +9,7 @@ from vendors import control
 from vendors.control import RemoteWatch
 from vendors.payload import Fields
 from vendors.reasons import Reason
+from vendors.redaction import scrub
 from vendors.shumei import codes
 from vendors.shumei.submission import Submission
 
@@ -42,15 +43,18 @@ class ShumeiApi:
             raise control.garbled()
         return RemoteWatch(reply.name("requestId"), address=submission.address)
 
-    def close(self, watch: RemoteWatch) -> None:
+    def close(self, watch: RemoteWatch) -> Fields:
         reply = self.call("finish_videostream", watch.address, {"requestId": watch.remote_id})
-        # The id is the only parameter, so a bad one means that the task has gone.
+        # A bad parameter should mean that the task has gone. If it reports again, it is closed again.
         if reply.integer("code") not in (codes.SUCCESS, codes.BAD_PARAMETER):
             raise codes.failure(reply, self.key)
+        return reply
 
     def test(self) -> Reason:
-        self.close(RemoteWatch(uuid.uuid4().hex))
+        reply = self.close(RemoteWatch(uuid.uuid4().hex))
         return Reason(
-            "Shumei answered a request to close a made-up task, and did not refuse the access key. "
-            "Only a real stream can prove the app ID, the event ID and the balance."
+            "Shumei answered a request to close a made-up task with %(code)s (%(message)s), not with its code for a "
+            "wrong key. Only a real stream can prove the app ID, the event ID and the balance.",
+            code=reply.text("code"),
+            message=scrub(reply.text("message"), self.key),
         )

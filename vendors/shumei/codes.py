@@ -21,6 +21,5 @@ FAILURES: dict[int | None, tuple[Reason, Blame]] = {
 
 def failure(reply: Fields, *secrets: Mapping[str, Any]) -> CallFailed:
     explanation, blame = FAILURES.get(reply.integer("code"), (Reason("Shumei refused."), Blame.REQUEST))
-    failed = refusal(reply.text("code"), explanation, blame, scrub(reply.long_text("message"), *secrets))
-    failed.may_have_acted = reply.integer("code") == 1903
-    return failed
+    message = scrub(reply.long_text("message"), *secrets)
+    return refusal(reply.text("code"), explanation, blame, message, is_their_fault=reply.integer("code") == 1903)

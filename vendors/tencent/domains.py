@@ -136,7 +136,7 @@ class DomainPlanner:
 
     def _delete_rule(self, binding: Binding, rule: Fields) -> None:
         app, template_id, is_theirs = rule.text("AppName"), rule.integer("TemplateId"), not self._is_ours(binding, rule)
-        description = Reason("Remove Framewatch's %(kind)s rule.", kind=binding.title)
+        description = Reason("Remove Framewatch's %(kind)s rule for the app %(app)s.", kind=binding.title, app=app)
         if is_theirs:
             self.plan.memo[binding.name] = self.plan.memo.get(binding.name, {}) | {app: template_id}
             description = Reason(

@@ -85,4 +85,6 @@ class YidunApi:
     def _failure(self, reply: Fields, fields: Mapping[str, str]) -> CallFailed:
         explanation, blame = FAILURES.get(reply.integer("code"), (Reason("Yidun refused."), Blame.REQUEST))
         message = scrub(reply.long_text("msg"), self.credentials, {"url": fields.get("url")})
-        return control.refusal(reply.text("code"), explanation, blame, message)
+        return control.refusal(
+            reply.text("code"), explanation, blame, message, is_their_fault=reply.integer("code") in (500, 503)
+        )
