@@ -15,6 +15,9 @@ DRAINS = {
     "intake.poll_accounts": "calls",
     "watches.reconcile": "calls",
     "watches.tend": "calls",
+    "enforcement.send_actions": "calls",
+    "enforcement.tend": "intake",
+    "rules.release_holds": "intake",
 }
 
 app = Celery("framewatch")
@@ -23,7 +26,7 @@ app.conf.update(
     broker_transport_options={"global_keyprefix": "framewatch:", "socket_timeout": 5, "socket_connect_timeout": 2},
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
-    imports=["moderation.intake.tasks", "moderation.evidence.tasks", "moderation.watches.tasks"],
+    imports=sorted({f"moderation.{task.partition('.')[0]}.tasks" for task in DRAINS}),
     task_routes={task: {"queue": queue} for task, queue in DRAINS.items()},
     task_ignore_result=True,
     task_publish_retry=False,

@@ -122,6 +122,7 @@ def database(folder: Path) -> dict[str, Any]:
     if config.get("ENGINE") not in (SQLITE, POSTGRESQL) or not config.get("NAME"):
         raise ImproperlyConfigured("DATABASE_URL must look like postgres://user:password@host:5432/name.")
     if config["ENGINE"] == SQLITE:
+        config["ENGINE"] = "config.sqlite"
         config["NAME"] = str(folder / config["NAME"])
         config["OPTIONS"] = {
             # A deferred transaction fails at once when it turns to writing, instead of waiting its turn.

@@ -2,6 +2,10 @@ from django.urls import include, path, re_path
 from rest_framework.routers import SimpleRouter
 
 from moderation.accounts.api import AccountViewSet
+from moderation.appeals.api import AppealViewSet
+from moderation.appeals.pages import appeal_detail, appeal_list
+from moderation.enforcement import pages as enforcement_pages
+from moderation.enforcement.api import ActionViewSet, BanViewSet, WebhookViewSet
 from moderation.evidence.serving import EvidenceView
 from moderation.findings.api import FindingViewSet
 from moderation.findings.pages import finding_detail
@@ -9,6 +13,8 @@ from moderation.intake.api import DeliveryViewSet
 from moderation.intake.callbacks import CallbackView
 from moderation.review import case_pages, workbench
 from moderation.review.api import CaseViewSet, DecisionViewSet, QueueViewSet
+from moderation.rules import pages as rule_pages
+from moderation.rules.api import PolicyView, RuleViewSet
 from moderation.streams.api import StreamViewSet
 from moderation.streams.pages import stop_stream, stream_detail, stream_list
 from moderation.users import preferences
@@ -22,6 +28,11 @@ api.register("findings", FindingViewSet, "api-finding")
 api.register("queues", QueueViewSet, "api-queue")
 api.register("cases", CaseViewSet, "api-case")
 api.register("decisions", DecisionViewSet, "api-decision")
+api.register("actions", ActionViewSet, "api-action")
+api.register("bans", BanViewSet, "api-ban")
+api.register("webhooks", WebhookViewSet, "api-webhook")
+api.register("rules", RuleViewSet, "api-rule")
+api.register("appeals", AppealViewSet, "api-appeal")
 
 urlpatterns = [
     # The vendor is in the path so that it gets its own kind of answer even when the database is down.
@@ -31,6 +42,7 @@ urlpatterns = [
         name="callback",
     ),
     path("api/v1/", include(api.urls)),
+    path("api/v1/policy/", PolicyView.as_view(), name="api-policy"),
     path("evidence/<int:pk>/", EvidenceView.as_view(), name="evidence"),
     path("evidence/<int:pk>/small/", EvidenceView.as_view(), {"small": True}, name="thumbnail"),
     path("", home, name="home"),
@@ -46,6 +58,16 @@ urlpatterns = [
     path("cases/", case_pages.case_list, name="cases"),
     path("cases/<int:pk>/", case_pages.case_detail, name="case"),
     path("decisions/<int:pk>/undo/", case_pages.undo_decision, name="undo"),
+    path("actions/", enforcement_pages.action_list, name="actions"),
+    path("actions/<int:pk>/", enforcement_pages.change_action, name="change-action"),
+    path("bans/", enforcement_pages.ban_list, name="bans"),
+    path("bans/<int:pk>/lift/", enforcement_pages.lift_ban, name="lift-ban"),
+    path("appeals/", appeal_list, name="appeals"),
+    path("appeals/<int:pk>/", appeal_detail, name="appeal"),
+    path("rules/", rule_pages.rule_list, name="rules"),
+    path("rules/new/", rule_pages.rule_form, name="new-rule"),
+    path("rules/<int:pk>/", rule_pages.rule_form, name="rule"),
+    path("rules/<int:pk>/move/", rule_pages.move_rule, name="move-rule"),
     path("streams/", stream_list, name="streams"),
     path("streams/<int:pk>/", stream_detail, name="stream"),
     path("streams/<int:pk>/stop/", stop_stream, name="stop-stream"),

@@ -7,6 +7,7 @@ from config.serve import children
 from config.serve.supervisor import stop
 from moderation.models import Queue
 from tests.support.people import Person
+from tests.support.receivers import Receiver
 from tests.support.senders import Shumei, Tencent, Yidun
 from tests.support.waiting import eventually
 from vendors.simulation.media import MediaHost
@@ -80,6 +81,13 @@ def lead(database):
 @pytest.fixture
 def admin(database):
     return Person("root", "admin")
+
+
+@pytest.fixture
+def receiver(admin):
+    with Receiver() as host:
+        host.subscribe(admin)
+        yield host
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import hmac
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -46,6 +47,7 @@ class Adapter(ABC):
     redactor: ClassVar[Redactor]
     # The kinds of source that it can pull. A vendor with none carries streams itself, and sees them unasked.
     source_types: ClassVar[tuple[str, ...]] = ()
+    longest_ban: ClassVar[timedelta | None] = None  # set by a vendor that can cut and ban
     stops_per_call: ClassVar[int] = 1
     domain_form: ClassVar[type[DomainForm] | None] = None
 
@@ -106,6 +108,28 @@ class Adapter(ABC):
 
     def plan_domain(self, goal: str, form: Mapping[str, Any], memo: Mapping[str, Any], callback_url: str) -> DomainPlan:
         """Look, and change nothing yet. `goal` is connected, paused or disconnected. Needed with `domain_form`."""
+        raise NotImplementedError
+
+    def locate(self, watch: RemoteWatch, domains: Sequence[Mapping[str, Any]]) -> RemoteWatch | None:
+        """The watch with the address that `cut` and `ban` need, if one is known. It calls nobody."""
+        return None
+
+    def on_air_since(self, watch: RemoteWatch) -> datetime | None:
+        """When the push that has this name now began, if the vendor can say."""
+        return None
+
+    def cut(self, watch: RemoteWatch) -> None:
+        raise NotImplementedError
+
+    def ban(self, watch: RemoteWatch, until: datetime | None) -> None:
+        """Set when the ban ends, within `longest_ban`. None lifts it."""
+        raise NotImplementedError
+
+    @property
+    def takes_feedback(self) -> bool:
+        return False
+
+    def report_false_positive(self, remote_id: str, kind: str, at: datetime, *, retract: bool = False) -> None:
         raise NotImplementedError
 
 

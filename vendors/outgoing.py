@@ -1,5 +1,6 @@
 """The one way out: every request has a deadline, a size cap and a check on where it goes."""
 
+import ipaddress
 import socket
 import threading
 from collections.abc import Iterator, Mapping
@@ -115,6 +116,19 @@ def post(url: str, body: bytes, *, seconds: float, max_bytes: int, headers: Mapp
         return _send("POST", url, headers, body, deadline, max_bytes)
 
 
+def is_plainly_private(url: str) -> bool:
+    """Whether a request would be refused, as far as that shows without looking a name up."""
+    parts = urlsplit(url)
+    with suppress(ValueError):
+        is_private = parts.hostname == "localhost" or not ipaddress.ip_address(parts.hostname or "").is_global
+        return is_private and not _is_listed(parts, host_of(url))
+    return False
+
+
+def _is_listed(parts: SplitResult, host: str) -> bool:
+    return parts.hostname in settings.PRIVATE_HOSTS or host in settings.PRIVATE_HOSTS
+
+
 def host_of(url: str) -> str:
     """The host and any port, or nothing for a link that has none."""
     try:
@@ -137,8 +151,7 @@ def _send(
     method: str, url: str, headers: Mapping[str, str], body: bytes | None, deadline: _Deadline, max_bytes: int
 ) -> Reply:
     parts, host = _split(url), host_of(url)
-    listed = parts.hostname in settings.PRIVATE_HOSTS or host in settings.PRIVATE_HOSTS
-    adapter = _TimedAdapter() if listed else _PublicOnlyAdapter(is_https_proto=parts.scheme == "https")
+    adapter = _TimedAdapter() if _is_listed(parts, host) else _PublicOnlyAdapter(is_https_proto=parts.scheme == "https")
     adapter.deadline = deadline
     too_slow = Reason("%(host)s took more than %(seconds)s seconds.", host=host, seconds=f"{deadline.seconds:g}")
     try:

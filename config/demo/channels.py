@@ -41,7 +41,8 @@ class TencentWatcher(Watcher):
         self.vendor, self.shape = vendor, shape
 
     def start(self, stream: str) -> None:
-        self.vendor.start_push(stream)
+        if not self.vendor.is_forbidden(stream):
+            self.vendor.start_push(stream)
 
     def is_watching(self, stream: str) -> bool:
         return stream in self.vendor.online

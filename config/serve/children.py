@@ -38,7 +38,7 @@ def web(host: str, port: int) -> Child:
 def workers() -> list[Child]:
     """Intake has a process to itself, so that no slow host can hold a finding back."""
     return [
-        _worker("intake", threads=1),
+        _worker("intake", threads=2),
         _worker("evidence", threads=COPY_THREADS),
         _worker("calls", threads=CALL_THREADS),
     ]

@@ -13,6 +13,7 @@ from django.utils import timezone
 
 from moderation.evidence.media import NotMedia, inspect
 from moderation.models import Evidence, EvidenceStatus, Finding
+from moderation.rules import repeats
 from moderation.work import due
 from moderation.work.nudge import nudge
 from vendors import outgoing
@@ -59,7 +60,12 @@ def request_copies(findings: Iterable[Finding]) -> None:
 
 def _urgency(finding: Finding, *, is_context: bool) -> int:
     """The order of the queue, with a case's first finding ahead of its hundredth, and context last."""
-    return 100 * (not is_context) + 10 * finding.severity + 2 * finding.stream.is_live + (finding.case_version == 1)
+    return (
+        100 * (not is_context)
+        + 10 * finding.severity
+        + 2 * finding.stream.is_live
+        + (finding.case_version in (1, None))
+    )
 
 
 def retry_copies(finding: Finding) -> None:
@@ -98,6 +104,8 @@ def _copy(evidence: Evidence) -> None:
         return
     if not due.settle(due.held(evidence), status=EvidenceStatus.STORED, **stored):
         _delete_files([stored["file"], stored["thumbnail"]])
+    elif evidence.finding.case_id is None:
+        nudge(repeats.TASK)  # it may be held until this copy can be compared
 
 
 def _download(evidence: Evidence) -> bytes:

@@ -70,7 +70,7 @@ class FindingSerializer(serializers.ModelSerializer):
     class Meta:
         model = Finding
         fields = [
-            *("id", "account", "vendor", "stream", "stream_name", "case", "case_version"),
+            *("id", "account", "vendor", "stream", "stream_name", "case", "case_version", "joined"),
             *("kind", "suggestion", "captured_at", "received_at", "text"),
             *("evidence_status", "evidence_url", "evidence_error", "thumbnail_url", "context_evidence"),
             *("labels", "regions", "details"),

@@ -1,15 +1,12 @@
 """Write what a batch of deliveries says, in a number of queries that does not grow with the batch."""
 
-from collections import defaultdict
-
 from moderation.evidence.copying import request_copies
 from moderation.intake.drafts import draft_finding, draft_history_entry, draft_labels
 from moderation.intake.placement import place
 from moderation.intake.reading import Reading, Report
 from moderation.intake.repair import Repair
-from moderation.models import Finding, HistoryEntry, Label, Queue
-from moderation.review.queueing import enqueue
-from moderation.review.routing import queue_name_for
+from moderation.models import Finding, HistoryEntry, Label
+from moderation.rules.triage import Triage
 from vendors.events import FindingEvent, VendorNote
 
 
@@ -26,15 +23,11 @@ def record(readings: list[Reading]) -> None:
     new = [report for report in drafts if report not in repair.earlier]
     repair.mend({report: (drafts[report], labels[report]) for report in repair.earlier if report in drafts})
 
-    findings = [drafts[report] for report in new]
-    by_queue = defaultdict(list)
-    for report in new:
-        by_queue[queue_name_for(drafts[report], labels[report])].append(drafts[report])
-    for queue in Queue.objects.filter(name__in=filter(None, by_queue)):
-        enqueue(by_queue[queue.name], queue)
-    Finding.objects.bulk_create(findings)
+    triage = Triage([(drafts[report], labels[report]) for report in new])
+    Finding.objects.bulk_create(drafts[report] for report in new)
     Label.objects.bulk_create(label for report in new for label in labels[report])
-    request_copies(finding for finding in findings if finding.case)
+    triage.finish()
+    request_copies(triage.wanting_evidence)
 
     notes = [report for report in reports if isinstance(report.event, VendorNote)]
     entries = [draft_history_entry(report, watches[report]) for report in notes]

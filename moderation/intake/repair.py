@@ -6,11 +6,12 @@ from django.db.models import Q
 
 from moderation.evidence.copying import discard_copies, request_copies
 from moderation.intake.reading import Reading, Report
-from moderation.models import Case, Evidence, Finding, HistoryEntry, Label, Queue, Watch
-from moderation.review.queueing import enqueue, recount
+from moderation.models import Case, Evidence, Finding, HistoryEntry, Hold, Label, Queue, Watch
+from moderation.review.queueing import Route, enqueue, recount
 from moderation.review.routing import queue_name_for
 from moderation.streams.state import remove_if_empty
 from vendors.events import FindingEvent
+from vendors.vocabulary import Suggestion
 
 DESCRIPTION = (
     *("key", "remote_id", "position", "kind", "suggestion", "category", "score", "captured_at"),
@@ -83,7 +84,7 @@ def _is_decided(finding: Finding) -> bool:
 
 
 def _mend(finding: Finding, draft: Finding, labels: list[Label]) -> None:
-    is_decided = _is_decided(finding)
+    is_decided, was_flagged = _is_decided(finding), finding.suggestion != Suggestion.PASS
     for name in DESCRIPTION:
         setattr(finding, name, getattr(draft, name))
     if (finding.media_url, finding.context_urls) != (draft.media_url, draft.context_urls):
@@ -95,11 +96,12 @@ def _mend(finding: Finding, draft: Finding, labels: list[Label]) -> None:
     if not is_decided:
         queue = queue_name_for(finding, labels)
         is_exposed = queue == Queue.RESTRICTED and finding.case and not finding.case.queue.is_restricted
-        if finding.stream_id != draft.stream_id or queue is None or is_exposed:
+        if finding.stream_id != draft.stream_id or (queue is None and was_flagged) or is_exposed:
             finding.case = finding.case_version = None
         finding.stream, finding.watch = draft.stream, draft.watch
         if queue and finding.case is None:
-            enqueue([finding], Queue.objects.get(name=queue))
+            Hold.objects.filter(finding=finding).delete()
+            enqueue([(finding, Route(Queue.objects.get(name=queue)))])
     finding.save()
 
     finding.labels.all().delete()

@@ -1,11 +1,20 @@
+import threading
+
 from celery import shared_task
 
 from moderation.intake import batches, polling
 
+_draining = threading.Lock()
+
 
 @shared_task(name=batches.TASK)
 def process_deliveries() -> None:
-    batches.process_due()
+    # One drainer makes large batches. The worker's other thread is for short chores.
+    if _draining.acquire(blocking=False):
+        try:
+            batches.process_due()
+        finally:
+            _draining.release()
 
 
 @shared_task(name=polling.TASK)

@@ -1,20 +1,33 @@
 from moderation.models.accounts import AccountJob, Domain, DomainGoal, JobKind
-from moderation.models.cases import Case, CaseStatus, Queue, Skip
-from moderation.models.decisions import ActionKind, Coverage, Decision, Undo, Verdict
+from moderation.models.appeals import Appeal, AppealStatus
+from moderation.models.cases import Case, CaseStatus, Skip
+from moderation.models.decisions import Coverage, Decision, Undo
 from moderation.models.deliveries import Delivery, DeliveryStatus
 from moderation.models.due import DueWork
+from moderation.models.enforcement import Action, ActionStatus, Attempt, Ban, EventType, VendorDeed, Webhook
 from moderation.models.evidence import Evidence, EvidenceStatus
-from moderation.models.findings import Finding, Label
+from moderation.models.findings import Finding, Joined, Label
 from moderation.models.history import HistoryEntry
+from moderation.models.policy import Policy
+from moderation.models.queues import Queue
+from moderation.models.rules import Rule, RuleMode, RuleOutcome
 from moderation.models.streams import Alias, Stream, StreamStatus, Watch, WatchStatus
+from moderation.models.triage import Hold, ShadowHit
 from moderation.models.users import Ability, ApiToken, Role, User
+from moderation.models.verdicts import ActionKind, Verdict
 
 __all__ = [
     "Ability",
     "AccountJob",
+    "Action",
     "ActionKind",
+    "ActionStatus",
     "Alias",
     "ApiToken",
+    "Appeal",
+    "AppealStatus",
+    "Attempt",
+    "Ban",
     "Case",
     "CaseStatus",
     "Coverage",
@@ -24,20 +37,30 @@ __all__ = [
     "Domain",
     "DomainGoal",
     "DueWork",
+    "EventType",
     "Evidence",
     "EvidenceStatus",
     "Finding",
     "HistoryEntry",
+    "Hold",
     "JobKind",
+    "Joined",
     "Label",
+    "Policy",
     "Queue",
     "Role",
+    "Rule",
+    "RuleMode",
+    "RuleOutcome",
+    "ShadowHit",
     "Skip",
     "Stream",
     "StreamStatus",
     "Undo",
     "User",
+    "VendorDeed",
     "Verdict",
     "Watch",
     "WatchStatus",
+    "Webhook",
 ]

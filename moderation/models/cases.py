@@ -5,39 +5,10 @@ from django.utils import timezone
 from django.utils.translation import gettext, pgettext_lazy
 from django.utils.translation import gettext_lazy as _
 
+from moderation.models.queues import Queue
 from moderation.models.streams import Stream
 from moderation.models.users import User
 from vendors.vocabulary import Suggestion
-
-BUILT_IN_QUEUES = {"default": _("Main queue"), "escalated": _("Escalated"), "restricted": _("Restricted")}
-
-
-class Queue(models.Model):
-    DEFAULT = "default"
-    ESCALATED = "escalated"
-    RESTRICTED = "restricted"
-
-    name = models.SlugField(_("name"), unique=True, allow_unicode=True)
-    leads_only = models.BooleanField(_("leads only"), default=False, help_text=_("Only leads and admins review it."))
-    members_only = models.BooleanField(
-        _("members only"), default=False, help_text=_("Only its members and admins can see its findings and evidence.")
-    )
-    members = models.ManyToManyField(User, related_name="queues", blank=True, verbose_name=_("members"))
-    # A members-only queue escalates to a twin with the same members, so that no other lead sees its cases.
-    escalated_from = models.OneToOneField("self", models.PROTECT, null=True, related_name="+", editable=False)
-
-    class Meta:
-        verbose_name = _("queue")
-        verbose_name_plural = _("queues")
-
-    def __str__(self) -> str:
-        if self.escalated_from:
-            return gettext("%(queue)s, escalated") % {"queue": self.escalated_from}
-        return str(BUILT_IN_QUEUES.get(self.name, self.name))
-
-    @property
-    def is_restricted(self) -> bool:
-        return self.members_only or self.escalated_from_id is not None
 
 
 class CaseStatus(models.TextChoices):
@@ -49,13 +20,18 @@ class CaseStatus(models.TextChoices):
 class Case(models.Model):
     """The undecided findings of one stream in one queue."""
 
-    URGENCY = ("-severity", "-is_live", "waiting_since", "id")
+    URGENCY = ("-priority", "-severity", "-is_live", "waiting_since", "id")
 
     stream = models.ForeignKey(Stream, models.CASCADE, related_name="cases")
     queue = models.ForeignKey(Queue, models.PROTECT, related_name="cases", db_index=False)
     status = models.CharField(max_length=16, choices=CaseStatus, default=CaseStatus.OPEN)
     version = models.PositiveIntegerField(default=0)
     created_at = models.DateTimeField(default=timezone.now)
+    priority = models.SmallIntegerField(default=0)
+    why = models.JSONField(
+        null=True
+    )  # the rule that sent its most urgent finding here; see `moderation.rules.explaining`
+    is_overdue = models.BooleanField(default=False)
 
     # Copied from the findings and the stream, so that one index orders the queue.
     finding_count = models.PositiveIntegerField(default=0)
@@ -75,9 +51,13 @@ class Case(models.Model):
             models.UniqueConstraint(fields=["holder"], condition=Q(lease__isnull=False), name="one_lease_each"),
         ]
         indexes = [
-            models.Index(fields=["queue"], condition=Q(status="open"), name="case_open_in_queue"),
             models.Index(
-                fields=["-severity", "-is_live", "waiting_since", "id"], condition=Q(status="open"), name="case_urgency"
+                fields=["queue", "is_overdue", "waiting_since"], condition=Q(status="open"), name="case_open_in_queue"
+            ),
+            models.Index(
+                fields=["-priority", "-severity", "-is_live", "waiting_since", "id"],
+                condition=Q(status="open"),
+                name="case_urgency",
             ),
         ]
 

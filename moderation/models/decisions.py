@@ -2,25 +2,15 @@ from datetime import datetime
 
 from django.db import models
 from django.utils import timezone
-from django.utils.translation import gettext_lazy as _
+from django.utils.translation import gettext
 
 from moderation.models.cases import Case
 from moderation.models.findings import Finding
+from moderation.models.rules import Rule
 from moderation.models.streams import Stream
 from moderation.models.users import User
+from moderation.models.verdicts import ActionKind, Verdict
 from vendors.vocabulary import Category
-
-
-class Verdict(models.TextChoices):
-    ALLOW = "allow", _("Allow")
-    VIOLATION = "violation", _("Violation")
-
-
-class ActionKind(models.TextChoices):
-    NONE = "none", _("No action")
-    WARN = "warn", _("Warn")
-    CUT = "cut", _("Cut")
-    BAN = "ban", _("Ban")
 
 
 class Decision(models.Model):
@@ -39,8 +29,25 @@ class Decision(models.Model):
     note = models.TextField(blank=True)
 
     decided_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="decisions")
+    # For an automatic decision. `why` keeps the rule as it was, in case it is changed or deleted.
+    rule = models.ForeignKey(Rule, models.SET_NULL, null=True, related_name="decisions")
+    why = models.JSONField(null=True)
     claimed_at = models.DateTimeField(null=True)
-    decided_at = models.DateTimeField(default=timezone.now)
+    decided_at = models.DateTimeField(default=timezone.now, db_index=True)
+
+    flagged_as = models.CharField(
+        max_length=16, choices=Category, blank=True
+    )  # the vendor's category, not the decider's
+    broadcast = models.UUIDField(null=True)  # see Watch.broadcast
+    enforced_at = models.DateTimeField(null=True)  # when its action first reached a vendor or the platform
+
+    @property
+    def decider(self) -> str:
+        return (
+            str(self.decided_by)
+            if self.decided_by
+            else gettext("the rule “%(name)s”") % {"name": (self.why or {}).get("name")}
+        )
 
     @property
     def undone_at(self) -> datetime | None:

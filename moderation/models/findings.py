@@ -2,6 +2,7 @@ from typing import TYPE_CHECKING
 
 from django.db import models
 from django.db.models import Q
+from django.utils.translation import gettext_lazy as _
 
 from moderation.models.cases import Case
 from moderation.models.deliveries import Delivery
@@ -12,6 +13,14 @@ from vendors.vocabulary import Category, Kind, Suggestion
 
 if TYPE_CHECKING:
     from moderation.models.evidence import Evidence
+
+
+class Joined(models.TextChoices):
+    """Why a finding joined a case that was decided already, and so was shown to nobody."""
+
+    BEFORE_ENFORCEMENT = "before_enforcement", _("It was captured before the cut or ban took effect.")
+    REPEAT = "repeat", _("It is near-identical to a frame that had just been allowed.")
+    SAME_RULE = "same_rule", _("The same rule had just decided this stream.")
 
 
 class Finding(models.Model):
@@ -41,9 +50,13 @@ class Finding(models.Model):
 
     case = models.ForeignKey(Case, models.PROTECT, null=True, related_name="findings", db_index=False)
     case_version = models.PositiveIntegerField(null=True)
+    joined = models.CharField(max_length=32, choices=Joined, blank=True)
 
     class Meta:
-        indexes = [models.Index(fields=["case", "case_version"], condition=Q(case__isnull=False), name="finding_case")]
+        indexes = [
+            models.Index(fields=["case", "case_version"], condition=Q(case__isnull=False), name="finding_case"),
+            models.Index(fields=["stream", "received_at"], condition=Q(case__isnull=False), name="finding_flagged"),
+        ]
 
     @property
     def severity(self) -> int:

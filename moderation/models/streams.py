@@ -75,6 +75,7 @@ class Watch(DueWork):
     due_at = models.DateTimeField(null=True)
     stream = models.ForeignKey(Stream, models.CASCADE, related_name="watches")
     account = models.ForeignKey(Account, models.PROTECT, related_name="watches")
+    broadcast = models.UUIDField(null=True)  # shared by the watches of one time on air
     remote_name = models.CharField(max_length=NAME_LENGTH, blank=True)
     remote_id = models.CharField(max_length=NAME_LENGTH, blank=True)  # empty until a message gives it
     address = models.JSONField(default=dict)  # what the vendor needs to act on the stream, in its own terms
@@ -97,6 +98,8 @@ class Watch(DueWork):
     # From just before the first submit until the vendor confirms the end: a paid check may exist.
     maybe_running = models.BooleanField(default=False)
     restarts = models.PositiveSmallIntegerField(default=0)
+
+    has_just_failed = False  # not stored: it tells `lifecycle.save` to announce the failure
 
     class Meta:
         constraints = [

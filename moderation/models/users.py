@@ -20,16 +20,17 @@ class Ability(StrEnum):
     READ = auto()  # results and evidence, through the API
     BROWSE = auto()  # the same, as pages
     REVIEW = auto()
-    LEAD = auto()  # escalations, and other people's decisions
+    OVERSEE = auto()  # read rules and reports
+    LEAD = auto()  # escalations, rules, and other people's decisions
     DRIVE = auto()  # register and stop streams
     ADMINISTER = auto()
 
 
 ABILITIES: dict[str, set[Ability]] = {
     Role.ADMIN: set(Ability),
-    Role.LEAD: {Ability.READ, Ability.BROWSE, Ability.REVIEW, Ability.LEAD},
+    Role.LEAD: {Ability.READ, Ability.BROWSE, Ability.REVIEW, Ability.OVERSEE, Ability.LEAD},
     Role.MODERATOR: {Ability.READ, Ability.BROWSE, Ability.REVIEW},
-    Role.AUDITOR: {Ability.READ, Ability.BROWSE},
+    Role.AUDITOR: {Ability.READ, Ability.BROWSE, Ability.OVERSEE},
     Role.PLATFORM: {Ability.READ, Ability.DRIVE},
 }
 

@@ -6,7 +6,7 @@ from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 
 from moderation.models import Queue, Role, User
-from moderation.models.cases import BUILT_IN_QUEUES
+from moderation.models.queues import BUILT_IN_QUEUES
 
 
 class QueueForm(forms.ModelForm):
@@ -21,8 +21,8 @@ class QueueForm(forms.ModelForm):
 @admin.register(Queue)
 class QueueAdmin(admin.ModelAdmin):
     form = QueueForm
-    list_display = ["__str__", "leads_only", "members_only"]
-    fields = ("name", "leads_only", "members_only", "members")
+    list_display = ["__str__", "target_seconds", "leads_only", "members_only"]
+    fields = ("name", "target_seconds", "leads_only", "members_only", "members")
     ordering = ["pk"]
     actions = None
 

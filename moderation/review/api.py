@@ -118,7 +118,11 @@ class DecisionViewSet(ResultsViewSet):
     write_ability = Ability.REVIEW
 
     def visible_to(self, user: User) -> QuerySet[Decision]:
-        return visibility.decisions(user).select_related("stream", "decided_by", "undo")
+        return (
+            visibility.decisions(user)
+            .select_related("stream", "decided_by", "undo")
+            .prefetch_related("actions__account")
+        )
 
     @extend_schema(request=NoteInput, responses={200: DecisionSerializer})
     @action(detail=True, methods=["post"])

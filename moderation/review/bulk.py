@@ -11,8 +11,6 @@ from moderation.conflicts import Conflict
 from moderation.models import Decision, User
 from moderation.review import claims, decisions
 
-MAX_CASES = 200
-
 
 @dataclass(frozen=True)
 class Outcome:

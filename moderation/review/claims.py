@@ -124,12 +124,11 @@ def escalate(user: User, case_id: int, lease: str, note: str = "") -> Case:
         raise ValidationError({"lease": _("This case is already with the leads.")})
     queue = _escalation_queue(case.queue)
     if queueing.open_case_of(case.stream, queue):
-        target = queueing.move(Finding.objects.filter(case=case), case.stream, queue)
-        queueing.recount(case)
+        target = queueing.move(Finding.objects.filter(case=case), case, case.stream, queue)
         summary = Reason("Its findings moved to case %(number)s, which the leads already had.", number=target.pk)
         HistoryEntry.objects.create(stream=case.stream, case=case, user=user, summary=summary)
     else:
-        queueing.update(case, queue=queue, **NO_LEASE)
+        queueing.update(case, queue=queue, is_overdue=False, **NO_LEASE)
     HistoryEntry.objects.create(
         stream=case.stream, case=target, user=user, summary=Reason("Escalated the case."), note=note
     )
@@ -161,7 +160,7 @@ def check_lease(case: Case, user: User, lease: str) -> None:
 def lost(case: Case, user: User) -> Conflict:
     """Why this user cannot act on this case, naming whoever can."""
     if case.status == CaseStatus.DECIDED:
-        name = str(case.decisions.latest("pk").decided_by)
+        name = case.decisions.latest("pk").decider
         return Conflict(_("%(name)s has already decided this case.") % {"name": name}, holder=name)
     if case.status == CaseStatus.EMPTIED:
         return Conflict(_("This case has no findings left."), holder=None)

@@ -10,9 +10,26 @@ from django.db import transaction
 from django.shortcuts import get_object_or_404
 from django.utils.translation import gettext as _
 
+from moderation.appeals.closing import close_appeal
 from moderation.conflicts import Conflict
+from moderation.enforcement import planning
 from moderation.findings.queries import worst_first
-from moderation.models import Ability, ActionKind, Case, CaseStatus, Coverage, Decision, Finding, Undo, User, Verdict
+from moderation.models import (
+    Ability,
+    ActionKind,
+    Appeal,
+    AppealStatus,
+    Case,
+    CaseStatus,
+    Coverage,
+    Decision,
+    Finding,
+    Joined,
+    Undo,
+    User,
+    Verdict,
+)
+from moderation.models.verdicts import STOPPING_ACTIONS
 from moderation.review import queueing, visibility
 from moderation.review.claims import check_lease, lock_case
 from moderation.review.queueing import NO_LEASE
@@ -75,6 +92,13 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
         raise ValidationError({"violating": _("Name only findings that the case had at this version.")})
     violating = set(ruling.violating or covered) if ruling.verdict == Verdict.VIOLATION else set()
     worst_category = next((category or Category.OTHER for pk, category in covered.items() if pk in violating), "")
+    # A cut is for the broadcast in which the violation was last seen.
+    at_fault = (
+        case.findings.filter(pk__in=ruling.violating)
+        if ruling.violating
+        else case.findings.filter(case_version__lte=version)
+    )
+    latest = at_fault.select_related("watch").defer("details", "watch__source").latest("captured_at", "pk")
     decision = Decision.objects.create(
         case=case,
         stream=case.stream,
@@ -87,15 +111,28 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
         note=ruling.note,
         decided_by=user,
         claimed_at=case.claimed_at,
+        flagged_as=worst_category,
+        broadcast=latest.watch.broadcast,
     )
     Coverage.objects.bulk_create(
         Coverage(decision=decision, finding_id=pk, is_violating=pk in violating) for pk in covered
     )
     queueing.update(case, status=CaseStatus.DECIDED, **NO_LEASE)
     if len(covered) < case.finding_count:
-        queueing.move(Finding.objects.filter(case=case, case_version__gt=version), case.stream, case.queue)
-        queueing.recount(case)
+        _sort_latecomers(case, decision)
+    planning.carry_out([(decision, latest)])
     return decision
+
+
+def _sort_latecomers(case: Case, decision: Decision) -> None:
+    """Those that a cut or ban deals with anyway stay. The rest wait for a decision of their own."""
+    late = Finding.objects.filter(case=case, case_version__gt=decision.version)
+    if decision.action in STOPPING_ACTIONS:
+        alike = late.filter(category__in={decision.category, decision.flagged_as}, watch__broadcast=decision.broadcast)
+        late = late.exclude(pk__in=list(alike.values_list("pk", flat=True)))
+        alike.update(joined=Joined.BEFORE_ENFORCEMENT)
+    if late.exists():
+        queueing.move(late, case, case.stream, case.queue)
 
 
 def may_undo(user: User, decision: Decision) -> bool:
@@ -110,15 +147,22 @@ def undo(user: User, decision_id: int, note: str = "") -> Decision:
         raise PermissionDenied(_("Only a lead can undo someone else's decision."))
     case = lock_case(decision.case_id, user)
     if not Undo.objects.filter(decision=decision).exists():
-        Undo.objects.create(decision=decision, undone_by=user, note=note, reopened=_reopen(case))
+        take_back(decision, user, note, reopened=_reopen(case))
     return decision
+
+
+def take_back(decision: Decision, user: User, note: str, reopened: Case) -> None:
+    """Record the undo, and reverse what the decision set off. Call with its case locked."""
+    Undo.objects.create(decision=decision, undone_by=user, note=note, reopened=reopened)
+    planning.reverse(decision, user)
+    if appeal := Appeal.objects.filter(decision=decision, status=AppealStatus.OPEN).first():
+        close_appeal(appeal, AppealStatus.REVERSED, user, note)
 
 
 def _reopen(case: Case) -> Case:
     if queueing.open_case_of(case.stream, case.queue):
-        target = queueing.move(Finding.objects.filter(case=case), case.stream, case.queue)
-        queueing.recount(case)
-        return target
+        return queueing.move(Finding.objects.filter(case=case), case, case.stream, case.queue)
+    case.findings.exclude(joined="").update(joined="")
     queueing.update(case, status=CaseStatus.OPEN, is_live=case.stream.is_live, holder=None)
     queueing.recount(case)
     return case

@@ -3,32 +3,55 @@ from typing import Any
 from django.utils.translation import gettext as _
 from rest_framework import serializers
 
-from moderation.models import ActionKind, Case, Decision, Queue, Verdict
-from moderation.review.bulk import MAX_CASES
+from moderation.models import Action, ActionKind, Case, Decision, Queue, Verdict
+from moderation.models.verdicts import MAX_BAN_SECONDS
 from moderation.review.filters import queues_called
+from moderation.rules.explaining import explain
 from vendors.vocabulary import Category, Suggestion
 
 NOTE_LENGTH = 2000
-MAX_BAN_SECONDS = 10 * 365 * 24 * 3600
+MAX_CASES = 200
 
 
 class QueueSerializer(serializers.ModelSerializer):
     class Meta:
         model = Queue
-        fields = ["id", "name", "leads_only", "members_only"]
+        fields = ["id", "name", "leads_only", "members_only", "target_seconds"]
+
+
+class WhySerializer(serializers.Serializer):
+    id = serializers.IntegerField()
+    name = serializers.CharField()
+    why = serializers.SerializerMethodField()
+
+    def get_why(self, why: dict[str, Any]) -> str:
+        return explain(why)
+
+
+class ActionSerializer(serializers.ModelSerializer):
+    target = serializers.CharField(help_text="A vendor's name, or `webhook`.")
+    error = serializers.CharField(allow_null=True)
+
+    class Meta:
+        model = Action
+        fields = [
+            *("id", "target", "status", "kind", "decision", "stream", "account", "webhook"),
+            *("attempts", "error", "created_at", "due_at", "done_at"),
+        ]
 
 
 class CaseSerializer(serializers.ModelSerializer):
     stream_name = serializers.CharField(source="stream.name")
     queue_name = serializers.CharField(source="queue.name")
     suggestion = serializers.ChoiceField(Suggestion.choices, help_text="The worst among its findings.")
+    rule = WhySerializer(source="why", allow_null=True)
     held_by = serializers.CharField(allow_null=True)
 
     class Meta:
         model = Case
         fields = [
             *("id", "stream", "stream_name", "queue", "queue_name", "status", "version", "finding_count"),
-            *("suggestion", "waiting_since", "held_by", "created_at"),
+            *("suggestion", "waiting_since", "priority", "is_overdue", "rule", "held_by", "created_at"),
         ]
 
 
@@ -41,16 +64,22 @@ class ClaimSerializer(serializers.Serializer):
 class DecisionSerializer(serializers.ModelSerializer):
     stream_name = serializers.CharField(source="stream.name")
     category = serializers.SerializerMethodField()
-    decided_by = serializers.CharField(allow_null=True, help_text="The user's name.")
+    user_id = serializers.CharField(source="stream.user_id")
+    decided_by = serializers.CharField(allow_null=True, help_text="The user's name, or null for a rule.")
+    made_by = serializers.SerializerMethodField(help_text="`person` or `rule`.")
+    rule = WhySerializer(source="why", allow_null=True)
     undone_at = serializers.DateTimeField(allow_null=True)
-    actions = serializers.ListField(child=serializers.DictField(), default=list)
+    actions = ActionSerializer(many=True)
 
     class Meta:
         model = Decision
         fields = [
             *("id", "case", "version", "stream", "stream_name", "verdict", "category", "action", "ban_seconds", "note"),
-            *("decided_by", "decided_at", "undone_at", "actions"),
+            *("user_id", "decided_by", "made_by", "rule", "decided_at", "undone_at", "actions"),
         ]
+
+    def get_made_by(self, decision: Decision) -> str:
+        return "person" if decision.decided_by_id else "rule"
 
     def get_category(self, decision: Decision) -> str | None:
         return decision.category or None

@@ -6,8 +6,9 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, render
 from django.views.decorators.http import require_POST
 
+from moderation.enforcement import planning, strikes
 from moderation.findings.queries import in_full, worst_first
-from moderation.models import Ability, Case, Evidence, Queue
+from moderation.models import Ability, ActionKind, Case, Evidence, Queue
 from moderation.review import agreement, claims, decisions, filmstrip, visibility
 from moderation.review.filters import queues_called
 from moderation.users.access import page_for, user_of
@@ -15,6 +16,8 @@ from moderation.web.paging import is_id
 from vendors.vocabulary import Category
 
 CATEGORY_KEYS = dict(zip(Category, "1234567890ILO", strict=True))
+ACTION_KEYS = dict(zip(ActionKind, "NWCB", strict=True))
+BAN_LENGTHS = (600, 3600, 86400, 7 * 86400, 30 * 86400, 365 * 86400)
 PAST_DECISIONS = 3
 CASES_TO_PRELOAD = 3
 
@@ -27,6 +30,8 @@ def _chosen_queue(request: HttpRequest) -> Queue | None:
 def workbench(request: HttpRequest) -> HttpResponse:
     context = {
         "categories": CATEGORY_KEYS.items(),
+        "actions": ACTION_KEYS.items(),
+        "ban_lengths": sorted({*BAN_LENGTHS, *(step.ban_seconds for step in strikes.ladder() if step.ban_seconds)}),
         "lease_seconds": settings.LEASE_SECONDS,
         "queues": claims.queues_for(user_of(request)),
         "queue": _chosen_queue(request),
@@ -72,6 +77,8 @@ def _show(request: HttpRequest, case: Case) -> HttpResponse:
         "finding": worst_first(in_full(fresh)).first() or worst_first(in_full(findings)).first(),
         "tiles": filmstrip.build(case, case.version),
         "agreement": agreement.of_case(case),
+        "strikes": strikes.standing(case.stream),
+        "ways": planning.ways_for(case),
         "handovers": case.history.exclude(note="").select_related("user").order_by("-pk")[:PAST_DECISIONS],
         "past_decisions": past.order_by("-pk")[:PAST_DECISIONS],
     }

@@ -1,4 +1,4 @@
-from moderation.models import Alias, Case, CaseStatus, Decision, Finding, HistoryEntry, Stream, Watch
+from moderation.models import Action, Alias, Ban, Case, CaseStatus, Decision, Finding, HistoryEntry, Stream, Watch
 from moderation.review import queueing
 from moderation.streams.state import refresh_status
 
@@ -7,9 +7,8 @@ def merge(source: Stream, target: Stream) -> None:
     """Two streams turn out to be one. Call with both locked."""
     for case in source.cases.filter(status=CaseStatus.OPEN):
         if queueing.open_case_of(target, case.queue):
-            queueing.move(Finding.objects.filter(case=case), target, case.queue)
-            queueing.recount(case)
-    for model in (Alias, Case, Decision, Finding, HistoryEntry, Watch):
+            queueing.move(Finding.objects.filter(case=case), case, target, case.queue)
+    for model in (Action, Alias, Ban, Case, Decision, Finding, HistoryEntry, Watch):
         model._default_manager.filter(stream=source).update(stream=target)
     source.delete()
     refresh_status([target])

@@ -1,5 +1,6 @@
 """The platform says once that a stream is live, and once that it stopped."""
 
+import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
@@ -57,6 +58,9 @@ def register(
     stream.user_id = stream.user_id if user_id is None else user_id
     stream.save(update_fields=["title", "user_id"])
     with lifecycle.changing(_unfinished(stream)) as watches:
+        # Whatever was on air under these names, and whatever replaces it, is one broadcast.
+        going_on = [watch for watch in watches if watch.wanted or watch.status == WatchStatus.RUNNING]
+        broadcast = (going_on and going_on[0].broadcast) or uuid.uuid4()
         for position, wish in enumerate(wishes):
             try:
                 watches += _grant(wish, stream, source, [w for w in watches if w.account_id == wish.account.pk])
@@ -68,6 +72,9 @@ def register(
                 successor.source = source
             else:
                 lifecycle.stop(left_out)
+        for on_air in watches:
+            if on_air.wanted or on_air in going_on:
+                on_air.broadcast = broadcast
     stream.refresh_from_db(fields=["status"])
     return stream, is_new
 

@@ -8,10 +8,12 @@ from typing import Any
 from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 
-from moderation.models import Case, Decision, HistoryEntry, Stream, User, Verdict, Watch
+from moderation.models import ActionKind, Case, Decision, HistoryEntry, Stream, User, Verdict, Watch
 from moderation.review import visibility
+from moderation.web.wording import describe_action
 
 LENGTH = 100
+WITH_LOGS = ("actions__account", "actions__webhook", "actions__log")
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,12 @@ def of_case(case: Case, user: User) -> list[Moment]:
 def describe(decision: Decision) -> str:
     if decision.verdict == Verdict.ALLOW:
         return _("Allowed")
-    return _("Violation: %(category)s") % {"category": decision.get_category_display()}
+    verdict = _("Violation: %(category)s") % {"category": decision.get_category_display()}
+    return (
+        verdict
+        if decision.action == ActionKind.NONE
+        else f"{verdict} · {describe_action(decision.action, decision.ban_seconds)}"
+    )
 
 
 def _latest(*moments: Moment) -> list[Moment]:
@@ -60,7 +67,9 @@ def _watches(watches: QuerySet[Watch]) -> Iterator[Moment]:
 
 
 def _decisions(decisions: QuerySet[Decision]) -> Iterator[Moment]:
-    for decision in decisions.select_related("decided_by", "undo__undone_by").order_by("-pk")[:LENGTH]:
+    for decision in (
+        decisions.select_related("decided_by", "undo__undone_by").prefetch_related(*WITH_LOGS).order_by("-pk")[:LENGTH]
+    ):
         summary = describe(decision)
         yield Moment(decision.decided_at, summary, decision.decided_by, decision.note, decision.case_id, decision)
         if decision.undone_at:

@@ -3,15 +3,19 @@ from typing import Any
 
 from django import template
 from django.utils import timezone
-from django.utils.translation import gettext as _
 
+from moderation.appeals import hearing
 from moderation.models import Decision, User
 from moderation.review import decisions
+from moderation.rules.explaining import explain
 from moderation.streams import timeline
+from moderation.web.wording import span
 
 register = template.Library()
 
 register.filter("describe", timeline.describe)
+register.filter("explain", explain)
+register.filter("span", span)
 
 
 @register.filter
@@ -22,15 +26,6 @@ def may_undo(user: User, decision: Decision) -> bool:
 @register.filter
 def percent(share: float) -> str:
     return f"{share:.0%}"
-
-
-@register.filter
-def span(seconds: float) -> str:
-    """A length of time in its largest unit."""
-    for unit, pattern in ((86400, _("%(count)s d")), (3600, _("%(count)s h")), (60, _("%(count)s min"))):
-        if seconds >= unit:
-            return pattern % {"count": int(seconds // unit)}
-    return _("%(count)s s") % {"count": max(int(seconds), 0)}
 
 
 @register.filter
@@ -52,3 +47,8 @@ def flatten(value: Any, path: str = "") -> list[tuple[str, str]]:
         return [row for index, item in enumerate(value) for row in flatten(item, f"{path}[{index}]")]
     text = ", ".join(map(str, value)) if isinstance(value, list) else "" if value is None else str(value)
     return [(path, text)] if text else []
+
+
+@register.simple_tag(takes_context=True)
+def waiting_appeals(context: template.Context) -> int:
+    return hearing.waiting_for(context["user"]).count()

@@ -1,14 +1,16 @@
 """How a watch changes state. Change it with its stream locked, then hand it to `save`."""
 
 import secrets
+import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
+from moderation.enforcement import events
 from moderation.models import Watch, WatchStatus
 from moderation.streams.state import lock_streams, refresh_status
 from moderation.work import due
@@ -21,7 +23,7 @@ RESTART_SECONDS = (2, 15, 60)
 # Not the lease or the count of attempts: a worker claims a watch without its stream's lock.
 STATE = (
     *("stream", "remote_name", "remote_id", "address", "status", "error", "started_at", "ended_at", "end_presumed"),
-    *("wanted", "expires_at", "maybe_running", "due_at"),
+    *("broadcast", "wanted", "expires_at", "maybe_running", "due_at"),
 )
 
 
@@ -72,11 +74,13 @@ def stop(watch: Watch, *, presumed: bool = False) -> None:
 
 def end(watch: Watch, at: datetime, failure: Reason | None = None, *, may_restart: bool = False) -> Watch | None:
     """The vendor's task is over. Returns the watch that takes its place, if there is one."""
+    had_failed = watch.status == WatchStatus.FAILED
     watch.status, watch.error = WatchStatus.FAILED if failure else WatchStatus.ENDED, failure
     watch.ended_at, watch.maybe_running, watch.due_at = watch.ended_at or at, False, None
     # A failure does not take the stream off air: it stays wanted, so that admins are told that nobody checks it.
     watch.wanted = watch.wanted and failure is not None
     if not (watch.wanted and watch.is_driven and may_restart and watch.restarts < len(RESTART_SECONDS)):
+        watch.has_just_failed = failure is not None and not had_failed
         return None
     watch.wanted = False
     successor = _like(watch)
@@ -99,17 +103,37 @@ def close_again(watch: Watch) -> None:
 
 
 def _like(watch: Watch) -> Watch:
-    shared = ("stream", "account_id", "remote_name", "address", "source", "options", "expires_at")
+    shared = ("stream", "broadcast", "account_id", "remote_name", "address", "source", "options", "expires_at")
     return Watch(ref=new_ref(), status=WatchStatus.STARTING, **{name: getattr(watch, name) for name in shared})
 
 
 def save(watches: Iterable[Watch]) -> None:
     watches = list(watches)
     Watch.objects.bulk_update([watch for watch in watches if watch.pk], STATE)
-    Watch.objects.bulk_create([watch for watch in watches if not watch.pk])
+    new = [watch for watch in watches if not watch.pk]
+    _join_broadcasts([watch for watch in new if not watch.broadcast])
+    Watch.objects.bulk_create(new)
+    events.announce_failed_watches([watch for watch in watches if watch.has_just_failed])
     refresh_status({watch.stream for watch in watches})
     if any(watch.due_at for watch in watches):
         nudge(TASK)
+
+
+def on_air() -> QuerySet[Watch]:
+    """The watches that show a broadcast to be going on. One that we only presumed ended counts until another starts."""
+    later = Watch.objects.filter(stream=OuterRef("stream"), pk__gt=OuterRef("pk"))
+    return Watch.objects.filter(
+        Q(wanted=True) | Q(status=WatchStatus.RUNNING) | (Q(end_presumed=True) & ~Exists(later))
+    )
+
+
+def _join_broadcasts(new: list[Watch]) -> None:
+    going_on = on_air().filter(stream__in={watch.stream_id for watch in new}, end_presumed=False).order_by("pk")
+    current = dict(going_on.values_list("stream", "broadcast"))
+    for watch in new:
+        watch.broadcast = (watch.is_active and current.get(watch.stream_id)) or uuid.uuid4()
+        if watch.is_active:
+            current[watch.stream_id] = watch.broadcast
 
 
 @contextmanager

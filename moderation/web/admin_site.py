@@ -4,7 +4,7 @@ from django.contrib import admin
 from django.contrib.auth.views import redirect_to_login
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import redirect
+from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
@@ -26,3 +26,9 @@ class FramewatchAdminSite(admin.AdminSite):
         if not self.has_permission(request):
             raise PermissionDenied(NOT_FOR_ROLE)
         return redirect("admin:index")
+
+
+def show_secret(request: HttpRequest, title: object, secret: str, hint: object, back: str) -> HttpResponse:
+    """In the answer itself. A message would travel through a cookie or the session."""
+    context = {"title": title, "secret": secret, "hint": hint, "back": back}
+    return render(request, "admin/secret.html", admin.site.each_context(request) | context)

@@ -1,4 +1,4 @@
-"""What an admin must know at once, shown as a banner on every page."""
+"""What an admin or a lead must know at once, shown as a banner on every page."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from django.utils.functional import SimpleLazyObject
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
+from moderation.enforcement.filters import failing_actions
 from moderation.models import Ability, AccountJob, CaseStatus, JobKind, Queue, Role, User
 from moderation.streams.filters import troubled_watches, unchecked_watches, unstopped_watches
 from vendors.models import Account
@@ -25,11 +26,19 @@ class Alert:
 def context(request: HttpRequest) -> dict[str, Any]:
     def alerts() -> list[Alert]:
         user = getattr(request, "user", None)
-        return (
-            [*_watches(), *_accounts(), *_queues()] if isinstance(user, User) and user.can(Ability.ADMINISTER) else []
-        )
+        if not (isinstance(user, User) and user.can(Ability.LEAD)):
+            return []
+        return [*_actions(), *([*_watches(), *_accounts(), *_queues()] if user.can(Ability.ADMINISTER) else [])]
 
     return {"alerts": SimpleLazyObject(alerts)}
+
+
+def _actions() -> Iterator[Alert]:
+    if count := failing_actions().count():
+        message = ngettext(
+            "%(count)s action is not getting through.", "%(count)s actions are not getting through.", count
+        )
+        yield Alert(message % {"count": count}, f"{reverse('actions')}?failing=true")
 
 
 def _watches() -> Iterator[Alert]:

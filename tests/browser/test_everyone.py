@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from tests.support.tour import furnish
 
 # Names that stay as they are in Chinese, and the simulated data's own English.
-KEPT_IN_ENGLISH = re.compile(r"Cheap followers! Call|Framewatch")
+KEPT_IN_ENGLISH = re.compile(r"Cheap followers! Call|Framewatch|warn, cut, ban")
 
 
 def serious_findings(page):

@@ -159,3 +159,27 @@ def test_a_lead_decides_many_and_hears_which_were_left_alone(visit, two, tencent
     for text in ("1 case was decided", "ana has this case now", "New findings have arrived"):
         expect(page.get_by_text(text)).to_be_visible()
     assert Decision.objects.get().stream.name == "third"
+
+
+def test_the_ladder_preselects_and_a_cut_or_ban_needs_a_second_key(visit, tencent, ana, receiver):
+    tencent.flag()
+    ana.decide_next("violation", action="warn")
+    page = visit(ana)
+    shows(page, tencent.flag())
+    page.keyboard.press("v")
+    expect(page.get_by_label("Cut", exact=False).first).to_be_checked()
+    page.keyboard.type("bb\n")
+    expect(page.locator("#sure")).to_contain_text("Ban · 7 d · room")
+    page.keyboard.type("\n\n ")
+    page.wait_for_timeout(200)
+    assert Decision.objects.count() == 1
+    page.keyboard.press("y")
+    expect(page.get_by_text("Nothing is waiting")).to_be_visible()
+    assert Decision.objects.values_list("action", "ban_seconds").latest("pk") == ("ban", 7 * 86400)
+
+
+def test_a_cut_with_no_way_to_be_carried_out_says_so_first(visit, yidun, ana):
+    page = visit(ana)
+    shows(page, yidun.flag())
+    page.keyboard.type("vc")
+    expect(page.locator("#violation")).to_contain_text("cannot be carried out")

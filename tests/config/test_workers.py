@@ -1,9 +1,12 @@
 """A stream's whole life, on real Celery workers and a real broker."""
 
+from tests.support.receivers import Receiver
 from tests.support.remotes import SOURCE
 from tests.support.senders import CREDENTIALS, sighting
 from tests.support.waiting import eventually
 from vendors.shumei.simulator.api import SimulatedShumei
+from vendors.tencent.simulator.api import SimulatedTencent
+from vendors.tencent.simulator.messages import labels
 from vendors.yidun.simulator.api import SimulatedYidun
 
 
@@ -30,3 +33,31 @@ def test_register_poll_and_stop(new_node, media):
     for vendor in (shumei, yidun):
         assert (len(vendor.tasks), vendor.running, list(vendor.refusals)) == (1, [], [])
     assert "Traceback" not in node.log
+
+
+def test_a_ban_arrives_though_the_receiver_was_down_and_everything_was_killed(new_node, media):
+    node = new_node().start()
+    with SimulatedTencent(CREDENTIALS["tencent"]) as cloud, Receiver() as receiver:
+        account = node.account("tencent", api_url=cloud.url)
+        receiver.status = 503
+        receiver.secret = node.api("POST", "webhooks/", url=receiver.url).json()["secret"]
+        cloud.fail("ForbidLiveStream", "InternalError", times=100)
+        node.call_back(account, labels("room", sighting(media)))
+        eventually(lambda: node.rows("cases/"))
+        held = node.api("POST", "cases/claim/").json()
+        node.api(
+            "POST",
+            f"cases/{held['case']['id']}/decide/",
+            lease=held["lease"],
+            version=1,
+            verdict="violation",
+            action="ban",
+        )
+        eventually(lambda: receiver.ids and cloud.received("ForbidLiveStream"), 3)
+        eventually(lambda: all(action["attempts"] == 2 and action["error"] for action in node.rows("actions/")))
+
+        node.kill()
+        receiver.status = 200
+        cloud.faults.clear()
+        node.start()
+        eventually(lambda: receiver.types == ["decision.made"] and cloud.is_forbidden("room"), 40)

@@ -91,7 +91,7 @@ def test_an_undo_reopens_the_case_and_both_records_stay(tencent, ana):
 def test_an_undo_joins_the_open_case_without_entering_a_review_under_way(tencent, ana, bo):
     first = tencent.flag()
     decision = ana.decide_next()
-    second = tencent.flag()
+    second = tencent.flag(block=True)
     held = bo.claim()
     ana.post(f"decisions/{decision['id']}/undo/")
     assert Case.objects.get(status="open").findings.count() == 2
@@ -132,7 +132,7 @@ def test_a_frame_that_lands_at_the_moment_of_an_allow_still_waits_for_review(ten
     tencent.flag()
     for _ in range(10):
         held = ana.claim()
-        tencent.store(tencent.frame())
+        tencent.store(tencent.frame(block=True))
         at_once(partial(ana.decide, held), process_due)
         newest = Finding.objects.latest("pk")
         assert (newest.case.status, newest.case.finding_count, newest.coverage.count()) == ("open", 1, 0)

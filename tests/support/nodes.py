@@ -48,6 +48,13 @@ class Node:
             self.process.terminate()
             self.process.wait(30)
 
+    def kill(self):
+        """SIGKILL for every process at once."""
+        for process in [psutil.Process(self.process.pid), *self.family()]:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        self.process.wait()
+
     @property
     def log(self):
         return self.log_path.read_text()

@@ -1,13 +1,25 @@
 """One of everything, and the address of every page that shows it."""
 
+import time
+
+from django.utils import timezone
+
+from moderation.enforcement.sending import send_due
 from moderation.evidence.copying import copy_due
-from moderation.models import Delivery, Queue
+from moderation.models import Action, Delivery, Queue
+from tests.support.senders import NOWHERE
 
 
 def furnish(tencent, yidun, admin):
     yidun.flag("甲", block=True)
-    admin.decide_next("violation", note="备注")
-    finding = yidun.flag("甲", block=True)
+    webhook = admin.create("webhooks/", url=NOWHERE)
+    decision = admin.decide_next("violation", action="ban", note="备注")
+    appeal = admin.create("appeals/", decision=decision["id"], reason="理由")
+    rule = admin.create("rules/", name="规则", mode="on", category="ad", min_score=0.5, priority=1)
+    for _ in range(2):
+        Action.objects.update(due_at=timezone.now())
+        send_due()
+    finding = yidun.flag("甲", block=True, at=time.time() + 3600)
     tencent.flag("乙")
     copy_due()
     return [
@@ -24,5 +36,11 @@ def furnish(tencent, yidun, admin):
         *("/admin/moderation/delivery/", f"/admin/moderation/delivery/{Delivery.objects.latest('pk').pk}/change/"),
         *("/admin/moderation/user/", "/admin/moderation/user/add/", f"/admin/moderation/user/{admin.user.pk}/change/"),
         *("/admin/moderation/queue/", f"/admin/moderation/queue/{Queue.objects.get(name='restricted').pk}/change/"),
-        "/admin/moderation/apitoken/",
+        *(
+            "/admin/moderation/apitoken/",
+            "/admin/moderation/webhook/",
+            f"/admin/moderation/webhook/{webhook['id']}/change/",
+        ),
+        *("/bans/", "/actions/", "/appeals/", f"/appeals/{appeal['id']}/"),
+        *("/rules/", f"/rules/{rule['id']}/", "/rules/new/?name=草稿&category=ad"),
     ]

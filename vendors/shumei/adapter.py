@@ -1,4 +1,5 @@
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 
 from django.utils.translation import gettext_lazy as _
 
@@ -52,3 +53,10 @@ class ShumeiAdapter(Adapter):
         for watch in watches:
             self.api.close(watch)
         return {}
+
+    @property
+    def takes_feedback(self) -> bool:
+        return bool(self.options["report_false_positives"])
+
+    def report_false_positive(self, remote_id: str, kind: str, at: datetime, *, retract: bool = False) -> None:
+        self.api.feedback(remote_id, kind, at, retract=retract)

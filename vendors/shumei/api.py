@@ -3,6 +3,7 @@
 import json
 import uuid
 from collections.abc import Mapping
+from datetime import datetime
 from typing import Any
 
 from vendors import control
@@ -12,7 +13,9 @@ from vendors.reasons import Reason
 from vendors.redaction import scrub
 from vendors.shumei import codes
 from vendors.shumei.submission import Submission
+from vendors.vocabulary import Kind
 
+FEEDBACK_HOST = "https://api-web.fengkongcloud.com"
 PATHS = {"v3": "/v3/saas/anti_fraud/{}", "v4": "/{}/v4"}
 
 
@@ -49,6 +52,19 @@ class ShumeiApi:
         if reply.integer("code") not in (codes.SUCCESS, codes.BAD_PARAMETER):
             raise codes.failure(reply, self.key)
         return reply
+
+    def feedback(self, request_id: str, kind: str, at: datetime, *, retract: bool) -> None:
+        """The `normal` route is the one that puts the frame on none of Shumei's lists."""
+        body: dict[str, Any] = {"requestId": request_id}
+        body["serviceId"] = "POST_VIDEOSTREAM_AUDIO" if kind == Kind.AUDIO else "POST_VIDEOSTREAM_IMG"
+        if not retract:
+            body |= {"type": "error", "timestamp": int(at.timestamp() * 1000)}
+        host = self.options["api_url"].rstrip("/") or FEEDBACK_HOST
+        url = f"{host}/api/feedback/{'cancel' if retract else 'normal/add'}"
+        headers = {"Content-Type": "application/json", "X-Accesskey": self.key["accessKey"]}
+        reply = control.read_reply(control.post(url, json.dumps(body).encode(), headers), "code")
+        if reply.integer("code") != codes.SUCCESS:
+            raise codes.failure(reply, self.key)
 
     def test(self) -> Reason:
         reply = self.close(RemoteWatch(uuid.uuid4().hex))

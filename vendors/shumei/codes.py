@@ -10,6 +10,7 @@ from vendors.redaction import scrub
 
 SUCCESS, BAD_PARAMETER = 1100, 1902
 FAILURES: dict[int | None, tuple[Reason, Blame]] = {
+    1101: (Reason("Shumei is getting too many requests."), Blame.PASSING),  # the feedback API's code for it
     1901: (Reason("Shumei is getting too many requests."), Blame.PASSING),
     BAD_PARAMETER: (Reason("Shumei rejected a parameter."), Blame.REQUEST),
     1903: (Reason("Shumei had a fault of its own."), Blame.PASSING),

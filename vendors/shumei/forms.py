@@ -60,7 +60,10 @@ class ShumeiChecks(StrictForm):
 
 
 class ShumeiOptions(ShumeiChecks, OptionsForm):
-    pass
+    report_false_positives = FlagField(
+        label=_("Report false positives"),
+        help_text=_("Tell Shumei what moderators allow. None of its lists is changed."),
+    )
 
 
 class ShumeiStreamOptions(ShumeiChecks):

@@ -1,4 +1,5 @@
 from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
 from typing import Any
 
 from django.utils.translation import gettext_lazy as _
@@ -8,7 +9,7 @@ from vendors.control import Blame, CallFailed, DomainPlan, RemoteWatch, Survey
 from vendors.events import Event
 from vendors.payload import decode, read_messages
 from vendors.reasons import Reason
-from vendors.tencent import cos, online, parser, signatures
+from vendors.tencent import cos, enforcement, online, parser, signatures
 from vendors.tencent.api import LiveApi
 from vendors.tencent.domains import DomainPlanner
 from vendors.tencent.forms import TencentCredentials, TencentDomain, TencentOptions
@@ -25,6 +26,7 @@ class TencentAdapter(Adapter):
     options_form = TencentOptions
     answers = {Outcome.STORED: {"code": 0}, Outcome.NOT_STORED: {"code": 1}, Outcome.REFUSED: {"code": 2}}
     redactor = parser.REDACTOR
+    longest_ban = timedelta(days=89)  # a day inside Tencent's limit, to allow for clocks
     domain_form = TencentDomain
 
     @property
@@ -71,3 +73,15 @@ class TencentAdapter(Adapter):
         if goal == "disconnected":
             return planner.disconnect()
         return planner.connect(callback_url, self.credentials.get("callback_key", ""), moderate=goal == "connected")
+
+    def locate(self, watch: RemoteWatch, domains: Sequence[Mapping[str, Any]]) -> RemoteWatch | None:
+        return enforcement.locate(watch, domains) if all(self.api_keys) else None
+
+    def on_air_since(self, watch: RemoteWatch) -> datetime | None:
+        return online.on_air_since(self.api, watch)
+
+    def cut(self, watch: RemoteWatch) -> None:
+        enforcement.cut(self.api, watch)
+
+    def ban(self, watch: RemoteWatch, until: datetime | None) -> None:
+        enforcement.ban(self.api, watch, until)

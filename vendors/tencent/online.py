@@ -30,6 +30,12 @@ def survey(api: LiveApi, watches: Sequence[RemoteWatch], domains: Sequence[Mappi
     )
 
 
+def on_air_since(api: LiveApi, watch: RemoteWatch) -> datetime | None:
+    reply = api.call("DescribeLiveStreamOnlineList", AppName=watch.address["app"], StreamName=watch.remote_name)
+    pushes = [_started(stream) for stream in reply.children("OnlineInfo")]
+    return min((push.at for push in pushes if push.at and push.origin.stream_name == watch.remote_name), default=None)
+
+
 def _listed(api: LiveApi, app: str) -> Iterator[Fields]:
     for page in range(1, MAX_PAGES + 1):
         reply = api.call(

@@ -3,6 +3,7 @@ import { command } from "../keys.js";
 import { toggleZoom, zoomBy } from "../zoom.js";
 import { desk, explain, keepCurrent, keepDraft, lose, note, onCase, renewMs, say, show, showFrom, words } from "./desk.js";
 import { ask } from "./dialogs.js";
+import { askViolation } from "./violation.js";
 
 const IDLE_POLL_MS = 600;
 const KEYS = {
@@ -47,11 +48,8 @@ function decide(ruling, word) {
 const onShownCase = {
   allow: () => decide({ verdict: "allow" }, words.allow),
   async violation() {
-    const dialog = document.getElementById("violation");
-    const suggested = dialog.querySelector(`[name=category][value="${desk.shown.dataset.category || "other"}"]`);
-    suggested.checked = true;
-    const form = await ask(dialog, suggested);
-    if (form) decide({ verdict: "violation", category: form.category.value, violating: [...desk.strip.marked] }, words.violation);
+    const ruling = await askViolation(desk.shown);
+    if (ruling) decide({ verdict: "violation", violating: [...desk.strip.marked], ...ruling }, words.violation);
   },
   skip: () => finish("skip", {}, words.skip),
   async escalate() {

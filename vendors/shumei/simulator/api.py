@@ -17,6 +17,8 @@ ROUTES = {
     "/v3/saas/anti_fraud/finish_videostream": ("close", "v3"),
     "/videostream/v4": ("submit", "v4"),
     "/finish_videostream/v4": ("close", "v4"),
+    "/api/feedback/normal/add": ("feedback", ""),
+    "/api/feedback/cancel": ("retract", ""),
 }
 TYPES = {
     "v3": {
@@ -72,7 +74,7 @@ class SimulatedShumei(SimulatedVendor):
         _require(request.path in ROUTES and request.method == "POST", "path")
         name, version = ROUTES[request.path]
         fields = json.loads(request.body)
-        if fields.get("accessKey") != self.credentials["access_key"]:
+        if (fields.get("accessKey") if version else request.headers["X-Accesskey"]) != self.credentials["access_key"]:
             raise Refused(9101, "无权限操作")
         return name, fields | {"version": version}
 
@@ -98,6 +100,15 @@ class SimulatedShumei(SimulatedVendor):
             return self.refusal(1902, "参数不合法: requestId")
         self.finish(task, wait=False)
         return {"code": 1100, "message": "成功", "requestId": uuid.uuid4().hex}
+
+    def do_feedback(self, fields: Message) -> Message:
+        _require(fields.get("type") == "error" and _is(fields.get("timestamp"), int), "type")
+        return self.do_retract(fields)
+
+    def do_retract(self, fields: Message) -> Message:
+        _require("_" in fields.get("requestId", ""), "requestId")
+        _require(fields.get("serviceId") in ("POST_VIDEOSTREAM_IMG", "POST_VIDEOSTREAM_AUDIO"), "serviceId")
+        return {"code": "1100", "message": "成功"}
 
     def see(self, task: Task, seen: Sighting) -> None:
         if not seen.is_clean or task.request["data"].get("returnAllImg"):

@@ -6,7 +6,7 @@ import time
 import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import partialmethod
 
 from vendors.simulation.server import Request
@@ -38,6 +38,7 @@ class SimulatedTencent(SimulatedVendor):
         self.rules: dict[str, list[Message]] = {"Snapshot": [], "Callback": []}
         self.template_ids = itertools.count(1000)
         self.online: dict[str, Push] = {}
+        self.forbidden: dict[str, datetime] = {}
 
     def read(self, request: Request) -> tuple[str, Message]:
         schema.check_signature(request, self.credentials["secret_id"], self.credentials["secret_key"])
@@ -113,12 +114,39 @@ class SimulatedTencent(SimulatedVendor):
                 "PublishTimeList": [{"PublishTime": f"{datetime.fromtimestamp(push.began, UTC):%Y-%m-%dT%H:%M:%SZ}"}],
             }
             for push in self.online.values()
-            if fields.get("AppName", push.app) == push.app and fields.get("DomainName", push.domain) == push.domain
+            if fields.get("StreamName", push.name) == push.name
+            and fields.get("AppName", push.app) == push.app
+            and fields.get("DomainName", push.domain) == push.domain
         ]
         page, size = fields.get("PageNum", 1), fields.get("PageSize", 10)
         return _response(
             OnlineInfo=listed[(page - 1) * size : page * size], TotalNum=len(listed), TotalPage=-(-len(listed) // size)
         )
+
+    def do_DropLiveStream(self, fields: Message) -> Message:
+        push = self.online.get(fields["StreamName"])
+        if push and (push.domain, push.app) == (fields["DomainName"], fields["AppName"]):
+            self.end_push(push.name, wait=False)
+        return _response()
+
+    def do_ForbidLiveStream(self, fields: Message) -> Message:
+        now = datetime.now(UTC)
+        until = (
+            datetime.strptime(fields["ResumeTime"], "%Y-%m-%dT%H:%M:%S%z")
+            if "ResumeTime" in fields
+            else now + timedelta(7)
+        )
+        if not now - timedelta(seconds=2) < until <= now + timedelta(90):
+            raise Refused("InvalidParameterValue", "ResumeTime")
+        self.forbidden[fields["StreamName"]] = until
+        return self.do_DropLiveStream(fields)
+
+    def do_ResumeLiveStream(self, fields: Message) -> Message:
+        self.forbidden.pop(fields["StreamName"], None)
+        return _response()
+
+    def is_forbidden(self, name: str) -> bool:
+        return name in self.forbidden and self.forbidden[name] > datetime.now(UTC)
 
     def _known(self, kind: str, fields: Message) -> int:
         if fields["TemplateId"] not in self.templates[kind]:

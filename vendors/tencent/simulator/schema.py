@@ -33,6 +33,9 @@ ACTIONS = {
         for kind in ("Snapshot", "Callback")
         for things in ("Templates", "Rules")
     },
+    "DropLiveStream": ("DomainName AppName StreamName", ""),
+    "ResumeLiveStream": ("DomainName AppName StreamName", ""),
+    "ForbidLiveStream": ("DomainName AppName StreamName", "ResumeTime Reason"),
     "DescribeLiveStreamOnlineList": ("", "DomainName AppName StreamName PageNum PageSize"),
 }
 RANGES = {

@@ -1,0 +1,78 @@
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import URLPattern, path, reverse
+from django.utils.text import format_lazy
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_POST
+
+from moderation.enforcement import sending, webhooks
+from moderation.models import EventType, Webhook
+from moderation.models.enforcement import enforcement_events
+from moderation.web.admin_site import show_secret
+
+
+class WebhookForm(forms.ModelForm):
+    address = forms.CharField(label=_("URL"), max_length=2000, validators=[webhooks.validate_url])
+    chosen = forms.MultipleChoiceField(
+        label=_("Events"),
+        choices=[(event.value, format_lazy("{} ({})", event.label, event.value)) for event in EventType],
+        widget=forms.CheckboxSelectMultiple,
+        initial=enforcement_events,
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.initial.update(address=self.instance.url, chosen=self.instance.events)
+
+    def save(self, commit: bool = True) -> Any:
+        self.instance.url, self.instance.events = self.cleaned_data["address"], self.cleaned_data["chosen"]
+        return super().save(commit)
+
+
+@admin.register(Webhook)
+class WebhookAdmin(admin.ModelAdmin):
+    form = WebhookForm
+    fields = ("address", "chosen", "enabled")
+    list_display = ["__str__", "enabled", "created_at"]
+    actions = None
+
+    def response_add(self, request: HttpRequest, obj: Webhook, post_url_continue: str | None = None) -> HttpResponse:
+        return _show_secret(request, obj)
+
+    def get_urls(self) -> list[URLPattern]:
+        guard = self.admin_site.admin_view
+        return [
+            path("<int:pk>/test/", guard(_test), name="moderation_webhook_test"),
+            path("<int:pk>/rotate/", guard(_rotate), name="moderation_webhook_rotate"),
+            *super().get_urls(),
+        ]
+
+
+def _show_secret(request: HttpRequest, webhook: Webhook) -> HttpResponse:
+    hint = _("Give this to the receiver, to check signatures with. Any earlier secret signs too for one more day.")
+    return show_secret(
+        request,
+        _("The webhook's secret"),
+        webhook.secret,
+        hint,
+        reverse("admin:moderation_webhook_change", args=[webhook.pk]),
+    )
+
+
+@require_POST
+def _test(request: HttpRequest, pk: int) -> HttpResponse:
+    if error := sending.ping(get_object_or_404(Webhook, pk=pk)).error:
+        messages.error(request, _("The test failed. %(reason)s") % {"reason": error})
+    else:
+        messages.success(request, _("The receiver accepted a test message."))
+    return redirect("admin:moderation_webhook_change", pk)
+
+
+@require_POST
+def _rotate(request: HttpRequest, pk: int) -> HttpResponse:
+    webhooks.rotate_secret(webhook := get_object_or_404(Webhook, pk=pk))
+    return _show_secret(request, webhook)

@@ -1,0 +1,105 @@
+"""Work through the actions. Those of one stream's decisions reach each target in the order in which they were made."""
+
+from datetime import timedelta
+
+from django.db import transaction
+from django.db.models import Exists, F, OuterRef, Q, QuerySet
+from django.db.models.lookups import IsNull
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from moderation.conflicts import Conflict
+from moderation.enforcement import deeds, events, webhooks
+from moderation.enforcement.events import KEEP_TRYING, TASK
+from moderation.models import Action, ActionStatus, Attempt, Decision, EventType, VendorDeed, Webhook
+from moderation.models.enforcement import PING
+from moderation.work import due
+from moderation.work.nudge import nudge, nudge_at
+from vendors.control import Blame, CallFailed
+
+LEASE_SECONDS = 25  # a late cut makes two calls
+THREADS_PER_LANE = 4
+RETRY_SECONDS = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600)
+LONG_PAUSE = timedelta(minutes=1)
+ENFORCING = (VendorDeed.CUT, VendorDeed.BAN, EventType.DECISION_MADE)
+
+
+def send_due() -> None:
+    due.drain(TASK, _waiting, _attempt, seconds=LEASE_SECONDS)
+
+
+def _waiting() -> QuerySet[Action]:
+    unfinished = Action.objects.filter(due_at__isnull=False, decision__isnull=False)
+    ahead = unfinished.filter(lane=OuterRef("lane"), stream=OuterRef("stream"), pk__lt=OuterRef("pk"))
+    ready = Action.objects.filter(Q(decision=None) | ~Exists(ahead))
+    # Decisions go before announcements, and what is new before what has been failing.
+    return due.without_busy(ready.order_by(IsNull(F("decision"), True), "attempts", "pk"), "lane", THREADS_PER_LANE)
+
+
+def _attempt(action: Action) -> None:
+    row = due.held(action)
+    if action.status == ActionStatus.CANCELLED:  # while a worker that has since died was holding it
+        due.settle(row)
+        return
+    try:
+        (deeds.perform if action.account_id else webhooks.send)(action)
+    except deeds.Overtaken as news:
+        due.settle(row, status=ActionStatus.CANCELLED, error=news.reason, unsent_attempts=F("unsent_attempts") + 1)
+    except CallFailed as failure:
+        _failed(action, failure)
+    else:
+        _done(action)
+
+
+@transaction.atomic
+def _done(action: Action) -> None:
+    now = timezone.now()
+    due.settle(due.held(action), status=ActionStatus.DONE, done_at=now)
+    Attempt.objects.create(action=action)
+    if action.kind in ENFORCING:
+        Decision.objects.filter(pk=action.decision_id or 0, enforced_at=None).update(enforced_at=now)
+    # The other side is back, so what has been backing off need not wait its hour out.
+    tried_lately = Attempt.objects.filter(action=OuterRef("pk"), at__gt=now - LONG_PAUSE)
+    sleeping = Action.objects.filter(lane=action.lane, due_at__gt=now + LONG_PAUSE).exclude(Exists(tried_lately))
+    Action.objects.filter(
+        pk__in=list(sleeping.select_for_update(skip_locked=True).values_list("pk", flat=True)[:500])
+    ).update(due_at=now)
+
+
+@transaction.atomic
+def _failed(action: Action, failure: CallFailed) -> None:
+    row = due.held(action)
+    row.update(unsent_attempts=F("unsent_attempts") + int(not failure.may_have_acted))
+    Attempt.objects.create(action=action, error=failure.reason)
+    pending = row.filter(status=ActionStatus.PENDING)
+    if failure.blame == Blame.REQUEST or timezone.now() >= action.give_up_at:
+        due.settle(pending, status=ActionStatus.FAILED, error=failure.reason)
+    else:
+        due.put_off(pending, next_try := due.next_try(action.attempts, RETRY_SECONDS), error=failure.reason)
+        nudge_at(TASK, next_try)
+    due.settle(row, error=failure.reason)  # reaches it only if it was cancelled meanwhile
+
+
+def retry(action: Action) -> None:
+    """Try now, and for three more days."""
+    unfinished = Action.objects.filter(pk=action.pk, status__in=[ActionStatus.PENDING, ActionStatus.FAILED])
+    now = timezone.now()
+    if not unfinished.update(status=ActionStatus.PENDING, due_at=now, give_up_at=now + KEEP_TRYING):
+        raise Conflict(_("This action is already done or cancelled."))
+    nudge(TASK)
+
+
+def give_up(action: Action) -> None:
+    unfinished = Action.objects.filter(pk=action.pk, status__in=[ActionStatus.PENDING, ActionStatus.FAILED])
+    if not unfinished.filter(lease=None).update(status=ActionStatus.CANCELLED, due_at=None):
+        raise Conflict(_("This action is being sent right now, or is already done or cancelled."))
+
+
+def ping(webhook: Webhook) -> Action:
+    """Send one test message now. It is logged like any other, and not retried."""
+    action = events.draft(PING, webhook_id=webhook.pk, attempts=1, due_at=None)
+    action.give_up_at = timezone.now()
+    action.save()
+    _attempt(action)
+    action.refresh_from_db()
+    return action

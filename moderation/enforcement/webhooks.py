@@ -1,0 +1,81 @@
+"""Sign and send a webhook message, as Standard Webhooks lays down."""
+
+import json
+from datetime import timedelta
+from typing import Any
+
+import standardwebhooks
+from django.core.exceptions import ValidationError
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from moderation.enforcement.deeds import Overtaken
+from moderation.models import Action, ActionKind, Ban, Decision, EventType, Webhook
+from moderation.models.enforcement import new_secret
+from moderation.review.serializers import DecisionSerializer
+from moderation.watches.lifecycle import on_air
+from vendors import outgoing
+from vendors.control import Blame, CallFailed
+from vendors.forms import validate_http_url
+from vendors.reasons import Reason
+
+DEADLINE_SECONDS = 10
+MAX_REPLY_BYTES = 2**20
+OLD_SECRET_TIME = timedelta(hours=24)
+
+
+def validate_url(url: str) -> None:
+    validate_http_url(url)
+    if outgoing.is_plainly_private(url):
+        raise ValidationError(_("This is a private address. List its host in FRAMEWATCH_PRIVATE_HOSTS first."))
+
+
+def rotate_secret(webhook: Webhook) -> None:
+    """Messages carry both signatures for a day, so that the receiver can change over without missing one."""
+    webhook.old_secret, webhook.secret = webhook.secret, new_secret()
+    webhook.old_secret_until = timezone.now() + OLD_SECRET_TIME
+    webhook.save()
+
+
+def send(action: Action) -> None:
+    webhook, now = action.webhook, timezone.now()
+    if webhook is None or not webhook.enabled:
+        raise Overtaken(Reason("The webhook has been disabled or deleted."))
+    data = action.payload or (_decision_data(action.decision, action.kind) if action.decision else {})
+    body = json.dumps({"type": action.kind, "timestamp": action.created_at.isoformat(), "data": data})
+    message_id = f"msg_{action.message_id.hex}"
+    secrets = [
+        webhook.secret,
+        *([webhook.old_secret] if webhook.old_secret_until and webhook.old_secret_until > now else []),
+    ]
+    headers = {
+        "Content-Type": "application/json",
+        "webhook-id": message_id,
+        "webhook-timestamp": str(int(now.timestamp())),
+        "webhook-signature": " ".join(
+            standardwebhooks.Webhook(secret).sign(message_id, now, body) for secret in secrets
+        ),
+    }
+    try:
+        reply = outgoing.post(
+            webhook.url, body.encode(), headers=headers, seconds=DEADLINE_SECONDS, max_bytes=MAX_REPLY_BYTES
+        )
+    except outgoing.RequestFailed as failure:
+        raise CallFailed(failure.reason, Blame.PASSING, may_have_acted=failure.connected) from None
+    if not 200 <= reply.status < 300:
+        reason = Reason("%(host)s answered with HTTP status %(status)s.", host=webhook, status=reply.status)
+        raise CallFailed(reason, Blame.PASSING, may_have_acted=True)
+
+
+def _decision_data(decision: Decision, event: str) -> dict[str, Any]:
+    """As things stand at sending, which may be days after the decision."""
+    standing = Ban.objects.filter(stream=decision.stream_id, lifted_at=None, until__gt=timezone.now()).order_by("until")
+    banned_until = standing.values_list("until", flat=True).last()
+    if decision.action == ActionKind.CUT:
+        still_applies = on_air().filter(stream=decision.stream_id, broadcast=decision.broadcast).exists()
+    else:
+        still_applies = standing.filter(decision=decision).exists() or decision.action == ActionKind.WARN
+    return dict(DecisionSerializer(decision).data) | {
+        "enforce": event == EventType.DECISION_MADE and decision.stream.is_named and still_applies,
+        "banned_until": banned_until.isoformat() if banned_until else None,
+    }

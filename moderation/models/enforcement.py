@@ -1,0 +1,131 @@
+import base64
+import secrets
+import uuid
+from urllib.parse import urlsplit
+
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from moderation.models.decisions import Decision
+from moderation.models.due import DueWork
+from moderation.models.streams import Stream, Watch
+from moderation.models.users import User
+from vendors.fields import EncryptedJSONField, ReasonField
+from vendors.models import Account
+
+
+class EventType(models.TextChoices):
+    DECISION_MADE = "decision.made", _("A decision is made")
+    DECISION_UNDONE = "decision.undone", _("A decision is undone")
+    BAN_LIFTED = "ban.lifted", _("A ban is lifted early")
+    APPEAL_RESOLVED = "appeal.resolved", _("An appeal is resolved")
+    CASE_OPENED = "case.opened", _("A case opens")
+    CASE_OVERDUE = "case.overdue", _("A case is overdue")
+    WATCH_FAILED = "watch.failed", _("A watch fails")
+
+
+def enforcement_events() -> list[str]:
+    return EventType.values[:4]
+
+
+def new_secret() -> str:
+    return "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
+
+
+class Webhook(models.Model):
+    url = EncryptedJSONField(editable=False)  # it may hold a token
+    events = models.JSONField(default=enforcement_events, editable=False)
+    enabled = models.BooleanField(_("enabled"), default=True)
+    secret = EncryptedJSONField(default=new_secret, editable=False)
+    old_secret = EncryptedJSONField(null=True, editable=False)
+    old_secret_until = models.DateTimeField(_("the old secret signs until"), null=True, editable=False)
+    created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
+
+    class Meta:
+        verbose_name = _("webhook")
+        verbose_name_plural = _("webhooks")
+
+    def __str__(self) -> str:
+        return urlsplit(self.url or "").netloc.rpartition("@")[2]
+
+
+class Ban(models.Model):
+    """Vendors cannot list their bans, and limit their length, so this is the record."""
+
+    stream = models.ForeignKey(Stream, models.PROTECT, related_name="bans")
+    decision = models.OneToOneField(Decision, models.CASCADE, related_name="ban")
+    until = models.DateTimeField(db_index=True)
+    renew_at = models.DateTimeField(null=True, db_index=True)  # when a vendor's shorter ban must be extended
+    lifted_at = models.DateTimeField(null=True)
+    lifted_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+
+    @property
+    def is_active(self) -> bool:
+        return self.lifted_at is None and self.until > timezone.now()
+
+
+class ActionStatus(models.TextChoices):
+    PENDING = "pending", _("Pending")
+    DONE = "done", _("Done")
+    FAILED = "failed", _("Failed")
+    CANCELLED = "cancelled", _("Cancelled")
+
+
+class VendorDeed(models.TextChoices):
+    CUT = "cut", _("Cut")
+    BAN = "ban", _("Ban")
+    LIFT = "lift", _("Lift the ban")
+    FEEDBACK = "feedback", _("Report a false positive")
+    RETRACT = "retract", _("Take the report back")
+
+
+PING = "ping"
+
+
+def action_kinds() -> list[tuple[str, object]]:
+    return [*VendorDeed.choices, *EventType.choices, (PING, _("Test"))]
+
+
+class Action(DueWork):
+    """One thing to do outside, at a vendor or through a webhook, retried until it is done."""
+
+    kind = models.CharField(max_length=32, choices=action_kinds)
+    status = models.CharField(max_length=16, choices=ActionStatus, default=ActionStatus.PENDING)
+    webhook = models.ForeignKey(Webhook, models.SET_NULL, null=True, related_name="actions")
+    account = models.ForeignKey(Account, models.PROTECT, null=True, related_name="+", db_index=False)
+    lane = models.CharField(max_length=32)  # names the webhook or account, for order and for sharing out threads
+    stream = models.ForeignKey(Stream, models.CASCADE, null=True, related_name="actions")
+    decision = models.ForeignKey(Decision, models.CASCADE, null=True, related_name="actions")
+    watch = models.ForeignKey(Watch, models.SET_NULL, null=True, related_name="+")  # the broadcast that it is meant for
+    payload = models.JSONField(default=dict)
+    message_id = models.UUIDField(default=uuid.uuid4)
+
+    created_at = models.DateTimeField(default=timezone.now)
+    give_up_at = models.DateTimeField()
+    done_at = models.DateTimeField(null=True)
+    unsent_attempts = models.PositiveIntegerField(default=0)  # those that certainly never reached the other side
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["lane", "stream"], condition=Q(due_at__isnull=False), name="action_due"),
+            models.Index(fields=["id"], condition=Q(status="failed"), name="action_failed"),
+        ]
+
+    @property
+    def target(self) -> str:
+        return self.account.vendor if self.account else "webhook"
+
+    @property
+    def may_have_arrived(self) -> bool:
+        return self.status == ActionStatus.DONE or self.attempts > self.unsent_attempts
+
+
+class Attempt(models.Model):
+    action = models.ForeignKey(Action, models.CASCADE, related_name="log")
+    at = models.DateTimeField(default=timezone.now)
+    error = ReasonField(null=True)
+
+    class Meta:
+        ordering = ["-id"]

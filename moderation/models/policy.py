@@ -1,0 +1,58 @@
+import re
+from typing import NamedTuple
+
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+LADDER_STEP = re.compile(r"(none|warn|cut)|ban\s*([1-9][0-9]{0,2})\s*([mhd])")
+UNIT_SECONDS = {"m": 60, "h": 3600, "d": 86400}
+
+
+class Step(NamedTuple):
+    action: str
+    ban_seconds: int | None = None
+
+
+def parse_ladder(text: str) -> list[Step]:
+    steps = []
+    for part in text.lower().replace("，", ",").split(","):
+        if not (match := LADDER_STEP.fullmatch(part.strip())):
+            message = _(
+                "“%(step)s” is not a step. Write none, warn, cut, or a ban such as “ban 30m”, “ban 2h” or “ban 7d”."
+            )
+            raise ValidationError(message, params={"step": part.strip()})
+        steps.append(Step(match[1]) if match[1] else Step("ban", int(match[2]) * UNIT_SECONDS[match[3]]))
+    return steps
+
+
+def validate_ladder(text: str) -> None:
+    parse_ladder(text)
+
+
+class Policy(models.Model):
+    """The settings that leads change. There is one row, and none until something is changed."""
+
+    ladder = models.CharField(
+        _("strike ladder"),
+        max_length=200,
+        default="warn, cut, ban 1d",
+        validators=[validate_ladder],
+        help_text=_("What to suggest for a stream's first violation, its second, and so on. The last step repeats."),
+    )
+    strike_days = models.PositiveSmallIntegerField(
+        _("days until a strike expires"), default=30, validators=[MaxValueValidator(3650)]
+    )
+    automatic_cap = models.PositiveSmallIntegerField(
+        _("automatic cuts and bans a minute"), default=10, help_text=_("Any more go to people instead.")
+    )
+    repeat_seconds = models.PositiveSmallIntegerField(
+        _("seconds not to ask twice"),
+        default=600,
+        help_text=_("After an allow, near-identical frames stay out of the queue for this long. 0 turns it off."),
+    )
+
+    @classmethod
+    def current(cls) -> "Policy":
+        return cls.objects.filter(pk=1).first() or cls(pk=1)

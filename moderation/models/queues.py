@@ -1,0 +1,38 @@
+from django.db import models
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from moderation.models.users import User
+
+BUILT_IN_QUEUES = {"default": _("Main queue"), "escalated": _("Escalated"), "restricted": _("Restricted")}
+
+
+class Queue(models.Model):
+    DEFAULT = "default"
+    ESCALATED = "escalated"
+    RESTRICTED = "restricted"
+
+    name = models.SlugField(_("name"), unique=True, allow_unicode=True)
+    leads_only = models.BooleanField(_("leads only"), default=False, help_text=_("Only leads and admins review it."))
+    members_only = models.BooleanField(
+        _("members only"), default=False, help_text=_("Only its members and admins can see its findings and evidence.")
+    )
+    target_seconds = models.PositiveIntegerField(
+        _("target waiting time"), default=120, help_text=_("In seconds. A case that waits longer is overdue.")
+    )
+    members = models.ManyToManyField(User, related_name="queues", blank=True, verbose_name=_("members"))
+    # A members-only queue escalates to a twin with the same members, so that no other lead sees its cases.
+    escalated_from = models.OneToOneField("self", models.PROTECT, null=True, related_name="+", editable=False)
+
+    class Meta:
+        verbose_name = _("queue")
+        verbose_name_plural = _("queues")
+
+    def __str__(self) -> str:
+        if self.escalated_from:
+            return gettext("%(queue)s, escalated") % {"queue": self.escalated_from}
+        return str(BUILT_IN_QUEUES.get(self.name, self.name))
+
+    @property
+    def is_restricted(self) -> bool:
+        return self.members_only or self.escalated_from_id is not None

@@ -1,0 +1,135 @@
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+from django.urls import reverse
+from django.utils import timezone
+from django.utils.functional import Promise
+from django.utils.translation import gettext_lazy as _
+
+from moderation.models.queues import Queue
+from moderation.models.verdicts import MAX_BAN_SECONDS, ActionKind
+from vendors.models import Account
+from vendors.registry import vendor_choices
+from vendors.vocabulary import Category, Kind, Suggestion
+
+CONDITIONS = (
+    *("vendor", "account", "stream_pattern", "kind", "category", "code", "suggestion", "min_score", "max_score"),
+    *("keyword", "burst_count", "burst_seconds", "vendors_agree"),
+)
+OUTCOME = ("outcome", "queue", "priority", "action", "ban_seconds")
+
+
+def _between(lowest: float, highest: float) -> list[Any]:
+    return [MinValueValidator(lowest), MaxValueValidator(highest)]
+
+
+class RuleMode(models.TextChoices):
+    OFF = "off", _("Off")
+    SHADOW = "shadow", _("In shadow")
+    ON = "on", _("On")
+
+
+class RuleOutcome(models.TextChoices):
+    QUEUE = "queue", _("Send to a queue")
+    ALLOW = "allow", _("Allow")
+    VIOLATION = "violation", _("Violation")
+
+
+class Rule(models.Model):
+    """A finding meets a rule when it meets every condition that is filled in."""
+
+    name = models.CharField(_("name"), max_length=100)
+    position = models.IntegerField(
+        _("position"), default=0, help_text=_("Lower comes first. The first rule that matches wins.")
+    )
+    mode = models.CharField(
+        _("mode"),
+        max_length=8,
+        choices=RuleMode,
+        default=RuleMode.OFF,
+        help_text=_("In shadow, it only records what it would do."),
+    )
+
+    vendor = models.CharField(_("vendor"), max_length=32, choices=vendor_choices, blank=True)
+    account = models.ForeignKey(
+        Account, models.PROTECT, null=True, blank=True, related_name="+", verbose_name=_("account")
+    )
+    stream_pattern = models.CharField(
+        _("stream name"), max_length=255, blank=True, help_text=_("* stands for anything, ? for one character.")
+    )
+    kind = models.CharField(_("kind"), max_length=16, choices=Kind, blank=True)
+    category = models.CharField(_("category"), max_length=16, choices=Category, blank=True)
+    code = models.CharField(_("vendor's code"), max_length=255, blank=True, help_text=_("Of a label or sub-label."))
+    suggestion = models.CharField(
+        _("suggestion"), max_length=16, choices=Suggestion, blank=True, help_text=_("Empty means review or block.")
+    )
+    min_score = models.FloatField(
+        _("score at least"), null=True, blank=True, validators=_between(0, 1), help_text=_("From 0 to 1.")
+    )
+    max_score = models.FloatField(_("score at most"), null=True, blank=True, validators=_between(0, 1))
+    keyword = models.CharField(
+        _("keyword"), max_length=255, blank=True, help_text=_("In the text, or among the vendor's keywords.")
+    )
+    burst_count = models.PositiveSmallIntegerField(
+        _("at least this many such findings"), null=True, blank=True, validators=_between(2, 1000)
+    )
+    burst_seconds = models.PositiveSmallIntegerField(
+        _("within this many seconds"), null=True, blank=True, validators=_between(1, 3600)
+    )
+    vendors_agree = models.BooleanField(
+        _("two vendors agree"),
+        default=False,
+        help_text=_("Another flagged the same category on the stream within a minute."),
+    )
+
+    outcome = models.CharField(_("outcome"), max_length=16, choices=RuleOutcome, default=RuleOutcome.QUEUE)
+    queue = models.ForeignKey(Queue, models.PROTECT, null=True, blank=True, related_name="+", verbose_name=_("queue"))
+    priority = models.SmallIntegerField(
+        _("priority"), default=0, validators=_between(-9, 9), help_text=_("From -9 to 9. Higher is reviewed first.")
+    )
+    action = models.CharField(_("action"), max_length=16, choices=ActionKind, default=ActionKind.NONE)
+    ban_seconds = models.PositiveIntegerField(
+        _("seconds of ban"), null=True, blank=True, validators=_between(1, MAX_BAN_SECONDS)
+    )
+    created_at = models.DateTimeField(default=timezone.now, editable=False)
+
+    class Meta:
+        ordering = ["position", "id"]
+
+    def __str__(self) -> str:
+        return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("rule", args=[self.pk])
+
+    @property
+    def conditions(self) -> dict[str, Any]:
+        """Those that are filled in, as plain values."""
+        values = {name: getattr(self, name) for name in CONDITIONS} | {"account": self.account and self.account.name}
+        return {name: value for name, value in values.items() if value not in (None, "") and value is not False}
+
+    def clean(self) -> None:
+        is_automatic, scores = self.outcome != RuleOutcome.QUEUE, (self.min_score, self.max_score)
+        faults = {
+            "burst_seconds": (self.burst_count is None) != (self.burst_seconds is None)
+            and _("The count and the seconds go together."),
+            "max_score": scores[0] is not None
+            and scores[1] is not None
+            and scores[0] > scores[1]
+            and _("This is below the lowest score."),
+            "suggestion": self.suggestion == Suggestion.PASS
+            and (self.burst_count or self.vendors_agree or self.outcome == RuleOutcome.ALLOW)
+            and _("Findings that pass cannot be counted, compared or allowed."),
+            "outcome": is_automatic
+            and not self.conditions
+            and _("A rule that decides by itself needs at least one condition."),
+            "action": self.action != ActionKind.NONE
+            and self.outcome != RuleOutcome.VIOLATION
+            and _("Only a violation can have an action."),
+            "ban_seconds": (self.action == ActionKind.BAN) != (self.ban_seconds is not None)
+            and _("A ban needs a length, and only a ban has one."),
+        }
+        if any(faults.values()):
+            raise ValidationError({name: fault for name, fault in faults.items() if isinstance(fault, Promise)})

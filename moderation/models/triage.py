@@ -1,0 +1,23 @@
+from django.db import models
+
+from moderation.models.findings import Finding
+from moderation.models.queues import Queue
+from moderation.models.rules import Rule
+
+
+class ShadowHit(models.Model):
+    """A rule in shadow would have taken this finding."""
+
+    rule = models.ForeignKey(Rule, models.CASCADE, related_name="shadow_hits")
+    finding = models.ForeignKey(Finding, models.CASCADE, related_name="+")
+
+
+class Hold(models.Model):
+    """A finding that may repeat an allowed one waits here for a moment, until our copy of its frame can be compared."""
+
+    finding = models.OneToOneField(Finding, models.CASCADE, related_name="+")
+    until = models.DateTimeField()
+    # Where it goes if it is no repeat.
+    queue = models.ForeignKey(Queue, models.CASCADE, related_name="+")
+    priority = models.SmallIntegerField(default=0)
+    why = models.JSONField(null=True)

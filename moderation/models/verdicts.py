@@ -1,0 +1,19 @@
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+MAX_BAN_SECONDS = 10 * 365 * 24 * 3600
+
+
+class Verdict(models.TextChoices):
+    ALLOW = "allow", _("Allow")
+    VIOLATION = "violation", _("Violation")
+
+
+class ActionKind(models.TextChoices):
+    NONE = "none", _("No action")
+    WARN = "warn", _("Warn")
+    CUT = "cut", _("Cut")
+    BAN = "ban", _("Ban")
+
+
+STOPPING_ACTIONS = (ActionKind.CUT, ActionKind.BAN)

@@ -1,0 +1,117 @@
+"""Whether a finding meets a rule. Intake and trial runs share this, so a trial shows what would really happen."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from fnmatch import fnmatchcase
+from typing import Any
+
+from moderation.models import Finding, Label, Rule, RuleOutcome
+from vendors.vocabulary import Suggestion
+
+AGREEMENT_WINDOW = timedelta(seconds=60)
+
+
+@dataclass(frozen=True)
+class Fact:
+    finding: Finding
+    labels: Sequence[Label]
+    vendor: str
+
+
+def look_back(rules: Sequence[Rule]) -> timedelta:
+    """How much of a stream's past these rules can ask about."""
+    windows = [timedelta(seconds=rule.burst_seconds or 0) for rule in rules]
+    return max([*windows, *(AGREEMENT_WINDOW for rule in rules if rule.vendors_agree)], default=timedelta())
+
+
+class Matcher:
+    """Feed it a stream's findings in order of arrival."""
+
+    def __init__(self, rules: Sequence[Rule]) -> None:
+        self.window = look_back(rules)
+        self.past: dict[int, list[Fact]] = defaultdict(list)
+
+    def remember(self, fact: Fact) -> None:
+        if self.window and fact.finding.suggestion != Suggestion.PASS:
+            horizon = fact.finding.received_at - 2 * self.window
+            past = self.past[fact.finding.stream_id]
+            past[:] = [*(old for old in past if old.finding.received_at > horizon), fact]
+
+    def why(self, rule: Rule, fact: Fact) -> dict[str, Any] | None:
+        """A record of the match that outlives the rule, or None."""
+        labels = _meeting_labels(rule, fact)
+        if labels is None:
+            return None
+        why: dict[str, Any] = {"id": rule.pk, "name": rule.name, "conditions": rule.conditions}
+        why["category"] = labels[0].category if labels else ""
+        why["score"] = max((label.score for label in labels if label.score is not None), default=None)
+        if rule.burst_count:
+            alike = [
+                old
+                for old in self._near(fact, timedelta(seconds=rule.burst_seconds or 0))
+                if _meeting_labels(rule, old) is not None
+            ]
+            why["count"] = _most_within([fact, *alike], timedelta(seconds=rule.burst_seconds or 0))
+            if why["count"] < rule.burst_count:
+                return None
+        if rule.vendors_agree:
+            categories = {label.category for label in labels}
+            others = [old for old in self._near(fact, AGREEMENT_WINDOW) if old.vendor != fact.vendor]
+            if not any(label.category in categories for old in others for label in old.labels):
+                return None
+        return why
+
+    def _near(self, fact: Fact, window: timedelta) -> list[Fact]:
+        at = fact.finding.captured_at
+        return [old for old in self.past[fact.finding.stream_id] if abs(old.finding.captured_at - at) <= window]
+
+
+def _most_within(facts: list[Fact], window: timedelta) -> int:
+    """Findings arrive out of order, so those near the new one need not be near each other."""
+    times = sorted(fact.finding.captured_at for fact in facts)
+    return max(bisect_right(times, start + window) - index for index, start in enumerate(times))
+
+
+def _meeting_labels(rule: Rule, fact: Fact) -> list[Label] | None:
+    """Category, code and score must all hold for one label: a sure advert does not make a doubtful nude sure."""
+    finding = fact.finding
+    is_wanted = finding.suggestion == rule.suggestion if rule.suggestion else finding.suggestion != Suggestion.PASS
+    if not (
+        is_wanted
+        and rule.vendor in ("", fact.vendor)
+        and rule.account_id in (None, finding.account_id)
+        and rule.kind in ("", finding.kind)
+        and (not rule.stream_pattern or fnmatchcase(finding.stream.name, rule.stream_pattern.replace("[", "[[]")))
+        and (not rule.keyword or _mentions(fact, rule.keyword.casefold()))
+    ):
+        return None
+    labels = [label for label in fact.labels if _meets(rule, label)]
+    asks_of_labels = rule.category or rule.code or rule.min_score is not None or rule.max_score is not None
+    if asks_of_labels and not labels:
+        return None
+    # An allow is for the whole finding, so nothing else may have been seen in it.
+    if rule.outcome == RuleOutcome.ALLOW and not all(_is_excused(rule, label, labels) for label in fact.labels):
+        return None
+    return labels
+
+
+def _meets(rule: Rule, label: Label) -> bool:
+    return (
+        rule.category in ("", label.category)
+        and rule.code.casefold() in ("", label.code.casefold(), label.sub_label.casefold())
+        and (rule.min_score is None or (label.score is not None and label.score >= rule.min_score))
+        and (rule.max_score is None or (label.score is not None and label.score <= rule.max_score))
+    )
+
+
+def _is_excused(rule: Rule, label: Label, meeting: list[Label]) -> bool:
+    is_too_sure = rule.max_score is not None and (label.score or 0) > rule.max_score
+    return not is_too_sure and any(label.category == met.category for met in meeting)
+
+
+def _mentions(fact: Fact, keyword: str) -> bool:
+    texts = [fact.finding.text, *(word for label in fact.labels for word in label.keywords)]
+    return any(keyword in text.casefold() for text in texts)

@@ -1,0 +1,65 @@
+"""How a rule would have done, set against what people decided."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+
+from django.utils import timezone
+
+from moderation.models import Coverage, Rule, RuleOutcome, User
+from moderation.review import visibility
+from moderation.review.routing import is_sensitive
+from moderation.rules.matching import Fact, Matcher
+from vendors.models import Account
+from vendors.vocabulary import Suggestion
+
+DAYS = 30
+MOST_FINDINGS = 5000
+EXAMPLES = 12
+
+
+@dataclass(frozen=True)
+class Trial:
+    examined: int
+    matched: int
+    decided: int  # by people, and not undone
+    agreed: int
+    examples: list[int]  # the ids of findings, those that people disagreed on first
+
+    @property
+    def agreement(self) -> float | None:
+        return self.agreed / self.decided if self.decided else None
+
+
+def try_rule(rule: Rule, user: User) -> Trial:
+    """Run the rule alone over the latest findings. It changes nothing."""
+    findings = visibility.findings(user).filter(received_at__gte=timezone.now() - timedelta(days=DAYS))
+    findings = (
+        findings.filter(suggestion=Suggestion.PASS)
+        if rule.suggestion == Suggestion.PASS
+        else findings.filter(case__isnull=False)
+    )
+    latest = findings.select_related("stream").defer("details", "regions").prefetch_related("labels").order_by("-pk")
+    examined = list(latest[:MOST_FINDINGS])[::-1]
+    matcher, vendors, matched = Matcher([rule]), dict(Account.objects.values_list("pk", "vendor")), []
+    for finding in examined:
+        fact = Fact(finding, list(finding.labels.all()), vendors[finding.account_id])
+        if not (rule.outcome == RuleOutcome.ALLOW and is_sensitive(fact.labels)) and matcher.why(rule, fact):
+            matched.append(finding.pk)
+        matcher.remember(fact)
+    return _score(rule, matched, len(examined))
+
+
+def shadow_record(rule: Rule, user: User) -> Trial:
+    hits = rule.shadow_hits.filter(finding__in=visibility.findings(user)).order_by("-pk")
+    matched = list(hits.values_list("finding", flat=True)[:MOST_FINDINGS])[::-1]
+    return _score(rule, matched, len(matched))
+
+
+def _score(rule: Rule, matched: Sequence[int], examined: int) -> Trial:
+    """For a rule that only queues, agreeing means that the finding was worth a look: it was a violation."""
+    by_people = Coverage.objects.filter(finding__in=matched, decision__undo=None, decision__decided_by__isnull=False)
+    verdicts = dict(by_people.values_list("finding", "is_violating"))
+    disputed = {pk for pk, is_violating in verdicts.items() if is_violating == (rule.outcome == RuleOutcome.ALLOW)}
+    examples = sorted(matched, key=lambda pk: (pk not in disputed, -pk))[:EXAMPLES]
+    return Trial(examined, len(matched), len(verdicts), len(verdicts) - len(disputed), examples)
