@@ -12,6 +12,7 @@ SWEEP_SECONDS = 1
 DRAINS = {
     "intake.process_deliveries": "intake",
     "evidence.copy_evidence": "evidence",
+    "wall.fetch_previews": "evidence",
     "intake.poll_accounts": "calls",
     "watches.reconcile": "calls",
     "watches.tend": "calls",

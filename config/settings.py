@@ -16,6 +16,7 @@ PRIVATE_HOSTS = environment.private_hosts()
 LEASE_SECONDS = environment.whole_number("FRAMEWATCH_LEASE_SECONDS", 60, maximum=86_400)
 MAX_WATCH_SECONDS = environment.whole_number("FRAMEWATCH_MAX_WATCH_SECONDS", 24 * 3600, maximum=30 * 24 * 3600)
 SILENCE_SECONDS = environment.whole_number("FRAMEWATCH_SILENCE_SECONDS", 2 * 3600, maximum=30 * 24 * 3600)
+IS_DEMO = bool(environment.text("FRAMEWATCH_DEMO"))  # set by `serve --demo`
 WEB_WORKERS = environment.whole_number("FRAMEWATCH_WEB_WORKERS", 1, maximum=64)
 SECRET_KEY = environment.secret_key(DATA_DIR)
 ENCRYPTION_KEYS = environment.encryption_keys(DATA_DIR)

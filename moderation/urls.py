@@ -7,10 +7,14 @@ from moderation.appeals.pages import appeal_detail, appeal_list
 from moderation.enforcement import pages as enforcement_pages
 from moderation.enforcement.api import ActionViewSet, BanViewSet, WebhookViewSet
 from moderation.evidence.serving import EvidenceView
+from moderation.exports.views import CaseExport, TableExport
 from moderation.findings.api import FindingViewSet
-from moderation.findings.pages import finding_detail
+from moderation.findings.pages import finding_detail, search
 from moderation.intake.api import DeliveryViewSet
 from moderation.intake.callbacks import CallbackView
+from moderation.quality import pages as quality_pages
+from moderation.reports import pages as report_pages
+from moderation.reports.api import ReportViewSet
 from moderation.review import case_pages, workbench
 from moderation.review.api import CaseViewSet, DecisionViewSet, QueueViewSet
 from moderation.rules import pages as rule_pages
@@ -18,6 +22,7 @@ from moderation.rules.api import PolicyView, RuleViewSet
 from moderation.streams.api import StreamViewSet
 from moderation.streams.pages import stop_stream, stream_detail, stream_list
 from moderation.users import preferences
+from moderation.wall import pages as wall_pages
 from moderation.web.home import home
 
 api = SimpleRouter()
@@ -33,6 +38,7 @@ api.register("bans", BanViewSet, "api-ban")
 api.register("webhooks", WebhookViewSet, "api-webhook")
 api.register("rules", RuleViewSet, "api-rule")
 api.register("appeals", AppealViewSet, "api-appeal")
+api.register("reports", ReportViewSet, "api-report")
 
 urlpatterns = [
     # The vendor is in the path so that it gets its own kind of answer even when the database is down.
@@ -43,6 +49,12 @@ urlpatterns = [
     ),
     path("api/v1/", include(api.urls)),
     path("api/v1/policy/", PolicyView.as_view(), name="api-policy"),
+    re_path(
+        r"^api/v1/exports/(?P<table>findings|decisions)\.(?P<extension>csv|jsonl)$",
+        TableExport.as_view(),
+        name="export",
+    ),
+    path("api/v1/exports/cases/<int:id>.zip", CaseExport.as_view(), name="export-case"),
     path("evidence/<int:pk>/", EvidenceView.as_view(), name="evidence"),
     path("evidence/<int:pk>/small/", EvidenceView.as_view(), {"small": True}, name="thumbnail"),
     path("", home, name="home"),
@@ -58,6 +70,19 @@ urlpatterns = [
     path("cases/", case_pages.case_list, name="cases"),
     path("cases/<int:pk>/", case_pages.case_detail, name="case"),
     path("decisions/<int:pk>/undo/", case_pages.undo_decision, name="undo"),
+    path("decisions/", case_pages.decision_list, name="decisions"),
+    path("findings/", search, name="search"),
+    path("wall/", wall_pages.wall, name="wall"),
+    path("wall/tiles/", wall_pages.wall, {"template": "wall/tiles.html"}, name="wall-tiles"),
+    path("wall/frames/<int:pk>/", wall_pages.preview_image, name="preview"),
+    path("wall/frames/<int:pk>/flag/<slug:category>/", wall_pages.flag, name="flag"),
+    path("reports/", report_pages.overview, name="reports"),
+    path("reports/vendors/", report_pages.vendors, name="scorecard"),
+    path("reports/vendors/<slug:vendor>/<slug:category>/", report_pages.thresholds, name="thresholds"),
+    path("reports/quality/", quality_pages.overview, name="quality"),
+    path("reports/quality/<int:pk>/", quality_pages.settle, name="settle"),
+    path("review/check/", quality_pages.next_check, name="next-check"),
+    path("review/check/<int:pk>/", quality_pages.answer_check, name="answer-check"),
     path("actions/", enforcement_pages.action_list, name="actions"),
     path("actions/<int:pk>/", enforcement_pages.change_action, name="change-action"),
     path("bans/", enforcement_pages.ban_list, name="bans"),

@@ -71,6 +71,10 @@ class Adapter(ABC):
         """The ways to ask for a piece of evidence. The next is tried when one is denied."""
         return [MediaRequest(url)]
 
+    def reports_passes(self, watch_options: Mapping[str, Any]) -> bool:
+        """Whether a watch is known to report clean frames too, so that silence means trouble."""
+        return False
+
     # Everything below calls the vendor, apart from `check_order`, and raises `CallFailed`.
 
     @abstractmethod

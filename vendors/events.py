@@ -71,6 +71,15 @@ class WatchStarted:
 
 
 @dataclass(frozen=True)
+class SnapshotTaken:
+    """A plain screenshot, which the vendor has not judged."""
+
+    origin: Origin
+    at: datetime | None
+    url: str
+
+
+@dataclass(frozen=True)
 class WatchEnded:
     origin: Origin
     at: datetime | None
@@ -105,7 +114,7 @@ class Unreadable:
     reason: Reason
 
 
-StreamEvent = FindingEvent | WatchStarted | WatchEnded | VendorNote
+StreamEvent = FindingEvent | WatchStarted | WatchEnded | VendorNote | SnapshotTaken
 Event = StreamEvent | Unsupported | Unreadable
 
 

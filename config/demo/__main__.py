@@ -4,10 +4,12 @@ import itertools
 import os
 import random
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 
+import django
 import requests
 
 from config.demo.cast import cast
@@ -43,11 +45,19 @@ def broadcast(channel: Channel, vice: Scene | None, look: int, media: MediaHost)
             yield
 
 
+def add_history(media: MediaHost) -> None:
+    django.setup()
+    from config.demo import history  # it needs Django's models
+
+    history.add(media)
+
+
 def main(url: str) -> None:
     with ExitStack() as servers:
         media = servers.enter_context(MediaHost())
         streams = cast(Console(url, os.environ["FRAMEWATCH_DEMO_TOKEN"]), servers)
         broadcasts = [broadcast(channel, vice, look, media) for look, (channel, vice) in enumerate(streams)]
+        threading.Thread(target=add_history, args=[media], daemon=True).start()
         while True:
             for steps in broadcasts:
                 next(steps)

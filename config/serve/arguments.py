@@ -31,6 +31,7 @@ def prepare_environment(argv: list[str], cleanup: ExitStack) -> None:
     if not environment.text("FRAMEWATCH_PUBLIC_URL"):
         os.environ["FRAMEWATCH_PUBLIC_URL"] = environment.reachable_url(flags.host, flags.port)
     if flags.demo:
+        os.environ["FRAMEWATCH_DEMO"] = "1"
         os.environ["FRAMEWATCH_PRIVATE_HOSTS"] = f"127.0.0.1,{environment.text('FRAMEWATCH_PRIVATE_HOSTS')}"
         if not environment.text("FRAMEWATCH_DATA_DIR"):
             # Simulated data goes nowhere that real data lives, unless the user names the place.

@@ -55,5 +55,7 @@ def resolve(user: User, appeal: Appeal, status: str, note: str = "") -> Appeal:
     else:
         decisions.take_back(appeal.decision, user, note, reopened=case)
         case.claimed_at = None
-        decisions.record(case, user, case.version, decisions.Ruling(Verdict.ALLOW, note=note))
+        # What joined the case later was never under appeal, and goes to review.
+        case.findings.exclude(joined="").update(joined="")
+        decisions.record(case, user, appeal.decision.version, decisions.Ruling(Verdict.ALLOW, note=note))
     return Appeal.objects.get(pk=appeal.pk)

@@ -1,3 +1,4 @@
+from django.db.models import QuerySet
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers, viewsets
 from rest_framework.decorators import action
@@ -6,7 +7,8 @@ from rest_framework.response import Response
 
 from moderation.enforcement import planning, sending, webhooks
 from moderation.enforcement.filters import ActionFilter, BanFilter
-from moderation.models import Ability, Action, Ban, EventType, Webhook
+from moderation.models import Ability, Action, Ban, EventType, User, Webhook
+from moderation.review import visibility
 from moderation.review.serializers import ActionSerializer
 from moderation.users.access import user_of
 from moderation.web.filters import PeriodFilterSet
@@ -16,10 +18,13 @@ from moderation.web.viewsets import ID_PATTERN, ResultsViewSet
 class ActionViewSet(ResultsViewSet):
     """What has been, or is to be, sent to a vendor or a webhook."""
 
-    queryset = Action.objects.prefetch_related("account")
+    queryset = Action.objects.none()
     serializer_class = ActionSerializer
     filterset_class = ActionFilter
     write_ability = Ability.LEAD
+
+    def visible_to(self, user: User) -> QuerySet[Action]:
+        return visibility.actions(user).prefetch_related("account")
 
     @extend_schema(request=None)
     @action(detail=True, methods=["post"])
@@ -49,10 +54,13 @@ class BanSerializer(serializers.ModelSerializer):
 class BanViewSet(ResultsViewSet):
     """Bans, past and present."""
 
-    queryset = Ban.objects.select_related("stream")
+    queryset = Ban.objects.none()
     serializer_class = BanSerializer
     filterset_class = BanFilter
     write_ability = Ability.LEAD
+
+    def visible_to(self, user: User) -> QuerySet[Ban]:
+        return visibility.bans(user).select_related("stream")
 
     @extend_schema(request=None)
     @action(detail=True, methods=["post"])

@@ -7,7 +7,8 @@ from django.views.decorators.http import require_POST
 from moderation.conflicts import Conflict
 from moderation.enforcement import planning, sending
 from moderation.enforcement.filters import ActionPageFilter, active_bans
-from moderation.models import Ability, Action, Ban
+from moderation.models import Ability
+from moderation.review import visibility
 from moderation.users.access import page_for, user_of
 from moderation.web.paging import page_of
 
@@ -15,7 +16,8 @@ from moderation.web.paging import page_of
 @page_for(Ability.BROWSE)
 def action_list(request: HttpRequest) -> HttpResponse:
     filters = ActionPageFilter(
-        request.GET, Action.objects.select_related("stream").prefetch_related("account", "webhook", "log")
+        request.GET,
+        visibility.actions(user_of(request)).select_related("stream").prefetch_related("account", "webhook", "log"),
     )
     return render(request, "enforcement/actions.html", {"filters": filters.form, "page": page_of(filters.qs, request)})
 
@@ -24,7 +26,9 @@ def action_list(request: HttpRequest) -> HttpResponse:
 @require_POST
 def change_action(request: HttpRequest, pk: int) -> HttpResponse:
     try:
-        (sending.give_up if "cancel" in request.POST else sending.retry)(get_object_or_404(Action, pk=pk))
+        (sending.give_up if "cancel" in request.POST else sending.retry)(
+            get_object_or_404(visibility.actions(user_of(request)), pk=pk)
+        )
     except Conflict as conflict:
         messages.error(request, str(conflict))
     back = request.POST.get("next", "")
@@ -33,12 +37,12 @@ def change_action(request: HttpRequest, pk: int) -> HttpResponse:
 
 @page_for(Ability.BROWSE)
 def ban_list(request: HttpRequest) -> HttpResponse:
-    bans = active_bans(Ban.objects.select_related("stream", "decision__decided_by"))
+    bans = active_bans(visibility.bans(user_of(request)).select_related("stream", "decision__decided_by"))
     return render(request, "enforcement/bans.html", {"page": page_of(bans, request)})
 
 
 @page_for(Ability.LEAD)
 @require_POST
 def lift_ban(request: HttpRequest, pk: int) -> HttpResponse:
-    planning.lift(get_object_or_404(Ban, pk=pk), user_of(request))
+    planning.lift(get_object_or_404(visibility.bans(user_of(request)), pk=pk), user_of(request))
     return redirect("bans")

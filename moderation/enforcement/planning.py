@@ -46,10 +46,14 @@ class Ways:
     is_on_air: bool
 
 
-def ways_for(case: Case) -> Ways:
+def last_seen(findings: QuerySet[Finding]) -> Finding:
+    return findings.select_related("watch").defer("details", "watch__source").latest("captured_at", "pk")
+
+
+def ways_for(case: Case, category: str) -> Ways:
     stream = case.stream
     platform_listens = stream.is_named and bool(events.subscribers(EventType.DECISION_MADE))
-    latest = case.findings.select_related("watch").defer("details", "watch__source").latest("captured_at", "pk")
+    latest = last_seen(case.findings.filter(category=category))
     carriers = _carriers(latest, list(_carrying_watches([stream.pk])[stream.pk]))
     can_be_stopped = platform_listens or any(locate(watch) for watch in carriers)
     return Ways(
@@ -147,8 +151,13 @@ def _withdraw(decision: Decision, originals: QuerySet[Action], event: str) -> No
     unfinished.update(status=ActionStatus.CANCELLED)
 
     about = events.about(decision)
+    # A vendor is sent the longest of a stream's bans, so another decision's call may have carried this one's.
+    others = Action.objects.filter(stream=decision.stream_id, kind__in=[VendorDeed.BAN, VendorDeed.LIFT])
+    carried = {other.lane for other in others.exclude(done_at__lt=decision.decided_at) if other.may_have_arrived}
     arrived = {
-        (old.lane, old.payload.get("remote_id")): old for old in sent if old.kind in REVERSALS and old.may_have_arrived
+        (old.lane, old.payload.get("remote_id")): old
+        for old in sent
+        if old.kind in REVERSALS and (old.may_have_arrived or (old.kind == VendorDeed.BAN and old.lane in carried))
     }
     actions = [
         events.draft(

@@ -11,7 +11,7 @@ from django.utils.translation import gettext as _
 from moderation.conflicts import Conflict
 from moderation.enforcement import deeds, events, webhooks
 from moderation.enforcement.events import KEEP_TRYING, TASK
-from moderation.models import Action, ActionStatus, Attempt, Decision, EventType, VendorDeed, Webhook
+from moderation.models import Action, ActionKind, ActionStatus, Attempt, Decision, EventType, VendorDeed, Webhook
 from moderation.models.enforcement import PING
 from moderation.work import due
 from moderation.work.nudge import nudge, nudge_at
@@ -56,8 +56,9 @@ def _done(action: Action) -> None:
     now = timezone.now()
     due.settle(due.held(action), status=ActionStatus.DONE, done_at=now)
     Attempt.objects.create(action=action)
-    if action.kind in ENFORCING:
-        Decision.objects.filter(pk=action.decision_id or 0, enforced_at=None).update(enforced_at=now)
+    if action.kind in ENFORCING and (decision := action.decision) and decision.action != ActionKind.NONE:
+        seconds = decision.waited_seconds + (now - decision.decided_at).total_seconds()
+        Decision.objects.filter(pk=decision.pk, enforced_at=None).update(enforced_at=now, enforced_seconds=seconds)
     # The other side is back, so what has been backing off need not wait its hour out.
     tried_lately = Attempt.objects.filter(action=OuterRef("pk"), at__gt=now - LONG_PAUSE)
     sleeping = Action.objects.filter(lane=action.lane, due_at__gt=now + LONG_PAUSE).exclude(Exists(tried_lately))

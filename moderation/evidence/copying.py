@@ -17,6 +17,7 @@ from moderation.rules import repeats
 from moderation.work import due
 from moderation.work.nudge import nudge
 from vendors import outgoing
+from vendors.models import Account
 from vendors.outgoing import RequestFailed
 from vendors.reasons import Reason
 
@@ -27,6 +28,7 @@ MAX_BYTES = 32 * 2**20
 DEADLINE_SECONDS = 20
 LEASE_SECONDS = 2 * DEADLINE_SECONDS + 5  # a denied request may be followed by a second
 RETRY_SECONDS = (1, 2, 5, 10, 30, 60, 300, 900)
+ALL_ATTEMPTS = len(RETRY_SECONDS) + 1
 COPY_THREADS = 16
 THREADS_PER_HOST = 8  # so that a host that hangs leaves threads for the others
 DENIED = (401, 403)
@@ -109,25 +111,27 @@ def _copy(evidence: Evidence) -> None:
 
 
 def _download(evidence: Evidence) -> bytes:
-    all_attempts = len(RETRY_SECONDS) + 1
-    if evidence.attempts > all_attempts:  # each of them ended without a word, so this file may be the cause
+    if evidence.attempts > ALL_ATTEMPTS:  # each of them ended without a word, so this file may be the cause
         raise CopyFailed(Reason("The worker stopped each time it tried this file."), 0)
-    for request in evidence.finding.account.adapter.media_requests(evidence.source_url):
+    return download(evidence.finding.account, evidence.source_url, DEADLINE_SECONDS)
+
+
+def download(account: Account, url: str, seconds: float) -> bytes:
+    for request in account.adapter.media_requests(url):
         try:
-            reply = outgoing.get(request.url, headers=request.headers, seconds=DEADLINE_SECONDS, max_bytes=MAX_BYTES)
+            reply = outgoing.get(request.url, headers=request.headers, seconds=seconds, max_bytes=MAX_BYTES)
         except RequestFailed as failure:
-            raise CopyFailed(failure.reason, all_attempts if failure.transient else 0) from None
+            raise CopyFailed(failure.reason, ALL_ATTEMPTS if failure.transient else 0) from None
         if reply.status == 200:
             return reply.body
         if reply.status not in DENIED:
             break
+    host = outgoing.host_of(url)
     if reply.status in DENIED:
-        reason = Reason(
-            "%(host)s denied access. The link may have expired, or its bucket is private.", host=evidence.host
-        )
+        reason = Reason("%(host)s denied access. The link may have expired, or its bucket is private.", host=host)
     else:
-        reason = Reason("%(host)s answered with HTTP status %(status)s.", host=evidence.host, status=reply.status)
-    raise CopyFailed(reason, all_attempts if reply.status >= 500 or reply.status == 429 else ATTEMPTS_WHEN_REFUSED)
+        reason = Reason("%(host)s answered with HTTP status %(status)s.", host=host, status=reply.status)
+    raise CopyFailed(reason, ALL_ATTEMPTS if reply.status >= 500 or reply.status == 429 else ATTEMPTS_WHEN_REFUSED)
 
 
 def _store(evidence: Evidence, data: bytes) -> dict[str, Any]:
@@ -141,7 +145,7 @@ def _store(evidence: Evidence, data: bytes) -> dict[str, Any]:
         thumbnail = default_storage.save(f"{stem}-small.jpeg", ContentFile(media.thumbnail)) if media.thumbnail else ""
     except Exception:  # each storage backend has errors of its own
         logger.exception("Evidence %s could not be saved.", evidence.pk)
-        raise CopyFailed(Reason("Our storage did not take the copy. It may be full."), len(RETRY_SECONDS) + 1) from None
+        raise CopyFailed(Reason("Our storage did not take the copy. It may be full."), ALL_ATTEMPTS) from None
     return {
         "file": file,
         "thumbnail": thumbnail,

@@ -2,39 +2,32 @@
 
 import re
 from pathlib import PurePath
-from typing import Any
 
 from django.db.models.fields.files import FieldFile
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404
-from rest_framework.renderers import JSONRenderer
 from rest_framework.request import Request
-from rest_framework.views import APIView
 
-from moderation.models import Ability, Evidence, EvidenceStatus
+from moderation.models import Ability, EvidenceStatus
 from moderation.review import visibility
 from moderation.users.access import user_of
+from moderation.web.viewsets import FileView
 
 BYTE_RANGE = re.compile(r"bytes=([0-9]{0,18})-([0-9]{0,18})")
 
 
-class EvidenceView(APIView):
+class EvidenceView(FileView):
     read_ability = Ability.READ
     schema = None
 
-    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
-        return JSONRenderer(), JSONRenderer.media_type  # for errors, whatever a media element accepts
-
     def get(self, request: Request, pk: int, small: bool = False) -> HttpResponse:
         evidence = get_object_or_404(
-            Evidence.objects.select_related("finding__case__queue").defer("finding__details"),
+            visibility.evidence(user_of(request)).select_related("finding__case__queue").defer("finding__details"),
             pk=pk,
             status=EvidenceStatus.STORED,
         )
         case = evidence.finding.case
         is_restricted = bool(case and case.queue.is_restricted)
-        if case and is_restricted and case.queue_id in visibility.hidden_queues(user_of(request)):
-            raise Http404
         file = evidence.thumbnail if small else evidence.file
         try:
             response = _respond(file, request.headers.get("Range", ""))

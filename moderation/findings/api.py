@@ -1,8 +1,5 @@
-from typing import Any
-
 from django.conf import settings
-from django.db.models import Exists, OuterRef, QuerySet
-from django_filters import rest_framework as filters
+from django.db.models import QuerySet
 from drf_spectacular.utils import extend_schema, extend_schema_field
 from rest_framework import serializers, status
 from rest_framework.decorators import action
@@ -10,13 +7,11 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from moderation.evidence.copying import retry_copies
+from moderation.findings.filters import FindingFilter
 from moderation.findings.queries import in_full
 from moderation.models import Ability, Evidence, EvidenceStatus, Finding, Label, User
 from moderation.review import visibility
-from moderation.web.filters import IdFilter, PeriodFilterSet
 from moderation.web.viewsets import ResultsViewSet
-from vendors.registry import vendor_choices
-from vendors.vocabulary import Category, Kind, Suggestion
 
 
 @extend_schema_field({"type": "string", "format": "uri", "nullable": True})
@@ -71,25 +66,10 @@ class FindingSerializer(serializers.ModelSerializer):
         model = Finding
         fields = [
             *("id", "account", "vendor", "stream", "stream_name", "case", "case_version", "joined"),
-            *("kind", "suggestion", "captured_at", "received_at", "text"),
+            *("origin", "kind", "suggestion", "captured_at", "received_at", "text"),
             *("evidence_status", "evidence_url", "evidence_error", "thumbnail_url", "context_evidence"),
             *("labels", "regions", "details"),
         ]
-
-
-class FindingFilter(PeriodFilterSet):
-    time_field = "received_at"
-
-    account = IdFilter()
-    stream = IdFilter()
-    case = IdFilter()
-    vendor = filters.ChoiceFilter("account__vendor", choices=vendor_choices())
-    suggestion = filters.ChoiceFilter(choices=Suggestion.choices)
-    category = filters.ChoiceFilter(choices=Category.choices, method="with_label")
-    kind = filters.ChoiceFilter(choices=Kind.choices)
-
-    def with_label(self, findings: QuerySet[Finding], name: str, category: Any) -> QuerySet[Finding]:
-        return findings.filter(Exists(Label.objects.filter(finding=OuterRef("pk"), category=category)))
 
 
 class FindingViewSet(ResultsViewSet):

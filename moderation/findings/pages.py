@@ -1,10 +1,20 @@
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 
-from moderation.findings.queries import in_full
+from moderation.findings.filters import FindingFilter
+from moderation.findings.queries import in_full, with_evidence
 from moderation.models import Ability
 from moderation.review import visibility
 from moderation.users.access import page_for, user_of
+from moderation.web.paging import page_of
+
+
+@page_for(Ability.BROWSE)
+def search(request: HttpRequest) -> HttpResponse:
+    filters = FindingFilter(
+        request.GET, with_evidence(visibility.findings(user_of(request))).select_related("stream", "account")
+    )
+    return render(request, "findings/search.html", {"filters": filters.page_form, "page": page_of(filters.qs, request)})
 
 
 @page_for(Ability.BROWSE)

@@ -62,7 +62,7 @@ def _process(batch: QuerySet[Delivery]) -> None:
     with transaction.atomic():
         ours = set(batch.select_for_update(no_key=True).values_list("pk", flat=True))
         readings = [reading for reading in readings if reading.delivery.pk in ours]
-        record(readings)
+        record(readings, {pk: account.vendor for pk, account in accounts.items()})
         _settle(readings)
 
 

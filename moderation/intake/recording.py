@@ -1,18 +1,23 @@
 """Write what a batch of deliveries says, in a number of queries that does not grow with the batch."""
 
+from collections.abc import Mapping
+
 from moderation.evidence.copying import request_copies
+from moderation.findings.searching import index_text
 from moderation.intake.drafts import draft_finding, draft_history_entry, draft_labels
 from moderation.intake.placement import place
 from moderation.intake.reading import Reading, Report
 from moderation.intake.repair import Repair
-from moderation.models import Finding, HistoryEntry, Label
+from moderation.models import Finding, HistoryEntry, Label, Snapshot, Watch
+from moderation.quality.sampling import sample_passes
+from moderation.reports.tallying import count_findings
 from moderation.rules.triage import Triage
-from vendors.events import FindingEvent, VendorNote
+from vendors.events import FindingEvent, SnapshotTaken, VendorNote
 
 
-def record(readings: list[Reading]) -> None:
-    """Call inside a transaction."""
-    repair = Repair([reading for reading in readings if reading.delivery.replayed_at])
+def record(readings: list[Reading], vendors: Mapping[int, str]) -> None:
+    """Call inside a transaction. `vendors` gives each account's vendor."""
+    repair = Repair([reading for reading in readings if reading.delivery.replayed_at], vendors)
     reports = _without_repeats([report for reading in readings for report in reading.reports], repair)
     watches = place(reports, also_lock=repair.stream_ids)
 
@@ -23,16 +28,32 @@ def record(readings: list[Reading]) -> None:
     new = [report for report in drafts if report not in repair.earlier]
     repair.mend({report: (drafts[report], labels[report]) for report in repair.earlier if report in drafts})
 
-    triage = Triage([(drafts[report], labels[report]) for report in new])
-    Finding.objects.bulk_create(drafts[report] for report in new)
+    findings = [drafts[report] for report in new]
+    triage = Triage([(drafts[report], labels[report]) for report in new], vendors)
+    Finding.objects.bulk_create(findings)
+    index_text(findings)
     Label.objects.bulk_create(label for report in new for label in labels[report])
     triage.finish()
-    request_copies(triage.wanting_evidence)
+    request_copies(triage.wanting_evidence + sample_passes(findings, vendors))
 
     notes = [report for report in reports if isinstance(report.event, VendorNote)]
     entries = [draft_history_entry(report, watches[report]) for report in notes]
     HistoryEntry.objects.bulk_create(entries, ignore_conflicts=True)
+    _keep_snapshots({report: watches[report] for report in reports if isinstance(report.event, SnapshotTaken)})
     repair.remove_leftovers(kept=watches.values())
+    count_findings(findings, vendors)  # last, because every node updates the same few rows
+
+
+def _keep_snapshots(watches: dict[Report, Watch]) -> None:
+    latest = {
+        watch.pk: Snapshot(
+            watch=watch, url=report.event.url, captured_at=report.at, received_at=report.delivery.received_at
+        )
+        for report, watch in sorted(watches.items(), key=lambda pair: pair[0].at)
+        if isinstance(report.event, SnapshotTaken)
+    }
+    fields = ["url", "captured_at", "received_at"]
+    Snapshot.objects.bulk_create(latest.values(), update_conflicts=True, unique_fields=["watch"], update_fields=fields)
 
 
 def _without_repeats(reports: list[Report], repair: Repair) -> list[Report]:

@@ -1,12 +1,14 @@
 """On a replay, bring what an earlier parse made into line with the new one. No decision is touched."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from django.db.models import Q
 
 from moderation.evidence.copying import discard_copies, request_copies
+from moderation.findings.searching import index_text
 from moderation.intake.reading import Reading, Report
-from moderation.models import Case, Evidence, Finding, HistoryEntry, Hold, Label, Queue, Watch
+from moderation.models import Case, Evidence, Finding, HistoryEntry, Hold, Label, Queue, SearchText, Watch
+from moderation.reports.tallying import count_findings
 from moderation.review.queueing import Route, enqueue, recount
 from moderation.review.routing import queue_name_for
 from moderation.streams.state import remove_if_empty
@@ -20,7 +22,8 @@ DESCRIPTION = (
 
 
 class Repair:
-    def __init__(self, readings: list[Reading]) -> None:
+    def __init__(self, readings: list[Reading], vendors: Mapping[int, str]) -> None:
+        self.vendors = vendors
         # A parse that failed knows too little to call anything a leftover.
         self.deliveries = [reading.delivery.pk for reading in readings if reading.reports or not reading.failed]
         self.partly_read = {reading.delivery.pk for reading in readings if reading.failed}
@@ -57,6 +60,7 @@ class Repair:
         # Read again: a moderator may have decided some of them before the lock was taken.
         findings = Finding.objects.filter(delivery__in=self.deliveries).select_related("case", "stream")
         cases: set[Case] = set()
+        count_findings(findings, self.vendors, -1)
         for finding in findings:
             if finding.case and finding.case.is_open:
                 cases.add(finding.case)
@@ -64,6 +68,10 @@ class Repair:
                 _mend(finding, *replacements[finding.pk])
             elif finding.delivery_id not in self.partly_read and not _is_decided(finding):
                 _withdraw(finding)
+        mended = Finding.objects.filter(delivery__in=self.deliveries)
+        count_findings(mended, self.vendors)
+        SearchText.objects.filter(finding__in=mended).delete()
+        index_text(mended)
         for case in cases:
             recount(case)
 

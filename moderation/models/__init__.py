@@ -1,20 +1,24 @@
 from moderation.models.accounts import AccountJob, Domain, DomainGoal, JobKind
 from moderation.models.appeals import Appeal, AppealStatus
+from moderation.models.audit import AuditEntry, AuditEvent
 from moderation.models.cases import Case, CaseStatus, Skip
 from moderation.models.decisions import Coverage, Decision, Undo
 from moderation.models.deliveries import Delivery, DeliveryStatus
 from moderation.models.due import DueWork
 from moderation.models.enforcement import Action, ActionStatus, Attempt, Ban, EventType, VendorDeed, Webhook
 from moderation.models.evidence import Evidence, EvidenceStatus
-from moderation.models.findings import Finding, Joined, Label
+from moderation.models.findings import Finding, Joined, Label, Origin, SearchText
 from moderation.models.history import HistoryEntry
 from moderation.models.policy import Policy
+from moderation.models.quality import Check
 from moderation.models.queues import Queue
 from moderation.models.rules import Rule, RuleMode, RuleOutcome
 from moderation.models.streams import Alias, Stream, StreamStatus, Watch, WatchStatus
+from moderation.models.tallies import CaseTally, FindingTally, ScoreTally
 from moderation.models.triage import Hold, ShadowHit
 from moderation.models.users import Ability, ApiToken, Role, User
 from moderation.models.verdicts import ActionKind, Verdict
+from moderation.models.wall import Preview, Snapshot
 
 __all__ = [
     "Ability",
@@ -27,9 +31,13 @@ __all__ = [
     "Appeal",
     "AppealStatus",
     "Attempt",
+    "AuditEntry",
+    "AuditEvent",
     "Ban",
     "Case",
     "CaseStatus",
+    "CaseTally",
+    "Check",
     "Coverage",
     "Decision",
     "Delivery",
@@ -41,19 +49,25 @@ __all__ = [
     "Evidence",
     "EvidenceStatus",
     "Finding",
+    "FindingTally",
     "HistoryEntry",
     "Hold",
     "JobKind",
     "Joined",
     "Label",
+    "Origin",
     "Policy",
+    "Preview",
     "Queue",
     "Role",
     "Rule",
     "RuleMode",
     "RuleOutcome",
+    "ScoreTally",
+    "SearchText",
     "ShadowHit",
     "Skip",
+    "Snapshot",
     "Stream",
     "StreamStatus",
     "Undo",

@@ -35,6 +35,12 @@ class Decision(models.Model):
     claimed_at = models.DateTimeField(null=True)
     decided_at = models.DateTimeField(default=timezone.now, db_index=True)
 
+    # For reports, which must outlast the findings. Waiting counts from the receipt of the first.
+    hour = models.IntegerField(default=0)  # of `decided_at`, counted from 1970 in UTC
+    waited_seconds = models.FloatField(default=0)
+    handled_seconds = models.FloatField(null=True)
+    enforced_seconds = models.FloatField(null=True)
+
     flagged_as = models.CharField(
         max_length=16, choices=Category, blank=True
     )  # the vendor's category, not the decider's

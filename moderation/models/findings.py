@@ -1,3 +1,4 @@
+import unicodedata
 from typing import TYPE_CHECKING
 
 from django.db import models
@@ -23,11 +24,17 @@ class Joined(models.TextChoices):
     SAME_RULE = "same_rule", _("The same rule had just decided this stream.")
 
 
+class Origin(models.TextChoices):
+    VENDOR = "vendor"
+    HAND = "hand"  # a person flagged a plain screenshot
+    PASSED_THEN_FLAGGED = "passed_then_flagged"  # a person flagged a frame that the vendor had passed
+
+
 class Finding(models.Model):
     """One screenshot, audio clip or video clip, with the vendor's suggestion."""
 
     account = models.ForeignKey(Account, models.PROTECT, related_name="findings")
-    stream = models.ForeignKey(Stream, models.PROTECT, related_name="findings")
+    stream = models.ForeignKey(Stream, models.PROTECT, related_name="findings", db_index=False)
     watch = models.ForeignKey(Watch, models.PROTECT, related_name="findings")
     key = models.CharField(max_length=32, unique=True)  # a digest of the account and the event's meaning
     remote_id = models.CharField(max_length=NAME_LENGTH, blank=True)
@@ -35,12 +42,13 @@ class Finding(models.Model):
     delivery = models.ForeignKey(Delivery, models.SET_NULL, null=True, related_name="findings")
     position = models.PositiveIntegerField(default=0)  # among the findings of its delivery
 
+    origin = models.CharField(max_length=24, choices=Origin, default=Origin.VENDOR)
     kind = models.CharField(max_length=16, choices=Kind)
     suggestion = models.CharField(max_length=16, choices=Suggestion)
     category = models.CharField(max_length=16, choices=Category, blank=True)  # of the top label
     score = models.FloatField(null=True)  # the highest of any label
     captured_at = models.DateTimeField()
-    received_at = models.DateTimeField()
+    received_at = models.DateTimeField(db_index=True)
     text = models.TextField(blank=True)
     regions = models.JSONField(default=list)
     details = models.JSONField(default=dict)
@@ -54,6 +62,7 @@ class Finding(models.Model):
 
     class Meta:
         indexes = [
+            models.Index(fields=["stream", "id"], name="finding_by_stream"),
             models.Index(fields=["case", "case_version"], condition=Q(case__isnull=False), name="finding_case"),
             models.Index(fields=["stream", "received_at"], condition=Q(case__isnull=False), name="finding_flagged"),
         ]
@@ -86,3 +95,14 @@ class Label(models.Model):
 
     class Meta:
         ordering = ["id"]
+
+
+class SearchText(models.Model):
+    """A finding's text, folded for matching. Chinese has no word breaks, so a search scans this narrow table."""
+
+    finding = models.OneToOneField(Finding, models.CASCADE, primary_key=True, related_name="+")
+    text = models.TextField()
+
+    @staticmethod
+    def fold(text: str) -> str:
+        return unicodedata.normalize("NFKC", text).casefold()

@@ -2,7 +2,7 @@ import re
 from typing import NamedTuple
 
 from django.core.exceptions import ValidationError
-from django.core.validators import MaxValueValidator
+from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
@@ -51,6 +51,19 @@ class Policy(models.Model):
         _("seconds not to ask twice"),
         default=600,
         help_text=_("After an allow, near-identical frames stay out of the queue for this long. 0 turns it off."),
+    )
+
+    check_percent = models.FloatField(
+        _("percent of decisions to check"),
+        default=0,
+        validators=[MinValueValidator(0), MaxValueValidator(100)],
+        help_text=_("A second person judges them without seeing the first verdict."),
+    )
+    sample_percent = models.FloatField(
+        _("percent of passed frames to check"),
+        default=0,
+        validators=[MinValueValidator(0), MaxValueValidator(100)],
+        help_text=_("To estimate what each vendor misses. Passed frames are many, so try 0.01."),
     )
 
     @classmethod

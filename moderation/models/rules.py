@@ -14,6 +14,7 @@ from vendors.models import Account
 from vendors.registry import vendor_choices
 from vendors.vocabulary import Category, Kind, Suggestion
 
+LAST_POSITION = 10**6
 CONDITIONS = (
     *("vendor", "account", "stream_pattern", "kind", "category", "code", "suggestion", "min_score", "max_score"),
     *("keyword", "burst_count", "burst_seconds", "vendors_agree"),
@@ -42,7 +43,10 @@ class Rule(models.Model):
 
     name = models.CharField(_("name"), max_length=100)
     position = models.IntegerField(
-        _("position"), default=0, help_text=_("Lower comes first. The first rule that matches wins.")
+        _("position"),
+        default=0,
+        validators=[MinValueValidator(-LAST_POSITION), MaxValueValidator(LAST_POSITION)],
+        help_text=_("Lower comes first. The first rule that matches wins."),
     )
     mode = models.CharField(
         _("mode"),

@@ -46,6 +46,7 @@ class Stream(models.Model):
             models.UniqueConstraint(fields=["name", "account"], name="stream_name_per_account"),
             models.UniqueConstraint(fields=["name"], condition=Q(account=None), name="stream_name_registered"),
         ]
+        indexes = [models.Index(fields=["id"], condition=Q(status="live"), name="stream_live")]
 
     def __str__(self) -> str:
         return self.name

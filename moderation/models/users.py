@@ -42,6 +42,8 @@ class User(AbstractUser):
 
     role = models.CharField(_("role"), max_length=16, choices=Role, default=Role.MODERATOR)
 
+    seen_at = models.DateTimeField(null=True, editable=False)
+
     language = models.CharField(
         _("language"),
         max_length=16,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from django.db.models import Q
 
-from moderation.models import Case, WatchStatus
+from moderation.models import Case, Origin, Watch, WatchStatus
 from vendors.registry import ADAPTERS
 from vendors.vocabulary import Category
 
@@ -16,12 +16,18 @@ class Agreement:
     is_agreed: bool
 
 
+def vendors_watching(case: Case) -> set[str]:
+    was_watching = Q(status=WatchStatus.RUNNING) | Q(status=WatchStatus.ENDED, ended_at__gte=case.waiting_since)
+    return set(Watch.objects.filter(was_watching, stream=case.stream_id).values_list("account__vendor", flat=True))
+
+
 def of_case(case: Case) -> Agreement | None:
     """None unless at least two vendors were watching."""
-    was_watching = Q(status=WatchStatus.RUNNING) | Q(status=WatchStatus.ENDED, ended_at__gte=case.waiting_since)
-    watching = set(case.stream.watches.filter(was_watching).values_list("account__vendor", flat=True))
+    watching = vendors_watching(case)
     flagged = defaultdict(set)
-    pairs = case.findings.filter(case_version__lte=case.version).values_list("account__vendor", "labels__category")
+    pairs = case.findings.filter(case_version__lte=case.version, origin=Origin.VENDOR).values_list(
+        "account__vendor", "labels__category"
+    )
     for vendor, category in pairs.distinct():
         flagged[vendor].add(category or Category.OTHER)
     vendors = sorted(watching | flagged.keys())

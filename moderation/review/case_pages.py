@@ -15,7 +15,7 @@ from django.views.decorators.http import require_POST
 from moderation.findings.queries import in_full, with_evidence, worst_first
 from moderation.models import Ability, Decision, Finding
 from moderation.review import bulk, decisions, visibility
-from moderation.review.filters import CasePageFilter
+from moderation.review.filters import CasePageFilter, DecisionFilter
 from moderation.review.serializers import BulkInput
 from moderation.streams import timeline
 from moderation.users.access import page_for, user_of
@@ -51,6 +51,14 @@ def case_detail(request: HttpRequest, pk: int) -> HttpResponse:
         "timeline": timeline.of_case(case, user_of(request)),
     }
     return render(request, "cases/detail.html", context)
+
+
+@page_for(Ability.BROWSE)
+def decision_list(request: HttpRequest) -> HttpResponse:
+    filters = DecisionFilter(
+        request.GET, visibility.decisions(user_of(request)).select_related("stream", "decided_by", "undo")
+    )
+    return render(request, "cases/decisions.html", {"filters": filters.page_form, "page": page_of(filters.qs, request)})
 
 
 @page_for(Ability.REVIEW)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from django.core.exceptions import PermissionDenied, ValidationError
 from django.db import transaction
 from django.shortcuts import get_object_or_404
+from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from moderation.appeals.closing import close_appeal
@@ -30,6 +31,8 @@ from moderation.models import (
     Verdict,
 )
 from moderation.models.verdicts import STOPPING_ACTIONS
+from moderation.quality.sampling import sample_decisions
+from moderation.reports import tallying
 from moderation.review import queueing, visibility
 from moderation.review.claims import check_lease, lock_case
 from moderation.review.queueing import NO_LEASE
@@ -92,13 +95,15 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
         raise ValidationError({"violating": _("Name only findings that the case had at this version.")})
     violating = set(ruling.violating or covered) if ruling.verdict == Verdict.VIOLATION else set()
     worst_category = next((category or Category.OTHER for pk, category in covered.items() if pk in violating), "")
-    # A cut is for the broadcast in which the violation was last seen.
-    at_fault = (
-        case.findings.filter(pk__in=ruling.violating)
-        if ruling.violating
-        else case.findings.filter(case_version__lte=version)
-    )
-    latest = at_fault.select_related("watch").defer("details", "watch__source").latest("captured_at", "pk")
+    # A cut is for the broadcast in which the violation was last seen. A case can span two.
+    at_fault = case.findings.filter(case_version__lte=version)
+    if ruling.violating:
+        at_fault = at_fault.filter(pk__in=ruling.violating)
+    elif violating:
+        categories = list(covered.values())
+        at_fault = at_fault.filter(category=ruling.category if ruling.category in categories else categories[0])
+    latest = planning.last_seen(at_fault)
+    now = timezone.now()
     decision = Decision.objects.create(
         case=case,
         stream=case.stream,
@@ -110,6 +115,10 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
         ban_seconds=(ruling.ban_seconds or DEFAULT_BAN_SECONDS) if ruling.action == ActionKind.BAN else None,
         note=ruling.note,
         decided_by=user,
+        decided_at=now,
+        hour=tallying.hour_of(now),
+        waited_seconds=(now - case.waiting_since).total_seconds(),
+        handled_seconds=(now - case.claimed_at).total_seconds() if case.claimed_at else None,
         claimed_at=case.claimed_at,
         flagged_as=worst_category,
         broadcast=latest.watch.broadcast,
@@ -121,6 +130,8 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
     if len(covered) < case.finding_count:
         _sort_latecomers(case, decision)
     planning.carry_out([(decision, latest)])
+    tallying.count_decision(decision, case, violating)
+    sample_decisions([decision])
     return decision
 
 
@@ -155,6 +166,7 @@ def take_back(decision: Decision, user: User, note: str, reopened: Case) -> None
     """Record the undo, and reverse what the decision set off. Call with its case locked."""
     Undo.objects.create(decision=decision, undone_by=user, note=note, reopened=reopened)
     planning.reverse(decision, user)
+    tallying.uncount_decision(decision)
     if appeal := Appeal.objects.filter(decision=decision, status=AppealStatus.OPEN).first():
         close_appeal(appeal, AppealStatus.REVERSED, user, note)
 

@@ -9,7 +9,8 @@ from typing import Any
 from django.utils import timezone
 
 from moderation.evidence.likeness import are_alike
-from moderation.models import Case, Evidence, EvidenceStatus
+from moderation.models import Case, EvidenceStatus, User
+from moderation.review import visibility
 from vendors.vocabulary import Suggestion
 
 # How many tiles back a frame may fold. A stream that cuts between a few cameras still folds.
@@ -22,13 +23,16 @@ class _Tile:
     frames: list[dict[str, Any]] = field(default_factory=list)
 
 
-def build(case: Case, version: int) -> list[list[dict[str, Any]]]:
+def build(case: Case, version: int, user: User) -> list[list[dict[str, Any]]]:
     """The tiles, each a list of its frames. It reads plain values, as a case can have thousands."""
     findings = case.findings.filter(case_version__lte=version)
     copies = defaultdict(list)
     evidence_columns = ("finding", "pk", "position", "status", "fingerprint", "source_url")
     for copy in (
-        Evidence.objects.filter(finding__in=findings).order_by("position").values_list(*evidence_columns, named=True)
+        visibility.evidence(user)
+        .filter(finding__in=findings)
+        .order_by("position")
+        .values_list(*evidence_columns, named=True)
     ):
         copies[copy.finding].append(copy)
     seen_urls = {copy.source_url for group in copies.values() for copy in group if copy.position == 0}
@@ -59,7 +63,12 @@ def build(case: Case, version: int) -> list[list[dict[str, Any]]]:
                 seen_urls.add(copy.source_url)
                 add(frame | {"earlier": copy.pk}, copy, "earlier")
         rank = Suggestion(row.suggestion).severity * 2 + (row.score or 0)
-        frame |= {"suggestion": row.suggestion, "rank": rank, "time": f"{row.captured_at.astimezone(zone):%H:%M:%S}"}
+        frame |= {
+            "suggestion": row.suggestion,
+            "category": row.category,
+            "rank": rank,
+            "time": f"{row.captured_at.astimezone(zone):%H:%M:%S}",
+        }
         main = next((copy for copy in copies[row.pk] if copy.position == 0), None)
         # Frames fold only if the vendor said the same of them, so that a fold never hides a worse one.
         add(frame, main, (row.account, row.suggestion, row.category, row.text))

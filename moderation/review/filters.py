@@ -1,10 +1,12 @@
 from typing import Any
 
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django import forms
+from django.db.models import Exists, OuterRef, QuerySet
 from django.utils.translation import gettext_lazy as _
 from django_filters import rest_framework as filters
 
-from moderation.models import Case, CaseStatus, Finding, Queue, Verdict
+from moderation.models import ActionKind, Case, CaseStatus, Finding, Queue, Stream, Verdict
+from moderation.streams.filters import search_streams
 from moderation.web.filters import IdFilter, PeriodFilterSet
 from moderation.web.paging import is_id
 from vendors.registry import vendor_choices
@@ -13,6 +15,10 @@ from vendors.vocabulary import Category, Suggestion
 
 def queues_called(id_or_name: str) -> QuerySet[Queue]:
     return Queue.objects.filter(pk=id_or_name) if is_id(id_or_name) else Queue.objects.filter(name=id_or_name)
+
+
+def by_stream(rows: QuerySet, name: str, text: str) -> QuerySet:
+    return rows.filter(stream__in=search_streams(Stream.objects.all(), name, text))
 
 
 class CaseFilter(PeriodFilterSet):
@@ -27,13 +33,16 @@ class CaseFilter(PeriodFilterSet):
 class DecisionFilter(PeriodFilterSet):
     time_field = "decided_at"
 
-    stream = IdFilter()
-    case = IdFilter()
-    verdict = filters.ChoiceFilter(choices=Verdict.choices)
+    q = filters.CharFilter(label=_("Name, title or user"), method=by_stream)
+    stream = IdFilter(widget=forms.HiddenInput)
+    case = IdFilter(widget=forms.HiddenInput)
+    verdict = filters.ChoiceFilter(label=_("Decision"), choices=Verdict.choices, empty_label=_("Any"))
+    action = filters.ChoiceFilter(label=_("Action"), choices=ActionKind.choices, empty_label=_("Any"))
+    decided_by = filters.CharFilter("decided_by__username", label=_("Decided by"))
 
 
 class CasePageFilter(filters.FilterSet):
-    q = filters.CharFilter(label=_("Stream"), method="search")
+    q = filters.CharFilter(label=_("Stream"), method=by_stream)
     status = filters.ChoiceFilter(label=_("Status"), choices=CaseStatus.choices, empty_label=_("Any"))
     queue = filters.ModelChoiceFilter(label=_("Queue"), queryset=Queue.objects.order_by("pk"), empty_label=_("Any"))
     severity = filters.ChoiceFilter(
@@ -47,11 +56,6 @@ class CasePageFilter(filters.FilterSet):
     vendor = filters.ChoiceFilter(
         "account__vendor", label=_("Vendor"), choices=vendor_choices(), method="with_finding", empty_label=_("Any")
     )
-
-    def search(self, cases: QuerySet[Case], name: str, text: str) -> QuerySet[Case]:
-        return cases.filter(
-            Q(stream__name__icontains=text) | Q(stream__title__icontains=text) | Q(stream__user_id=text)
-        )
 
     def with_finding(self, cases: QuerySet[Case], lookup: str, value: Any) -> QuerySet[Case]:
         return cases.filter(Exists(Finding.objects.filter(case=OuterRef("pk"), **{lookup: value})))

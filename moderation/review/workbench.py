@@ -9,13 +9,14 @@ from django.views.decorators.http import require_POST
 from moderation.enforcement import planning, strikes
 from moderation.findings.queries import in_full, worst_first
 from moderation.models import Ability, ActionKind, Case, Evidence, Queue
+from moderation.quality import checking
 from moderation.review import agreement, claims, decisions, filmstrip, visibility
 from moderation.review.filters import queues_called
 from moderation.users.access import page_for, user_of
 from moderation.web.paging import is_id
 from vendors.vocabulary import Category
 
-CATEGORY_KEYS = dict(zip(Category, "1234567890ILO", strict=True))
+CATEGORY_KEYS = dict(zip(Category, "123456789MILO", strict=True))
 ACTION_KEYS = dict(zip(ActionKind, "NWCB", strict=True))
 BAN_LENGTHS = (600, 3600, 86400, 7 * 86400, 30 * 86400, 365 * 86400)
 PAST_DECISIONS = 3
@@ -51,7 +52,11 @@ def _next(request: HttpRequest) -> HttpResponse:
         return _show(request, case)
     waiting = claims.waiting_for(user, queue)
     held = waiting.exclude(claims.is_free()).count()
-    return render(request, "review/empty.html", {"held": held, "skipped": waiting.count() - held})
+    return render(
+        request,
+        "review/empty.html",
+        {"held": held, "skipped": waiting.count() - held, "has_checks": checking.waiting_for(user).exists()},
+    )
 
 
 @page_for(Ability.REVIEW)
@@ -72,13 +77,15 @@ def _show(request: HttpRequest, case: Case) -> HttpResponse:
         findings.filter(case_version__gt=seen) if is_id(seen) and request.GET.get("case") == str(case.pk) else findings
     )
     past = visibility.decisions(user_of(request)).filter(stream=case.stream_id, undo=None).select_related("decided_by")
+    worst = worst_first(in_full(findings))[0]
     context = {
         "case": case,
-        "finding": worst_first(in_full(fresh)).first() or worst_first(in_full(findings)).first(),
-        "tiles": filmstrip.build(case, case.version),
+        "category": worst.category,
+        "finding": (fresh is not findings and worst_first(in_full(fresh)).first()) or worst,
+        "tiles": filmstrip.build(case, case.version, user_of(request)),
         "agreement": agreement.of_case(case),
         "strikes": strikes.standing(case.stream),
-        "ways": planning.ways_for(case),
+        "ways": planning.ways_for(case, worst.category),
         "handovers": case.history.exclude(note="").select_related("user").order_by("-pk")[:PAST_DECISIONS],
         "past_decisions": past.order_by("-pk")[:PAST_DECISIONS],
     }
@@ -88,7 +95,7 @@ def _show(request: HttpRequest, case: Case) -> HttpResponse:
 @page_for(Ability.REVIEW)
 def tiles(request: HttpRequest, pk: int, version: int) -> HttpResponse:
     case = get_object_or_404(visibility.cases(user_of(request)), pk=pk)
-    return JsonResponse({"tiles": filmstrip.build(case, min(version, case.version))})
+    return JsonResponse({"tiles": filmstrip.build(case, min(version, case.version), user_of(request))})
 
 
 @page_for(Ability.REVIEW)

@@ -16,6 +16,7 @@ def explain(why: dict[str, Any]) -> str:
     text = _("Rule “%(name)s”: %(conditions)s.") % {"name": why["name"], "conditions": _("; ").join(facts)}
     deferrals = {
         "cap": _("It would have acted, but the cap on automatic cuts and bans was reached."),
+        "still_on_air": _("This rule has already stopped the stream, yet frames keep coming."),
         "undone": _("It would have acted, but its last decision on this stream was undone."),
     }
     return f"{text} {deferrals.get(why.get('deferred', ''), '')}".rstrip()

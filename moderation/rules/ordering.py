@@ -2,10 +2,11 @@ from django.db import transaction
 from django.db.models import Max
 
 from moderation.models import Rule
+from moderation.models.rules import LAST_POSITION
 
 
 def last_position() -> int:
-    return min(int(Rule.objects.aggregate(last=Max("position", default=0))["last"]) + 1, 2**31 - 1)
+    return min(int(Rule.objects.aggregate(last=Max("position", default=0))["last"]) + 1, LAST_POSITION)
 
 
 @transaction.atomic

@@ -4,13 +4,13 @@ It works on a whole batch, with its streams locked, in a number of queries that 
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
 
-from django.db.models import Exists, OuterRef, Q
+from django.db.models import Exists, F, OuterRef, Q
 from django.utils import timezone
 
 from moderation.enforcement import planning
@@ -32,12 +32,12 @@ from moderation.models import (
     Verdict,
 )
 from moderation.models.verdicts import STOPPING_ACTIONS
+from moderation.quality.sampling import sample_decisions
 from moderation.review import queueing
 from moderation.review.queueing import Route
 from moderation.review.routing import is_sensitive, queue_name_for
 from moderation.rules.matching import Fact, Matcher
 from moderation.rules.repeats import Repeats
-from vendors.models import Account
 from vendors.vocabulary import Category, Suggestion
 
 LATEST_STRAGGLER = timedelta(days=1)
@@ -50,8 +50,8 @@ AFTER_UNDO_TIME = timedelta(minutes=10)
 class Triage:
     """Making one gives the findings their cases. Save the findings, then call `finish`."""
 
-    def __init__(self, findings: Sequence[tuple[Finding, list[Label]]]) -> None:
-        self.now = timezone.now()
+    def __init__(self, findings: Sequence[tuple[Finding, list[Label]]], vendors: Mapping[int, str]) -> None:
+        self.now, self.vendors = timezone.now(), vendors
         self.rules = (
             list(Rule.objects.exclude(mode=RuleMode.OFF).select_related("account", "queue")) if findings else []
         )
@@ -83,6 +83,7 @@ class Triage:
             for finding in findings
         )
         planning.carry_out([(decision, max(findings, key=lambda f: f.captured_at)) for decision, findings in made])
+        sample_decisions([decision for decision, _ in made])
         ShadowHit.objects.bulk_create(self.shadow_hits)
         self.repeats.save()
 
@@ -156,6 +157,8 @@ class Triage:
             self._join(finding, decision.case)
         elif not stops and (last := next((d for d in earlier if d.decided_at > self.now - SAME_RULE_TIME), None)):
             self._join(finding, last.case, Joined.SAME_RULE)  # or a warning would go out with every frame
+        elif stops and any(self._is_in_force(decision, finding) for decision in earlier):
+            self.queued.append((finding, replace(route, why=why | {"deferred": "still_on_air"})))
         elif stops and self.stops_left <= 0:
             self.queued.append((finding, replace(route, why=why | {"deferred": "cap"})))
         else:
@@ -165,13 +168,15 @@ class Triage:
             self.automatic[key] = (decision, [finding])
             self._join(finding, decision.case)
 
+    def _is_in_force(self, stop: Decision, finding: Finding) -> bool:
+        """Stopping the stream again would not help, and would use up the cap and add strikes."""
+        span = timedelta(seconds=stop.ban_seconds) if stop.ban_seconds else SAME_RULE_TIME
+        applies = bool(stop.ban_seconds) or stop.broadcast == finding.watch.broadcast
+        return applies and not stop.undone_at and stop.decided_at + span > self.now
+
     @cached_property
     def queues(self) -> dict[str, Queue]:
         return {queue.name: queue for queue in Queue.objects.all()}
-
-    @cached_property
-    def vendors(self) -> dict[int, str]:
-        return dict(Account.objects.values_list("pk", "vendor"))
 
     @cached_property
     def matcher(self) -> Matcher:
@@ -179,8 +184,14 @@ class Triage:
         if matcher.window:
             since = min(finding.received_at for finding, _ in self.findings) - 2 * matcher.window
             past = Finding.objects.filter(stream__in=self.stream_ids, case__isnull=False, received_at__gte=since)
-            for finding in past.select_related("stream").defer("details").prefetch_related("labels").order_by("pk"):
-                matcher.remember(Fact(finding, list(finding.labels.all()), self.vendors[finding.account_id]))
+            for finding in (
+                past.annotate(vendor=F("account__vendor"))
+                .select_related("stream")
+                .defer("details")
+                .prefetch_related("labels")
+                .order_by("pk")
+            ):
+                matcher.remember(Fact(finding, list(finding.labels.all()), finding.vendor))
         return matcher
 
     @cached_property

@@ -12,6 +12,10 @@ from vendors.models import Account
 SLOW_START = timedelta(seconds=30)
 
 
+def search_streams(streams: QuerySet[Stream], name: str, text: str) -> QuerySet[Stream]:
+    return streams.filter(Q(name__icontains=text) | Q(title__icontains=text) | Q(user_id=text))
+
+
 def watched_by(streams: QuerySet[Stream], name: str, account: Account | int) -> QuerySet[Stream]:
     return streams.filter(Exists(Watch.objects.filter(stream=OuterRef("pk"), account=account)))
 
@@ -49,7 +53,7 @@ class StreamFilter(PeriodFilterSet):
 
 
 class StreamPageFilter(filters.FilterSet):
-    q = filters.CharFilter(label=_("Name, title or user"), method="search")
+    q = filters.CharFilter(label=_("Name, title or user"), method=search_streams)
     status = filters.ChoiceFilter(label=_("Status"), choices=StreamStatus.choices, empty_label=_("Any"))
     account = filters.ModelChoiceFilter(
         label=_("Account"), queryset=Account.objects.order_by("name"), method=watched_by, empty_label=_("Any")
@@ -68,6 +72,3 @@ class StreamPageFilter(filters.FilterSet):
 
     def needing(self, streams: QuerySet[Stream], name: str, attention: str) -> QuerySet[Stream]:
         return streams.filter(pk__in=ATTENTION[attention]().values("stream"))
-
-    def search(self, streams: QuerySet[Stream], name: str, text: str) -> QuerySet[Stream]:
-        return streams.filter(Q(name__icontains=text) | Q(title__icontains=text) | Q(user_id=text))

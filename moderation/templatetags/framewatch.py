@@ -10,12 +10,19 @@ from moderation.review import decisions
 from moderation.rules.explaining import explain
 from moderation.streams import timeline
 from moderation.web.wording import span
+from vendors.registry import ADAPTERS
+from vendors.vocabulary import Category
 
 register = template.Library()
 
 register.filter("describe", timeline.describe)
 register.filter("explain", explain)
 register.filter("span", span)
+
+
+@register.filter
+def starts_with(text: str, prefix: str) -> bool:
+    return text.startswith(prefix)
 
 
 @register.filter
@@ -52,3 +59,18 @@ def flatten(value: Any, path: str = "") -> list[tuple[str, str]]:
 @register.simple_tag(takes_context=True)
 def waiting_appeals(context: template.Context) -> int:
     return hearing.waiting_for(context["user"]).count()
+
+
+@register.filter
+def share_of(part: int, whole: int) -> str:
+    return f"{part / whole:.0%}" if whole else "–"
+
+
+@register.filter
+def vendor_title(vendor: str) -> str:
+    return str(ADAPTERS[vendor].title)
+
+
+@register.filter
+def category_label(category: str) -> str:
+    return str(Category(category).label)

@@ -2,6 +2,7 @@
 
 import zoneinfo
 from collections.abc import Callable
+from datetime import timedelta
 from functools import cache
 
 from django import forms
@@ -17,6 +18,7 @@ from django.views.i18n import set_language
 from moderation.models import Ability, User
 from moderation.users.access import page_for, user_of
 
+PRESENCE_STEP = timedelta(minutes=1)
 ZONE_COOKIE = "zone"  # set by the browser's script
 
 
@@ -30,6 +32,8 @@ def apply_preferences(get_response: Callable[[HttpRequest], HttpResponse]) -> Ca
 
     def middleware(request: HttpRequest) -> HttpResponse:
         user = request.user if isinstance(request.user, User) else None
+        if user and (not user.seen_at or timezone.now() - user.seen_at > PRESENCE_STEP):
+            User.objects.filter(pk=user.pk).update(seen_at=timezone.now())
         if user and user.language:
             translation.activate(user.language)
         zone = (user and user.time_zone) or request.COOKIES.get(ZONE_COOKIE)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from django.conf import settings
 from django.db.models import Q
 from django.http import HttpRequest
 from django.urls import reverse
@@ -30,7 +31,7 @@ def context(request: HttpRequest) -> dict[str, Any]:
             return []
         return [*_actions(), *([*_watches(), *_accounts(), *_queues()] if user.can(Ability.ADMINISTER) else [])]
 
-    return {"alerts": SimpleLazyObject(alerts)}
+    return {"alerts": SimpleLazyObject(alerts), "is_demo": settings.IS_DEMO}
 
 
 def _actions() -> Iterator[Alert]:

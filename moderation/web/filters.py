@@ -1,12 +1,12 @@
 """Filters that every list shares."""
 
-from datetime import datetime
+from datetime import date
 from typing import Any
 
 from django import forms
 from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
-from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy as _
 from django_filters import rest_framework as filters
 
 
@@ -19,9 +19,14 @@ class IdFilter(filters.Filter):
         super().__init__(*args, min_value=0, max_value=2**63 - 1, **kwargs)
 
 
-def _within_calendar(moment: datetime) -> None:
+def within_calendar(moment: date) -> None:
     if not 1900 <= moment.year < 3000:  # the extremes overflow when their zone is applied
         raise ValidationError(_("Give a time between the years 1900 and 3000."))
+
+
+class MomentFilter(filters.IsoDateTimeFilter):
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(validators=[within_calendar], widget=forms.DateTimeInput({"type": "datetime-local"}), **kwargs)
 
 
 class PeriodFilterSet(filters.FilterSet):
@@ -29,8 +34,14 @@ class PeriodFilterSet(filters.FilterSet):
 
     time_field = "created_at"
 
-    since = filters.IsoDateTimeFilter(method="filter_period", validators=[_within_calendar])
-    until = filters.IsoDateTimeFilter(method="filter_period", validators=[_within_calendar])
+    since = MomentFilter(label=_("Since"), method="filter_period")
+    until = MomentFilter(label=_("Until"), method="filter_period")
+
+    @property
+    def page_form(self) -> forms.Form:
+        """With the period last."""
+        self.form.order_fields([name for name in self.form.fields if name not in ("since", "until")])
+        return self.form
 
     def filter_period(self, rows: QuerySet[Any], name: str, value: Any) -> QuerySet[Any]:
         return rows.filter(**{f"{self.time_field}__{'gte' if name == 'since' else 'lt'}": value})

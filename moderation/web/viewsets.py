@@ -2,8 +2,10 @@ from typing import Any
 
 from django.db.models import QuerySet
 from rest_framework import viewsets
+from rest_framework.renderers import JSONRenderer
 from rest_framework.request import Request
 from rest_framework.serializers import Serializer
+from rest_framework.views import APIView
 
 from moderation.models import Ability, User
 
@@ -28,3 +30,10 @@ def read_input(serializer_class: type[Serializer], request: Request) -> dict[str
     serializer = serializer_class(data=request.data)
     serializer.is_valid(raise_exception=True)
     return dict(serializer.validated_data)
+
+
+class FileView(APIView):
+    """Answers with something other than JSON. Its errors are JSON still, whatever the client says that it accepts."""
+
+    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
+        return JSONRenderer(), JSONRenderer.media_type

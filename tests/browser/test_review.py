@@ -6,6 +6,7 @@ from moderation.models import Case, Coverage, Decision
 from tests.support.browser import shows
 from tests.support.senders import sighting
 from tests.support.waiting import eventually
+from vendors.simulation.scenes import Scene
 from vendors.tencent.simulator import messages
 
 
@@ -183,3 +184,44 @@ def test_a_cut_with_no_way_to_be_carried_out_says_so_first(visit, yidun, ana):
     shows(page, yidun.flag())
     page.keyboard.type("vc")
     expect(page.locator("#violation")).to_contain_text("cannot be carried out")
+
+
+def test_a_case_cannot_be_allowed_before_its_picture_is_up(visit, two, ana):
+    copy_due()
+    page, stalled = visit(ana, "/healthz"), []
+    page.route("**/evidence/*/", lambda route: stalled.append(route))
+    page.goto("/review/", wait_until="domcontentloaded")
+    expect(page.locator("[data-case-id]")).to_be_visible()
+    page.wait_for_timeout(400)
+    page.keyboard.press("a")
+    expect(page.locator("#status")).to_contain_text("Not allowed yet")
+    page.unroute_all()
+    shows(page, two[0])
+    assert verdicts() == []
+
+
+def test_undo_after_a_lost_reply_leaves_the_decision_before_alone(visit, two, ana):
+    page = visit(ana)
+    shows(page, two[0])
+    page.keyboard.press("a")
+    shows(page, two[1])
+    page.route("**/decide/", lambda route: (route.fetch(), route.abort()))
+    page.keyboard.press("a")
+    expect(page.locator("#status.error")).to_be_visible()
+    page.keyboard.press("u")
+    page.wait_for_timeout(300)
+    assert Decision.objects.filter(undo=None).count() == 2
+
+
+def test_the_category_offered_is_that_of_the_worst_finding_marked_or_else_of_all(visit, yidun, ana):
+    worst = yidun.flag(scene=Scene.KNIFE, block=True)
+    page = visit(ana)
+    shows(page, worst)
+    yidun.flag()
+    page.locator("[data-do=showNew]").click()
+    expect(page.locator("[data-case-id]")).to_have_attribute("data-version", "2")
+    for keys, category in (("v", worst.category), ("xv", "ad")):
+        page.keyboard.type(keys)
+        expect(page.locator("[name=category]:checked")).to_have_value(category)
+        page.keyboard.press("Escape")
+        expect(page.locator("dialog[open]")).to_have_count(0)

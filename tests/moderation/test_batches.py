@@ -39,7 +39,7 @@ def test_a_delivery_that_cannot_be_written_holds_up_no_other(tencent, monkeypatc
 
 
 def test_database_trouble_never_fails_a_delivery(tencent, monkeypatch):
-    def locked(readings):
+    def locked(*_):
         raise OperationalError("database is locked")
 
     tencent.store(tencent.frame(), tencent.frame())

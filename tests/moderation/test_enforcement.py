@@ -195,3 +195,39 @@ def test_false_positives_go_to_shumei_only_if_the_account_says_so(remote, platfo
     (report,), (retraction,) = shumei.received("feedback"), shumei.received("retract")
     assert report["requestId"] == retraction["requestId"] == Finding.objects.latest("pk").remote_id
     assert report["serviceId"] == "POST_VIDEOSTREAM_AUDIO"
+
+
+def test_a_reversed_appeal_allows_only_what_was_appealed(yidun, ana, bo, platform):
+    appealed, captured = yidun.flag(), time.time()
+    decision = ana.decide_next("violation", action="cut")
+    late = yidun.flag(block=True, at=captured)
+    assert late.case == appealed.case
+    appeal = platform.create("appeals/", decision=decision["id"], reason="Ours.")
+    bo.post(f"appeals/{appeal['id']}/resolve/", outcome="reversed")
+    assert list(Decision.objects.latest("pk").findings.all()) == [appealed]
+    assert [row["id"] for row in bo.rows("findings/", case=bo.claim()["case"]["id"])] == [late.pk]
+
+
+def test_undoing_a_refused_ban_lifts_it_where_a_later_ban_carried_it(cloud, ana):
+    cloud.fail("ForbidLiveStream", "InvalidParameter")
+    long = ana.decide_next("violation", action="ban", ban_seconds=30 * DAY)
+    send_due()
+    cloud.flag(Scene.KNIFE)
+    short = ana.decide_next("violation", action="ban", ban_seconds=600)
+    for decision in (short, long):
+        send_due()
+        assert cloud.is_forbidden("room")
+        ana.post(f"decisions/{decision['id']}/undo/")
+    send_due()
+    assert not cloud.is_forbidden("room")
+
+
+def test_a_cut_for_an_earlier_broadcast_spares_the_next_though_one_case_has_both(cloud, ana):
+    first = cloud.flag(Scene.KNIFE, block=True)
+    cloud.end_push("room")
+    cloud.start_push("room").began += 5
+    assert cloud.flag(at=time.time() + 6).case == first.case
+    assert 'over"' in ana.pages.post("/review/next/").text
+    assert ana.decide_next("violation", action="cut")["category"] == first.category
+    send_due()
+    assert (cloud.received("DropLiveStream"), list(cloud.online)) == ([], ["room"])

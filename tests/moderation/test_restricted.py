@@ -1,7 +1,7 @@
 import pytest
 
 from moderation.evidence.copying import copy_due
-from moderation.models import Queue
+from moderation.models import Evidence, Queue
 from tests.support.people import Person
 
 SECRET = "words in the frame"
@@ -88,3 +88,30 @@ def test_admins_are_told_when_the_queue_has_cases_and_no_members(tencent, admin)
     flag(tencent, hit("Porn", "NakedChild"))
     assert "which has no members" in admin.read("/cases/")
     assert admin.claim()["case"]["queue_name"] == "restricted"
+
+
+@pytest.mark.parametrize("restricted_first", [True, False])
+def test_a_restricted_frame_is_not_shown_as_the_frame_before_an_ordinary_one(yidun, member, ana, restricted_first):
+    secret, ordinary = yidun.frame(), yidun.frame()
+    seen = secret["antispam"]["evidences"]
+    seen["labels"] = [{"label": 100, "level": 2, "rate": 0.9, "subLabels": [{"subLabel": "10009"}]}]
+    ordinary["antispam"]["evidences"]["evidence"]["frontPics"] = [{"url": seen["evidence"]["url"]}]
+    for message in (secret, ordinary) if restricted_first else (ordinary, secret):
+        yidun.send(message)
+    copy_due()
+    again = Evidence.objects.get(finding__case__queue__name="default", position=1)
+    for url in (again.url, again.thumbnail_url):
+        assert [person.pages.get(url).status_code for person in (member, ana)] == [200, 404]
+    (tile,) = ana.pages.get(f"/review/tiles/{again.finding.case_id}/1/").json()["tiles"]
+    assert "earlier" not in tile[0]
+
+
+def test_a_lead_outside_the_queue_can_neither_see_nor_lift_its_bans(tencent, member, lead, admin):
+    flag(tencent, hit("Porn", "NakedChild"))
+    member.decide_next("violation", action="ban")
+    (ban,), (action,) = admin.rows("bans/"), admin.rows("actions/")
+    assert lead.rows("bans/") == lead.rows("actions/") == []
+    for path in (f"bans/{ban['id']}/lift/", f"actions/{action['id']}/cancel/"):
+        assert lead.post(path).status_code == 404
+    for path in (f"/bans/{ban['id']}/lift/", f"/actions/{action['id']}/"):
+        assert lead.pages.post(path).status_code == 404

@@ -233,3 +233,19 @@ def test_a_slow_copy_holds_a_frame_back_for_moments_only(tencent, allowed, ana):
     Hold.objects.update(until=timezone.now())
     release_holds()
     assert ana.claim() is not None
+
+
+@pytest.mark.parametrize("stop", [CUT, CUT | {"action": "ban", "ban_seconds": 600}])
+def test_a_stream_that_a_rule_has_stopped_goes_to_people_if_frames_keep_coming(yidun, lead, stop):
+    rule(lead, category="ad", **stop)
+    for later in range(3):
+        yidun.flag(at=time.time() + 5 * later)
+    case = lead.claim()["case"]
+    assert (Decision.objects.count(), case["finding_count"]) == (1, 2)
+    assert "frames keep coming" in case["rule"]["why"]
+
+
+def test_a_new_rule_comes_last_whatever_the_positions(lead):
+    assert lead.post("rules/", name="far", category="ad", position=2**63 - 1).status_code == 400
+    made = [rule(lead, category="ad", position=10**6), rule(lead, category="ad")]
+    assert list(Rule.objects.values_list("pk", flat=True)) == [each["id"] for each in made]

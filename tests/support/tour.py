@@ -41,6 +41,8 @@ def furnish(tencent, yidun, admin):
             "/admin/moderation/webhook/",
             f"/admin/moderation/webhook/{webhook['id']}/change/",
         ),
+        *("/wall/", "/findings/", "/decisions/", "/reports/", "/reports/quality/"),
+        *("/reports/vendors/", "/reports/vendors/yidun/ad/"),
         *("/bans/", "/actions/", "/appeals/", f"/appeals/{appeal['id']}/"),
         *("/rules/", f"/rules/{rule['id']}/", "/rules/new/?name=草稿&category=ad"),
     ]

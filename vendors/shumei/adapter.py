@@ -1,12 +1,13 @@
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from typing import Any
 
 from django.utils.translation import gettext_lazy as _
 
 from vendors.adapter import Adapter, Outcome
 from vendors.control import CallFailed, RemoteWatch, WatchOrder
 from vendors.events import Event
-from vendors.payload import decode, read_messages
+from vendors.payload import Fields, decode, read_messages
 from vendors.reasons import Reason
 from vendors.shumei import parser, submission
 from vendors.shumei.api import ShumeiApi
@@ -39,6 +40,9 @@ class ShumeiAdapter(Adapter):
     @property
     def api(self) -> ShumeiApi:
         return ShumeiApi(self.credentials["access_key"], self.options)
+
+    def reports_passes(self, watch_options: Mapping[str, Any]) -> bool:
+        return bool(Fields(self.options | dict(watch_options)).get("return_all_img"))
 
     def test_connection(self) -> Reason:
         return self.api.test()

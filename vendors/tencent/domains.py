@@ -11,7 +11,9 @@ from vendors.reasons import Reason
 from vendors.tencent.api import LiveApi
 from vendors.text import digest
 
-NOTIFY_URLS = ("PornCensorshipNotifyUrl", "AudioAuditNotifyUrl", "StreamBeginNotifyUrl", "StreamEndNotifyUrl")
+NOTIFY_URLS = [
+    f"{event}NotifyUrl" for event in ("PornCensorship", "AudioAudit", "Snapshot", "StreamBegin", "StreamEnd")
+]
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,16 @@
 """Turn Tencent's messages into events."""
 
-from vendors.events import Event, FindingEvent, Origin, Unreadable, Unsupported, WatchEnded, WatchStarted, settle_labels
+from vendors.events import (
+    Event,
+    FindingEvent,
+    Origin,
+    SnapshotTaken,
+    Unreadable,
+    Unsupported,
+    WatchEnded,
+    WatchStarted,
+    settle_labels,
+)
 from vendors.payload import Fields, fold, join_lines, without_query
 from vendors.reasons import Reason
 from vendors.redaction import Redactor
@@ -8,7 +18,7 @@ from vendors.tencent import verdicts
 from vendors.text import digest
 from vendors.vocabulary import Kind, Suggestion, worst
 
-PUSH_END, PUSH_START, AUDIO, IMAGE = 0, 1, 315, 317
+PUSH_END, PUSH_START, SNAPSHOT, AUDIO, IMAGE = 0, 1, 200, 315, 317
 CHANGED_BY_RETRIES = ("t", "sign", "sendtime")
 
 REDACTOR = Redactor(secrets=["t", "sign", "stream_param"])
@@ -22,6 +32,8 @@ def read_message(message: Fields) -> list[Event]:
         return [_image(message)]
     if event_type in (PUSH_START, PUSH_END):
         return [_push(message, event_type)]
+    if event_type == SNAPSHOT and message.url("pic_full_url") and message.name("streamId", "channelId"):
+        return [SnapshotTaken(_origin(message), message.time("create_time"), message.url("pic_full_url"))]
     if message.has("event_type"):
         return [Unsupported(Reason("Framewatch has no use for event %(type)s.", type=message.text("event_type")))]
     return [Unreadable(Reason("The message has neither an event_type nor the fields of a Tianyu callback."))]

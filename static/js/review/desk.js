@@ -9,6 +9,7 @@ const element = document.getElementById("desk");
 const status = document.getElementById("status");
 const queueQuery = `queue=${element.dataset.queue}`;
 const preloaded = new Map();
+const GLANCE_MS = 250; // nobody sees a new picture and reacts in less
 
 export const note = document.getElementById("note");
 export const renewMs = Math.min((element.dataset.leaseSeconds * 1000) / 3, 1500);
@@ -54,7 +55,15 @@ export function show(content) {
     onSelect: (frame) => showFinding(frame.finding, frame.earlier).catch((error) => explain(error, words.unreachable)),
   });
   applyMute();
+  noteWhenSeen(content);
   setTimeout(preload, 50); // after this frame has been painted
+}
+
+/** A key that bounces, or is meant for the case before, must not allow what nobody has seen. */
+async function noteWhenSeen(content) {
+  const glance = new Promise((resolve) => setTimeout(resolve, GLANCE_MS));
+  await Promise.allSettled([glance, content.querySelector(".stage img")?.decode()]);
+  content.dataset.seen = "";
 }
 
 export async function showFrom(path, query = "") {

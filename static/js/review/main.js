@@ -10,6 +10,7 @@ const KEYS = {
   a: "allow", v: "violation", s: "skip", e: "escalate", u: "undo", x: "mark", t: "type", enter: "resume", "?": "help",
   arrowleft: "previous", arrowup: "previous", k: "previous", arrowright: "next", arrowdown: "next", j: "next",
   n: "showNew", " ": "play", z: "zoom", "+": "zoomIn", "=": "zoomIn", "-": "zoomOut", b: "boxes", f: "fold", p: "care",
+  q: "checks",
 };
 
 const undoButton = document.querySelector("[data-do=undo]");
@@ -33,6 +34,7 @@ function finish(action, body, word) {
   if (!desk.shown) return;
   exclusively(async () => {
     const stream = desk.shown.querySelector("h1").textContent;
+    rememberForUndo(""); // if the answer is lost, U must not take back the decision before this one
     const answer = await onCase(action, body);
     rememberForUndo(action === "decide" ? answer.id : "");
     say(`${word} · ${stream}`);
@@ -46,9 +48,9 @@ function decide(ruling, word) {
 }
 
 const onShownCase = {
-  allow: () => decide({ verdict: "allow" }, words.allow),
+  allow: () => ("seen" in desk.shown.dataset ? decide({ verdict: "allow" }, words.allow) : say(words.unseen, true)),
   async violation() {
-    const ruling = await askViolation(desk.shown);
+    const ruling = await askViolation(desk.shown, desk.strip.markedCategory);
     if (ruling) decide({ verdict: "violation", violating: [...desk.strip.marked], ...ruling }, words.violation);
   },
   skip: () => finish("skip", {}, words.skip),
@@ -94,6 +96,7 @@ const atAnyTime = {
     });
   },
   resume: () => desk.isLost && (say(""), (note.value = ""), show(null), lookForWork()),
+  checks: () => document.querySelector("[data-checks]")?.click(),
   help: () => ask(document.getElementById("help")),
   care: () => document.getElementById("care").togglePopover(),
 };

@@ -23,6 +23,11 @@ export class Strip {
     return this.groups.some((frames) => frames.some((frame) => frame.copying));
   }
 
+  get markedCategory() {
+    const frames = this.groups.flat().filter((frame) => !frame.earlier && this.marked.has(frame.finding));
+    return frames.length ? worst(frames).category : "";
+  }
+
   arrange(changes = {}) {
     Object.assign(this, changes);
     const byTime = (one, other) => one[0].order - other[0].order;

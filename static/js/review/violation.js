@@ -24,8 +24,8 @@ dialog.addEventListener(
 );
 
 /** Resolves with the fields of the decision, or with null if the moderator backs out. */
-export async function askViolation(shown) {
-  form.category.value = shown.dataset.category || "other";
+export async function askViolation(shown, markedCategory) {
+  form.category.value = markedCategory || shown.dataset.category || "other";
   form.deed.value = shown.dataset.action;
   form.ban_seconds.value = shown.dataset.banSeconds;
   obstacles = shown.dataset.obstacles.split(" ");

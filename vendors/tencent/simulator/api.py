@@ -181,6 +181,8 @@ class SimulatedTencent(SimulatedVendor):
         self, name: str, seen: Sighting, shape: Callable[[str, Sighting, str, str], Message] = messages.labels
     ) -> None:
         push = self.online[name]
+        if push.snapshots:
+            self._notify(push, "Snapshot", messages.snapshot(name, seen, push.domain, push.app))
         if push.snapshots.get("PornFlag") and not seen.is_clean:
             self._notify(push, "PornCensorship", shape(name, seen, push.domain, push.app))
 

@@ -8,7 +8,7 @@ import time
 import uuid
 from typing import Any
 
-from vendors.simulation.scenes import FACE, PHONE_NUMBER, QR_CONTENT, Corners, Scene
+from vendors.simulation.scenes import FACE, HEIGHT, PHONE_NUMBER, QR_CONTENT, WIDTH, Corners, Scene
 from vendors.simulation.sightings import SPOKEN_ADVERT, SPOKEN_KEYWORD, Callback, Sighting
 
 Message = dict[str, Any]
@@ -159,4 +159,15 @@ def audio(stream: str, seen: Sighting, domain: str = DOMAIN, app: str = APP) -> 
         "data": {"asr_tmp_full_results": [{"create_time": int(seen.at), "url": seen.link("wav")}]},
         "text_results": [verdict | {"Suggestion": suggestion, "Keywords": [SPOKEN_KEYWORD]}],
         "moan_results": None,
+    }
+
+
+def snapshot(stream: str, seen: Sighting, domain: str = DOMAIN, app: str = APP) -> Message:
+    place = {"stream_id": stream, "channel_id": stream, "app": domain, "appname": app}
+    return place | {
+        "event_type": 200,
+        "create_time": int(seen.at),
+        "pic_full_url": seen.link(),
+        "width": WIDTH,
+        "height": HEIGHT,
     }

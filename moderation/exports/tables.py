@@ -1,0 +1,57 @@
+"""Stream rows out as CSV or JSON Lines, a chunk at a time, so that memory stays flat at any size."""
+
+import csv
+import io
+import json
+import unicodedata
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from django.db.models import QuerySet
+from rest_framework.serializers import Serializer
+
+CHUNK = 500
+FORMULA_STARTS = ("=", "+", "-", "@")
+
+Row = dict[str, Any]
+Columns = dict[str, Callable[[Row], Any]]
+
+
+def chunks(rows: QuerySet, serializer: type[Serializer]) -> Iterator[list[Row]]:
+    """Newest first. Paging by id keeps no cursor open, so a slow download holds nothing in the database."""
+    remaining = rows = rows.order_by("-pk")
+    while chunk := list(remaining[:CHUNK]):
+        yield list(serializer(chunk, many=True).data)
+        remaining = rows.filter(pk__lt=chunk[-1].pk)
+
+
+def as_json_lines(source: Iterator[list[Row]]) -> Iterator[bytes]:
+    for chunk in source:
+        yield (
+            "".join(json.dumps(row, ensure_ascii=False) + "\n" for row in chunk)
+            .replace("\u2028", "\\u2028")
+            .replace("\u2029", "\\u2029")
+            .encode()
+        )
+
+
+def as_csv(source: Iterator[list[Row]], columns: Columns) -> Iterator[bytes]:
+    yield _lines([list(columns)]).encode("utf-8-sig")  # without the mark, Excel garbles Chinese
+    for chunk in source:
+        yield _lines([[_inert(value(row)) for value in columns.values()] for row in chunk]).encode()
+
+
+def _lines(rows: list[list[Any]]) -> str:
+    text = io.StringIO()
+    # Quoting all text keeps a semicolon or a tab from starting a new cell where Excel splits on those.
+    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
+    return text.getvalue()
+
+
+def _inert(value: Any) -> Any:
+    """Spreadsheets skip leading space, and East Asian ones take the full-width signs for formulas too."""
+    if isinstance(value, str) and (
+        value[:1] in ("\t", "\r") or unicodedata.normalize("NFKC", value).lstrip().startswith(FORMULA_STARTS)
+    ):
+        return f"'{value}"
+    return value

@@ -1,0 +1,110 @@
+"""How far people bore each vendor out. docs/reports.md gives the method."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import accumulate
+
+from django.db.models import Count, F, Q, Sum
+
+from moderation.models import CaseTally, FindingTally, ScoreTally
+from moderation.reports.periods import Period
+from moderation.reports.statistics import effective_cases, wilson
+from moderation.reports.tallying import DELAY_BANDS, SCORE_BANDS
+
+FEWEST_CASES = 30
+
+
+@dataclass(frozen=True)
+class Score:
+    vendor: str
+    category: str
+    decided: int
+    upheld: int
+    cases: int
+    upheld_share: float | None
+    interval_low: float | None
+    interval_high: float | None
+    too_few: bool
+    misses: int
+    median_delay_at_most_seconds: int | None
+    compared_cases: int
+    agreed_cases: int
+
+
+@dataclass(frozen=True)
+class Band:
+    min_score: float
+    decided: int
+    upheld: int
+    cases: int
+    decided_from_here: int  # with this score or a higher one, which is what a rule with it would match
+    upheld_from_here: int
+
+
+def scorecard(period: Period) -> list[Score]:
+    delays = _median_delays(period)
+    sums = {f"all_{name}": Sum(F(name)) for name in ("decided", "upheld", "missed", "compared", "agreed")}
+    totals = (
+        CaseTally.objects.filter(**period.on("decided_at"))
+        .values_list("vendor", "category")
+        .annotate(**sums, cases=Count("pk", filter=Q(decided__gt=0)), squares=Sum(F("decided") * F("decided")))
+    )
+    scores = []
+    for vendor, category, decided, upheld, missed, compared, agreed, cases, squares in totals.order_by(
+        "vendor", "category"
+    ):
+        share, weight = (upheld / decided, effective_cases(decided, squares)) if decided else (None, 0)
+        low, high = (None, None) if share is None else wilson(share, weight)
+        delay = delays.get((vendor, category))
+        scores.append(
+            Score(
+                vendor,
+                category,
+                decided,
+                upheld,
+                cases,
+                share,
+                low,
+                high,
+                weight < FEWEST_CASES,
+                missed,
+                delay,
+                compared,
+                agreed,
+            )
+        )
+    return scores
+
+
+def _median_delays(period: Period) -> dict[tuple[str, str], int | None]:
+    """None where the median is beyond the last band."""
+    counts: dict[tuple[str, str], list[int]] = defaultdict(lambda: [0] * (len(DELAY_BANDS) + 1))
+    tallies = FindingTally.objects.filter(**period.on_hours()).values_list("vendor", "category", "delay_band")
+    for vendor, category, band, count in tallies.annotate(Sum("total")):
+        counts[vendor, category][band] = count
+    return {
+        key: next(
+            (
+                limit
+                for limit, so_far in zip(DELAY_BANDS, accumulate(bands), strict=False)
+                if so_far and 2 * so_far >= sum(bands)
+            ),
+            None,
+        )
+        for key, bands in counts.items()
+    }
+
+
+def bands(period: Period, vendor: str, category: str) -> list[Band]:
+    tallies = ScoreTally.objects.filter(vendor=vendor, category=category, **period.on("decided_at"))
+    rows = tallies.values_list("band").annotate(Sum("decided"), Sum("upheld"), Count("pk"))
+    found = {band: (decided, upheld, cases) for band, decided, upheld, cases in rows}
+    return [
+        Band(
+            band / SCORE_BANDS,
+            *found.get(band, (0, 0, 0)),
+            decided_from_here=sum(figures[0] for higher, figures in found.items() if higher >= band),
+            upheld_from_here=sum(figures[1] for higher, figures in found.items() if higher >= band),
+        )
+        for band in range(SCORE_BANDS)
+    ]

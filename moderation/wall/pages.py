@@ -1,0 +1,85 @@
+from typing import Any
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import get_object_or_404, render
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_POST
+from django_filters import rest_framework as filters
+
+from moderation.models import Ability, CaseStatus, Preview, Stream, StreamStatus, Watch, WatchStatus
+from moderation.review import visibility
+from moderation.streams.filters import search_streams, troubled_watches
+from moderation.users.access import page_for, user_of
+from moderation.wall import tiles
+from moderation.wall.flagging import flag_by_hand
+from moderation.web.paging import is_id, page_of
+from vendors.registry import vendor_choices
+from vendors.vocabulary import Category, Suggestion
+
+TILES = 24
+
+
+class WallFilter(filters.FilterSet):
+    q = filters.CharFilter(label=_("Name, title or user"), method=search_streams)
+    vendor = filters.ChoiceFilter(
+        label=_("Vendor"), choices=vendor_choices(), method="watched_by", empty_label=_("Any")
+    )
+    risk = filters.ChoiceFilter(
+        label=_("Needs attention"),
+        choices=[
+            ("flagged", _("Has an open case")),
+            ("block", Suggestion.BLOCK.label),
+            ("failed", _("A watch failed")),
+        ],
+        method="at_risk",
+        empty_label=_("Any"),
+    )
+
+    def watched_by(self, streams: QuerySet[Stream], name: str, vendor: str) -> QuerySet[Stream]:
+        watches = Watch.objects.filter(Q(wanted=True) | Q(status=WatchStatus.RUNNING), account__vendor=vendor)
+        return streams.filter(Exists(watches.filter(stream=OuterRef("pk"))))
+
+    def at_risk(self, streams: QuerySet[Stream], name: str, risk: str) -> QuerySet[Stream]:
+        if risk == "failed":
+            return streams.filter(pk__in=troubled_watches().values("stream"))
+        assert self.request
+        cases = visibility.cases(user_of(self.request)).filter(stream=OuterRef("pk"), status=CaseStatus.OPEN)
+        return streams.filter(Exists(cases.filter(severity=Suggestion.BLOCK.severity) if risk == "block" else cases))
+
+
+@page_for(Ability.BROWSE)
+def wall(request: HttpRequest, template: str = "wall/wall.html") -> HttpResponse:
+    """With `ids`, just those streams, live or not: a wall that is being pointed at keeps its tiles."""
+    user, chosen = (
+        user_of(request),
+        WallFilter(request.GET, Stream.objects.filter(status=StreamStatus.LIVE), request=request),
+    )
+    ids = [pk for pk in request.GET.get("ids", "").split(",") if is_id(pk)]
+    page = page_of(
+        tiles.with_tile_data(Stream.objects.filter(pk__in=ids[:TILES]) if ids else chosen.qs, user), request, TILES
+    )
+    context: dict[str, Any] = {"filters": chosen.form, "page": page, "tiles": tiles.build(page.rows, user)}
+    return render(request, template, context | {"categories": Category.choices})
+
+
+def _visible_preview(request: HttpRequest, pk: int) -> Preview:
+    previews = Preview.objects.exclude(stream__in=visibility.sensitive_streams(user_of(request)))
+    return get_object_or_404(previews, pk=pk, image__isnull=False)
+
+
+@page_for(Ability.BROWSE)
+def preview_image(request: HttpRequest, pk: int) -> HttpResponse:
+    return HttpResponse(bytes(_visible_preview(request, pk).image or b""), content_type="image/jpeg")
+
+
+@page_for(Ability.REVIEW)
+@require_POST
+def flag(request: HttpRequest, pk: int, category: str) -> HttpResponse:
+    if category not in Category.values:
+        raise Http404
+    seen = _visible_preview(request, pk)
+    finding = flag_by_hand(
+        user_of(request), seen.watch, seen.source_url, seen.captured_at, category, was_passed=seen.was_passed
+    )
+    return JsonResponse({"finding": finding.pk})

@@ -1,0 +1,101 @@
+import csv
+import gc
+import hashlib
+import io
+import json
+import tracemalloc
+import zipfile
+
+import pytest
+
+from moderation.evidence.copying import copy_due
+from moderation.models import AuditEntry, Finding
+from tests.support.remotes import register
+
+
+def saying(tencent, text, stream="room"):
+    return tencent.flag(stream, changes={"ocrMsg": text, "ocrResults": None})
+
+
+def download(person, name, **query):
+    response = person.api.get(f"/api/v1/exports/{name}", query)
+    assert response.status_code == 200
+    return b"".join(response.streaming_content)
+
+
+def table(content):
+    assert content.startswith(b"\xef\xbb\xbf")
+    return list(csv.DictReader(io.StringIO(content.decode("utf-8-sig"), newline="")))
+
+
+@pytest.mark.parametrize(
+    ("words", "stream"),
+    [("微信", "晚间秀"), ("wx123", "晚间秀"), ("晚间", "晚间秀"), ("anchor-7", "shop"), ("100%", "shop"), ("_", None)],
+)
+def test_search_by_text_stream_or_user(tencent, platform, lead, words, stream):
+    register(platform, tencent, name="shop", user_id="anchor-7")
+    saying(tencent, "加我微信 ＷＸ１２３", "晚间秀"), saying(tencent, "100% real", "shop")
+    assert [row["stream_name"] for row in lead.rows("findings/", q=words)] == ([stream] if stream else [])
+    assert len(lead.pages.get("/findings/", {"q": words}).context["page"].rows) == bool(stream)
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", "＝1+1", '=HYPERLINK("x";"y")\n第二行'])
+def test_no_cell_becomes_a_formula(tencent, lead, text):
+    saying(tencent, text)
+    lead.decide_next("violation", note=text)
+    assert table(download(lead, "findings.csv"))[0]["text"] == f"'{text}"
+    assert table(download(lead, "decisions.csv"))[0]["note"] == f"'{text}"
+
+
+def test_an_export_takes_the_lists_filters_and_is_audited(tencent, yidun, lead, ana):
+    saying(tencent, "加我微信\u2028再见"), yidun.flag("other")
+    lines = download(lead, "findings.jsonl", vendor="tencent").decode().splitlines()
+    assert list(map(json.loads, lines)) == lead.rows("findings/", vendor="tencent")
+    entry = AuditEntry.objects.get(event="export")
+    assert (entry.actor, entry.subject, entry.details) == ("lin", "findings.jsonl", {"filters": {"vendor": "tencent"}})
+    assert "/api/v1/exports/findings.csv?vendor=tencent" in lead.read("/findings/", vendor="tencent")
+    assert ana.api.get("/api/v1/exports/findings.csv").status_code == 403
+    assert "vendor" in lead.api.get("/api/v1/exports/findings.csv?vendor=none").json()
+
+
+def test_memory_does_not_grow_with_the_rows(yidun, lead):
+    model = Finding.objects.values().get(pk=yidun.flag().pk) | {"id": None, "text": "字" * 2000}
+
+    def peak(rows):
+        Finding.objects.bulk_create(
+            Finding(**model | {"key": f"{rows}-{number}"}) for number in range(rows - Finding.objects.count())
+        )
+        tracemalloc.start()
+        lines = 0
+        for part in lead.api.get("/api/v1/exports/findings.csv").streaming_content:
+            lines += part.count(b"\n")
+            gc.collect()  # so that only what is still held counts
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert lines == rows + 1
+        return most
+
+    assert peak(1000) * 1.3 > peak(3000)
+
+
+def test_a_case_comes_with_its_evidence_hashes_and_history(yidun, lead):
+    finding = yidun.flag()
+    copy_due()
+    lead.decide_next("violation", note="广告")
+    archive = zipfile.ZipFile(io.BytesIO(download(lead, f"cases/{finding.case_id}.zip")))
+    sums = dict(line.split()[::-1] for line in archive.read("SHA256SUMS").decode().splitlines())
+    names = set(archive.namelist()) - {"SHA256SUMS"}
+    assert sums == {name: hashlib.sha256(archive.read(name)).hexdigest() for name in names}
+    assert archive.read(f"evidence/{finding.pk}.jpeg") == lead.pages.get(finding.main_evidence.url).content
+    record = json.loads(archive.read("case.json"))
+    assert record["decisions"][0]["note"] == record["history"][-1]["note"] == "广告"
+    assert AuditEntry.objects.get(event="export").subject == f"case-{finding.case_id}.zip"
+
+
+def test_restricted_findings_stay_out_of_searches_and_exports(tencent, lead, admin):
+    hit = {"Suggestion": "Block", "Label": "Porn", "SubLabel": "NakedChild"}
+    finding = tencent.flag(changes={"labelResults": [hit]})
+    admin.decide_next("violation")
+    assert lead.rows("findings/", q="room") == []
+    assert download(lead, "findings.jsonl") == download(lead, "decisions.jsonl") == b""
+    assert lead.api.get(f"/api/v1/exports/cases/{finding.case_id}.zip").status_code == 404
