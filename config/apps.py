@@ -6,4 +6,5 @@ class ConfigConfig(AppConfig):
 
     def ready(self) -> None:
         # Every process must know our Celery app before it sends a nudge.
-        import config.celery  # noqa: F401
+        import config.celery
+        import config.checks  # noqa: F401

@@ -19,7 +19,10 @@ DRAINS = {
     "enforcement.send_actions": "calls",
     "enforcement.tend": "intake",
     "rules.release_holds": "intake",
+    "retention.purge": "calls",
 }
+QUEUES = sorted(set(DRAINS.values()))
+HEARTBEAT_SECONDS = 5
 
 app = Celery("framewatch")
 app.conf.update(
@@ -27,7 +30,7 @@ app.conf.update(
     broker_transport_options={"global_keyprefix": "framewatch:", "socket_timeout": 5, "socket_connect_timeout": 2},
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
-    imports=sorted({f"moderation.{task.partition('.')[0]}.tasks" for task in DRAINS}),
+    imports=sorted({f"moderation.{task.partition('.')[0]}.tasks" for task in [*DRAINS, "work.beat"]}),
     task_routes={task: {"queue": queue} for task, queue in DRAINS.items()},
     task_ignore_result=True,
     task_publish_retry=False,
@@ -35,6 +38,13 @@ app.conf.update(
     beat_scheduler="celery.beat:Scheduler",  # keeps no state, so any number may run
     beat_schedule={task: {"task": task, "schedule": SWEEP_SECONDS, "options": {"expires": 10}} for task in DRAINS},
 )
+for name in QUEUES:
+    app.conf.beat_schedule[f"heartbeat of {name}"] = {
+        "task": "work.beat",
+        "args": [name],
+        "schedule": HEARTBEAT_SECONDS,
+        "options": {"queue": name, "expires": 10},
+    }
 app.set_default()  # for every thread, not just this one
 
 

@@ -4,6 +4,7 @@ import hashlib
 import ipaddress
 import os
 import secrets
+import sys
 import tempfile
 import warnings
 import zoneinfo
@@ -37,6 +38,16 @@ def whole_number(name: str, default: int, *, minimum: int = 1, maximum: int = 1_
     raise ImproperlyConfigured(f"{name} must be a whole number from {minimum} to {maximum}, not {text(name)!r}.")
 
 
+def choice(name: str, default: str, *others: str) -> str:
+    if (value := text(name, default)) not in (default, *others):
+        raise ImproperlyConfigured(f"{name} must be {' or '.join(sorted([default, *others]))}, not {value!r}.")
+    return value
+
+
+def log_format() -> str:
+    return choice("FRAMEWATCH_LOG_FORMAT", *(("text", "json") if sys.stderr.isatty() else ("json", "text")))
+
+
 def data_dir() -> Path:
     folder = Path(text("FRAMEWATCH_DATA_DIR", "data")).expanduser().resolve()
     try:
@@ -66,6 +77,47 @@ def private_hosts() -> frozenset[str]:
         if "/" in host or "*" in host:
             raise ImproperlyConfigured(f"FRAMEWATCH_PRIVATE_HOSTS takes host names or host:port pairs, not {host!r}.")
     return hosts
+
+
+def trusted_proxies() -> list[ipaddress.IPv4Network | ipaddress.IPv6Network]:
+    try:
+        return [ipaddress.ip_network(item) for item in items("FRAMEWATCH_TRUSTED_PROXIES") or ("127.0.0.1", "::1")]
+    except ValueError as error:
+        raise ImproperlyConfigured(f"FRAMEWATCH_TRUSTED_PROXIES takes addresses or networks: {error}.") from None
+
+
+def oidc_apps(issuer: str) -> list[dict[str, Any]]:
+    client_id, secret = text("FRAMEWATCH_OIDC_CLIENT_ID"), text("FRAMEWATCH_OIDC_CLIENT_SECRET")
+    if not (issuer or client_id or secret):
+        return []
+    if not (issuer.startswith(("https://", "http://")) and client_id and secret):
+        raise ImproperlyConfigured(
+            "FRAMEWATCH_OIDC_ISSUER (a URL), FRAMEWATCH_OIDC_CLIENT_ID and FRAMEWATCH_OIDC_CLIENT_SECRET go together."
+        )
+    where = {"server_url": issuer.rstrip("/")}
+    return [{"provider_id": "sso", "name": "SSO", "client_id": client_id, "secret": secret, "settings": where}]
+
+
+def evidence_storage(folder: Path, bucket: str) -> dict[str, Any]:
+    if not bucket:
+        options: dict[str, Any] = {"location": folder / "evidence", "file_permissions_mode": 0o600}
+        return {"BACKEND": "django.core.files.storage.FileSystemStorage", "OPTIONS": options}
+    from botocore.config import Config  # slow to import, and most set-ups do without it
+
+    style: Any = choice("FRAMEWATCH_S3_ADDRESSING", "auto", "path", "virtual")
+    options = {
+        "bucket_name": bucket,
+        "endpoint_url": text("FRAMEWATCH_S3_ENDPOINT") or None,
+        "file_overwrite": False,  # a worker that has lost its lease deletes its copy, which must be its own
+        "client_config": Config(
+            connect_timeout=3,
+            read_timeout=10,
+            retries={"max_attempts": 1},
+            s3={"addressing_style": style},
+            request_checksum_calculation="when_required",  # stores other than Amazon's refuse the newer checksums
+        ),
+    }
+    return {"BACKEND": "storages.backends.s3.S3Storage", "OPTIONS": options}
 
 
 def time_zone() -> str:

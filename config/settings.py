@@ -18,6 +18,22 @@ MAX_WATCH_SECONDS = environment.whole_number("FRAMEWATCH_MAX_WATCH_SECONDS", 24 
 SILENCE_SECONDS = environment.whole_number("FRAMEWATCH_SILENCE_SECONDS", 2 * 3600, maximum=30 * 24 * 3600)
 IS_DEMO = bool(environment.text("FRAMEWATCH_DEMO"))  # set by `serve --demo`
 WEB_WORKERS = environment.whole_number("FRAMEWATCH_WEB_WORKERS", 1, maximum=64)
+TRUSTED_PROXIES = environment.trusted_proxies()
+IDLE_SECONDS = environment.whole_number("FRAMEWATCH_IDLE_SECONDS", 2 * 3600, minimum=60, maximum=14 * 24 * 3600)
+REQUIRE_TOTP = environment.choice("FRAMEWATCH_REQUIRE_TOTP", "0", "1") == "1"
+KEEP_DAYS = {
+    kind: environment.whole_number(f"FRAMEWATCH_KEEP_{kind.upper()}_DAYS", days, maximum=36_500)
+    for kind, days in {
+        "passes": 3,
+        "deliveries": 3,
+        "flagged": 180,
+        "evidence": 180,
+        "decisions": 1096,
+        "audit": 1096,
+    }.items()
+}
+S3_BUCKET = environment.text("FRAMEWATCH_S3_BUCKET")
+OIDC_ISSUER = environment.text("FRAMEWATCH_OIDC_ISSUER")
 SECRET_KEY = environment.secret_key(DATA_DIR)
 ENCRYPTION_KEYS = environment.encryption_keys(DATA_DIR)
 DATABASES = {"default": environment.database(DATA_DIR)}
@@ -34,6 +50,11 @@ INSTALLED_APPS = [
     "config",
     "moderation",
     "vendors",
+    "allauth",
+    "allauth.account",
+    "allauth.mfa",
+    "allauth.socialaccount",
+    "allauth.socialaccount.providers.openid_connect",
     "config.admin_app.FramewatchAdminConfig",
     "django.contrib.auth",
     "django.contrib.contenttypes",
@@ -47,6 +68,7 @@ INSTALLED_APPS = [
 ]
 
 MIDDLEWARE = [
+    "config.proxies.see_through_proxies",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "csp.middleware.CSPMiddleware",
@@ -55,8 +77,11 @@ MIDDLEWARE = [
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "moderation.audit.log.remember_request",
+    "moderation.signin.gate.guard_sessions",
     "moderation.users.preferences.apply_preferences",
     "django.contrib.messages.middleware.MessageMiddleware",
+    "allauth.account.middleware.AccountMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
 ]
 
@@ -82,10 +107,7 @@ STATICFILES_DIRS = [ASSETS_DIR / "static"]
 WHITENOISE_USE_FINDERS = True  # so that no collectstatic step is needed
 
 STORAGES = {
-    "default": {
-        "BACKEND": "django.core.files.storage.FileSystemStorage",
-        "OPTIONS": {"location": DATA_DIR / "evidence", "file_permissions_mode": 0o600},
-    },
+    "default": environment.evidence_storage(DATA_DIR, S3_BUCKET),
     "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
 }
 
@@ -100,8 +122,30 @@ AUTH_PASSWORD_VALIDATORS = [
     {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator", "OPTIONS": {"min_length": 10}},
     {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
 ]
-LOGIN_URL = LOGOUT_REDIRECT_URL = "login"
+LOGIN_URL = LOGOUT_REDIRECT_URL = "account_login"
 LOGIN_REDIRECT_URL = "home"
+
+# The counts of failed sign-ins live here, so that all machines share them and a lost broker resets none.
+CACHES = {
+    "default": {
+        "BACKEND": "django.core.cache.backends.db.DatabaseCache",
+        "LOCATION": "sign_in_cache",
+        "OPTIONS": {"MAX_ENTRIES": 100_000},
+    }
+}
+ACCOUNT_ADAPTER = "moderation.signin.adapters.AccountAdapter"
+ACCOUNT_FORMS = {"login": "moderation.signin.forms.SignInForm"}
+ACCOUNT_EMAIL_VERIFICATION = "none"
+ACCOUNT_SESSION_REMEMBER = True
+# A whole office can share one address, so only failures count against it.
+ACCOUNT_RATE_LIMITS = {"login": None, "login_failed": "50/5m/ip,5/5m/key"}
+MFA_ADAPTER = "moderation.signin.adapters.CodeAdapter"
+MFA_ALLOW_UNVERIFIED_EMAIL = True
+MFA_TOTP_ISSUER = "Framewatch"
+MFA_TOTP_TOLERANCE = 1
+SOCIALACCOUNT_ADAPTER = "moderation.signin.adapters.ProviderAdapter"
+SOCIALACCOUNT_LOGIN_ON_GET = True  # the content security policy lets no form lead to another site
+SOCIALACCOUNT_PROVIDERS = {"openid_connect": {"APPS": environment.oidc_apps(OIDC_ISSUER), "OAUTH_PKCE_ENABLED": True}}
 
 # Links that leave a response are built on PUBLIC_URL, never on the Host header, and proxies and probes vary it.
 ALLOWED_HOSTS = ["*"]
@@ -109,6 +153,11 @@ CSRF_TRUSTED_ORIGINS = [PUBLIC_URL]
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = PUBLIC_URL.startswith("https:")
 if SESSION_COOKIE_SECURE:
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+    SECURE_SSL_REDIRECT, SECURE_SSL_HOST = True, PUBLIC_URL.removeprefix("https://")
+    # Programs do not follow redirects, and probes come straight to the port.
+    SECURE_REDIRECT_EXEMPT = [r"^(callbacks/|api/v1/|healthz$|readyz$|metrics$)"]
+    SECURE_HSTS_SECONDS, SECURE_HSTS_INCLUDE_SUBDOMAINS = 365 * 24 * 3600, True
+SILENCED_SYSTEM_CHECKS = ["security.W021"]  # browsers' HSTS preload list is for the owner of the whole domain to join
 
 CONTENT_SECURITY_POLICY = {
     "DIRECTIVES": {
@@ -162,9 +211,10 @@ LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
     "formatters": {
-        "plain": {"()": "config.logs.SafeFormatter", "fmt": "%(asctime)s %(levelname)s %(name)s: %(message)s"}
+        "text": {"()": "config.logs.SafeFormatter", "fmt": "%(asctime)s %(levelname)s %(name)s: %(message)s"},
+        "json": {"()": "config.logs.JSONFormatter"},
     },
-    "handlers": {"console": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "handlers": {"console": {"class": "logging.StreamHandler", "formatter": environment.log_format()}},
     "root": {"handlers": ["console"], "level": "WARNING"},
     "loggers": {
         "django": {"handlers": [], "level": "WARNING"},

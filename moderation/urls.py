@@ -4,6 +4,7 @@ from rest_framework.routers import SimpleRouter
 from moderation.accounts.api import AccountViewSet
 from moderation.appeals.api import AppealViewSet
 from moderation.appeals.pages import appeal_detail, appeal_list
+from moderation.audit.views import AuditViewSet, audit_log
 from moderation.enforcement import pages as enforcement_pages
 from moderation.enforcement.api import ActionViewSet, BanViewSet, WebhookViewSet
 from moderation.evidence.serving import EvidenceView
@@ -20,7 +21,7 @@ from moderation.review.api import CaseViewSet, DecisionViewSet, QueueViewSet
 from moderation.rules import pages as rule_pages
 from moderation.rules.api import PolicyView, RuleViewSet
 from moderation.streams.api import StreamViewSet
-from moderation.streams.pages import stop_stream, stream_detail, stream_list
+from moderation.streams.pages import hold_stream, stop_stream, stream_detail, stream_list
 from moderation.users import preferences
 from moderation.wall import pages as wall_pages
 from moderation.web.home import home
@@ -39,6 +40,7 @@ api.register("webhooks", WebhookViewSet, "api-webhook")
 api.register("rules", RuleViewSet, "api-rule")
 api.register("appeals", AppealViewSet, "api-appeal")
 api.register("reports", ReportViewSet, "api-report")
+api.register("audit", AuditViewSet, "api-audit")
 
 urlpatterns = [
     # The vendor is in the path so that it gets its own kind of answer even when the database is down.
@@ -81,6 +83,7 @@ urlpatterns = [
     path("reports/vendors/<slug:vendor>/<slug:category>/", report_pages.thresholds, name="thresholds"),
     path("reports/quality/", quality_pages.overview, name="quality"),
     path("reports/quality/<int:pk>/", quality_pages.settle, name="settle"),
+    path("audit/", audit_log, name="audit"),
     path("review/check/", quality_pages.next_check, name="next-check"),
     path("review/check/<int:pk>/", quality_pages.answer_check, name="answer-check"),
     path("actions/", enforcement_pages.action_list, name="actions"),
@@ -96,6 +99,7 @@ urlpatterns = [
     path("streams/", stream_list, name="streams"),
     path("streams/<int:pk>/", stream_detail, name="stream"),
     path("streams/<int:pk>/stop/", stop_stream, name="stop-stream"),
+    path("streams/<int:pk>/hold/", hold_stream, name="hold-stream"),
     path("findings/<int:pk>/", finding_detail, name="finding"),
     path("findings/<int:pk>/panel/", finding_detail, {"template": "findings/panel.html"}, name="finding-panel"),
 ]

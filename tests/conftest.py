@@ -1,5 +1,6 @@
 import pytest
 from django.conf import settings as django_settings
+from django.core.cache import cache
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
@@ -12,7 +13,8 @@ from tests.support.senders import Shumei, Tencent, Yidun
 from tests.support.waiting import eventually
 from vendors.simulation.media import MediaHost
 
-pytest_plugins = ["tests.support.browser", "tests.support.nodes", "tests.support.remotes"]
+pytest.register_assert_rewrite("tests.support.traffic")
+pytest_plugins = ["tests.support.browser", "tests.support.nodes", "tests.support.remotes", "tests.support.servers"]
 
 hypothesis_settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -37,6 +39,7 @@ def broker():
 @pytest.fixture
 def database(db):
     """Tests that commit for real empty every table, the rows from migrations too."""
+    cache.clear()
     Queue.objects.get_or_create(name=Queue.DEFAULT)
     Queue.objects.get_or_create(name=Queue.ESCALATED, leads_only=True)
     Queue.objects.get_or_create(name=Queue.RESTRICTED, members_only=True)

@@ -21,6 +21,17 @@ def _cipher(keys: tuple[str, ...]) -> MultiFernet:
     return MultiFernet([Fernet(key) for key in keys])
 
 
+def encrypt(plain: bytes) -> bytes:
+    return _cipher(settings.ENCRYPTION_KEYS).encrypt(plain)
+
+
+def decrypt(stored: bytes) -> bytes:
+    try:
+        return _cipher(settings.ENCRYPTION_KEYS).decrypt(stored)
+    except InvalidToken:
+        raise WrongEncryptionKey from None
+
+
 class EncryptedBytesField(models.Field):
     """Bytes that are encrypted at rest. It cannot be searched, and a wrong key fails loudly."""
 
@@ -34,15 +45,10 @@ class EncryptedBytesField(models.Field):
         return plain
 
     def get_prep_value(self, value: Any) -> bytes | None:
-        return None if value is None else _cipher(settings.ENCRYPTION_KEYS).encrypt(self.to_bytes(value))
+        return None if value is None else encrypt(self.to_bytes(value))
 
     def from_db_value(self, stored: bytes | None, *_: object) -> Any:
-        if stored is None:
-            return None
-        try:
-            return self.from_bytes(_cipher(settings.ENCRYPTION_KEYS).decrypt(bytes(stored)))
-        except InvalidToken:
-            raise WrongEncryptionKey from None
+        return None if stored is None else self.from_bytes(decrypt(bytes(stored)))
 
     def value_to_string(self, obj: models.Model) -> str:
         raise TypeError(f"{self} is secret, and is never serialised.")

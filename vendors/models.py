@@ -1,5 +1,7 @@
 import hashlib
 import secrets
+from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +11,7 @@ from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from vendors.adapter import Adapter
+from vendors.adapter import Adapter, NotAuthentic
 from vendors.fields import EncryptedJSONField, ReasonField
 from vendors.registry import ADAPTERS, vendor_choices
 
@@ -57,6 +59,10 @@ class Account(models.Model):
     options = models.JSONField(default=dict, editable=False)
     callback_token = EncryptedJSONField(default=new_token, editable=False)
     callback_token_hash = CallbackTokenHashField(max_length=64, unique=True, editable=False)
+    # What a rotation replaced. Callbacks that still use it are taken until the overlap ends.
+    old_token_hash = models.CharField(max_length=64, blank=True, editable=False)
+    old_credentials = EncryptedJSONField(null=True, editable=False)
+    overlap_until = models.DateTimeField(null=True, editable=False)
     polling_key = PollingKeyField(max_length=64, null=True, unique=True, editable=False)
     created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
     last_callback_at = models.DateTimeField(_("last good callback"), null=True, editable=False)
@@ -79,6 +85,23 @@ class Account(models.Model):
     @property
     def callback_url(self) -> str:
         return f"{settings.PUBLIC_URL}/callbacks/{self.vendor}/{self.callback_token}/"
+
+    @property
+    def is_in_overlap(self) -> bool:
+        return self.overlap_until is not None and timezone.now() < self.overlap_until
+
+    def has_token(self, hashed: str) -> bool:
+        return hashed == self.callback_token_hash or (hashed == self.old_token_hash and self.is_in_overlap)
+
+    def authenticate(self, body: bytes, headers: Mapping[str, str]) -> None:
+        """Raises `NotAuthentic`, with what is wrong by the current credentials."""
+        try:
+            self.adapter.authenticate(body, headers)
+        except NotAuthentic:
+            for credentials in (self.is_in_overlap and self.old_credentials) or []:
+                with suppress(NotAuthentic):
+                    return ADAPTERS[self.vendor](credentials, self.options).authenticate(body, headers)
+            raise
 
     def make_polling_key(self) -> str | None:
         identity = ADAPTERS[self.vendor](self.credentials, self.options).polling_identity

@@ -14,6 +14,8 @@ from vendors.text import clean, clean_name
 
 TEXT_LENGTH = 10_000
 URL_LENGTH = 4096
+MAX_LIST = 2000
+MAX_DEPTH = 100
 # Unix times from 2000 to 2100. Anything else is a placeholder or a fault.
 PLAUSIBLE_SECONDS = (946_684_800, 4_102_444_800)
 
@@ -29,6 +31,18 @@ def decode(body: bytes) -> str:
         with suppress(UnicodeDecodeError):
             return body.decode("gb18030")
     return text
+
+
+def too_large(document: object, max_list: int) -> Reason | None:
+    level = [document]
+    for _ in range(MAX_DEPTH + 1):
+        containers = [value for value in level if isinstance(value, list | dict)]
+        if not containers:
+            return None
+        if any(len(container) > max_list for container in containers):
+            return Reason("A list or object has more than %(limit)s entries.", limit=max_list)
+        level = [item for value in containers for item in (value.values() if isinstance(value, dict) else value)]
+    return Reason("The JSON is nested more than %(limit)s levels deep.", limit=MAX_DEPTH)
 
 
 def load_json(text: str) -> Any:
@@ -50,9 +64,14 @@ def load_json(text: str) -> Any:
 def read_messages(text: str, read: Callable[["Fields"], list[Event]]) -> list[Event]:
     """The events in one JSON object, or in a list of them."""
     try:
-        return read_items(load_json(text), read)
+        document = load_json(text)
     except NotJSON as error:
         return [Unreadable(error.reason)]
+    # Counting is much quicker than walking, and clears every ordinary message.
+    may_be_large = text.count(",") >= MAX_LIST or text.count("[") + text.count("{") > MAX_DEPTH
+    if may_be_large and (reason := too_large(document, MAX_LIST)):
+        return [Unreadable(reason)]
+    return read_items(document, read)
 
 
 def read_items(document: object, read: Callable[["Fields"], list[Event]]) -> list[Event]:

@@ -7,6 +7,8 @@ from contextlib import ExitStack
 
 from config import environment
 
+PARTS = ("web", "workers", "scheduler")
+
 
 def port_number(text: str) -> int:
     if not (text.isdecimal() and 0 < int(text) < 65536):
@@ -18,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--demo", action="store_true", help="add simulated vendors and streams")
     parser.add_argument("--host", default="127.0.0.1", help="the address to bind (default 127.0.0.1)")
     parser.add_argument("--port", default=8000, type=port_number, help="the port to bind (default 8000)")
+    parser.add_argument("--only", action="append", choices=PARTS, help="run just this part; it may be repeated")
 
 
 def prepare_environment(argv: list[str], cleanup: ExitStack) -> None:

@@ -5,14 +5,14 @@ import fcntl
 import os
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from django.conf import settings
 from django.core.management import CommandError, call_command
 from django.db import Error, connection
 
+from config.operations.keys import check_key
 from vendors.fields import WrongEncryptionKey
-from vendors.models import Account
 
 MIGRATION_LOCK = 0x4657_0001
 
@@ -29,16 +29,30 @@ def check_port(host: str, port: int) -> None:
 
 
 @contextmanager
+def _folder_lock(name: str, mode: int, refusal: str) -> Iterator[None]:
+    with (settings.DATA_DIR / name).open("w") as lock:
+        try:
+            fcntl.flock(lock, mode | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise CommandError(refusal) from None
+        yield
+
+
+def while_running() -> AbstractContextManager[None]:
+    return _folder_lock("running.lock", fcntl.LOCK_SH, f"{settings.DATA_DIR} is being restored. Wait for that to end.")
+
+
+def while_stopped() -> AbstractContextManager[None]:
+    return _folder_lock("running.lock", fcntl.LOCK_EX, f"Framewatch is running on {settings.DATA_DIR}. Stop it first.")
+
+
+@contextmanager
 def own_embedded_broker() -> Iterator[None]:
     folder = settings.BROKER_SOCKET.parent
     folder.mkdir(mode=0o700, exist_ok=True)
     if folder != settings.DATA_DIR and folder.lstat().st_uid != os.geteuid():
         raise CommandError(f"{folder} belongs to another user. Remove it, or choose a shorter FRAMEWATCH_DATA_DIR.")
-    with (settings.DATA_DIR / "serve.lock").open("w") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise CommandError(f"Framewatch is already running on {settings.DATA_DIR}.") from None
+    with _folder_lock("serve.lock", fcntl.LOCK_EX, f"Framewatch is already running on {settings.DATA_DIR}."):
         yield
 
 
@@ -48,7 +62,7 @@ def migrated_database() -> Iterator[None]:
     try:
         with _start_up_lock():
             call_command("migrate", verbosity=0, interactive=False)
-            Account.objects.order_by("pk").first()  # decrypts, so a wrong key stops here
+            check_key()
             yield
     except WrongEncryptionKey as error:
         raise CommandError(str(error)) from None

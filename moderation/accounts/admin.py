@@ -1,16 +1,18 @@
 from typing import Any
 
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.db.models import Q
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import redirect, render
+from django.shortcuts import get_object_or_404, redirect, render
 from django.template.loader import render_to_string
 from django.urls import URLPattern, path
 from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_POST
 
-from moderation.accounts import vendor_pages
+from moderation.accounts import rotation, vendor_pages
 from moderation.accounts.forms import FORGET, AccountForm, form_for
 from moderation.accounts.saving import save_account
+from moderation.conflicts import Conflict
 from moderation.models import JobKind
 from moderation.streams.filters import troubled_watches
 from vendors.adapter import Adapter
@@ -20,6 +22,26 @@ from vendors.registry import ADAPTERS, vendor_choices
 
 def _adapter(request: HttpRequest, account: Account | None) -> type[Adapter]:
     return ADAPTERS[account.vendor if account else request.GET["vendor"]]
+
+
+@require_POST
+def _rotate(request: HttpRequest, pk: int) -> HttpResponse:
+    try:
+        rotation.rotate_callback_token(get_object_or_404(Account, pk=pk))
+    except Conflict as conflict:
+        messages.error(request, str(conflict))
+    else:
+        advice = _(
+            "The callback URL is new. Connect the account's domains again, and replace the URL wherever you pasted it."
+        )
+        messages.success(request, advice)
+    return redirect("admin:vendors_account_change", pk)
+
+
+@require_POST
+def _end_overlap(request: HttpRequest, pk: int) -> HttpResponse:
+    rotation.end_overlap(get_object_or_404(Account, pk=pk))
+    return redirect("admin:vendors_account_change", pk)
 
 
 @admin.register(Account)
@@ -64,6 +86,8 @@ class AccountAdmin(admin.ModelAdmin):
         guard = self.admin_site.admin_view
         return [
             path("<int:pk>/test/", guard(vendor_pages.test_connection), name="vendors_account_test"),
+            path("<int:pk>/rotate/", guard(_rotate), name="vendors_account_rotate"),
+            path("<int:pk>/end-overlap/", guard(_end_overlap), name="vendors_account_end_overlap"),
             path("<int:pk>/domain/<slug:goal>/", guard(vendor_pages.change_domain), name="vendors_account_domain"),
             *super().get_urls(),
         ]

@@ -11,7 +11,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from moderation.accounts import domains
+from moderation.accounts import domains, rotation
 from moderation.accounts.saving import save_account
 from moderation.conflicts import Conflict
 from moderation.models import DomainGoal
@@ -35,7 +35,7 @@ class AccountSerializer(serializers.ModelSerializer):
         model = Account
         fields = [
             *("id", "vendor", "name", "enabled", "watch_by_default", "credentials", "options", "callback_url"),
-            *("last_callback_at", "last_refusal_at", "last_refusal", "failure", "created_at"),
+            *("last_callback_at", "last_refusal_at", "last_refusal", "failure", "overlap_until", "created_at"),
         ]
 
     def validate_vendor(self, vendor: str) -> str:
@@ -106,6 +106,20 @@ class AccountViewSet(viewsets.ModelViewSet):
     def test(self, request: Request, pk: str) -> Response:
         """Say what could be proved without taking a result or starting a paid check. A failure answers 502."""
         return Response({"detail": str(self.get_object().adapter.test_connection())})
+
+    @extend_schema(request=None)
+    @action(detail=True, methods=["post"])
+    def rotate(self, request: Request, pk: str) -> Response:
+        """Make a new callback URL. The old one works until `overlap_until`."""
+        rotation.rotate_callback_token(account := self.get_object())
+        return Response(self.get_serializer(account).data)
+
+    @extend_schema(request=None)
+    @action(detail=True, methods=["post"], url_path="end-overlap")
+    def end_overlap(self, request: Request, pk: str) -> Response:
+        """Refuse the old callback URL and the old credentials from now on."""
+        rotation.end_overlap(account := self.get_object())
+        return Response(self.get_serializer(account).data)
 
     @extend_schema(request=DomainInput, responses=DomainPlanSerializer)
     @action(detail=True, methods=["post"])

@@ -1,18 +1,34 @@
+from datetime import timedelta
+
 from django.db import transaction
+from django.utils import timezone
 
 from moderation.models import WatchStatus
 from moderation.watches import lifecycle
 from vendors.models import Account
 
+# Tencent applies a change only to pushes that start after it, so the overlap must outlast a long broadcast.
+OVERLAP = timedelta(days=3)
+
 
 @transaction.atomic
 def save_account(account: Account) -> None:
     """Save it, and replace the running checks whose results could no longer reach us."""
-    route = Account.objects.filter(pk=account.pk).values_list("enabled", "polling_key").first()
+    before = Account.objects.filter(pk=account.pk).first()
+    if before and before.credentials != account.credentials:
+        if not account.is_in_overlap:
+            account.old_token_hash, account.old_credentials = "", None
+        # All are kept, so that correcting a mistyped key does not push out the one that the vendor still uses.
+        account.old_credentials = [before.credentials, *(account.old_credentials or [])]
+        account.overlap_until = timezone.now() + OVERLAP
     account.failure = None  # it was about the old settings
     account.save()
-    if route and route != (account.enabled, account.polling_key):
-        running = account.watches.filter(wanted=True, ref__isnull=False, status=WatchStatus.RUNNING)
-        with lifecycle.changing(running) as watches:
-            # On a disabled account the replacements fail, which tells the admin that nobody checks those streams.
-            watches += [lifecycle.replace(watch) for watch in watches]
+    if before and (before.enabled, before.polling_key) != (account.enabled, account.polling_key):
+        replace_running_checks(account)
+
+
+def replace_running_checks(account: Account) -> None:
+    running = account.watches.filter(wanted=True, ref__isnull=False, status=WatchStatus.RUNNING)
+    with lifecycle.changing(running) as watches:
+        # On a disabled account the replacements fail, which tells the admin that nobody checks those streams.
+        watches += [lifecycle.replace(watch) for watch in watches]

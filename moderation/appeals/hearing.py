@@ -57,5 +57,6 @@ def resolve(user: User, appeal: Appeal, status: str, note: str = "") -> Appeal:
         case.claimed_at = None
         # What joined the case later was never under appeal, and goes to review.
         case.findings.exclude(joined="").update(joined="")
-        decisions.record(case, user, appeal.decision.version, decisions.Ruling(Verdict.ALLOW, note=note))
+        if appeal.decision.findings.exists():  # they may have been purged
+            decisions.record(case, user, appeal.decision.version, decisions.Ruling(Verdict.ALLOW, note=note))
     return Appeal.objects.get(pk=appeal.pk)

@@ -9,11 +9,13 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
+from moderation.audit import log
 from moderation.enforcement import events
 from moderation.models import (
     Action,
     ActionKind,
     ActionStatus,
+    AuditEvent,
     Ban,
     Case,
     Decision,
@@ -141,6 +143,7 @@ def lift(ban: Ban, user: User) -> None:
         lifted_at=timezone.now(), lifted_by=user, renew_at=None
     ):
         _withdraw(ban.decision, ban.decision.actions.filter(kind=VendorDeed.BAN), EventType.BAN_LIFTED)
+        log.record(AuditEvent.BAN_LIFTED, f"decision {ban.decision_id}", actor=user)
 
 
 def _withdraw(decision: Decision, originals: QuerySet[Action], event: str) -> None:

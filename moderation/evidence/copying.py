@@ -79,10 +79,10 @@ def retry_copies(finding: Finding) -> None:
 def discard_copies(evidence: QuerySet[Evidence]) -> None:
     names = [name for pair in evidence.values_list("file", "thumbnail") for name in pair]
     evidence.delete()
-    transaction.on_commit(lambda: _delete_files(names))
+    transaction.on_commit(lambda: delete_files(names))
 
 
-def _delete_files(names: Iterable[str]) -> None:
+def delete_files(names: Iterable[str]) -> None:
     for name in filter(None, names):
         default_storage.delete(name)
 
@@ -105,7 +105,7 @@ def _copy(evidence: Evidence) -> None:
             due.settle(due.held(evidence), status=EvidenceStatus.FAILED, error=failure.reason)
         return
     if not due.settle(due.held(evidence), status=EvidenceStatus.STORED, **stored):
-        _delete_files([stored["file"], stored["thumbnail"]])
+        delete_files([stored["file"], stored["thumbnail"]])
     elif evidence.finding.case_id is None:
         nudge(repeats.TASK)  # it may be held until this copy can be compared
 

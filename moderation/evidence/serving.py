@@ -8,7 +8,8 @@ from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404
 from rest_framework.request import Request
 
-from moderation.models import Ability, EvidenceStatus
+from moderation.audit import log
+from moderation.models import Ability, AuditEvent, EvidenceStatus
 from moderation.review import visibility
 from moderation.users.access import user_of
 from moderation.web.viewsets import FileView
@@ -28,6 +29,8 @@ class EvidenceView(FileView):
         )
         case = evidence.finding.case
         is_restricted = bool(case and case.queue.is_restricted)
+        if is_restricted:
+            log.record(AuditEvent.RESTRICTED_VIEW, f"evidence {pk}", case=evidence.finding.case_id, thumbnail=small)
         file = evidence.thumbnail if small else evidence.file
         try:
             response = _respond(file, request.headers.get("Range", ""))

@@ -49,7 +49,7 @@ TABLES: dict[str, tuple[Callable[[User], QuerySet], Any, Any, tables.Columns]] =
 
 def _download(request: Request, name: str, content_type: str, content: Iterator[bytes]) -> StreamingHttpResponse:
     filters = {clean(key, 50): clean(str(value), 255) for key, value in request.query_params.items() if value}
-    log.record(request, AuditEvent.EXPORT, name, filters=filters)
+    log.record(AuditEvent.EXPORT, name, filters=filters)
     language, zone = translation.get_language(), timezone.get_current_timezone()
 
     def as_requested() -> Iterator[bytes]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from django.core.exceptions import RequestDataTooBig
 from django.db import Error
+from django.db.models import Q
 from django.http import UnreadablePostError
 from django.utils import timezone
 from rest_framework import status
@@ -49,14 +50,16 @@ class CallbackView(APIView):
 
 
 def _receive(request: Request, vendor: str, token: str, ref: str) -> tuple[Outcome, int]:
-    account = Account.objects.filter(callback_token_hash=hash_token(token), vendor=vendor, enabled=True).first()
-    if account is None:
+    hashed = hash_token(token)
+    named = Account.objects.filter(Q(callback_token_hash=hashed) | Q(old_token_hash=hashed))
+    account = named.filter(vendor=vendor, enabled=True).first()
+    if account is None or not account.has_token(hashed):
         raise NotFound
     try:
         body = request.body
         if len(body) < int(request.META.get("CONTENT_LENGTH") or 0):
             raise UnreadablePostError("the connection closed before the body was complete")
-        account.adapter.authenticate(body, request.headers)
+        account.authenticate(body, request.headers)
     except RequestDataTooBig:
         _note_refusal(account, Reason("The callback is larger than 4 MiB."))
         return Outcome.REFUSED, status.HTTP_413_REQUEST_ENTITY_TOO_LARGE

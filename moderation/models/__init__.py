@@ -14,8 +14,9 @@ from moderation.models.quality import Check
 from moderation.models.queues import Queue
 from moderation.models.rules import Rule, RuleMode, RuleOutcome
 from moderation.models.streams import Alias, Stream, StreamStatus, Watch, WatchStatus
-from moderation.models.tallies import CaseTally, FindingTally, ScoreTally
+from moderation.models.tallies import CaseTally, FindingTally, ScoreTally, WorkTally
 from moderation.models.triage import Hold, ShadowHit
+from moderation.models.upkeep import Heartbeat, Purge
 from moderation.models.users import Ability, ApiToken, Role, User
 from moderation.models.verdicts import ActionKind, Verdict
 from moderation.models.wall import Preview, Snapshot
@@ -50,6 +51,7 @@ __all__ = [
     "EvidenceStatus",
     "Finding",
     "FindingTally",
+    "Heartbeat",
     "HistoryEntry",
     "Hold",
     "JobKind",
@@ -58,6 +60,7 @@ __all__ = [
     "Origin",
     "Policy",
     "Preview",
+    "Purge",
     "Queue",
     "Role",
     "Rule",
@@ -77,4 +80,5 @@ __all__ = [
     "Watch",
     "WatchStatus",
     "Webhook",
+    "WorkTally",
 ]

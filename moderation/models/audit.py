@@ -6,7 +6,21 @@ from django.utils.translation import gettext_lazy as _
 
 
 class AuditEvent(models.TextChoices):
+    SIGN_IN = "sign_in", _("Sign-in")
+    SIGN_IN_FAILED = "sign_in_failed", _("Failed sign-in")
+    SIGN_OUT = "sign_out", _("Sign-out")
+    USER = "user", _("User or token")
+    ACCOUNT = "account", _("Vendor account")
+    RULE = "rule", _("Rule or policy")
+    QUEUE = "queue", _("Queue")
+    WEBHOOK = "webhook", _("Webhook")
+    KEY = "key", _("Encryption key")
+    DECISION = "decision", _("Decision")
+    UNDO = "undo", _("Undo")
+    BAN_LIFTED = "ban_lifted", _("Ban lifted")
+    LEGAL_HOLD = "legal_hold", _("Legal hold")
     EXPORT = "export", _("Export")
+    RESTRICTED_VIEW = "restricted_view", _("Restricted evidence viewed")
 
 
 class AppendOnly(Exception):

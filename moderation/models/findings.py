@@ -63,6 +63,7 @@ class Finding(models.Model):
     class Meta:
         indexes = [
             models.Index(fields=["stream", "id"], name="finding_by_stream"),
+            models.Index(fields=["id"], condition=Q(case=None), name="finding_unqueued"),
             models.Index(fields=["case", "case_version"], condition=Q(case__isnull=False), name="finding_case"),
             models.Index(fields=["stream", "received_at"], condition=Q(case__isnull=False), name="finding_flagged"),
         ]

@@ -39,6 +39,7 @@ class Stream(models.Model):
     title = models.CharField(max_length=NAME_LENGTH, blank=True)
     user_id = models.CharField(max_length=NAME_LENGTH, blank=True)
     status = models.CharField(max_length=16, choices=StreamStatus, default=StreamStatus.LIVE)
+    legal_hold = models.BooleanField(default=False)
     created_at = models.DateTimeField(default=timezone.now)
 
     class Meta:

@@ -3,6 +3,7 @@
 from django.db import models
 
 from moderation.models.decisions import Decision
+from moderation.models.users import User
 
 
 class FindingTally(models.Model):
@@ -21,7 +22,7 @@ class FindingTally(models.Model):
 class Judged(models.Model):
     """How one person's decision bore on one vendor's findings of one category. An undo deletes it."""
 
-    decision = models.ForeignKey(Decision, models.CASCADE, related_name="+")
+    decision = models.ForeignKey(Decision, models.SET_NULL, null=True, related_name="+")
     decided_at = models.DateTimeField()
     vendor = models.CharField(max_length=32)
     category = models.CharField(max_length=16)
@@ -46,3 +47,15 @@ class ScoreTally(Judged):
 
     class Meta:
         indexes = [models.Index(fields=["vendor", "category", "decided_at"], name="score_tally_time")]
+
+
+class WorkTally(models.Model):
+    """What the reports need of a person's decision, once the decision itself is purged."""
+
+    decided_at = models.DateTimeField(db_index=True)
+    hour = models.IntegerField()
+    decided_by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    verdict = models.CharField(max_length=16)
+    waited_seconds = models.FloatField()
+    enforced_seconds = models.FloatField(null=True)
+    handled_seconds = models.FloatField(null=True)

@@ -23,6 +23,7 @@ class Ability(StrEnum):
     OVERSEE = auto()  # read rules and reports
     LEAD = auto()  # escalations, rules, and other people's decisions
     DRIVE = auto()  # register and stop streams
+    AUDIT = auto()
     ADMINISTER = auto()
 
 
@@ -30,7 +31,7 @@ ABILITIES: dict[str, set[Ability]] = {
     Role.ADMIN: set(Ability),
     Role.LEAD: {Ability.READ, Ability.BROWSE, Ability.REVIEW, Ability.OVERSEE, Ability.LEAD},
     Role.MODERATOR: {Ability.READ, Ability.BROWSE, Ability.REVIEW},
-    Role.AUDITOR: {Ability.READ, Ability.BROWSE, Ability.OVERSEE},
+    Role.AUDITOR: {Ability.READ, Ability.BROWSE, Ability.OVERSEE, Ability.AUDIT},
     Role.PLATFORM: {Ability.READ, Ability.DRIVE},
 }
 

@@ -3,10 +3,11 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import chain
 
 from django.db.models import Sum
 
-from moderation.models import Decision, FindingTally, User, Verdict
+from moderation.models import Decision, FindingTally, User, Verdict, WorkTally
 from moderation.reports.periods import Period
 from moderation.reports.statistics import percentile
 
@@ -74,7 +75,9 @@ def activity(period: Period) -> Activity:
     verdicts: Counter[tuple[int, str]] = Counter()
     decisions = Decision.objects.filter(decided_by__isnull=False, undo=None, **period.on("decided_at"))
     columns = ("hour", "decided_by", "verdict", "waited_seconds", "enforced_seconds", "handled_seconds")
-    for hour, user_id, verdict, waited, enforced, handled in decisions.values_list(*columns).iterator(10_000):
+    purged = WorkTally.objects.filter(**period.on("decided_at"))
+    rows = chain(decisions.values_list(*columns).iterator(10_000), purged.values_list(*columns).iterator(10_000))
+    for hour, user_id, verdict, waited, enforced, handled in rows:
         step = period.step_of(hour)
         waits[step].append(waited)
         if enforced is not None:

@@ -12,6 +12,7 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from moderation.appeals.closing import close_appeal
+from moderation.audit import log
 from moderation.conflicts import Conflict
 from moderation.enforcement import planning
 from moderation.findings.queries import worst_first
@@ -20,6 +21,7 @@ from moderation.models import (
     ActionKind,
     Appeal,
     AppealStatus,
+    AuditEvent,
     Case,
     CaseStatus,
     Coverage,
@@ -132,6 +134,7 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
     planning.carry_out([(decision, latest)])
     tallying.count_decision(decision, case, violating)
     sample_decisions([decision])
+    log.record_decisions([decision])
     return decision
 
 
@@ -167,6 +170,7 @@ def take_back(decision: Decision, user: User, note: str, reopened: Case) -> None
     Undo.objects.create(decision=decision, undone_by=user, note=note, reopened=reopened)
     planning.reverse(decision, user)
     tallying.uncount_decision(decision)
+    log.record(AuditEvent.UNDO, f"decision {decision.pk}", actor=user)
     if appeal := Appeal.objects.filter(decision=decision, status=AppealStatus.OPEN).first():
         close_appeal(appeal, AppealStatus.REVERSED, user, note)
 

@@ -13,6 +13,7 @@ from typing import Any
 from django.db.models import Exists, F, OuterRef, Q
 from django.utils import timezone
 
+from moderation.audit import log
 from moderation.enforcement import planning
 from moderation.models import (
     Action,
@@ -84,6 +85,7 @@ class Triage:
         )
         planning.carry_out([(decision, max(findings, key=lambda f: f.captured_at)) for decision, findings in made])
         sample_decisions([decision for decision, _ in made])
+        log.record_decisions(decision for decision, _ in made)
         ShadowHit.objects.bulk_create(self.shadow_hits)
         self.repeats.save()
 

@@ -8,6 +8,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from moderation.models import Ability, Stream, Watch
+from moderation.retention.holds import set_legal_hold
 from moderation.streams import registration
 from moderation.streams.filters import StreamFilter
 from moderation.web.viewsets import ResultsViewSet, read_input
@@ -32,7 +33,11 @@ class StreamSerializer(serializers.ModelSerializer):
 
     class Meta:
         model = Stream
-        fields = ["id", "name", "title", "user_id", "status", "created_at", "watches"]
+        fields = ["id", "name", "title", "user_id", "status", "legal_hold", "created_at", "watches"]
+
+
+class HoldInput(serializers.Serializer):
+    held = serializers.BooleanField()
 
 
 class WishInput(serializers.Serializer):
@@ -84,6 +89,13 @@ class StreamViewSet(ResultsViewSet):
     def stop(self, request: Request, pk: str) -> Response:
         """Say that the stream has stopped. This ends its watches, not its broadcast."""
         registration.stop(stream := self.get_object())
+        return Response(self.current(stream))
+
+    @extend_schema(request=HoldInput)
+    @action(detail=True, methods=["post"], write_ability=Ability.LEAD)
+    def hold(self, request: Request, pk: str) -> Response:
+        """Put the stream under legal hold, which keeps everything about it from being purged, or release it."""
+        set_legal_hold(stream := self.get_object(), read_input(HoldInput, request)["held"])
         return Response(self.current(stream))
 
     def current(self, stream: Stream) -> Any:

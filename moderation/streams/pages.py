@@ -6,6 +6,7 @@ from django.views.decorators.http import require_POST
 
 from moderation.findings.queries import with_evidence
 from moderation.models import Ability, CaseStatus, Stream, Watch
+from moderation.retention.holds import set_legal_hold
 from moderation.review import visibility
 from moderation.streams import registration, timeline
 from moderation.streams.filters import StreamPageFilter
@@ -48,4 +49,11 @@ def stream_detail(request: HttpRequest, pk: int) -> HttpResponse:
 @require_POST
 def stop_stream(request: HttpRequest, pk: int) -> HttpResponse:
     registration.stop(stream := get_object_or_404(Stream, pk=pk))
+    return redirect(stream)
+
+
+@page_for(Ability.LEAD)
+@require_POST
+def hold_stream(request: HttpRequest, pk: int) -> HttpResponse:
+    set_legal_hold(stream := get_object_or_404(Stream, pk=pk), "release" not in request.POST)
     return redirect(stream)

@@ -10,10 +10,16 @@ from moderation.models import ApiToken, Role, User
 from vendors.models import hash_token, new_token
 
 
-def issue_token(user: User) -> str:
+def fill_token(record: ApiToken) -> str:
     """The token itself is returned once and never stored."""
     token = f"fw_{new_token()}"
-    ApiToken.objects.create(user=user, hash=hash_token(token), prefix=token[:8])
+    record.hash, record.prefix = hash_token(token), token[:8]
+    return token
+
+
+def issue_token(user: User) -> str:
+    token = fill_token(record := ApiToken(user=user))
+    record.save()
     return token
 
 

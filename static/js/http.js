@@ -13,9 +13,14 @@ export function csrfToken() {
   return document.cookie.match(/(?:^|; )csrftoken=([^;]+)/)?.[1] ?? document.body.dataset.csrf;
 }
 
+let touchedAt = 0;
+for (const type of ["keydown", "pointerdown", "pointermove"]) addEventListener(type, () => (touchedAt = Date.now()), true);
+
 async function send(url, body, options) {
   const post = { method: "POST", body: JSON.stringify(body) };
   const headers = { "Content-Type": "application/json", "X-CSRFToken": csrfToken() };
+  // Only a person keeps a sign-in from expiring, not the page's own polling.
+  if (Date.now() - touchedAt < TIMEOUT_MS) headers["X-Attended"] = "1";
   let response, text;
   try {
     response = await fetch(url, { ...(body && post), headers, signal: AbortSignal.timeout(TIMEOUT_MS), ...options });

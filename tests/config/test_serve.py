@@ -1,7 +1,6 @@
 """`serve`, as a real process."""
 
 import json
-import logging
 import signal
 import socket
 import stat
@@ -12,7 +11,6 @@ import pytest
 import requests
 from playwright.sync_api import expect
 
-from config.logs import SafeFormatter
 from tests.support.nodes import is_gone
 from tests.support.senders import sighting, signed
 from tests.support.waiting import eventually
@@ -95,6 +93,8 @@ def test_a_taken_port_is_one_clear_line(new_node):
         ("DATABASE_URL", "oracle://user:s3cr3t@127.0.0.1/name"),
         ("DATABASE_URL", "postgres://user:s3cr3t@127.0.0.1:{port}/name"),
         ("REDIS_URL", "127.0.0.1"),
+        ("FRAMEWATCH_TRUSTED_PROXIES", "nginx"),
+        ("FRAMEWATCH_OIDC_CLIENT_SECRET", "s3cr3t"),
     ],
 )
 def test_a_bad_setting_is_one_line_that_names_it(new_node, name, value):
@@ -102,8 +102,3 @@ def test_a_bad_setting_is_one_line_that_names_it(new_node, name, value):
     result = node.run("serve", "--port", str(node.port), **{name: value.format(port=node.port)})
     (line,) = result.stderr.splitlines()
     assert (result.returncode, name in line, "s3cr3t" in line) == (1, True, False)
-
-
-def test_a_callback_token_never_reaches_the_log():
-    record = logging.makeLogRecord({"msg": "Service Unavailable: %s", "args": ("/callbacks/yidun/s3cr3t/",)})
-    assert SafeFormatter().format(record) == "Service Unavailable: /callbacks/[hidden]"

@@ -1,5 +1,6 @@
 """The contract that every vendor's endpoint keeps."""
 
+import json
 from dataclasses import replace
 
 import pytest
@@ -136,3 +137,13 @@ def test_a_wrong_encryption_key_fails_loudly_and_an_added_one_does_not(tencent, 
         Account.objects.get()
     settings.ENCRYPTION_KEYS = (new, old)
     assert Account.objects.get().credentials == CREDENTIALS["tencent"]
+
+
+@pytest.mark.parametrize(
+    ("excess", "reason"), [([0] * 10_001, "entries"), (json.loads("[" * 101 + "]" * 101), "100 levels")]
+)
+def test_the_limits_on_lists_and_nesting_are_named(tencent, admin, excess, reason):
+    tencent.send(tencent.frame() | {"extra": excess})
+    (kept,) = admin.rows("deliveries/", status="failed")
+    refusal = admin.post("streams/", name="room", extra=excess)
+    assert (reason in str(kept), refusal.status_code, reason in refusal.json()["detail"]) == (True, 400, True)

@@ -41,6 +41,7 @@ def furnish(tencent, yidun, admin):
             "/admin/moderation/webhook/",
             f"/admin/moderation/webhook/{webhook['id']}/change/",
         ),
+        *("/audit/", "/accounts/2fa/", "/accounts/reauthenticate/", "/admin/moderation/apitoken/add/"),
         *("/wall/", "/findings/", "/decisions/", "/reports/", "/reports/quality/"),
         *("/reports/vendors/", "/reports/vendors/yidun/ad/"),
         *("/bans/", "/actions/", "/appeals/", f"/appeals/{appeal['id']}/"),

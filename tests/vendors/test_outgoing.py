@@ -8,6 +8,8 @@ from tests.support.hosts import ScriptedHost, free_port, raw_host, redirect_to
 from vendors import outgoing
 from vendors.outgoing import RequestFailed
 
+PUBLIC_ADDRESS = "100.128.0.1"
+
 
 def get(url, seconds=5, **options):
     return outgoing.get(url, seconds=seconds, max_bytes=1000, **options)
@@ -54,6 +56,24 @@ def test_a_name_that_resolves_to_a_private_address_is_refused(host, monkeypatch)
     with pytest.raises(RequestFailed, match="private address"):
         get(host.url.replace("127.0.0.1", "frames.test"))
     assert host.requests == []
+
+
+def test_a_name_that_changes_after_the_check_is_not_looked_up_again(host, monkeypatch):
+    """No packet leaves: the first answer is a public address, and the stub refuses to connect to it."""
+    resolve, asked = socket.getaddrinfo, []
+
+    def rebinding(name, port, *rest, **more):
+        asked.append(name)
+        if name != "frames.test":
+            raise ConnectionRefusedError
+        if len(asked) == 1:
+            return [(socket.AF_INET, socket.SOCK_STREAM, 6, "", (PUBLIC_ADDRESS, port))]
+        return resolve("127.0.0.1", port, *rest, **more)
+
+    monkeypatch.setattr(socket, "getaddrinfo", rebinding)
+    with pytest.raises(RequestFailed, match="could not be reached"):
+        get(host.url.replace("127.0.0.1", "frames.test"))
+    assert (asked, host.requests) == (["frames.test", PUBLIC_ADDRESS], [])
 
 
 @pytest.mark.parametrize("url", ["file:///a.jpg", "frames/a.jpg", "http://", "http://[", "http://127.0.0.1:x/"])

@@ -9,7 +9,7 @@ from http.client import HTTPConnection, HTTPException
 from typing import Any
 
 from django.conf import settings
-from django.core.management import BaseCommand
+from django.core.management import BaseCommand, CommandError
 
 from config.environment import reachable_url
 from config.serve import arguments, children, preflight
@@ -23,8 +23,10 @@ class Command(BaseCommand):
     def add_arguments(self, parser: argparse.ArgumentParser) -> None:
         arguments.add_arguments(parser)
 
-    def handle(self, *args: Any, host: str, port: int, demo: bool, **options: Any) -> None:
-        url = reachable_url(host, port)
+    def handle(self, *args: Any, host: str, port: int, demo: bool, only: list[str] | None, **options: Any) -> None:
+        if only and (demo or not settings.REDIS_URL):
+            raise CommandError("--only needs REDIS_URL, which the parts find each other by, and excludes --demo.")
+        url, parts = reachable_url(host, port), only or arguments.PARTS
         os.environ["FRAMEWATCH_DATA_DIR"] = str(settings.DATA_DIR)  # the children start in another folder
         self.running: list[Child] = []
         self.stopping = threading.Event()
@@ -32,22 +34,28 @@ class Command(BaseCommand):
             if signal_number != signal.SIGHUP or signal.getsignal(signal_number) != signal.SIG_IGN:  # as under nohup
                 signal.signal(signal_number, lambda *_: self.stopping.set())
 
-        preflight.check_port(host, port)
+        if "web" in parts:
+            preflight.check_port(host, port)
         with ExitStack() as self.cleanup:
+            self.cleanup.enter_context(preflight.while_running())
             if not settings.REDIS_URL:
                 self.cleanup.enter_context(preflight.own_embedded_broker())
                 self.start([children.broker(settings.BROKER_SOCKET)], until=_broker_answers)
             with preflight.migrated_database():
-                if password := create_first_admin():
+                if "web" in parts and (password := create_first_admin()):
                     self.say(f"Sign in as admin with the password {password}\nIt is shown only this once.")
                 demo_token = replace_demo_token() if demo else ""
 
-            self.start([children.web(host, port), *children.workers(), children.scheduler()], until=lambda: _is_up(url))
+            group = [children.web(host, port)] if "web" in parts else []
+            group += children.workers() if "workers" in parts else []
+            group += [children.scheduler()] if "scheduler" in parts else []
+            self.start(group, until=lambda: "web" not in parts or _is_up(url))
             if self.stopping.is_set():
                 return
             if demo:
                 self.say(f"The vendors and streams are simulated. Their data is in {settings.DATA_DIR}")
-            self.say(f"Framewatch is running at {settings.PUBLIC_URL}/ (Ctrl+C stops it)")
+            where = f"at {settings.PUBLIC_URL}/" if "web" in parts else f"its {' and '.join(parts)}"
+            self.say(f"Framewatch is running {where} (Ctrl+C stops it)")
             self.start([children.demo(url, demo_token)] if demo else [], until=self.stopping.is_set)
 
     def start(self, group: list[Child], until: Callable[[], bool]) -> None:

@@ -1,0 +1,74 @@
+"""Prometheus metrics. They are read from the database, so any node gives the figures of all."""
+
+from collections.abc import Iterator
+
+from django.db.models import Sum
+from django.http import HttpResponse
+from django.utils import timezone
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+from rest_framework.request import Request
+
+from moderation.enforcement.filters import failing_actions
+from moderation.models import (
+    Ability,
+    Action,
+    Delivery,
+    DeliveryStatus,
+    Evidence,
+    FindingTally,
+    Heartbeat,
+    Queue,
+    Stream,
+    StreamStatus,
+)
+from moderation.reports import present
+from moderation.streams.filters import troubled_watches
+from moderation.web.viewsets import FileView
+
+
+def _gauge(name: str, meaning: str, label: str, values: dict[str, float]) -> Metric:
+    family = GaugeMetricFamily(f"framewatch_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        family.add_metric([key], value)
+    return family
+
+
+class Figures(Collector):
+    def collect(self) -> Iterator[Metric]:
+        yield GaugeMetricFamily("framewatch_intake_lag_seconds", "Wait of the oldest delivery", present.intake_lag())
+        live = Stream.objects.filter(status=StreamStatus.LIVE)
+        yield GaugeMetricFamily("framewatch_live_streams", "Streams on air", live.count())
+
+        ages = {beat.queue: (timezone.now() - beat.at).total_seconds() for beat in Heartbeat.objects.all()}
+        yield _gauge("heartbeat_age_seconds", "Time since a worker last answered", "worker", ages)
+        work = {"deliveries": Delivery.objects, "evidence": Evidence.objects, "actions": Action.objects}
+        waiting = {kind: float(rows.filter(due_at__isnull=False).count()) for kind, rows in work.items()}
+        yield _gauge("pending", "Work that is not done yet", "kind", waiting)
+        failures = {
+            "deliveries": Delivery.objects.filter(status=DeliveryStatus.FAILED),
+            "actions": failing_actions(),
+            "watches": troubled_watches(),
+        }
+        yield _gauge("failing", "What needs a person", "kind", {kind: rows.count() for kind, rows in failures.items()})
+
+        names = dict(Queue.objects.values_list("pk", "name"))
+        queues = {names[state.queue]: state for state in present.queue_states(hidden=[])}
+        yield _gauge("open_cases", "Cases waiting", "queue", {name: q.open for name, q in queues.items()})
+        yield _gauge("overdue_cases", "Cases past the target", "queue", {name: q.overdue for name, q in queues.items()})
+        oldest = {name: q.oldest_wait_seconds or 0 for name, q in queues.items()}
+        yield _gauge("oldest_wait_seconds", "Wait of the oldest case", "queue", oldest)
+
+        findings = CounterMetricFamily("framewatch_findings", "Findings received", labels=["vendor", "category"])
+        for vendor, category, total in FindingTally.objects.values_list("vendor", "category").annotate(Sum("total")):
+            findings.add_metric([vendor, category or "pass"], total)
+        yield findings
+
+
+class MetricsView(FileView):
+    read_ability = Ability.OVERSEE
+    schema = None
+
+    def get(self, request: Request) -> HttpResponse:
+        return HttpResponse(generate_latest(Figures()), content_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -1,0 +1,127 @@
+"""What `doctor` looks at. Each examination yields what is wrong, with how to mend it."""
+
+import statistics
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime, timedelta
+
+import redis
+import requests
+from django.conf import settings
+from django.core.files.base import ContentFile
+from django.core.files.storage import default_storage
+from django.db import Error, connection
+from django.db.migrations.executor import MigrationExecutor
+from django.utils import timezone
+
+from config.checks import is_local, unsafe_settings
+from config.health import MAX_LAG_SECONDS, silent_queues
+from config.operations.keys import check_key
+from moderation.models import Finding, Origin
+from moderation.reports.present import intake_lag
+from vendors.control import CallFailed
+from vendors.fields import WrongEncryptionKey
+from vendors.models import Account
+
+MAX_DRIFT_SECONDS = 5
+RECENT = timedelta(hours=1)
+SET_CLOCK = "Turn on time synchronisation (`timedatectl set-ntp true`). Signatures and leases depend on it."
+
+Faults = Iterator[tuple[str, str]]
+
+
+def _first_line(error: Exception) -> str:
+    return (str(error) or type(error).__name__).splitlines()[0]
+
+
+def database() -> Faults:
+    try:
+        executor = MigrationExecutor(connection)
+        if executor.migration_plan(executor.loader.graph.leaf_nodes()):
+            yield "It is new, or from an earlier release.", "Start `serve`, which migrates it."
+        else:
+            check_key()
+    except Error as error:
+        yield _first_line(error), "Check DATABASE_URL, and that the server is running and lets this machine in."
+    except WrongEncryptionKey as error:
+        yield "The encryption key is wrong.", str(error)
+
+
+def broker() -> Faults:
+    try:
+        with redis.Redis.from_url(settings.REDIS_URL or f"unix://{settings.BROKER_SOCKET}", socket_timeout=3) as client:
+            client.ping()
+    except redis.RedisError as error:
+        yield _first_line(error), "Check REDIS_URL and its server." if settings.REDIS_URL else "Start `serve`."
+
+
+def storage() -> Faults:
+    try:
+        name = default_storage.save("doctor.txt", ContentFile(b"probe"))
+        with default_storage.open(name) as file:
+            file.read()
+        default_storage.delete(name)
+    except Exception as error:  # each storage backend has errors of its own
+        in_s3 = "Check FRAMEWATCH_S3_BUCKET, FRAMEWATCH_S3_ENDPOINT, and that the AWS_ keys may put, get and delete."
+        yield (
+            _first_line(error),
+            in_s3 if settings.S3_BUCKET else f"Make room, and let us write to {settings.DATA_DIR}.",
+        )
+
+
+def public_url() -> Faults:
+    url = f"{settings.PUBLIC_URL}/accounts/login/"
+    try:
+        response = requests.get(url, timeout=5, allow_redirects=False)
+    except requests.exceptions.SSLError:
+        yield f"The certificate of {settings.PUBLIC_URL} is not trusted.", "Vendors need one from a public authority."
+    except requests.RequestException:
+        yield f"{settings.PUBLIC_URL} does not answer.", "Check FRAMEWATCH_PUBLIC_URL, its DNS, the proxy and `serve`."
+    else:
+        if response.headers.get("Location") == url:
+            yield "Pages redirect to themselves.", "Make the proxy send X-Forwarded-Proto."
+        elif response.status_code != 200 or "Framewatch" not in response.text:
+            yield f"{url} answers {response.status_code}, without our page.", "Point the proxy at Framewatch's port."
+
+
+def configuration() -> Faults:
+    return ((warning.msg, warning.hint or "") for warning in unsafe_settings())
+
+
+def workers() -> Faults:
+    if silent := silent_queues():
+        yield f"No heartbeat from: {', '.join(silent)}.", "Start the workers and the scheduler, and read their log."
+    elif (lag := intake_lag()) > MAX_LAG_SECONDS:
+        yield f"Intake is {lag:.0f} s behind.", "Read the log for errors. If there are none, add a machine for workers."
+
+
+def clock() -> Faults:
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT CURRENT_TIMESTAMP")
+        theirs = datetime.fromisoformat(str(cursor.fetchone()[0]))
+    if (drift := abs(timezone.now() - theirs.replace(tzinfo=theirs.tzinfo or UTC)).total_seconds()) > MAX_DRIFT_SECONDS:
+        yield f"It differs from the database's by {drift:.0f} s.", SET_CLOCK
+    latest = Finding.objects.filter(origin=Origin.VENDOR, received_at__gt=timezone.now() - RECENT)
+    times = latest.order_by("-received_at").values_list("captured_at", "received_at")[:100]
+    if times and (lead := statistics.median((seen - got).total_seconds() for seen, got in times)) > MAX_DRIFT_SECONDS:
+        yield f"Frames arrive {lead:.0f} s before they were captured.", SET_CLOCK
+
+
+def accounts() -> Faults:
+    enabled = Account.objects.filter(enabled=True).order_by("name")
+    if not enabled:
+        yield "There is none.", "Add one under Administration → Accounts."
+    for account in enabled:
+        page = f"{settings.PUBLIC_URL}/admin/vendors/account/{account.pk}/change/"
+        try:
+            account.adapter.test_connection()
+        except CallFailed as failure:
+            yield f"{account}: {failure.reason}", f"Check its credentials and options at {page}"
+        if account.last_refusal_at and account.last_refusal_at > timezone.now() - RECENT:
+            yield f"{account}: {account.last_refusal}", f"Make its keys match the vendor's, at {page}"
+        if is_local(settings.PUBLIC_URL) and not account.polling_key and not account.options.get("api_url"):
+            yield f"{account}: its vendor cannot reach {settings.PUBLIC_URL}.", "Set FRAMEWATCH_PUBLIC_URL."
+
+
+Examinations = dict[str, Callable[[], Faults]]
+ALWAYS: Examinations = {"Broker": broker, "Storage": storage, "Public URL": public_url, "Settings": configuration}
+WITH_DATABASE: Examinations = {"Workers": workers, "Clock": clock, "Accounts": accounts}

@@ -1,0 +1,153 @@
+"""What is purged when, and what is spared. docs/operations.md states the promise."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.utils import timezone
+
+from moderation.evidence.copying import delete_files
+from moderation.models import (
+    Action,
+    Appeal,
+    AppealStatus,
+    AuditEntry,
+    Ban,
+    Case,
+    CaseStatus,
+    Check,
+    Coverage,
+    Decision,
+    Delivery,
+    DeliveryStatus,
+    Evidence,
+    EvidenceStatus,
+    Finding,
+    HistoryEntry,
+    Hold,
+    Undo,
+    Watch,
+    WorkTally,
+)
+
+
+@dataclass(frozen=True)
+class Kind:
+    keep: str  # a key of settings.KEEP_DAYS
+    rows: QuerySet
+    time: str
+    stream: str | None  # the path to its stream, which is locked meanwhile and may be under legal hold
+    spared: Callable[[], Q] = Q
+    remove: Callable[[QuerySet], object] = lambda rows: rows.only("pk").delete()
+
+
+def _in_use(case: str) -> Q:
+    """The case is open or under appeal, or its ban or another of its actions is still running."""
+    of_case = {"decision__case": OuterRef(case)}
+    return Q(
+        Exists(Case.objects.filter(pk=OuterRef(case), status=CaseStatus.OPEN))
+        | Exists(Appeal.objects.filter(status=AppealStatus.OPEN, **of_case))
+        | Exists(Ban.objects.filter(lifted_at=None, until__gt=timezone.now(), **of_case))
+        | Exists(Action.objects.filter(due_at__isnull=False, **of_case))
+    )
+
+
+def _has(rows: QuerySet, field: str) -> Q:
+    return Q(Exists(rows.filter(**{field: OuterRef("pk")})))
+
+
+def _is_evidential() -> Q:
+    return _has(Finding.objects.filter(Q(stream__legal_hold=True) | _in_use("case")), "delivery")
+
+
+def _remove_files(evidence: QuerySet[Evidence]) -> None:
+    """Files go first: a purge that is cut short then leaves a row to try again by, never a stray file."""
+    delete_files(name for pair in evidence.values_list("file", "thumbnail") for name in pair)
+    evidence.update(status=EvidenceStatus.PURGED, file="", thumbnail="", source_url="", due_at=None, lease=None)
+
+
+def _remove_findings(findings: QuerySet[Finding]) -> None:
+    _remove_files(Evidence.objects.filter(finding__in=findings))
+    coverage = Coverage.objects.filter(finding__in=findings)
+    Check.objects.filter(Q(sample__in=findings) | Q(decision__in=coverage.values("decision")), checked_at=None).delete()
+    coverage.delete()
+    findings.only("pk").delete()
+
+
+def _remove_decisions(decisions: QuerySet[Decision]) -> None:
+    counted = decisions.filter(decided_by__isnull=False, undo=None)
+    columns = (
+        "decided_at",
+        "hour",
+        "decided_by_id",
+        "verdict",
+        "waited_seconds",
+        "enforced_seconds",
+        "handled_seconds",
+    )
+    WorkTally.objects.bulk_create(WorkTally(**row) for row in counted.values(*columns))
+    decisions.delete()
+
+
+_findings, _deliveries = Finding.objects.all(), Delivery.objects.all()
+_failed = Q(status=DeliveryStatus.FAILED)
+
+# In the order in which they free one another.
+KINDS = {
+    "passes": Kind(
+        "passes",
+        _findings.filter(case=None),
+        "received_at",
+        "stream",
+        lambda: _has(Hold.objects.all(), "finding") | _has(Coverage.objects.all(), "finding"),
+        _remove_findings,
+    ),
+    "deliveries": Kind(
+        "deliveries", _deliveries, "received_at", None, lambda: Q(due_at__isnull=False) | _failed | _is_evidential()
+    ),
+    # One that could not be read may hold a flagged frame.
+    "failed deliveries": Kind("flagged", _deliveries.filter(_failed), "received_at", None, _is_evidential),
+    "evidence": Kind(
+        "evidence",
+        Evidence.objects.all(),
+        "finding__received_at",
+        "finding__stream",
+        lambda: Q(status=EvidenceStatus.PURGED) | _in_use("finding__case"),
+        _remove_files,
+    ),
+    "flagged": Kind(
+        "flagged",
+        _findings,
+        "received_at",
+        "stream",
+        lambda: _in_use("case") | (Q(case=None) & ~_has(Coverage.objects.all(), "finding")),
+        _remove_findings,
+    ),
+    "decisions": Kind(
+        "decisions", Decision.objects.all(), "decided_at", "stream", lambda: _in_use("case"), _remove_decisions
+    ),
+    "history": Kind("decisions", HistoryEntry.objects.all(), "at", "stream", lambda: _in_use("case")),
+    "cases": Kind(
+        "decisions",
+        Case.objects.all(),
+        "created_at",
+        "stream",
+        lambda: (
+            Q(status=CaseStatus.OPEN)
+            | _has(_findings, "case")
+            | _has(Decision.objects.all(), "case")
+            | _has(Undo.objects.all(), "reopened")
+        ),
+    ),
+    "announcements": Kind(
+        "flagged", Action.objects.filter(decision=None), "created_at", "stream", lambda: Q(due_at__isnull=False)
+    ),
+    "watches": Kind(
+        "decisions",
+        Watch.objects.all(),
+        "heard_at",
+        "stream",
+        lambda: Q(ended_at=None) | Q(wanted=True) | Q(maybe_running=True) | _has(_findings, "watch"),
+    ),
+    "audit": Kind("audit", AuditEntry.objects.all(), "at", None, remove=QuerySet.delete),
+}

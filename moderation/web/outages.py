@@ -1,0 +1,18 @@
+import sys
+
+from django.db import InterfaceError, OperationalError
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.utils.translation import gettext as _
+from django.views import defaults
+
+RETRY = {"Retry-After": "5"}
+
+
+def server_error(request: HttpRequest) -> HttpResponse:
+    """The handler for uncaught errors. One from the database says "later", wherever it was raised."""
+    if not isinstance(sys.exception(), OperationalError | InterfaceError):
+        return defaults.server_error(request)
+    message = _("The database is unavailable or full. Try again in a moment.")
+    if request.path.startswith("/api/"):
+        return JsonResponse({"detail": message}, status=503, headers=RETRY)
+    return HttpResponse(message, content_type="text/plain; charset=utf-8", status=503, headers=RETRY)

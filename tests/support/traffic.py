@@ -1,0 +1,91 @@
+"""A vendor and moderators at work on running nodes, who remember what they were promised."""
+
+import itertools
+import threading
+import time
+from collections import Counter
+from contextlib import suppress
+
+import requests
+
+from tests.support.receivers import Receiver
+from tests.support.senders import sighting
+from tests.support.waiting import eventually
+from vendors.tencent.simulator.messages import labels
+
+
+class Traffic:
+    def __init__(self, media, *nodes):
+        self.media, self.nodes, self.receiver = media, nodes, Receiver()
+        self.acknowledged, self.decided, self.answers = set(), set(), []
+        self.numbers, self.stopping = itertools.count(), threading.Event()
+
+    def __enter__(self):
+        first = self.nodes[0]
+        self.account = first.account("tencent")
+        self.receiver.__enter__().secret = first.api("POST", "webhooks/", url=self.receiver.url).json()["secret"]
+        tokens = first.run("token", *(f"m{n.port}" for n in self.nodes), "--role", "moderator").stdout.split()
+        jobs = [
+            (job, node, token)
+            for node, token in zip(self.nodes, tokens, strict=True)
+            for job in (self.flag, self.review)
+        ]
+        self.threads = [threading.Thread(target=self.repeat, args=job) for job in jobs]
+        for thread in self.threads:
+            thread.start()
+        self.flows()
+        return self
+
+    def __exit__(self, *error):
+        self.pause()
+        self.receiver.__exit__(*error)
+
+    def pause(self):
+        self.stopping.set()
+        for thread in self.threads:
+            thread.join()
+
+    def repeat(self, job, *arguments):
+        while not self.stopping.wait(0.1):
+            with suppress(requests.RequestException):
+                job(*arguments)
+
+    def flag(self, node, token):
+        number = next(self.numbers)
+        message = labels(f"room-{number % 7}", sighting(self.media)) | {"ocrMsg": str(number), "ocrResults": None}
+        for target in (node, self.nodes[-1]):  # the second is a vendor's repeat
+            began = time.monotonic()
+            status = target.call_back(self.account, message).status_code
+            self.answers.append((status, time.monotonic() - began))
+            if status == 200:
+                self.acknowledged.add(str(number))
+
+    def review(self, node, token):
+        def post(path, **body):
+            headers = {"Authorization": f"Bearer {token}"}
+            return requests.post(f"{node.url}/api/v1/cases/{path}/", json=body, headers=headers, timeout=30)
+
+        if (claim := post("claim")).status_code == 200:
+            lease, case = claim.json()["lease"], claim.json()["case"]
+            ruling = {"verdict": "violation", "action": "warn", "version": case["version"]}
+            if (decision := post(f"{case['id']}/decide", lease=lease, **ruling)).ok:
+                self.decided.add(decision.json()["id"])
+
+    def flows(self):
+        """Wait until new callbacks have come all the way to new decisions."""
+        acknowledged, decided = len(self.acknowledged), len(self.decided)
+        eventually(lambda: len(self.acknowledged) > acknowledged + 8 and len(self.decided) > decided + 8, 45)
+
+    def count(self):
+        """Every acknowledged callback is exactly one finding, and every decision reaches the platform."""
+        self.flows()
+        self.pause()
+        node = self.nodes[-1]
+        eventually(lambda: not node.rows("deliveries/?status=pending"), 30)
+        stored = Counter(finding["text"] for finding in node.rows("findings/?vendor=tencent"))
+        assert (self.acknowledged - set(stored), set(stored.values())) == (set(), {1})
+        decisions = node.rows("decisions/")
+        assert self.decided <= {decision["id"] for decision in decisions}
+        standing = Counter(decision["case"] for decision in decisions if not decision["undone_at"])
+        assert set(standing.values()) == {1}
+        eventually(lambda: {d["id"] for d in decisions} == {m["data"]["id"] for m in self.receiver.messages}, 45)
