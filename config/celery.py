@@ -22,7 +22,6 @@ DRAINS = {
     "retention.purge": "calls",
 }
 QUEUES = sorted(set(DRAINS.values()))
-HEARTBEAT_SECONDS = 5
 
 app = Celery("framewatch")
 app.conf.update(
@@ -42,7 +41,7 @@ for name in QUEUES:
     app.conf.beat_schedule[f"heartbeat of {name}"] = {
         "task": "work.beat",
         "args": [name],
-        "schedule": HEARTBEAT_SECONDS,
+        "schedule": SWEEP_SECONDS,
         "options": {"queue": name, "expires": 10},
     }
 app.set_default()  # for every thread, not just this one

@@ -180,7 +180,8 @@ def database(folder: Path) -> dict[str, Any]:
             # A deferred transaction fails at once when it turns to writing, instead of waiting its turn.
             "transaction_mode": "IMMEDIATE",
             "timeout": 15,
-            "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL;",
+            # Fewer, larger checkpoints write the same busy pages less often.
+            "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA wal_autocheckpoint=10000;",
         }
     else:
         config["OPTIONS"] = {"connect_timeout": 5} | config.get("OPTIONS", {})

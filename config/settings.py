@@ -68,6 +68,7 @@ INSTALLED_APPS = [
 ]
 
 MIDDLEWARE = [
+    "moderation.intake.callbacks.skip_browser_middleware",
     "config.proxies.see_through_proxies",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
@@ -137,8 +138,8 @@ ACCOUNT_ADAPTER = "moderation.signin.adapters.AccountAdapter"
 ACCOUNT_FORMS = {"login": "moderation.signin.forms.SignInForm"}
 ACCOUNT_EMAIL_VERIFICATION = "none"
 ACCOUNT_SESSION_REMEMBER = True
-# A whole office can share one address, so only failures count against it.
-ACCOUNT_RATE_LIMITS = {"login": None, "login_failed": "50/5m/ip,5/5m/key"}
+# A whole office can share one address. A right code resets the count of failures, but not that of attempts.
+ACCOUNT_RATE_LIMITS = {"login": "200/5m/ip", "login_failed": "50/5m/ip,5/5m/key"}
 MFA_ADAPTER = "moderation.signin.adapters.CodeAdapter"
 MFA_ALLOW_UNVERIFIED_EMAIL = True
 MFA_TOTP_ISSUER = "Framewatch"
@@ -155,7 +156,7 @@ if SESSION_COOKIE_SECURE:
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
     SECURE_SSL_REDIRECT, SECURE_SSL_HOST = True, PUBLIC_URL.removeprefix("https://")
     # Programs do not follow redirects, and probes come straight to the port.
-    SECURE_REDIRECT_EXEMPT = [r"^(callbacks/|api/v1/|healthz$|readyz$|metrics$)"]
+    SECURE_REDIRECT_EXEMPT = [r"^(api/v1/|healthz$|readyz$|metrics$)"]
     SECURE_HSTS_SECONDS, SECURE_HSTS_INCLUDE_SUBDOMAINS = 365 * 24 * 3600, True
 SILENCED_SYSTEM_CHECKS = ["security.W021"]  # browsers' HSTS preload list is for the owner of the whole domain to join
 

@@ -12,7 +12,6 @@ from moderation.exports.views import CaseExport, TableExport
 from moderation.findings.api import FindingViewSet
 from moderation.findings.pages import finding_detail, search
 from moderation.intake.api import DeliveryViewSet
-from moderation.intake.callbacks import CallbackView
 from moderation.quality import pages as quality_pages
 from moderation.reports import pages as report_pages
 from moderation.reports.api import ReportViewSet
@@ -43,12 +42,7 @@ api.register("reports", ReportViewSet, "api-report")
 api.register("audit", AuditViewSet, "api-audit")
 
 urlpatterns = [
-    # The vendor is in the path so that it gets its own kind of answer even when the database is down.
-    re_path(
-        r"^callbacks/(?P<vendor>\w+)/(?P<token>[^/]+)(?:/(?P<ref>[\w-]{1,64}))?/?$",
-        CallbackView.as_view(),
-        name="callback",
-    ),
+    path("", include("moderation.intake.urls")),
     path("api/v1/", include(api.urls)),
     path("api/v1/policy/", PolicyView.as_view(), name="api-policy"),
     re_path(

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
 from vendors.payload import TEXT_LENGTH, NotJSON, fold, load_json
@@ -38,6 +39,7 @@ class Redactor:
 
     def __init__(self, secrets: Iterable[str]) -> None:
         self.secrets = {fold(name) for name in secrets}
+        self._read_name = lru_cache(maxsize=2048)(self._judge_name)
 
     def details(self, message: dict[str, Any]) -> dict[str, Any]:
         """A copy without secrets that any database can store."""
@@ -66,12 +68,20 @@ class Redactor:
             return "…"
         if isinstance(value, list):
             return [self._copy(item, parent, depth + 1) for item in value[:MAX_ITEMS]]
-        copy = {}
+        copy: dict[str, Any] = {}
         for name, item in value.items():
-            folded = fold(name)
-            is_secret = folded in self.secrets or f"{parent}.{folded}" in self.secrets
-            copy[clean(name, 100)] = HIDDEN if is_secret else self._copy(item, folded, depth + 1)
+            key, folded, is_secret = self._read_name(parent, name)
+            if is_secret:
+                copy[key] = HIDDEN
+            elif type(item) is int or (type(item) is str and len(item) < TEXT_LENGTH and item.isalnum()):
+                copy[key] = item  # most values are plain, and this is a quarter of the work of intake
+            else:
+                copy[key] = self._copy(item, folded, depth + 1)
         return copy
+
+    def _judge_name(self, parent: str, name: str) -> tuple[str, str, bool]:
+        folded = fold(name)
+        return clean(name, 100), folded, folded in self.secrets or f"{parent}.{folded}" in self.secrets
 
     def _scrub_json_text(self, text: str) -> str:
         # With no structure to go by, a name that is secret anywhere is secret everywhere.

@@ -83,8 +83,8 @@ def restore(source: Path) -> None:
 def _check_manifest(manifest: dict[str, Any]) -> None:
     if manifest["format"] != FORMAT:
         raise CommandError("A later Framewatch made this backup. Upgrade first.")
-    if manifest["keys"][0] not in map(_fingerprint, settings.ENCRYPTION_KEYS):
+    if not set(manifest["keys"]) <= set(map(_fingerprint, settings.ENCRYPTION_KEYS)):
         raise CommandError(
             f"The backup was made with another encryption key. Put that encryption.key in {settings.DATA_DIR}, "
-            "or set FRAMEWATCH_ENCRYPTION_KEYS, and run this again."
+            "or set FRAMEWATCH_ENCRYPTION_KEYS to all the keys of that time, and run this again."
         )

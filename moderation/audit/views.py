@@ -8,7 +8,7 @@ from rest_framework import serializers
 
 from moderation.models import Ability, AuditEntry, AuditEvent
 from moderation.users.access import page_for
-from moderation.web.filters import PeriodFilterSet
+from moderation.web.filters import PeriodFilterSet, SearchFilter
 from moderation.web.paging import page_of
 from moderation.web.viewsets import ResultsViewSet
 
@@ -18,7 +18,7 @@ class AuditFilter(PeriodFilterSet):
 
     event = filters.ChoiceFilter(label=_("Event"), choices=AuditEvent.choices, empty_label=_("Any"))
     actor = filters.CharFilter(label=_("Who"))
-    subject = filters.CharFilter(label=_("Subject"), lookup_expr="icontains")
+    subject = SearchFilter(label=_("Subject"), lookup_expr="icontains")
 
 
 class AuditEntrySerializer(serializers.ModelSerializer):

@@ -13,7 +13,6 @@ from django.utils import timezone
 
 from moderation.evidence.media import NotMedia, inspect
 from moderation.models import Evidence, EvidenceStatus, Finding
-from moderation.rules import repeats
 from moderation.work import due
 from moderation.work.nudge import nudge
 from vendors import outgoing
@@ -29,8 +28,6 @@ DEADLINE_SECONDS = 20
 LEASE_SECONDS = 2 * DEADLINE_SECONDS + 5  # a denied request may be followed by a second
 RETRY_SECONDS = (1, 2, 5, 10, 30, 60, 300, 900)
 ALL_ATTEMPTS = len(RETRY_SECONDS) + 1
-COPY_THREADS = 16
-THREADS_PER_HOST = 8  # so that a host that hangs leaves threads for the others
 DENIED = (401, 403)
 # A link can be announced a moment before its file is there, so a "no" gets a few tries too.
 ATTEMPTS_WHEN_REFUSED = 3
@@ -87,33 +84,23 @@ def delete_files(names: Iterable[str]) -> None:
         default_storage.delete(name)
 
 
-def copy_due() -> None:
-    due.drain(TASK, _waiting, _copy, seconds=LEASE_SECONDS)
-
-
-def _waiting() -> QuerySet[Evidence]:
-    return due.without_busy(Evidence.objects.order_by("-urgency", "id"), "host", THREADS_PER_HOST)
-
-
-def _copy(evidence: Evidence) -> None:
-    try:
-        stored = _store(evidence, _download(evidence))
-    except CopyFailed as failure:
-        if evidence.attempts < failure.max_attempts:
-            due.put_off(due.held(evidence), due.next_try(evidence.attempts, RETRY_SECONDS), error=failure.reason)
-        else:
-            due.settle(due.held(evidence), status=EvidenceStatus.FAILED, error=failure.reason)
-        return
-    if not due.settle(due.held(evidence), status=EvidenceStatus.STORED, **stored):
-        delete_files([stored["file"], stored["thumbnail"]])
-    elif evidence.finding.case_id is None:
-        nudge(repeats.TASK)  # it may be held until this copy can be compared
-
-
-def _download(evidence: Evidence) -> bytes:
+def copy(evidence: Evidence, account: Account) -> dict[str, Any]:
+    """Returns the fields to record. It does not touch the database."""
     if evidence.attempts > ALL_ATTEMPTS:  # each of them ended without a word, so this file may be the cause
         raise CopyFailed(Reason("The worker stopped each time it tried this file."), 0)
-    return download(evidence.finding.account, evidence.source_url, DEADLINE_SECONDS)
+    return _store(evidence, download(account, evidence.source_url, DEADLINE_SECONDS))
+
+
+def record_copy(evidence: Evidence, stored: dict[str, Any]) -> None:
+    if not due.settle(due.held(evidence), status=EvidenceStatus.STORED, **stored):
+        transaction.on_commit(lambda: delete_files([stored["file"], stored["thumbnail"]]))
+
+
+def record_failure(evidence: Evidence, failure: CopyFailed) -> None:
+    if evidence.attempts < failure.max_attempts:
+        due.put_off(due.held(evidence), due.next_try(evidence.attempts, RETRY_SECONDS), error=failure.reason)
+    else:
+        due.settle(due.held(evidence), status=EvidenceStatus.FAILED, error=failure.reason)
 
 
 def download(account: Account, url: str, seconds: float) -> bytes:

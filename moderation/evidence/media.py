@@ -66,7 +66,7 @@ def _image(data: bytes) -> Media:
             image_format = "JPEG" if image.format == "MPO" else str(image.format)
             image.draft("RGB", THUMBNAIL_SIZE)
             small = image.convert("RGB")  # decodes it all, so damage shows here
-        small.thumbnail(THUMBNAIL_SIZE)
+        small.thumbnail(THUMBNAIL_SIZE, Image.Resampling.BOX)  # the default filter costs several times as much
         thumbnail = io.BytesIO()
         small.save(thumbnail, "JPEG", quality=80)
     except Image.DecompressionBombError:

@@ -1,8 +1,10 @@
 from celery import shared_task
 
-from moderation.evidence import copying
+from moderation.evidence import copying, dispatching
+from moderation.work.alone import one_at_a_time
 
 
 @shared_task(name=copying.TASK)
+@one_at_a_time
 def copy_evidence() -> None:
-    copying.copy_due()
+    dispatching.copy_due()

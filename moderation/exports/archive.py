@@ -57,7 +57,7 @@ def _entries(case: Case, user: User) -> Iterator[tuple[str, Iterator[bytes], str
             "user": moment.user and str(moment.user),
             "note": moment.note,
         }
-        for moment in reversed(timeline.of_case(case, user))
+        for moment in reversed(timeline.of_case(case, user, length=None))
     ]
     record = {
         "case": CaseSerializer(case).data,

@@ -88,4 +88,6 @@ class CaseExport(FileView):
     def get(self, request: Request, id: int) -> StreamingHttpResponse:
         """The case with its findings, history and evidence, and a SHA256SUMS file."""
         case = get_object_or_404(visibility.cases(user_of(request)), pk=id)
+        if case.queue.is_restricted:
+            log.record(AuditEvent.RESTRICTED_VIEW, f"case-{id}.zip", case=id)
         return _download(request, f"case-{id}.zip", "application/zip", archive.zipped(case, user_of(request)))

@@ -1,6 +1,7 @@
 """Work through the stored deliveries, many to a transaction."""
 
 import logging
+import time
 from collections import defaultdict
 
 from django.db import InterfaceError, OperationalError, transaction
@@ -18,16 +19,19 @@ from vendors.reasons import Reason
 logger = logging.getLogger(__name__)
 
 TASK = "intake.process_deliveries"
-BATCH_SIZE = 250
+BATCH_SIZE = 400
 LEASE_SECONDS = 10
 MAX_ATTEMPTS = 3
 RETRY_SECONDS = (1,)
 
 
-def process_due() -> None:
+def process_due(seconds_apart: float = 0) -> None:
+    """Much of a batch's cost is fixed, so under load it pays to let deliveries gather between one and the next."""
     waiting = Delivery.objects.order_by("id")
     while (batch := due.claim(waiting, limit=BATCH_SIZE, seconds=LEASE_SECONDS)) is not None:
+        next_at = time.monotonic() + seconds_apart
         _process_or_split(batch)
+        time.sleep(max(next_at - time.monotonic(), 0))
 
 
 def replay(deliveries: QuerySet[Delivery]) -> int:

@@ -7,8 +7,8 @@ from typing import Any
 
 from django.core.exceptions import RequestDataTooBig
 from django.db import Error
-from django.db.models import Q
-from django.http import UnreadablePostError
+from django.http import HttpRequest, HttpResponseBase, UnreadablePostError
+from django.urls import resolve
 from django.utils import timezone
 from rest_framework import status
 from rest_framework.exceptions import NotFound
@@ -17,17 +17,31 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from moderation.intake.batches import TASK
+from moderation.intake import inbox, known_accounts
 from moderation.models import Delivery
-from moderation.work.nudge import nudge
+from moderation.users.access import Page
 from vendors.adapter import NotAuthentic, Outcome
-from vendors.models import Account, hash_token
+from vendors.models import Account
 from vendors.reasons import Reason
 from vendors.registry import ADAPTERS
 
 logger = logging.getLogger(__name__)
 
 REFUSALS_APART = timedelta(seconds=1)
+
+
+def skip_browser_middleware(get_response: Page) -> Page:
+    """Middleware. Sessions, languages and the rest cost a callback more than storing it does."""
+
+    def middleware(request: HttpRequest) -> HttpResponseBase:
+        if not request.path_info.startswith("/callbacks/"):
+            return get_response(request)
+        match = resolve(request.path_info, urlconf="moderation.intake.urls")
+        response: Response = match.func(request, **match.kwargs).render()
+        response["Content-Length"] = len(response.content)
+        return response
+
+    return middleware
 
 
 class CallbackView(APIView):
@@ -50,10 +64,8 @@ class CallbackView(APIView):
 
 
 def _receive(request: Request, vendor: str, token: str, ref: str) -> tuple[Outcome, int]:
-    hashed = hash_token(token)
-    named = Account.objects.filter(Q(callback_token_hash=hashed) | Q(old_token_hash=hashed))
-    account = named.filter(vendor=vendor, enabled=True).first()
-    if account is None or not account.has_token(hashed):
+    account = known_accounts.find(token)
+    if account is None or account.vendor != vendor:
         raise NotFound
     try:
         body = request.body
@@ -66,8 +78,7 @@ def _receive(request: Request, vendor: str, token: str, ref: str) -> tuple[Outco
     except NotAuthentic as refusal:
         _note_refusal(account, refusal.reason)
         return Outcome.REFUSED, status.HTTP_401_UNAUTHORIZED
-    Delivery.objects.create(account=account, body=body, watch_ref=ref)
-    nudge(TASK)
+    inbox.store(Delivery(account_id=account.pk, body=body, watch_ref=ref))
     return Outcome.STORED, status.HTTP_200_OK
 
 
@@ -75,5 +86,6 @@ def _note_refusal(account: Account, reason: Reason) -> None:
     now = timezone.now()
     if account.last_refusal == reason and account.last_refusal_at and now - account.last_refusal_at < REFUSALS_APART:
         return  # a flood of forgeries must not become a flood of writes
+    account.last_refusal_at, account.last_refusal = now, reason
     with suppress(Error):
         Account.objects.filter(pk=account.pk).update(last_refusal_at=now, last_refusal=reason)

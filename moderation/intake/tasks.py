@@ -1,20 +1,15 @@
-import threading
-
 from celery import shared_task
 
 from moderation.intake import batches, polling
+from moderation.work.alone import one_at_a_time
 
-_draining = threading.Lock()
+BATCHES_APART_SECONDS = 0.2
 
 
 @shared_task(name=batches.TASK)
+@one_at_a_time
 def process_deliveries() -> None:
-    # One drainer makes large batches. The worker's other thread is for short chores.
-    if _draining.acquire(blocking=False):
-        try:
-            batches.process_due()
-        finally:
-            _draining.release()
+    batches.process_due(BATCHES_APART_SECONDS)
 
 
 @shared_task(name=polling.TASK)

@@ -10,6 +10,8 @@ from moderation.models.streams import Stream
 from moderation.models.users import User
 from vendors.vocabulary import Suggestion
 
+URGENCY = ["-priority", "-severity", "-is_live", "waiting_since", "id"]
+
 
 class CaseStatus(models.TextChoices):
     OPEN = "open", pgettext_lazy("case status", "Open")
@@ -20,7 +22,7 @@ class CaseStatus(models.TextChoices):
 class Case(models.Model):
     """The undecided findings of one stream in one queue."""
 
-    URGENCY = ("-priority", "-severity", "-is_live", "waiting_since", "id")
+    URGENCY = tuple(URGENCY)
 
     stream = models.ForeignKey(Stream, models.CASCADE, related_name="cases")
     queue = models.ForeignKey(Queue, models.PROTECT, related_name="cases", db_index=False)
@@ -51,13 +53,10 @@ class Case(models.Model):
             models.UniqueConstraint(fields=["holder"], condition=Q(lease__isnull=False), name="one_lease_each"),
         ]
         indexes = [
+            models.Index(fields=URGENCY, condition=Q(status="open"), name="case_urgency"),
+            models.Index(fields=["queue", *URGENCY], condition=Q(status="open"), name="case_urgency_in_queue"),
             models.Index(
-                fields=["queue", "is_overdue", "waiting_since"], condition=Q(status="open"), name="case_open_in_queue"
-            ),
-            models.Index(
-                fields=["-priority", "-severity", "-is_live", "waiting_since", "id"],
-                condition=Q(status="open"),
-                name="case_urgency",
+                fields=["queue", "waiting_since"], condition=Q(status="open", is_overdue=False), name="case_in_time"
             ),
         ]
 

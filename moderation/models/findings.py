@@ -33,7 +33,7 @@ class Origin(models.TextChoices):
 class Finding(models.Model):
     """One screenshot, audio clip or video clip, with the vendor's suggestion."""
 
-    account = models.ForeignKey(Account, models.PROTECT, related_name="findings")
+    account = models.ForeignKey(Account, models.PROTECT, related_name="findings", db_index=False)
     stream = models.ForeignKey(Stream, models.PROTECT, related_name="findings", db_index=False)
     watch = models.ForeignKey(Watch, models.PROTECT, related_name="findings")
     key = models.CharField(max_length=32, unique=True)  # a digest of the account and the event's meaning
@@ -63,6 +63,14 @@ class Finding(models.Model):
     class Meta:
         indexes = [
             models.Index(fields=["stream", "id"], name="finding_by_stream"),
+            models.Index(fields=["account", "id"], name="finding_by_account"),
+            # Passes and screenshots are nearly all the rows, and need no index to be found.
+            models.Index(
+                fields=["suggestion", "id"],
+                condition=Q(suggestion="review") | Q(suggestion="block"),
+                name="finding_by_suggestion",
+            ),
+            models.Index(fields=["kind", "id"], condition=Q(kind="audio") | Q(kind="video"), name="finding_by_kind"),
             models.Index(fields=["id"], condition=Q(case=None), name="finding_unqueued"),
             models.Index(fields=["case", "case_version"], condition=Q(case__isnull=False), name="finding_case"),
             models.Index(fields=["stream", "received_at"], condition=Q(case__isnull=False), name="finding_flagged"),
@@ -96,6 +104,7 @@ class Label(models.Model):
 
     class Meta:
         ordering = ["id"]
+        indexes = [models.Index(fields=["category", "finding"], name="label_by_category")]
 
 
 class SearchText(models.Model):

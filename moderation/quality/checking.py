@@ -21,7 +21,7 @@ def waiting_for(user: User) -> QuerySet[Check]:
         standing = standing.filter(case__queue__leads_only=False)
     # A frame from a stream with restricted findings may show the same thing.
     samples = Q(sample__evidence__status=EvidenceStatus.STORED, sample__evidence__position=0)
-    samples &= ~Q(sample__stream__in=visibility.sensitive_streams(user))
+    samples &= Q(~visibility.is_sensitive(user, "sample__stream"))
     is_free = Q(leased_until=None) | Q(leased_until__lte=timezone.now()) | Q(checker=user)
     waiting = Check.objects.filter(is_free, checked_at=None)
     return waiting.filter(
@@ -55,7 +55,11 @@ def disputes(user: User) -> QuerySet[Check]:
     unsettled = Check.objects.filter(
         is_disputed=True, settled_by=None, decision__in=visibility.decisions(user).filter(undo=None)
     )
-    return unsettled.select_related("checker", "decision__decided_by", "decision__stream").order_by("pk")
+    return (
+        unsettled.exclude(decision__decided_by=user)
+        .select_related("checker", "decision__decided_by", "decision__stream")
+        .order_by("pk")
+    )
 
 
 @transaction.atomic

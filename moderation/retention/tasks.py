@@ -1,16 +1,10 @@
-import threading
-
 from celery import shared_task
 
 from moderation.retention import purging
-
-_purging = threading.Lock()
+from moderation.work.alone import one_at_a_time
 
 
 @shared_task(name=purging.TASK)
+@one_at_a_time
 def purge() -> None:
-    if _purging.acquire(blocking=False):  # one thread is enough, and the rest have calls to make
-        try:
-            purging.purge_due()
-        finally:
-            _purging.release()
+    purging.purge_due()

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from django.conf import settings
 from django.core.exceptions import PermissionDenied, ValidationError
 from django.db import IntegrityError, transaction
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, F, OuterRef, Q, QuerySet
 from django.shortcuts import get_object_or_404
 from django.utils import timezone
 from django.utils.translation import gettext as _
@@ -29,10 +29,13 @@ def queues_for(user: User) -> list[Queue]:
 
 def waiting_for(user: User, queue: Queue | None = None) -> QuerySet[Case]:
     """The open cases that this user may review, whoever holds them."""
-    allowed = queues_for(user)
+    allowed, open_cases = queues_for(user), Case.objects.filter(status=CaseStatus.OPEN)
     if queue and queue not in allowed:
         raise PermissionDenied(_("You may not review this queue."))
-    return Case.objects.filter(status=CaseStatus.OPEN, queue__in=[queue] if queue else allowed)
+    if queue:
+        return open_cases.filter(queue=queue)
+    # As a sum, the queue cannot lure SQLite from the index on urgency into sorting the whole backlog.
+    return open_cases.alias(unindexed=F("queue_id") + 0).filter(unindexed__in=[each.pk for each in allowed])
 
 
 def is_free() -> Q:

@@ -7,7 +7,7 @@ from django_filters import rest_framework as filters
 
 from moderation.models import ActionKind, Case, CaseStatus, Finding, Queue, Stream, Verdict
 from moderation.streams.filters import search_streams
-from moderation.web.filters import IdFilter, PeriodFilterSet
+from moderation.web.filters import IdFilter, PeriodFilterSet, SearchFilter
 from moderation.web.paging import is_id
 from vendors.registry import vendor_choices
 from vendors.vocabulary import Category, Suggestion
@@ -33,7 +33,7 @@ class CaseFilter(PeriodFilterSet):
 class DecisionFilter(PeriodFilterSet):
     time_field = "decided_at"
 
-    q = filters.CharFilter(label=_("Name, title or user"), method=by_stream)
+    q = SearchFilter(label=_("Name, title or user"), method=by_stream)
     stream = IdFilter(widget=forms.HiddenInput)
     case = IdFilter(widget=forms.HiddenInput)
     verdict = filters.ChoiceFilter(label=_("Decision"), choices=Verdict.choices, empty_label=_("Any"))
@@ -42,7 +42,7 @@ class DecisionFilter(PeriodFilterSet):
 
 
 class CasePageFilter(filters.FilterSet):
-    q = filters.CharFilter(label=_("Stream"), method=by_stream)
+    q = SearchFilter(label=_("Stream"), method=by_stream)
     status = filters.ChoiceFilter(label=_("Status"), choices=CaseStatus.choices, empty_label=_("Any"))
     queue = filters.ModelChoiceFilter(label=_("Queue"), queryset=Queue.objects.order_by("pk"), empty_label=_("Any"))
     severity = filters.ChoiceFilter(

@@ -1,7 +1,6 @@
 """What sits in a members-only queue exists only for its members and for admins. Every read goes through here."""
 
 from datetime import timedelta
-from typing import Any
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
@@ -25,7 +24,10 @@ from moderation.models import (
 def hidden_queues(user: User) -> list[int]:
     if user.can(Ability.ADMINISTER):
         return []
-    closed = Queue.objects.filter(members_only=True).exclude(members=user)
+    return _restricted_queues(Queue.objects.filter(members_only=True).exclude(members=user))
+
+
+def _restricted_queues(closed: QuerySet[Queue]) -> list[int]:
     return list(Queue.objects.filter(Q(pk__in=closed) | Q(escalated_from__in=closed)).values_list("pk", flat=True))
 
 
@@ -47,7 +49,7 @@ def decisions(user: User) -> QuerySet[Decision]:
 
 
 def evidence(user: User) -> QuerySet[Evidence]:
-    """A vendor may send a restricted frame again, as the frame that came before an ordinary one."""
+    """A restricted frame may have other copies: as the frame before an ordinary one, or as a sample that passed."""
     hidden = hidden_queues(user)
     same_frame = Evidence.objects.filter(
         finding__case__queue__in=hidden,
@@ -55,7 +57,7 @@ def evidence(user: User) -> QuerySet[Evidence]:
         position=0,
         source_url=OuterRef("source_url"),
     )
-    return Evidence.objects.exclude(finding__case__queue__in=hidden).filter(Q(position=0) | ~Exists(same_frame))
+    return Evidence.objects.exclude(finding__case__queue__in=hidden).exclude(Exists(same_frame))
 
 
 def history(user: User) -> QuerySet[HistoryEntry]:
@@ -70,10 +72,19 @@ def bans(user: User) -> QuerySet[Ban]:
     return Ban.objects.filter(Exists(decisions(user).filter(pk=OuterRef("decision"))))
 
 
-def sensitive_streams(user: User) -> QuerySet[Case, Any]:
-    """The ids of streams that have, or lately had, a case that is hidden from this user."""
-    is_recent = Q(status=CaseStatus.OPEN) | Q(created_at__gt=timezone.now() - timedelta(hours=1))
-    return Case.objects.filter(is_recent, queue__in=hidden_queues(user)).values("stream")
+def is_sensitive(user: User, stream: str) -> Exists:
+    """Whether the stream in this field has, or in the last hour had, an open case that is hidden from the user."""
+    return _lately_open(hidden_queues(user), stream)
+
+
+def is_sensitive_to_anyone(stream: str) -> Exists:
+    return _lately_open(_restricted_queues(Queue.objects.filter(members_only=True)), stream)
+
+
+def _lately_open(queues: list[int], stream: str) -> Exists:
+    since = timezone.now() - timedelta(hours=1)
+    is_recent = Q(status=CaseStatus.OPEN) | Q(created_at__gt=since) | Q(decisions__decided_at__gt=since)
+    return Exists(Case.objects.filter(is_recent, queue__in=queues, stream=OuterRef(stream)))
 
 
 def _is_in_hidden_case(user: User) -> Exists:

@@ -103,7 +103,7 @@ def upcoming(request: HttpRequest) -> HttpResponse:
     """The frames that will probably be shown next. It takes no lease, so it keeps no case from anyone."""
     offered = claims.offered_to(user_of(request), _chosen_queue(request))
     # Restricted evidence is fetched only to be looked at.
-    cases = offered.filter(queue__members_only=False, queue__escalated_from=None)[:CASES_TO_PRELOAD]
+    cases = [case for case in offered.prefetch_related("queue")[:CASES_TO_PRELOAD] if not case.queue.is_restricted]
     leading = [worst_first(case.findings.all()).values_list("pk", flat=True).first() for case in cases]
     images = Evidence.objects.filter(finding__in=leading, position=0, content_type__startswith="image/")
     return JsonResponse({"images": [evidence.url for evidence in images if evidence.url]})

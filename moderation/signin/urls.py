@@ -10,6 +10,8 @@ from csp.decorators import csp_update
 from django.urls import path
 from django.views.generic import RedirectView
 
+from moderation.signin.provider import explaining_outages
+
 with_inline_image = csp_update({"img-src": ["'self'", "data:"]})
 
 urlpatterns = [
@@ -29,6 +31,6 @@ urlpatterns = [
     path("2fa/recovery/new/", recovery.generate_recovery_codes, name="mfa_generate_recovery_codes"),
     path("2fa/recovery/download/", recovery.download_recovery_codes, name="mfa_download_recovery_codes"),
     path("oidc/cancelled/", social.login_cancelled, name="socialaccount_login_cancelled"),
-    path("oidc/<slug:provider_id>/login/", oidc.login, name="openid_connect_login"),
-    path("oidc/<slug:provider_id>/callback/", oidc.callback, name="openid_connect_callback"),
+    path("oidc/<slug:provider_id>/login/", explaining_outages(oidc.login), name="openid_connect_login"),
+    path("oidc/<slug:provider_id>/callback/", explaining_outages(oidc.callback), name="openid_connect_callback"),
 ]

@@ -6,7 +6,7 @@ from django.utils.translation import gettext_lazy as _
 from django_filters import rest_framework as filters
 
 from moderation.models import Domain, DomainGoal, Stream, StreamStatus, Watch, WatchStatus
-from moderation.web.filters import IdFilter, PeriodFilterSet
+from moderation.web.filters import IdFilter, PeriodFilterSet, SearchFilter
 from vendors.models import Account
 
 SLOW_START = timedelta(seconds=30)
@@ -53,7 +53,7 @@ class StreamFilter(PeriodFilterSet):
 
 
 class StreamPageFilter(filters.FilterSet):
-    q = filters.CharFilter(label=_("Name, title or user"), method=search_streams)
+    q = SearchFilter(label=_("Name, title or user"), method=search_streams)
     status = filters.ChoiceFilter(label=_("Status"), choices=StreamStatus.choices, empty_label=_("Any"))
     account = filters.ModelChoiceFilter(
         label=_("Account"), queryset=Account.objects.order_by("name"), method=watched_by, empty_label=_("Any")

@@ -1,4 +1,5 @@
 from moderation.models import Action, Alias, Ban, Case, CaseStatus, Decision, Finding, HistoryEntry, Stream, Watch
+from moderation.retention.holds import set_legal_hold
 from moderation.review import queueing
 from moderation.streams.state import refresh_status
 
@@ -10,6 +11,8 @@ def merge(source: Stream, target: Stream) -> None:
             queueing.move(Finding.objects.filter(case=case), case, target, case.queue)
     for model in (Action, Alias, Ban, Case, Decision, Finding, HistoryEntry, Watch):
         model._default_manager.filter(stream=source).update(stream=target)
+    if source.legal_hold:
+        set_legal_hold(target, True)
     source.delete()
     refresh_status([target])
     target.cases.filter(status=CaseStatus.OPEN).update(is_live=target.is_live)

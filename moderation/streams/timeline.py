@@ -35,10 +35,10 @@ def of_stream(stream: Stream, user: User) -> list[Moment]:
     return _latest(*_watches(stream.watches.all()), *_decisions(decisions), *_entries(entries))
 
 
-def of_case(case: Case, user: User) -> list[Moment]:
+def of_case(case: Case, user: User, length: int | None = LENGTH) -> list[Moment]:
     decisions = visibility.decisions(user).filter(Q(case=case) | Q(undo__reopened=case), stream=case.stream_id)
     opened = Moment(case.created_at, _("The case was opened."), case_id=case.pk)
-    return _latest(opened, *_decisions(decisions), *_entries(case.history.all()))
+    return _latest(opened, *_decisions(decisions, length), *_entries(case.history.all(), length), length=length)
 
 
 def describe(decision: Decision) -> str:
@@ -52,8 +52,8 @@ def describe(decision: Decision) -> str:
     )
 
 
-def _latest(*moments: Moment) -> list[Moment]:
-    return sorted(moments, key=lambda moment: moment.at, reverse=True)[:LENGTH]
+def _latest(*moments: Moment, length: int | None = LENGTH) -> list[Moment]:
+    return sorted(moments, key=lambda moment: moment.at, reverse=True)[:length]
 
 
 def _watches(watches: QuerySet[Watch]) -> Iterator[Moment]:
@@ -66,9 +66,9 @@ def _watches(watches: QuerySet[Watch]) -> Iterator[Moment]:
         yield Moment(watch.started_at, summary % names)
 
 
-def _decisions(decisions: QuerySet[Decision]) -> Iterator[Moment]:
+def _decisions(decisions: QuerySet[Decision], length: int | None = LENGTH) -> Iterator[Moment]:
     for decision in (
-        decisions.select_related("decided_by", "undo__undone_by").prefetch_related(*WITH_LOGS).order_by("-pk")[:LENGTH]
+        decisions.select_related("decided_by", "undo__undone_by").prefetch_related(*WITH_LOGS).order_by("-pk")[:length]
     ):
         summary = describe(decision)
         yield Moment(decision.decided_at, summary, decision.decided_by, decision.note, decision.case_id, decision)
@@ -78,6 +78,6 @@ def _decisions(decisions: QuerySet[Decision]) -> Iterator[Moment]:
             yield Moment(undo.undone_at, summary, undo.undone_by, undo.note, undo.reopened_id)
 
 
-def _entries(entries: QuerySet[HistoryEntry]) -> Iterator[Moment]:
-    for entry in entries.select_related("user").order_by("-pk")[:LENGTH]:
+def _entries(entries: QuerySet[HistoryEntry], length: int | None = LENGTH) -> Iterator[Moment]:
+    for entry in entries.select_related("user").order_by("-pk")[:length]:
         yield Moment(entry.at, str(entry.summary), entry.user, entry.note, entry.case_id, details=entry.details)

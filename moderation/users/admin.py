@@ -13,7 +13,7 @@ from django.utils.translation import gettext_lazy as _
 
 from moderation.audit import log
 from moderation.models import ApiToken, AuditEvent, User
-from moderation.users.provisioning import fill_token
+from moderation.users.provisioning import fill_token, revoke_access
 from moderation.web.admin_site import show_secret
 
 admin.site.unregister([Group, Authenticator, EmailAddress, SocialAccount, SocialApp, SocialToken])
@@ -46,6 +46,8 @@ class UserAdmin(DjangoUserAdmin):
         # Otherwise a superuser would stay an admin whatever role this form showed.
         obj.is_superuser = obj.is_superuser and "role" not in form.changed_data
         super().save_model(request, obj, form, change)
+        if not obj.is_active:
+            revoke_access(obj)
 
     def get_object(self, request: HttpRequest, object_id: str, from_field: str | None = None) -> User | None:
         user: User | None = super().get_object(request, object_id, from_field)

@@ -1,8 +1,10 @@
-"""Make users and tokens without a browser."""
+"""Make users and tokens, and revoke them."""
 
 import secrets
 
+from django.contrib.auth import SESSION_KEY
 from django.contrib.auth.hashers import UNUSABLE_PASSWORD_PREFIX, make_password
+from django.contrib.sessions.models import Session
 from django.db import transaction
 from django.db.models import Q
 
@@ -21,6 +23,14 @@ def issue_token(user: User) -> str:
     token = fill_token(record := ApiToken(user=user))
     record.save()
     return token
+
+
+def revoke_access(user: User) -> None:
+    """For good, so that enabling the user again does not revive what a thief holds."""
+    user.tokens.all().delete()
+    for session in Session.objects.all():
+        if session.get_decoded().get(SESSION_KEY) == str(user.pk):
+            session.delete()
 
 
 def get_or_create_user(name: str, role: Role) -> User:

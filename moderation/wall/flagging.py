@@ -18,7 +18,7 @@ def flag_by_hand(
     user: User, watch: Watch, url: str, captured_at: datetime, category: str, *, was_passed: bool
 ) -> Finding:
     """Queue a frame that no vendor flagged. No rule decides it: a person asked for it to be looked at."""
-    stream, key = lock_streams([watch.stream_id])[watch.stream_id], digest("by hand", watch.pk, url)
+    stream, key = lock_streams([watch.stream_id])[watch.stream_id], digest("by hand", watch.pk, url, category)
     if flagged := Finding.objects.filter(key=key).first():
         return flagged
     finding = Finding(

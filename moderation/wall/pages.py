@@ -7,12 +7,14 @@ from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_POST
 from django_filters import rest_framework as filters
 
-from moderation.models import Ability, CaseStatus, Preview, Stream, StreamStatus, Watch, WatchStatus
+from moderation.audit import log
+from moderation.models import Ability, AuditEvent, CaseStatus, Preview, Stream, StreamStatus, Watch, WatchStatus
 from moderation.review import visibility
 from moderation.streams.filters import search_streams, troubled_watches
 from moderation.users.access import page_for, user_of
 from moderation.wall import tiles
 from moderation.wall.flagging import flag_by_hand
+from moderation.web.filters import SearchFilter
 from moderation.web.paging import is_id, page_of
 from vendors.registry import vendor_choices
 from vendors.vocabulary import Category, Suggestion
@@ -21,7 +23,7 @@ TILES = 24
 
 
 class WallFilter(filters.FilterSet):
-    q = filters.CharFilter(label=_("Name, title or user"), method=search_streams)
+    q = SearchFilter(label=_("Name, title or user"), method=search_streams)
     vendor = filters.ChoiceFilter(
         label=_("Vendor"), choices=vendor_choices(), method="watched_by", empty_label=_("Any")
     )
@@ -59,18 +61,21 @@ def wall(request: HttpRequest, template: str = "wall/wall.html") -> HttpResponse
     page = page_of(
         tiles.with_tile_data(Stream.objects.filter(pk__in=ids[:TILES]) if ids else chosen.qs, user), request, TILES
     )
-    context: dict[str, Any] = {"filters": chosen.form, "page": page, "tiles": tiles.build(page.rows, user)}
+    context: dict[str, Any] = {"filters": chosen.form, "page": page, "tiles": tiles.build(page.rows)}
     return render(request, template, context | {"categories": Category.choices})
 
 
 def _visible_preview(request: HttpRequest, pk: int) -> Preview:
-    previews = Preview.objects.exclude(stream__in=visibility.sensitive_streams(user_of(request)))
+    previews = Preview.objects.exclude(visibility.is_sensitive(user_of(request), "stream"))
     return get_object_or_404(previews, pk=pk, image__isnull=False)
 
 
 @page_for(Ability.BROWSE)
 def preview_image(request: HttpRequest, pk: int) -> HttpResponse:
-    return HttpResponse(bytes(_visible_preview(request, pk).image or b""), content_type="image/jpeg")
+    preview = _visible_preview(request, pk)
+    if Preview.objects.filter(visibility.is_sensitive_to_anyone("stream"), pk=pk).exists():
+        log.record(AuditEvent.RESTRICTED_VIEW, f"wall frame {pk}")
+    return HttpResponse(bytes(preview.image or b""), content_type="image/jpeg")
 
 
 @page_for(Ability.REVIEW)

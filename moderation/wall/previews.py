@@ -14,7 +14,7 @@ from moderation.work.nudge import nudge
 
 TASK = "wall.fetch_previews"
 DEADLINE_SECONDS = 5
-THREADS = 3  # in all: the rest are for evidence, which matters more
+THREADS = 3  # in all, so that evidence, which matters more, keeps its share of the machine
 WORTH_FETCHING = timedelta(seconds=10)
 KEPT = timedelta(minutes=3)
 

@@ -53,24 +53,20 @@ def with_tile_data(streams: QuerySet[Stream], user: User) -> QuerySet[Stream]:
     )
     cases = visibility.cases(user).filter(status=CaseStatus.OPEN).select_related("holder").order_by(*Case.URGENCY)
     return streams.annotate(
+        # Unflagged frames of such a stream may show the very thing that was restricted.
+        is_withheld=visibility.is_sensitive(user, "pk"),
         frame_id=Subquery(frames.values("pk")[:1]),
         pass_id=Subquery(frames.filter(suggestion=Suggestion.PASS).values("pk")[:1]),
         preview_id=Subquery(copies.values("pk")[:1]),
     ).prefetch_related(Prefetch("watches", watches, to_attr="current"), Prefetch("cases", cases, to_attr="open_cases"))
 
 
-def build(streams: list[Any], user: User) -> list[Tile]:
+def build(streams: list[Any]) -> list[Tile]:
     """Takes the rows of `with_tile_data`, and asks for the frames that are not copied yet."""
     wanted_ids = {pk for stream in streams for pk in (stream.frame_id, stream.pass_id)}
     findings = Finding.objects.defer("details").prefetch_related("evidence").in_bulk(wanted_ids - {None})
     snapshots = Snapshot.objects.in_bulk([watch.pk for stream in streams for watch in stream.current])
     copied = Preview.objects.defer("image").in_bulk({stream.preview_id for stream in streams} - {None})
-    # Unflagged frames of such a stream may show the very thing that was restricted.
-    withheld = set(
-        visibility.sensitive_streams(user)
-        .filter(stream__in=[stream.pk for stream in streams])
-        .values_list("stream", flat=True)
-    )
 
     tiles, wanted = [], []
     for stream in streams:
@@ -87,7 +83,7 @@ def build(streams: list[Any], user: User) -> list[Tile]:
         tile.heard_at = max(
             [*(o.received_at for o in offers), *([latest.received_at] if latest else [])], default=None
         ) or min((w.heard_at for w in tile.watches), default=None)
-        if stream.pk not in withheld:
+        if not stream.is_withheld:
             wanted += _choose_picture(tile, latest, copied.get(stream.preview_id), offers)
         tiles.append(tile)
     asked = set(Preview.objects.filter(key__in=[preview.key for preview in wanted]).values_list("key", flat=True))

@@ -19,6 +19,11 @@ class IdFilter(filters.Filter):
         super().__init__(*args, min_value=0, max_value=2**63 - 1, **kwargs)
 
 
+class SearchFilter(filters.CharFilter):
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(max_length=255, **kwargs)
+
+
 def within_calendar(moment: date) -> None:
     if not 1900 <= moment.year < 3000:  # the extremes overflow when their zone is applied
         raise ValidationError(_("Give a time between the years 1900 and 3000."))

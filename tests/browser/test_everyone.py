@@ -22,6 +22,7 @@ def serious_findings(page):
 
 
 @pytest.mark.parametrize(("scheme", "width", "height"), [("light", 1366, 768), ("dark", 820, 1180)])
+@pytest.mark.once
 def test_no_page_has_a_serious_accessibility_finding_or_scrolls_sideways(
     visit, tencent, yidun, admin, scheme, width, height
 ):

@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from moderation.evidence.copying import copy_due
+from moderation.evidence.dispatching import copy_due
 from moderation.models import Case, Coverage, Decision
 from tests.support.browser import shows
 from tests.support.senders import sighting

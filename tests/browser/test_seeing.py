@@ -6,7 +6,7 @@ import pytest
 from PIL import Image, ImageStat
 from playwright.sync_api import expect
 
-from moderation.evidence.copying import copy_due
+from moderation.evidence.dispatching import copy_due
 from moderation.models import Case, Finding, Label, User
 from tests.support.browser import shows
 from tests.support.remotes import register, work

@@ -20,7 +20,7 @@ from vendors.simulation.scenes import Scene
 from vendors.tencent.simulator.messages import labels
 from vendors.yidun.simulator.api import SimulatedYidun
 
-pytestmark = pytest.mark.own_servers
+pytestmark = pytest.mark.once
 
 
 def readiness(node):
@@ -30,7 +30,7 @@ def readiness(node):
 def test_sigkill_of_each_process_and_then_of_all(new_node, media):
     node = new_node().start()
     with Traffic(media, node) as traffic:
-        for name in ("granian", "--queues=intake", "--queues=calls"):
+        for name in ("granian", "intake@", "calls@"):
             node.child(name).kill()
             traffic.flows()
         node.kill()

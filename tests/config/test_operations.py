@@ -23,7 +23,7 @@ from vendors.models import Account
 from vendors.tencent.simulator.messages import labels
 
 
-@pytest.mark.own_servers
+@pytest.mark.once
 def test_a_backup_under_traffic_restores_whole_and_its_key_can_be_changed(new_node, media, tmp_path):
     node, file = new_node().start(), str(tmp_path / "backup.tar")
     with Traffic(media, node) as traffic:
@@ -90,7 +90,8 @@ def test_doctor_passes_a_sound_account_and_notices_a_slow_clock(remote, yidun, s
 
 
 def test_check_deploy_is_clean_behind_https(tmp_path):
-    result = Node(tmp_path).run("check", "--deploy", "--fail-level=WARNING", FRAMEWATCH_PUBLIC_URL="https://fw.example")
+    node = Node(tmp_path, FRAMEWATCH_PUBLIC_URL="https://fw.example", DJANGO_ALLOW_ASYNC_UNSAFE="")
+    result = node.run("check", "--deploy", "--fail-level=WARNING")
     assert result.returncode == 0, result.stderr
 
 

@@ -58,7 +58,7 @@ def test_keys_are_private_and_errors_show_no_internals(node):
 def test_children_that_die_are_restarted_and_a_signal_stops_them_all(new_node, media):
     node = new_node().start()
     account = node.account("tencent")
-    for child in [node.child("granian"), node.child("--queues=intake")]:
+    for child in [node.child("granian"), node.child("intake@")]:
         child.kill()
     eventually(lambda: node.log.count("Starting it again") == 2 and node.is_up())
     node.call_back(account, labels("harbour", sighting(media)))

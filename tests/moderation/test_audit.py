@@ -1,7 +1,7 @@
 import pytest
 from django.db import IntegrityError, connection, transaction
 
-from moderation.evidence.copying import copy_due
+from moderation.evidence.dispatching import copy_due
 from moderation.models import AuditEntry, Queue
 from moderation.models.audit import AppendOnly
 from tests.support.people import PASSWORD, Person

@@ -7,8 +7,8 @@ import requests
 from django.utils import timezone
 from PIL import Image
 
-from moderation.evidence import copying
-from moderation.evidence.copying import copy_due
+from moderation.evidence import copying, dispatching
+from moderation.evidence.dispatching import copy_due
 from moderation.evidence.media import inspect
 from moderation.models import Evidence
 from moderation.work import due
@@ -51,7 +51,8 @@ def test_a_pass_frame_is_not_copied(yidun, ana):
     assert (finding["evidence_status"], finding["evidence_url"], Evidence.objects.count()) == ("none", None, 0)
 
 
-def test_the_most_urgent_is_copied_first(tencent):
+def test_the_most_urgent_is_copied_first(tencent, monkeypatch):
+    monkeypatch.setattr(dispatching, "THREADS", 1)
     tencent.end("over")
     with ScriptedHost(JPEG) as host:
         for stream, block in (("over", False), ("live", False), ("worst", True)):
@@ -62,9 +63,9 @@ def test_the_most_urgent_is_copied_first(tencent):
 
 def test_a_host_that_holds_its_share_of_threads_gets_no_more(tencent):
     with ScriptedHost(JPEG) as slow:
-        for number in range(copying.THREADS_PER_HOST + 1):
+        for number in range(dispatching.THREADS_PER_HOST + 1):
             tencent.flag(block=True, changes={"img": f"{slow.url}/{number}"})
-        for _ in range(copying.THREADS_PER_HOST):
+        for _ in range(dispatching.THREADS_PER_HOST):
             due.claim_one(Evidence.objects.all(), seconds=60)
         other = tencent.flag()
         copy_due()

@@ -8,9 +8,10 @@ import zipfile
 
 import pytest
 
-from moderation.evidence.copying import copy_due
-from moderation.models import AuditEntry, Finding
+from moderation.evidence.dispatching import copy_due
+from moderation.models import AuditEntry, Finding, HistoryEntry
 from tests.support.remotes import register
+from vendors.reasons import Reason
 
 
 def saying(tencent, text, stream="room"):
@@ -99,3 +100,16 @@ def test_restricted_findings_stay_out_of_searches_and_exports(tencent, lead, adm
     assert lead.rows("findings/", q="room") == []
     assert download(lead, "findings.jsonl") == download(lead, "decisions.jsonl") == b""
     assert lead.api.get(f"/api/v1/exports/cases/{finding.case_id}.zip").status_code == 404
+
+
+def test_a_long_history_is_exported_whole(yidun, lead):
+    case = yidun.flag().case
+    HistoryEntry.objects.bulk_create(
+        HistoryEntry(stream=case.stream, case=case, summary=Reason("x")) for _ in range(150)
+    )
+    archive = zipfile.ZipFile(io.BytesIO(download(lead, f"cases/{case.pk}.zip")))
+    assert len(json.loads(archive.read("case.json"))["history"]) == 151
+
+
+def test_an_overlong_search_is_refused(lead):
+    assert "255" in str(lead.api.get("/api/v1/findings/", {"q": "x" * 60_000}).json()["q"])

@@ -1,6 +1,6 @@
 import pytest
 
-from moderation.evidence.copying import copy_due
+from moderation.evidence.dispatching import copy_due
 from moderation.models import Check, Policy
 from vendors.simulation.scenes import Scene
 

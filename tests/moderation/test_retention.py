@@ -6,9 +6,10 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
-from moderation.evidence.copying import copy_due
+from moderation.evidence.dispatching import copy_due
 from moderation.models import AuditEntry, Case, Decision, Delivery, Evidence, Finding
 from moderation.retention import purging
+from tests.support.remotes import register
 from vendors.simulation.scenes import Scene
 
 REPORTS = ("findings", "decisions", "vendors")
@@ -112,3 +113,8 @@ def test_batches_are_small_and_get_past_what_is_spared(tencent, lead, purge_afte
         purge_after(4)
     assert [finding.stream.name for finding in Finding.objects.all()] == ["held"] * 6
     assert sum(query["sql"].startswith('DELETE FROM "moderation_finding"') for query in queries) == 2
+
+
+def test_a_hold_outlasts_the_streams_registration(tencent, lead, platform):
+    lead.post(f"streams/{tencent.flag().stream_id}/hold/", held=True)
+    assert register(platform, tencent).json()["legal_hold"]

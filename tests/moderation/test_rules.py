@@ -7,7 +7,7 @@ from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from moderation.enforcement.sending import send_due
-from moderation.evidence.copying import copy_due
+from moderation.evidence.dispatching import copy_due
 from moderation.intake.batches import process_due
 from moderation.models import Case, Decision, Finding, Hold, Policy, Queue, Rule
 from moderation.rules.repeats import release_holds

@@ -104,3 +104,10 @@ def test_an_admin_issues_and_revokes_a_token(admin, platform):
     assert platform.token not in admin.read("/admin/moderation/apitoken/")
     admin.pages.post(f"/admin/moderation/apitoken/{platform.user.tokens.latest('pk').pk}/delete/", {"post": "yes"})
     assert platform.api.get("/api/v1/streams/").status_code == 401
+
+
+def test_enabling_a_user_again_revives_neither_sign_in_nor_token(ana, admin):
+    client = attempt("ana")
+    for fields in ({}, {"is_active": "on"}):
+        admin.pages.post(f"/admin/moderation/user/{ana.user.pk}/change/", {"username": "ana", "role": "lead"} | fields)
+    assert (is_in(client), ana.post("cases/claim/").status_code, is_in(attempt("ana"))) == (False, 401, True)

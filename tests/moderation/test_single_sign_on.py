@@ -47,3 +47,8 @@ def test_an_answer_for_another_browser_or_another_client_is_refused(provider):
     assert who_gets_in(provider, ANA, browser=Client()) is None
     provider.audience = "another client"
     assert who_gets_in(provider, ANA) is None
+
+
+def test_a_provider_that_is_down_is_explained(provider):
+    provider.answer = lambda request: None
+    assert "is not answering" in Client().get("/accounts/oidc/sso/login/", follow=True).text

@@ -6,8 +6,8 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
-from moderation.evidence.copying import copy_due
-from moderation.models import Finding, Preview, Stream, Watch
+from moderation.evidence.dispatching import copy_due
+from moderation.models import Case, Finding, Preview, Stream, Watch
 from moderation.wall.previews import fetch_due
 from tests.support.senders import sighting
 from vendors.simulation.scenes import Scene
@@ -115,3 +115,15 @@ def test_a_refresh_takes_as_many_queries_for_5000_streams_as_for_two(tencent, le
     few = queries("ab")
     Stream.objects.bulk_create(Stream(name=f"quiet-{number}", status="live") for number in range(5000))
     assert queries([f"busy-{number}" for number in range(30)]) == few
+
+
+def test_a_graver_second_flag_restricts_the_frame_until_an_hour_after_its_decision(tencent, ana, admin):
+    tencent.flag(scene=Scene.PRESENTER)
+    frame = picture(look(ana))
+    first, _ = (ana.pages.post(f"{frame}flag/{category}/").json() for category in ("ad", "child_abuse"))
+    copy_due()
+    Case.objects.update(created_at=timezone.now() - timedelta(hours=2))
+    admin.decide(admin.claim(queue="restricted"), "violation")
+    for url in (frame, Finding.objects.get(pk=first["finding"]).main_evidence.url):
+        assert [person.pages.get(url).status_code for person in (ana, admin)] == [404, 200]
+    assert [entry["subject"][:10] for entry in admin.rows("audit/", event="restricted_view")] == ["wall frame"]

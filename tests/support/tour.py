@@ -5,7 +5,7 @@ import time
 from django.utils import timezone
 
 from moderation.enforcement.sending import send_due
-from moderation.evidence.copying import copy_due
+from moderation.evidence.dispatching import copy_due
 from moderation.models import Action, Delivery, Queue
 from tests.support.senders import NOWHERE
 

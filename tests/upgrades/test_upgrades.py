@@ -28,7 +28,7 @@ def lasting(rows):
     return [{key: value for key, value in row.items() if key not in CHANGE_WITH_TIME} for row in rows]
 
 
-@pytest.mark.own_servers
+@pytest.mark.once
 @pytest.mark.parametrize("archive", sorted(Path(__file__).parent.glob("*.tar.xz")), ids=lambda path: path.name)
 def test_an_earlier_data_folder_opens_whole(archive, new_node, media, tmp_path):
     with tarfile.open(archive) as packed:

@@ -27,7 +27,7 @@ class Command(BaseCommand):
         if only and (demo or not settings.REDIS_URL):
             raise CommandError("--only needs REDIS_URL, which the parts find each other by, and excludes --demo.")
         url, parts = reachable_url(host, port), only or arguments.PARTS
-        os.environ["FRAMEWATCH_DATA_DIR"] = str(settings.DATA_DIR)  # the children start in another folder
+        os.environ["FRAMEWATCH_DATA_DIR"] = str(settings.DATA_DIR)  # the demo starts in another folder
         self.running: list[Child] = []
         self.stopping = threading.Event()
         for signal_number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
@@ -46,6 +46,7 @@ class Command(BaseCommand):
                     self.say(f"Sign in as admin with the password {password}\nIt is shown only this once.")
                 demo_token = replace_demo_token() if demo else ""
 
+            children.preload()
             group = [children.web(host, port)] if "web" in parts else []
             group += children.workers() if "workers" in parts else []
             group += [children.scheduler()] if "scheduler" in parts else []
