@@ -8,7 +8,6 @@ from typing import Any
 
 from django.db import transaction
 from django.db.models import F
-from django.utils import timezone
 
 from moderation.evidence import copying
 from moderation.models import Evidence
@@ -30,7 +29,7 @@ def copy_due() -> None:
     running: Running = {}
     with ThreadPoolExecutor(THREADS, "copy") as pool:
         while True:
-            claimed = _claim(THREADS - len(running))
+            claimed = _claim(Counter(evidence.host for evidence in running.values()))
             accounts = Account.objects.in_bulk({evidence.account_id for evidence in claimed})
             running |= {pool.submit(copying.copy, each, accounts[each.account_id]): each for each in claimed}
             if not running:
@@ -39,9 +38,8 @@ def copy_due() -> None:
             _record({job: running.pop(job) for job in list(running) if job.done()})
 
 
-def _claim(free_threads: int) -> list[Any]:
-    leased = Evidence.objects.filter(due_at__isnull=False, leased_until__gt=timezone.now())
-    busy = Counter(leased.order_by().values_list("host", flat=True))
+def _claim(busy: Counter[str]) -> list[Any]:
+    free_threads = THREADS - busy.total()
     full = [host for host, count in busy.items() if count >= THREADS_PER_HOST]
     waiting = due.due(Evidence.objects.exclude(host__in=full)).order_by("-urgency", "id")
     ids = []

@@ -1,5 +1,6 @@
 import hashlib
 import io
+import time
 from datetime import timedelta
 
 import pytest
@@ -11,7 +12,6 @@ from moderation.evidence import copying, dispatching
 from moderation.evidence.dispatching import copy_due
 from moderation.evidence.media import inspect
 from moderation.models import Evidence
-from moderation.work import due
 from tests.support.hosts import ScriptedHost
 from tests.support.senders import Tencent, sighting
 from vendors.simulation.scenes import Frame, Scene
@@ -62,14 +62,19 @@ def test_the_most_urgent_is_copied_first(tencent, monkeypatch):
 
 
 def test_a_host_that_holds_its_share_of_threads_gets_no_more(tencent):
-    with ScriptedHost(JPEG) as slow:
-        for number in range(dispatching.THREADS_PER_HOST + 1):
+    arrivals = []
+
+    def noting(name, seconds):
+        return lambda request: (arrivals.append(name), time.sleep(seconds), JPEG)[-1]
+
+    with ScriptedHost() as slow, ScriptedHost() as quick:
+        slow.answer, quick.answer = noting("slow", 0.6), noting("quick", 0)
+        for number in range(dispatching.THREADS):
             tencent.flag(block=True, changes={"img": f"{slow.url}/{number}"})
-        for _ in range(dispatching.THREADS_PER_HOST):
-            due.claim_one(Evidence.objects.all(), seconds=60)
-        other = tencent.flag()
+        tencent.flag(changes={"img": f"{quick.url}/least-urgent"})
         copy_due()
-    assert (slow.requests, other.evidence.get().status) == ([], "stored")
+    assert arrivals.index("quick") == dispatching.THREADS_PER_HOST
+    assert set(Evidence.objects.values_list("status", flat=True)) == {"stored"}
 
 
 def test_a_private_bucket_gets_a_signature_and_a_public_one_can_do_without(media, database):
