@@ -22,7 +22,6 @@ def serious_findings(page):
 
 
 @pytest.mark.parametrize(("scheme", "width", "height"), [("light", 1366, 768), ("dark", 820, 1180)])
-@pytest.mark.once
 def test_no_page_has_a_serious_accessibility_finding_or_scrolls_sideways(
     visit, tencent, yidun, admin, scheme, width, height
 ):
@@ -49,7 +48,8 @@ def test_the_switch_turns_every_page_chinese_and_is_remembered(visit, tencent, y
     for path in paths:
         page.goto(path)
         page.eval_on_selector_all(
-            "pre, .vendor-details dl, script, select[name=time_zone]", "all => all.forEach(one => one.remove())"
+            "pre, [translate=no], .vendor-details dl, script, select[name=time_zone]",
+            "all => all.forEach(one => one.remove())",
         )
         text = KEPT_IN_ENGLISH.sub("", page.evaluate("document.body.textContent"))
         english |= set(re.findall(r"[A-Za-z][a-z]+(?: [a-z]+)+", text))

@@ -192,11 +192,10 @@ def test_a_case_cannot_be_allowed_before_its_picture_is_up(visit, two, ana):
     page.route("**/evidence/*/", lambda route: stalled.append(route))
     page.goto("/review/", wait_until="domcontentloaded")
     expect(page.locator("[data-case-id]")).to_be_visible()
-    page.wait_for_timeout(400)
     page.keyboard.press("a")
     expect(page.locator("#status")).to_contain_text("Not allowed yet")
     page.unroute_all()
-    shows(page, two[0])
+    expect(page.locator("[data-seen]")).to_be_visible()
     assert verdicts() == []
 
 

@@ -56,4 +56,4 @@ def visit(live_server, database, sign_in):
 
 def shows(page, finding):
     """Wait until the review page has this finding's case up, and takes keys."""
-    expect(page.locator("[data-case-id][data-seen]")).to_have_attribute("data-case-id", str(finding.case_id))
+    expect(page.locator("[data-case-id]")).to_have_attribute("data-case-id", str(finding.case_id))

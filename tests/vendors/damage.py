@@ -59,5 +59,11 @@ def damaged(draw, message, spare=()):
         elif harm == "respell" and isinstance(holder, dict):
             holder[key.upper()] = holder.pop(key)
         else:
-            holder[key] = [holder[key]] if harm == "wrap" else str(holder[key]) if harm == "stringify" else draw(junk)
+            holder[key] = (
+                [holder[key]]
+                if harm == "wrap"
+                else str(holder[key])
+                if harm == "stringify"
+                else copy.deepcopy(draw(junk))
+            )
     return message

@@ -9,7 +9,7 @@ const element = document.getElementById("desk");
 const status = document.getElementById("status");
 const queueQuery = `queue=${element.dataset.queue}`;
 const preloaded = new Map();
-const GLANCE_MS = 250; // nobody sees a new picture and reacts in less
+const PICTURE_WAIT_MS = 1000;
 
 export const note = document.getElementById("note");
 export const renewMs = Math.min((element.dataset.leaseSeconds * 1000) / 3, 1500);
@@ -55,19 +55,17 @@ export function show(content) {
     onSelect: (frame) => showFinding(frame.finding, frame.earlier).catch((error) => explain(error, words.unreachable)),
   });
   applyMute();
-  noteWhenSeen(content);
   setTimeout(preload, 50); // after this frame has been painted
 }
 
-/** A key that bounces, or is meant for the case before, must not allow what nobody has seen. */
-async function noteWhenSeen(content) {
-  const glance = new Promise((resolve) => setTimeout(resolve, GLANCE_MS));
-  await Promise.allSettled([glance, content.querySelector(".stage img")?.decode()]);
-  content.dataset.seen = "";
-}
-
+/** A case comes up together with its picture. If that is slow it comes up without, and cannot be allowed yet. */
 export async function showFrom(path, query = "") {
-  show(await fragment(`/review/${path}/?${queueQuery}${query}`, {}));
+  const content = await fragment(`/review/${path}/?${queueQuery}${query}`, {});
+  if (content.dataset.caseId) {
+    const picture = Promise.allSettled([content.querySelector(".stage img")?.decode()]).then(() => (content.dataset.seen = ""));
+    await Promise.race([picture, new Promise((resolve) => setTimeout(resolve, PICTURE_WAIT_MS))]);
+  }
+  show(content);
 }
 
 /** Nothing else comes up until the moderator asks, so that keys meant for this case cannot decide another. */
