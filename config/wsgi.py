@@ -14,6 +14,10 @@ django_application = get_wsgi_application()
 def application(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
     if not environ.get("CONTENT_LENGTH") and environ.get("wsgi.input_terminated"):
         _measure_body(environ)
+    elif (length := environ.get("CONTENT_LENGTH", "")).isdecimal() and int(
+        length
+    ) > settings.DATA_UPLOAD_MAX_MEMORY_SIZE:
+        _discard_body(environ)
     return django_application(environ, start_response)
 
 
@@ -26,3 +30,10 @@ def _measure_body(environ: WSGIEnvironment) -> None:
         body += chunk
     environ["wsgi.input"] = io.BytesIO(body)
     environ["CONTENT_LENGTH"] = str(len(body))
+
+
+def _discard_body(environ: WSGIEnvironment) -> None:
+    """A sender that is cut off in mid-body never hears the 413, and a proxy turns that into a 502."""
+    left = 2 * settings.DATA_UPLOAD_MAX_MEMORY_SIZE
+    while left > 0 and (chunk := environ["wsgi.input"].read(64 * 1024)):
+        left -= len(chunk)

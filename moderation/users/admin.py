@@ -21,7 +21,7 @@ admin.site.unregister([Group, Authenticator, EmailAddress, SocialAccount, Social
 
 @admin.register(User)
 class UserAdmin(DjangoUserAdmin):
-    list_display = ["username", "role", "is_active", "has_code", "last_login"]
+    list_display = ["username", "role", "is_active", "has_code"]
     list_filter = ["role", "is_active"]
     fieldsets = [(None, {"fields": ["username", "password", "role", "is_active", "email"]})]
     add_fieldsets = ((None, {"fields": ["username", "role", "email", "usable_password", "password1", "password2"]}),)

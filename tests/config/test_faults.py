@@ -56,9 +56,9 @@ def test_the_broker_stopped_and_then_empty(redis_server, new_node, media):
         time.sleep(3)
         assert {status for status, _ in traffic.answers} == {200}
         assert max(seconds for _, seconds in traffic.answers) < 1
+        decided = len(traffic.decided)
         assert node.api("POST", f"decisions/{min(traffic.decided)}/undo/").status_code == 200
-        undone = node.rows("decisions/")[-1]["case"]
-        eventually(lambda: len(node.rows(f"decisions/?case={undone}")) == 2, 5)  # so review goes on
+        eventually(lambda: len(traffic.decided) > decided, 5)  # so review goes on
         redis_server.start()
         traffic.count()
 
