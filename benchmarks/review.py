@@ -13,7 +13,7 @@ from benchmarks.seed import LEAD_PASSWORD
 from benchmarks.stage import Stage
 from benchmarks.traffic import Connection, Pictures
 
-DECISIONS, MODERATORS, THINKING_SECONDS = 300, 20, 1
+DECISIONS, MODERATORS = 300, 20
 SLOWEST_SHOWN = 4
 PAGES = """
     /wall/ /wall/tiles/?risk=block /cases/ /cases/?status=open&category=porn /cases/?status=decided /cases/1/ /streams/
@@ -41,16 +41,16 @@ async def _alone(stage: Stage) -> float:
         return statistics.median([await _claim_and_decide(connection, token) for _ in range(DECISIONS)])
 
 
-async def _together(stage: Stage, pictures: Pictures) -> list[float]:
+async def _together(stage: Stage, pictures: Pictures, thinking_seconds: int) -> list[float]:
     tokens, waits = stage.tokens("moderator", MODERATORS), []
-    load = steady(stage, stage.callback_path(), pictures, 30)
+    load = steady(stage, stage.callback_path(), pictures, 20)
 
     async def moderate(index: int) -> None:
-        await asyncio.sleep(THINKING_SECONDS * index / MODERATORS)
+        await asyncio.sleep(thinking_seconds * index / MODERATORS)
         with closing(await Connection.open(stage.port)) as connection:
             while not load.done():
                 waits.append(await _claim_and_decide(connection, tokens[index]))
-                await asyncio.sleep(THINKING_SECONDS)
+                await asyncio.sleep(thinking_seconds)
 
     await asyncio.gather(load, *map(moderate, range(MODERATORS)))
     return waits
@@ -97,8 +97,10 @@ async def backlog(stages: Stages, pictures: Pictures) -> AsyncIterator[Figure]:
             yield "Claim and decide, 100,000 open cases", f"median {large * 1000:.1f} ms, {large / small:.2f}×"
             for figure in _pages(stage):
                 yield figure
-            waits, locked = await _together(stage, pictures), stage.log.read_text().count("database is locked")
-            yield "With 20 moderators, and intake at 200/s", f"p95 {milliseconds(waits, 0.95)}, {locked} lock errors"
+            for pause in (3, 1):
+                waits = await _together(stage, pictures, pause)
+                figure = f"p95 {milliseconds(waits, 0.95)}, {stage.log.read_text().count('is locked')} lock errors"
+                yield f"20 moderators who take {pause} s, intake at 200/s", figure
         with stage.database() as database:
             database.execute("DELETE FROM moderation_heartbeat")  # or the last run's would answer for this one
             database.commit()

@@ -18,9 +18,6 @@ from moderation.review.queueing import NO_LEASE
 from moderation.streams.state import lock_streams
 from vendors.reasons import Reason
 
-# Enough that a room full of moderators who all claim at once rarely needs a second look.
-CANDIDATES = 32
-
 
 def queues_for(user: User) -> list[Queue]:
     queues = Queue.objects.exclude(pk__in=visibility.hidden_queues(user)).order_by("pk")
@@ -59,12 +56,14 @@ def claim(user: User, queue: Queue | None = None) -> Case | None:
                 return _fetch(previous.pk)
             still_held.update(**NO_LEASE)  # the user has lost the right to its queue
             continue
-        candidates = list(offered.values_list("pk", flat=True)[:CANDIDATES])
-        if not candidates:
+        if (first := offered.values_list("pk", flat=True).first()) is None:
             return None
         try:
-            if won := next((pk for pk in candidates if _take(pk, user, previous, offered)), None):
-                return _fetch(won)
+            if _take(first, user, previous, offered):
+                return _fetch(first)
+            # A colleague was quicker. Choosing inside the update keeps a roomful from racing down the queue.
+            if _hand_over(offered.filter(pk__in=offered.values("pk")[:1]), user, lease := uuid.uuid4()):
+                return _fetch(Case.objects.get(holder=user, lease=lease).pk)
         except IntegrityError:
             continue  # the same user claimed from another tab at this very moment
 
@@ -72,12 +71,14 @@ def claim(user: User, queue: Queue | None = None) -> Case | None:
 def _take(pk: int, user: User, previous: Case | None, among: QuerySet[Case]) -> bool:
     """One conditional update, which is right on both databases and waits for a case rather than passing it over."""
     # Coming back to the same case keeps its lease, so that a tab that was asleep can still submit.
-    lease = previous.lease if previous and previous.pk == pk else uuid.uuid4()
+    lease = (previous and previous.pk == pk and previous.lease) or uuid.uuid4()
     if previous and previous.pk != pk:
         Case.objects.filter(is_free(), pk=previous.pk, lease=previous.lease).update(**NO_LEASE)
-    return bool(
-        among.filter(pk=pk).update(holder=user, lease=lease, leased_until=_lease_end(), claimed_at=timezone.now())
-    )
+    return _hand_over(among.filter(pk=pk), user, lease)
+
+
+def _hand_over(case: QuerySet[Case], user: User, lease: uuid.UUID) -> bool:
+    return bool(case.update(holder=user, lease=lease, leased_until=_lease_end(), claimed_at=timezone.now()))
 
 
 def switch_to(user: User, case_id: int) -> Case | None:

@@ -5,7 +5,7 @@ from django.db.models import Exists, OuterRef, QuerySet
 from django.utils.translation import gettext_lazy as _
 from django_filters import rest_framework as filters
 
-from moderation.models import ActionKind, Case, CaseStatus, Finding, Queue, Stream, Verdict
+from moderation.models import ActionKind, Case, CaseStatus, Finding, Label, Queue, Stream, Verdict
 from moderation.streams.filters import search_streams
 from moderation.web.filters import IdFilter, PeriodFilterSet, SearchFilter
 from moderation.web.paging import is_id
@@ -51,11 +51,16 @@ class CasePageFilter(filters.FilterSet):
         empty_label=_("Any"),
     )
     category = filters.ChoiceFilter(
-        "labels__category", label=_("Category"), choices=Category.choices, method="with_finding", empty_label=_("Any")
+        label=_("Category"), choices=Category.choices, method="with_label", empty_label=_("Any")
     )
     vendor = filters.ChoiceFilter(
         "account__vendor", label=_("Vendor"), choices=vendor_choices(), method="with_finding", empty_label=_("Any")
     )
+
+    def with_label(self, cases: QuerySet[Case], name: str, category: str) -> QuerySet[Case]:
+        # Nested, because with a join SQLite would go through all the category's labels for each case.
+        labelled = Finding.objects.filter(Exists(Label.objects.filter(finding=OuterRef("pk"), category=category)))
+        return cases.filter(Exists(labelled.filter(case=OuterRef("pk"))))
 
     def with_finding(self, cases: QuerySet[Case], lookup: str, value: Any) -> QuerySet[Case]:
         return cases.filter(Exists(Finding.objects.filter(case=OuterRef("pk"), **{lookup: value})))
