@@ -99,8 +99,8 @@ async def backlog(stages: Stages, pictures: Pictures) -> AsyncIterator[Figure]:
                 yield figure
             for pause in (3, 1):
                 waits = await _together(stage, pictures, pause)
-                figure = f"p95 {milliseconds(waits, 0.95)}, {stage.log.read_text().count('is locked')} lock errors"
-                yield f"20 moderators who take {pause} s, intake at 200/s", figure
+                result = f"p95 {milliseconds(waits, 0.95)}, {stage.log.read_text().count('is locked')} lock errors"
+                yield f"20 moderators who take {pause} s, intake at 200/s", result
         with stage.database() as database:
             database.execute("DELETE FROM moderation_heartbeat")  # or the last run's would answer for this one
             database.commit()
