@@ -25,7 +25,7 @@ from moderation.models import (
 )
 from moderation.reports import present
 from moderation.streams.filters import troubled_watches
-from moderation.web.viewsets import FileView
+from moderation.web.viewsets import FixedFormatView
 
 
 def _gauge(name: str, meaning: str, label: str, values: dict[str, float]) -> Metric:
@@ -66,7 +66,7 @@ class Figures(Collector):
         yield findings
 
 
-class MetricsView(FileView):
+class MetricsView(FixedFormatView):
     read_ability = Ability.OVERSEE
     schema = None
 

@@ -12,11 +12,10 @@ django_application = get_wsgi_application()
 
 
 def application(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-    if not environ.get("CONTENT_LENGTH") and environ.get("wsgi.input_terminated"):
+    length = environ.get("CONTENT_LENGTH", "")
+    if not length and environ.get("wsgi.input_terminated"):
         _measure_body(environ)
-    elif (length := environ.get("CONTENT_LENGTH", "")).isdecimal() and int(
-        length
-    ) > settings.DATA_UPLOAD_MAX_MEMORY_SIZE:
+    elif length.isdecimal() and int(length) > settings.DATA_UPLOAD_MAX_MEMORY_SIZE:
         _discard_body(environ)
     return django_application(environ, start_response)
 

@@ -1,6 +1,6 @@
 """Keep child processes running, and leave none behind.
 
-Children are forked, not started afresh: they share what has been imported, which halves memory and the time to start.
+Children are forked, not started afresh: they share what has been imported, which saves memory and time.
 """
 
 import logging

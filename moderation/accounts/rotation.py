@@ -1,10 +1,9 @@
 """Change a callback URL without losing what is on its way to the old one."""
 
 from django.db import transaction
-from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from moderation.accounts.saving import OVERLAP, replace_running_checks
+from moderation.accounts.saving import begin_overlap, replace_running_checks
 from moderation.conflicts import Conflict
 from vendors.models import Account, new_token
 
@@ -14,10 +13,8 @@ def rotate_callback_token(account: Account) -> None:
     account.refresh_from_db(from_queryset=Account.objects.select_for_update(no_key=True))
     if account.old_token_hash and account.is_in_overlap:  # or a double click would cut the vendor off
         raise Conflict(_("The previous URL is still in its overlap. End that first."))
+    begin_overlap(account)
     account.old_token_hash, account.callback_token = account.callback_token_hash, new_token()
-    if not account.is_in_overlap:
-        account.old_credentials = None
-    account.overlap_until = timezone.now() + OVERLAP
     account.save()
     if not account.polling_key:
         replace_running_checks(account)

@@ -16,15 +16,20 @@ def save_account(account: Account) -> None:
     """Save it, and replace the running checks whose results could no longer reach us."""
     before = Account.objects.filter(pk=account.pk).first()
     if before and before.credentials != account.credentials:
-        if not account.is_in_overlap:
-            account.old_token_hash, account.old_credentials = "", None
+        begin_overlap(account)
         # All are kept, so that correcting a mistyped key does not push out the one that the vendor still uses.
         account.old_credentials = [before.credentials, *(account.old_credentials or [])]
-        account.overlap_until = timezone.now() + OVERLAP
     account.failure = None  # it was about the old settings
     account.save()
     if before and (before.enabled, before.polling_key) != (account.enabled, account.polling_key):
         replace_running_checks(account)
+
+
+def begin_overlap(account: Account) -> None:
+    """A running overlap is extended. What one that has ended covered is forgotten, so that it does not come back."""
+    if not account.is_in_overlap:
+        account.old_token_hash, account.old_credentials = "", None
+    account.overlap_until = timezone.now() + OVERLAP
 
 
 def replace_running_checks(account: Account) -> None:

@@ -12,12 +12,12 @@ from moderation.audit import log
 from moderation.models import Ability, AuditEvent, EvidenceStatus
 from moderation.review import visibility
 from moderation.users.access import user_of
-from moderation.web.viewsets import FileView
+from moderation.web.viewsets import FixedFormatView
 
 BYTE_RANGE = re.compile(r"bytes=([0-9]{0,18})-([0-9]{0,18})")
 
 
-class EvidenceView(FileView):
+class EvidenceView(FixedFormatView):
     read_ability = Ability.READ
     schema = None
 

@@ -21,7 +21,7 @@ from moderation.review.api import DecisionViewSet
 from moderation.review.filters import DecisionFilter
 from moderation.review.serializers import DecisionSerializer
 from moderation.users.access import user_of
-from moderation.web.viewsets import FileView
+from moderation.web.viewsets import FixedFormatView
 from vendors.text import clean
 
 
@@ -65,7 +65,7 @@ def _download(request: Request, name: str, content_type: str, content: Iterator[
     return StreamingHttpResponse(as_requested(), content_type=content_type, headers=headers)
 
 
-class TableExport(FileView):
+class TableExport(FixedFormatView):
     read_ability = Ability.OVERSEE
 
     @extend_schema(responses={(200, "text/csv"): OpenApiTypes.BINARY, (200, "application/jsonl"): OpenApiTypes.BINARY})
@@ -81,7 +81,7 @@ class TableExport(FileView):
         return _download(request, f"{table}.jsonl", "application/jsonl", tables.as_json_lines(rows))
 
 
-class CaseExport(FileView):
+class CaseExport(FixedFormatView):
     read_ability = Ability.OVERSEE
 
     @extend_schema(responses={(200, "application/zip"): OpenApiTypes.BINARY})

@@ -3,7 +3,6 @@
 import logging
 from contextlib import suppress
 from datetime import timedelta
-from typing import Any
 
 from django.core.exceptions import RequestDataTooBig
 from django.db import Error
@@ -12,14 +11,13 @@ from django.urls import resolve
 from django.utils import timezone
 from rest_framework import status
 from rest_framework.exceptions import NotFound
-from rest_framework.renderers import JSONRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.views import APIView
 
 from moderation.intake import inbox, known_accounts
 from moderation.models import Delivery
 from moderation.users.access import Page
+from moderation.web.viewsets import FixedFormatView
 from vendors.adapter import NotAuthentic, Outcome
 from vendors.models import Account
 from vendors.reasons import Reason
@@ -44,13 +42,12 @@ def skip_browser_middleware(get_response: Page) -> Page:
     return middleware
 
 
-class CallbackView(APIView):
+class CallbackView(FixedFormatView):
+    """No Accept header is a reason to lose a frame."""
+
     authentication_classes = []
     permission_classes = []
     schema = None
-
-    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
-        return JSONRenderer(), JSONRenderer.media_type  # no Accept header is a reason to lose a frame
 
     def post(self, request: Request, vendor: str, token: str, ref: str = "") -> Response:
         if vendor not in ADAPTERS:

@@ -53,17 +53,17 @@ def claim(user: User, queue: Queue | None = None) -> Case | None:
         if previous and previous.held_by:
             still_held = Case.objects.filter(pk=previous.pk, lease=previous.lease)
             if still_held.filter(queue__in=queues_for(user)).update(leased_until=_lease_end()):
-                return _fetch(previous.pk)
+                return _fetch(pk=previous.pk)
             still_held.update(**NO_LEASE)  # the user has lost the right to its queue
             continue
         if (first := offered.values_list("pk", flat=True).first()) is None:
             return None
         try:
             if _take(first, user, previous, offered):
-                return _fetch(first)
+                return _fetch(pk=first)
             # A colleague was quicker. Choosing inside the update keeps a roomful from racing down the queue.
             if _hand_over(offered.filter(pk__in=offered.values("pk")[:1]), user, lease := uuid.uuid4()):
-                return _fetch(Case.objects.get(holder=user, lease=lease).pk)
+                return _fetch(holder=user, lease=lease)
         except IntegrityError:
             continue  # the same user claimed from another tab at this very moment
 
@@ -87,7 +87,7 @@ def switch_to(user: User, case_id: int) -> Case | None:
     if not wanted.filter(pk=case_id).exists():
         return None
     Case.objects.filter(holder=user, lease__isnull=False).update(**NO_LEASE)
-    return _fetch(case_id) if _take(case_id, user, None, wanted) else None
+    return _fetch(pk=case_id) if _take(case_id, user, None, wanted) else None
 
 
 def renew(user: User, case_id: int, lease: str) -> Case:
@@ -178,5 +178,5 @@ def _lease_end() -> datetime:
     return timezone.now() + timedelta(seconds=settings.LEASE_SECONDS)
 
 
-def _fetch(pk: int) -> Case:
-    return Case.objects.select_related("stream", "queue", "holder").get(pk=pk)
+def _fetch(**lookup: object) -> Case:
+    return Case.objects.select_related("stream", "queue", "holder").get(**lookup)

@@ -7,6 +7,7 @@ from moderation.models import Action, ActionKind, Case, Decision, Queue, Verdict
 from moderation.models.verdicts import MAX_BAN_SECONDS
 from moderation.review.filters import queues_called
 from moderation.rules.explaining import explain
+from moderation.web.parsers import API_LIST
 from vendors.vocabulary import Category, Suggestion
 
 NOTE_LENGTH = 2000
@@ -132,7 +133,7 @@ class DecisionInput(LeaseInput, RulingInput):
     violating = serializers.ListField(
         child=serializers.IntegerField(),
         required=False,
-        max_length=20_000,
+        max_length=API_LIST,
         help_text="The findings at fault, if not all.",
     )
 

@@ -32,8 +32,8 @@ def read_input(serializer_class: type[Serializer], request: Request) -> dict[str
     return dict(serializer.validated_data)
 
 
-class FileView(APIView):
-    """Answers with something other than JSON. Its errors are JSON still, whatever the client says that it accepts."""
+class FixedFormatView(APIView):
+    """Answers in its own format, and its errors in JSON, whatever the client says that it accepts."""
 
     def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
         return JSONRenderer(), JSONRenderer.media_type
