@@ -21,6 +21,7 @@ DRAINS = {
     "rules.release_holds": "intake",
     "retention.purge": "calls",
 }
+STEPS_WITH_TASKS = ("retention", "intake", "rules", "enforcement", "watches", "evidence", "work")
 QUEUES = sorted(set(DRAINS.values()))
 
 app = Celery("framewatch")
@@ -29,7 +30,7 @@ app.conf.update(
     broker_transport_options={"global_keyprefix": "framewatch:", "socket_timeout": 5, "socket_connect_timeout": 2},
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
-    imports=sorted({f"moderation.{task.partition('.')[0]}.tasks" for task in [*DRAINS, "work.beat"]}),
+    imports=[f"moderation.{step}.tasks" for step in STEPS_WITH_TASKS],
     task_routes={task: {"queue": queue} for task, queue in DRAINS.items()},
     task_ignore_result=True,
     task_publish_retry=False,

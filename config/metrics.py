@@ -10,7 +10,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 from rest_framework.request import Request
 
-from moderation.enforcement.filters import failing_actions
+from moderation.api.viewsets import FixedFormatView
+from moderation.enforcement.standing import failing_actions
 from moderation.models import (
     Ability,
     Action,
@@ -24,8 +25,7 @@ from moderation.models import (
     StreamStatus,
 )
 from moderation.reports import present
-from moderation.streams.filters import troubled_watches
-from moderation.web.viewsets import FixedFormatView
+from moderation.watches.trouble import troubled_watches
 
 
 def _gauge(name: str, meaning: str, label: str, values: dict[str, float]) -> Metric:

@@ -68,7 +68,7 @@ INSTALLED_APPS = [
 ]
 
 MIDDLEWARE = [
-    "moderation.intake.callbacks.skip_browser_middleware",
+    "moderation.api.callbacks.skip_browser_middleware",
     "config.proxies.see_through_proxies",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
@@ -78,9 +78,9 @@ MIDDLEWARE = [
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
-    "moderation.audit.log.remember_request",
-    "moderation.signin.gate.guard_sessions",
-    "moderation.users.preferences.apply_preferences",
+    "moderation.records.audit.remember_request",
+    "moderation.pages.signin.gate.guard_sessions",
+    "moderation.pages.preferences.apply_preferences",
     "django.contrib.messages.middleware.MessageMiddleware",
     "allauth.account.middleware.AccountMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
@@ -134,17 +134,17 @@ CACHES = {
         "OPTIONS": {"MAX_ENTRIES": 100_000},
     }
 }
-ACCOUNT_ADAPTER = "moderation.signin.adapters.AccountAdapter"
-ACCOUNT_FORMS = {"login": "moderation.signin.forms.SignInForm"}
+ACCOUNT_ADAPTER = "moderation.pages.signin.adapters.AccountAdapter"
+ACCOUNT_FORMS = {"login": "moderation.pages.signin.forms.SignInForm"}
 ACCOUNT_EMAIL_VERIFICATION = "none"
 ACCOUNT_SESSION_REMEMBER = True
 # A whole office can share one address. A right code resets the count of failures, but not that of attempts.
 ACCOUNT_RATE_LIMITS = {"login": "200/5m/ip", "login_failed": "50/5m/ip,5/5m/key"}
-MFA_ADAPTER = "moderation.signin.adapters.CodeAdapter"
+MFA_ADAPTER = "moderation.pages.signin.adapters.CodeAdapter"
 MFA_ALLOW_UNVERIFIED_EMAIL = True
 MFA_TOTP_ISSUER = "Framewatch"
 MFA_TOTP_TOLERANCE = 1
-SOCIALACCOUNT_ADAPTER = "moderation.signin.adapters.ProviderAdapter"
+SOCIALACCOUNT_ADAPTER = "moderation.pages.signin.adapters.ProviderAdapter"
 SOCIALACCOUNT_LOGIN_ON_GET = True  # the content security policy lets no form lead to another site
 SOCIALACCOUNT_PROVIDERS = {"openid_connect": {"APPS": environment.oidc_apps(OIDC_ISSUER), "OAUTH_PKCE_ENABLED": True}}
 
@@ -172,10 +172,10 @@ CONTENT_SECURITY_POLICY = {
 
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": [
-        "moderation.users.authentication.BearerAuthentication",
+        "moderation.api.authentication.BearerAuthentication",
         "rest_framework.authentication.SessionAuthentication",
     ],
-    "DEFAULT_PERMISSION_CLASSES": ["moderation.users.access.HasAbility"],
+    "DEFAULT_PERMISSION_CLASSES": ["moderation.web.guards.HasAbility"],
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
     "DEFAULT_PARSER_CLASSES": ["moderation.web.parsers.StorableJSONParser"],
     "DEFAULT_FILTER_BACKENDS": ["django_filters.rest_framework.DjangoFilterBackend"],

@@ -7,4 +7,4 @@ class ModerationConfig(AppConfig):
     verbose_name = _("Moderation")
 
     def ready(self) -> None:
-        import moderation.audit.changes  # noqa: F401
+        import moderation.records.changes  # noqa: F401

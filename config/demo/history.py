@@ -15,11 +15,11 @@ from unittest import mock
 
 from django.db import transaction
 
+from moderation.access.provisioning import get_or_create_user
 from moderation.intake.reading import read
 from moderation.intake.recording import record
 from moderation.models import Case, CaseStatus, Delivery, DeliveryStatus, Role, User
 from moderation.review import claims, decisions
-from moderation.users.provisioning import get_or_create_user
 from vendors.models import Account
 from vendors.shumei.simulator import messages as shumei
 from vendors.simulation.media import MediaHost

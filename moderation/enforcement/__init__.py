@@ -1,0 +1,1 @@
+"""Carry decisions out: actions, bans, strikes and sending."""

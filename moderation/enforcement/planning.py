@@ -9,8 +9,6 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from moderation.audit import log
-from moderation.enforcement import events
 from moderation.models import (
     Action,
     ActionKind,
@@ -28,6 +26,7 @@ from moderation.models import (
     Watch,
 )
 from moderation.models.verdicts import STOPPING_ACTIONS
+from moderation.records import audit, events
 from moderation.streams.state import lock_streams
 from moderation.watches.lifecycle import on_air
 from vendors.control import RemoteWatch
@@ -143,7 +142,7 @@ def lift(ban: Ban, user: User) -> None:
         lifted_at=timezone.now(), lifted_by=user, renew_at=None
     ):
         _withdraw(ban.decision, ban.decision.actions.filter(kind=VendorDeed.BAN), EventType.BAN_LIFTED)
-        log.record(AuditEvent.BAN_LIFTED, f"decision {ban.decision_id}", actor=user)
+        audit.record(AuditEvent.BAN_LIFTED, f"decision {ban.decision_id}", actor=user)
 
 
 def _withdraw(decision: Decision, originals: QuerySet[Action], event: str) -> None:

@@ -9,10 +9,11 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from moderation.conflicts import Conflict
-from moderation.enforcement import deeds, events, webhooks
-from moderation.enforcement.events import KEEP_TRYING, TASK
+from moderation.enforcement import deeds, webhooks
 from moderation.models import Action, ActionKind, ActionStatus, Attempt, Decision, EventType, VendorDeed, Webhook
 from moderation.models.enforcement import PING
+from moderation.records import events
+from moderation.records.events import KEEP_TRYING, TASK
 from moderation.work import due
 from moderation.work.nudge import nudge, nudge_at
 from vendors.control import Blame, CallFailed

@@ -1,6 +1,7 @@
 from celery import shared_task
 
-from moderation.enforcement import events, sending, upkeep
+from moderation.enforcement import sending, upkeep
+from moderation.records import events
 
 
 @shared_task(name=events.TASK)

@@ -5,8 +5,8 @@ from datetime import timedelta
 from django.db import transaction
 from django.utils import timezone
 
-from moderation.enforcement import events
 from moderation.models import Ban, Case, CaseStatus, EventType, Queue, VendorDeed
+from moderation.records import events
 from moderation.streams.state import lock_streams
 
 TASK = "enforcement.tend"

@@ -2,7 +2,6 @@
 
 import json
 from datetime import timedelta
-from typing import Any
 
 import standardwebhooks
 from django.core.exceptions import ValidationError
@@ -10,10 +9,9 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from moderation.enforcement.deeds import Overtaken
-from moderation.models import Action, ActionKind, Ban, Decision, EventType, Webhook
+from moderation.enforcement.messages import decision_data
+from moderation.models import Action, Webhook
 from moderation.models.enforcement import new_secret
-from moderation.review.serializers import DecisionSerializer
-from moderation.watches.lifecycle import on_air
 from vendors import outgoing
 from vendors.control import Blame, CallFailed
 from vendors.forms import validate_http_url
@@ -41,7 +39,7 @@ def send(action: Action) -> None:
     webhook, now = action.webhook, timezone.now()
     if webhook is None or not webhook.enabled:
         raise Overtaken(Reason("The webhook has been disabled or deleted."))
-    data = action.payload or (_decision_data(action.decision, action.kind) if action.decision else {})
+    data = action.payload or (decision_data(action.decision, action.kind) if action.decision else {})
     body = json.dumps({"type": action.kind, "timestamp": action.created_at.isoformat(), "data": data})
     message_id = f"msg_{action.message_id.hex}"
     secrets = [
@@ -65,17 +63,3 @@ def send(action: Action) -> None:
     if not 200 <= reply.status < 300:
         reason = Reason("%(host)s answered with HTTP status %(status)s.", host=webhook, status=reply.status)
         raise CallFailed(reason, Blame.PASSING, may_have_acted=True)
-
-
-def _decision_data(decision: Decision, event: str) -> dict[str, Any]:
-    """As things stand at sending, which may be days after the decision."""
-    standing = Ban.objects.filter(stream=decision.stream_id, lifted_at=None, until__gt=timezone.now()).order_by("until")
-    banned_until = standing.values_list("until", flat=True).last()
-    if decision.action == ActionKind.CUT:
-        still_applies = on_air().filter(stream=decision.stream_id, broadcast=decision.broadcast).exists()
-    else:
-        still_applies = standing.filter(decision=decision).exists() or decision.action == ActionKind.WARN
-    return dict(DecisionSerializer(decision).data) | {
-        "enforce": event == EventType.DECISION_MADE and decision.stream.is_named and still_applies,
-        "banned_until": banned_until.isoformat() if banned_until else None,
-    }

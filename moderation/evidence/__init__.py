@@ -1,0 +1,1 @@
+"""Make our own copies of frames and clips, and previews for the wall."""

@@ -11,8 +11,8 @@ from django.db.models import F
 
 from moderation.evidence import copying
 from moderation.models import Evidence
-from moderation.rules import repeats
 from moderation.work import due
+from moderation.work.names import RELEASE_HOLDS
 from moderation.work.nudge import nudge
 from vendors.models import Account
 
@@ -66,4 +66,4 @@ def _record(finished: Running) -> None:
             else:
                 logger.error("Evidence %s will be tried again when its lease ends.", evidence.pk, exc_info=error)
         if any(evidence.case_id is None for evidence in finished.values()):
-            nudge(repeats.TASK)  # its finding may be held until the copy can be compared
+            nudge(RELEASE_HOLDS)  # its finding may be held until the copy can be compared

@@ -1,6 +1,6 @@
 from celery import shared_task
 
-from moderation.evidence import copying, dispatching
+from moderation.evidence import copying, dispatching, previews
 from moderation.work.alone import one_at_a_time
 
 
@@ -8,3 +8,8 @@ from moderation.work.alone import one_at_a_time
 @one_at_a_time
 def copy_evidence() -> None:
     dispatching.copy_due()
+
+
+@shared_task(name=previews.TASK)
+def fetch_previews() -> None:
+    previews.fetch_due()

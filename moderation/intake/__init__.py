@@ -1,0 +1,1 @@
+"""Turn deliveries into findings: parsing, polling, surveys and replay."""

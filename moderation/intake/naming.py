@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 from django.db.models import Q
 
+from moderation.cases.merging import merge
 from moderation.intake.reading import Report
 from moderation.models import Alias, Stream, Watch
-from moderation.streams.merging import merge
 from moderation.streams.state import lock_streams
 
 Key = tuple[int, str]  # an account, and a name or id within it

@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 
+from moderation.cases.searching import index_text
 from moderation.evidence.copying import request_copies
-from moderation.findings.searching import index_text
 from moderation.intake.drafts import draft_finding, draft_history_entry, draft_labels
 from moderation.intake.placement import place
 from moderation.intake.reading import Reading, Report
 from moderation.intake.repair import Repair
 from moderation.models import Finding, HistoryEntry, Label, Snapshot, Watch
-from moderation.quality.sampling import sample_passes
-from moderation.reports.tallying import count_findings
+from moderation.records.sampling import sample_passes
+from moderation.records.tallying import count_findings
 from moderation.rules.triage import Triage
 from vendors.events import FindingEvent, SnapshotTaken, VendorNote
 

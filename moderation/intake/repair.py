@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping
 
 from django.db.models import Q
 
+from moderation.cases.queueing import Route, enqueue, recount
+from moderation.cases.routing import queue_name_for
+from moderation.cases.searching import index_text
 from moderation.evidence.copying import discard_copies, request_copies
-from moderation.findings.searching import index_text
 from moderation.intake.reading import Reading, Report
 from moderation.models import Case, Evidence, Finding, HistoryEntry, Hold, Label, Queue, SearchText, Watch
-from moderation.reports.tallying import count_findings
-from moderation.review.queueing import Route, enqueue, recount
-from moderation.review.routing import queue_name_for
+from moderation.records.tallying import count_findings
 from moderation.streams.state import remove_if_empty
 from vendors.events import FindingEvent
 from vendors.vocabulary import Suggestion

@@ -1,6 +1,6 @@
 from celery import shared_task
 
-from moderation.intake import batches, polling
+from moderation.intake import batches, polling, surveys
 from moderation.work.alone import one_at_a_time
 
 BATCHES_APART_SECONDS = 0.2
@@ -15,3 +15,8 @@ def process_deliveries() -> None:
 @shared_task(name=polling.TASK)
 def poll_accounts() -> None:
     polling.poll_due()
+
+
+@shared_task(name=surveys.TASK)
+def tend() -> None:
+    surveys.tend()

@@ -1,3 +1,5 @@
+"""The tables, and the constraints that hold them together."""
+
 from moderation.models.accounts import AccountJob, Domain, DomainGoal, JobKind
 from moderation.models.appeals import Appeal, AppealStatus
 from moderation.models.audit import AuditEntry, AuditEvent

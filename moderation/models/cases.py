@@ -32,7 +32,7 @@ class Case(models.Model):
     priority = models.SmallIntegerField(default=0)
     why = models.JSONField(
         null=True
-    )  # the rule that sent its most urgent finding here; see `moderation.rules.explaining`
+    )  # the rule that sent its most urgent finding here; see `moderation.cases.explaining`
     is_overdue = models.BooleanField(default=False)
 
     # Copied from the findings and the stream, so that one index orders the queue.

@@ -56,6 +56,10 @@ class Decision(models.Model):
         )
 
     @property
+    def made_by(self) -> str:
+        return "person" if self.decided_by_id else "rule"
+
+    @property
     def undone_at(self) -> datetime | None:
         return self.undo.undone_at if hasattr(self, "undo") else None
 

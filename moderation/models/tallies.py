@@ -10,7 +10,7 @@ class FindingTally(models.Model):
     hour = models.IntegerField()  # of receipt, counted from 1970 in UTC
     vendor = models.CharField(max_length=32)
     category = models.CharField(max_length=16)  # of the top label, or empty for a finding that passed
-    delay_band = models.SmallIntegerField()  # see `moderation.reports.tallying`
+    delay_band = models.SmallIntegerField()  # see `moderation.records.tallying`
     total = models.BigIntegerField()
 
     class Meta:

@@ -1,0 +1,1 @@
+"""Read everything, and sum it up."""

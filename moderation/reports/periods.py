@@ -5,7 +5,7 @@ from typing import Any
 
 from django.utils import timezone
 
-from moderation.reports.tallying import hour_of
+from moderation.records.tallying import hour_of
 
 MOST_STEPS = 400
 

@@ -6,10 +6,10 @@ from datetime import datetime, timedelta
 from django.db.models import Count, Min, Q
 from django.utils import timezone
 
-from moderation.enforcement.filters import failing_actions
+from moderation.access import visibility
+from moderation.enforcement.standing import failing_actions
 from moderation.models import Case, CaseStatus, Delivery, Queue, User
-from moderation.review import visibility
-from moderation.streams.filters import troubled_watches
+from moderation.watches.trouble import troubled_watches
 
 ONLINE_TIME = timedelta(minutes=3)
 

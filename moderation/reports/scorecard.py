@@ -7,9 +7,9 @@ from itertools import accumulate
 from django.db.models import Count, F, Q, Sum
 
 from moderation.models import CaseTally, FindingTally, ScoreTally
+from moderation.records.tallying import DELAY_BANDS, SCORE_BANDS
 from moderation.reports.periods import Period
 from moderation.reports.statistics import effective_cases, wilson
-from moderation.reports.tallying import DELAY_BANDS, SCORE_BANDS
 
 FEWEST_CASES = 30
 

@@ -1,0 +1,1 @@
+"""Purge what has been kept long enough."""

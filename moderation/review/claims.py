@@ -11,10 +11,11 @@ from django.shortcuts import get_object_or_404
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
+from moderation.access import visibility
+from moderation.cases import queueing
+from moderation.cases.queueing import NO_LEASE
 from moderation.conflicts import Conflict
 from moderation.models import Ability, Case, CaseStatus, Finding, HistoryEntry, Queue, Skip, User
-from moderation.review import queueing, visibility
-from moderation.review.queueing import NO_LEASE
 from moderation.streams.state import lock_streams
 from vendors.reasons import Reason
 

@@ -11,11 +11,12 @@ from django.shortcuts import get_object_or_404
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from moderation.appeals.closing import close_appeal
-from moderation.audit import log
+from moderation.access import visibility
+from moderation.cases import queueing
+from moderation.cases.findings import worst_first
+from moderation.cases.queueing import NO_LEASE
 from moderation.conflicts import Conflict
 from moderation.enforcement import planning
-from moderation.findings.queries import worst_first
 from moderation.models import (
     Ability,
     ActionKind,
@@ -33,11 +34,10 @@ from moderation.models import (
     Verdict,
 )
 from moderation.models.verdicts import STOPPING_ACTIONS
-from moderation.quality.sampling import sample_decisions
-from moderation.reports import tallying
-from moderation.review import queueing, visibility
+from moderation.records import audit, tallying
+from moderation.records.sampling import sample_decisions
+from moderation.review.appeal_closing import close_appeal
 from moderation.review.claims import check_lease, lock_case
-from moderation.review.queueing import NO_LEASE
 from vendors.vocabulary import Category
 
 DEFAULT_BAN_SECONDS = 24 * 3600
@@ -134,7 +134,7 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
     planning.carry_out([(decision, latest)])
     tallying.count_decision(decision, case, violating)
     sample_decisions([decision])
-    log.record_decisions([decision])
+    audit.record_decisions([decision])
     return decision
 
 
@@ -170,7 +170,7 @@ def take_back(decision: Decision, user: User, note: str, reopened: Case) -> None
     Undo.objects.create(decision=decision, undone_by=user, note=note, reopened=reopened)
     planning.reverse(decision, user)
     tallying.uncount_decision(decision)
-    log.record(AuditEvent.UNDO, f"decision {decision.pk}", actor=user)
+    audit.record(AuditEvent.UNDO, f"decision {decision.pk}", actor=user)
     if appeal := Appeal.objects.filter(decision=decision, status=AppealStatus.OPEN).first():
         close_appeal(appeal, AppealStatus.REVERSED, user, note)
 

@@ -1,0 +1,1 @@
+"""Route or decide each new finding, and hold back repeats."""

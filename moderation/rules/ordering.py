@@ -1,9 +1,9 @@
 from django.db import transaction
 from django.db.models import Max
 
-from moderation.audit import log
 from moderation.models import AuditEvent, Rule
 from moderation.models.rules import LAST_POSITION
+from moderation.records import audit
 
 
 def last_position() -> int:
@@ -18,4 +18,4 @@ def move(rule: Rule, steps: int) -> None:
     for position, each in enumerate(rules, 1):
         each.position = position
     Rule.objects.bulk_update(rules, ["position"])
-    log.record(AuditEvent.RULE, f"rule {rule}", order=[each.name for each in rules])
+    audit.record(AuditEvent.RULE, f"rule {rule}", order=[each.name for each in rules])

@@ -11,6 +11,8 @@ from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
+from moderation.cases import queueing
+from moderation.cases.queueing import Route
 from moderation.evidence.likeness import are_alike
 from moderation.models import (
     Coverage,
@@ -23,12 +25,11 @@ from moderation.models import (
     Policy,
     Verdict,
 )
-from moderation.review import queueing
-from moderation.review.queueing import Route
 from moderation.streams.state import lock_streams
+from moderation.work.names import RELEASE_HOLDS
 from vendors.vocabulary import Kind, Suggestion
 
-TASK = "rules.release_holds"
+TASK = RELEASE_HOLDS
 LONGEST_HOLD = timedelta(seconds=2)
 FRAMES_COMPARED = 200
 

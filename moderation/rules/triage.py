@@ -13,7 +13,9 @@ from typing import Any
 from django.db.models import Exists, F, OuterRef, Q
 from django.utils import timezone
 
-from moderation.audit import log
+from moderation.cases import queueing
+from moderation.cases.queueing import Route
+from moderation.cases.routing import is_sensitive, queue_name_for
 from moderation.enforcement import planning
 from moderation.models import (
     Action,
@@ -33,10 +35,8 @@ from moderation.models import (
     Verdict,
 )
 from moderation.models.verdicts import STOPPING_ACTIONS
-from moderation.quality.sampling import sample_decisions
-from moderation.review import queueing
-from moderation.review.queueing import Route
-from moderation.review.routing import is_sensitive, queue_name_for
+from moderation.records import audit
+from moderation.records.sampling import sample_decisions
 from moderation.rules.matching import Fact, Matcher
 from moderation.rules.repeats import Repeats
 from vendors.vocabulary import Category, Suggestion
@@ -85,7 +85,7 @@ class Triage:
         )
         planning.carry_out([(decision, max(findings, key=lambda f: f.captured_at)) for decision, findings in made])
         sample_decisions([decision for decision, _ in made])
-        log.record_decisions(decision for decision, _ in made)
+        audit.record_decisions(decision for decision, _ in made)
         ShadowHit.objects.bulk_create(self.shadow_hits)
         self.repeats.save()
 

@@ -6,9 +6,9 @@ from datetime import timedelta
 
 from django.utils import timezone
 
+from moderation.access import visibility
+from moderation.cases.routing import is_sensitive
 from moderation.models import Coverage, Rule, RuleOutcome, User
-from moderation.review import visibility
-from moderation.review.routing import is_sensitive
 from moderation.rules.matching import Fact, Matcher
 from vendors.models import Account
 from vendors.vocabulary import Suggestion

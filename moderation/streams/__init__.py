@@ -1,0 +1,1 @@
+"""A stream's lock, status and legal hold."""

@@ -1,0 +1,1 @@
+"""A way in: the tags and filters that templates use."""

@@ -4,11 +4,10 @@ from typing import Any
 from django import template
 from django.utils import timezone
 
-from moderation.appeals import hearing
+from moderation.cases.explaining import explain
 from moderation.models import Decision, User
-from moderation.review import decisions
-from moderation.rules.explaining import explain
-from moderation.streams import timeline
+from moderation.review import appeals, decisions
+from moderation.web import timeline
 from moderation.web.wording import span
 from vendors.registry import ADAPTERS
 from vendors.vocabulary import Category
@@ -58,7 +57,7 @@ def flatten(value: Any, path: str = "") -> list[tuple[str, str]]:
 
 @register.simple_tag(takes_context=True)
 def waiting_appeals(context: template.Context) -> int:
-    return hearing.waiting_for(context["user"]).count()
+    return appeals.waiting_for(context["user"]).count()
 
 
 @register.filter

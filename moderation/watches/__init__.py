@@ -1,0 +1,1 @@
+"""Register streams, and drive the vendors' checks of them."""

@@ -10,8 +10,8 @@ from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
-from moderation.enforcement import events
 from moderation.models import Watch, WatchStatus
+from moderation.records import events
 from moderation.streams.state import lock_streams, refresh_status
 from moderation.work import due
 from moderation.work.nudge import nudge

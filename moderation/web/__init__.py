@@ -1,0 +1,1 @@
+"""What the ways in share: guards, inputs, filters, paging and errors."""

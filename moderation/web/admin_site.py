@@ -9,7 +9,7 @@ from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
 from moderation.models import Ability, User
-from moderation.users.access import NOT_FOR_ROLE
+from moderation.web.guards import NOT_FOR_ROLE
 
 
 class FramewatchAdminSite(admin.AdminSite):

@@ -12,9 +12,9 @@ from django.utils.functional import SimpleLazyObject
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
-from moderation.enforcement.filters import failing_actions
+from moderation.enforcement.standing import failing_actions
 from moderation.models import Ability, AccountJob, CaseStatus, JobKind, Queue, Role, User
-from moderation.streams.filters import troubled_watches, unchecked_watches, unstopped_watches
+from moderation.watches.trouble import troubled_watches, unchecked_watches, unstopped_watches
 from vendors.models import Account
 
 

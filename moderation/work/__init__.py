@@ -1,0 +1,1 @@
+"""Rows that fall due, and nudges to the workers that drain them."""

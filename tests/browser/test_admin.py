@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from tests.moderation.test_domains import changes, give_own_rules
+from tests.moderation.watches.test_domains import changes, give_own_rules
 from tests.support.remotes import DOMAIN, work
 from vendors.models import Account
 

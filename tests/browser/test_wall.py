@@ -1,7 +1,7 @@
 from playwright.sync_api import expect
 
+from moderation.evidence.previews import fetch_due
 from moderation.models import Finding
-from moderation.wall.previews import fetch_due
 from vendors.simulation.scenes import Scene
 
 

@@ -3,8 +3,8 @@ from functools import cached_property
 from django.test import Client
 from rest_framework.test import APIClient
 
+from moderation.access.provisioning import issue_token
 from moderation.models import User
-from moderation.users.provisioning import issue_token
 
 PASSWORD = "a long test password"
 

@@ -6,9 +6,9 @@ import pytest
 from django.utils import timezone
 
 from moderation.intake.batches import process_due
+from moderation.intake.surveys import tend
 from moderation.models import AccountJob, Watch
 from moderation.watches.reconciler import reconcile_due
-from moderation.watches.upkeep import tend
 from moderation.work import jobs
 from tests.support.senders import CREDENTIALS
 from vendors.models import Account

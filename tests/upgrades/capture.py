@@ -24,7 +24,9 @@ def fill(node, media, receiver):
     """A little of everything, all of it simulated."""
     receiver.secret = node.api("POST", "webhooks/", url=receiver.url).json()["secret"]
     node.api("POST", "rules/", name="广告", mode="shadow", category="ad")
-    node.call_back(node.account("tencent"), tencent.labels("晚间秀", sighting(media)))
+    account = node.account("tencent")
+    node.api("POST", "streams/", name="晚间秀", user_id="主播-7", watch=[{"account": account["id"]}])
+    node.call_back(account, tencent.labels("晚间秀", sighting(media)))
     account = node.account("shumei")
     node.call_back(account, shumei.frame("v4", "request-1", {"room": "shop"}, sighting(media, block=True)))
     eventually(lambda: [row["evidence_status"] for row in node.rows("findings/")] == ["stored"] * 2)

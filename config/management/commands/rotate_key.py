@@ -7,8 +7,8 @@ from django.core.management import BaseCommand, CommandError
 from config import environment
 from config.operations import keys
 from config.serve.preflight import while_stopped
-from moderation.audit import log
 from moderation.models import AuditEvent
+from moderation.records import audit
 from vendors.fields import WrongEncryptionKey
 
 
@@ -44,4 +44,4 @@ class Command(BaseCommand):
 
     def reencrypt(self) -> None:
         self.stdout.write(f"{keys.reencrypt()} rows are now under the new key.")
-        log.record(AuditEvent.KEY, "encryption key")
+        audit.record(AuditEvent.KEY, "encryption key")

@@ -14,7 +14,7 @@ from django.core.management import BaseCommand, CommandError
 from config.environment import reachable_url
 from config.serve import arguments, children, preflight
 from config.serve.supervisor import Child, stop
-from moderation.users.provisioning import create_first_admin, replace_demo_token
+from moderation.access.provisioning import create_first_admin, replace_demo_token
 
 
 class Command(BaseCommand):

@@ -5,9 +5,9 @@ from typing import Any
 from django.core.exceptions import ValidationError
 from django.core.management import BaseCommand, CommandError
 
-from moderation.accounts import domains
 from moderation.conflicts import Conflict
 from moderation.models import DomainGoal
+from moderation.watches import domains
 from vendors.control import CallFailed
 from vendors.forms import describe_errors
 from vendors.models import Account

@@ -5,8 +5,8 @@ from django.core.exceptions import ValidationError
 from django.core.management import BaseCommand, CommandError, call_command
 from django.db import connection, transaction
 
+from moderation.access.provisioning import get_or_create_user, issue_token
 from moderation.models import Role, User
-from moderation.users.provisioning import get_or_create_user, issue_token
 
 
 class Command(BaseCommand):

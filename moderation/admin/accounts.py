@@ -1,0 +1,108 @@
+from typing import Any
+
+from django.contrib import admin, messages
+from django.db.models import Q
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.template.loader import render_to_string
+from django.urls import URLPattern, path
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_POST
+
+from moderation.admin import vendor_pages
+from moderation.admin.account_forms import FORGET, AccountForm, form_for
+from moderation.conflicts import Conflict
+from moderation.models import JobKind
+from moderation.watches import rotation
+from moderation.watches.accounts import save_account
+from moderation.watches.trouble import troubled_watches
+from vendors.adapter import Adapter
+from vendors.models import Account
+from vendors.registry import ADAPTERS, vendor_choices
+
+
+def _adapter(request: HttpRequest, account: Account | None) -> type[Adapter]:
+    return ADAPTERS[account.vendor if account else request.GET["vendor"]]
+
+
+@require_POST
+def _rotate(request: HttpRequest, pk: int) -> HttpResponse:
+    try:
+        rotation.rotate_callback_token(get_object_or_404(Account, pk=pk))
+    except Conflict as conflict:
+        messages.error(request, str(conflict))
+    else:
+        advice = _(
+            "The callback URL is new. Connect the account's domains again, and replace the URL wherever you pasted it."
+        )
+        messages.success(request, advice)
+    return redirect("admin:vendors_account_change", pk)
+
+
+@require_POST
+def _end_overlap(request: HttpRequest, pk: int) -> HttpResponse:
+    rotation.end_overlap(get_object_or_404(Account, pk=pk))
+    return redirect("admin:vendors_account_change", pk)
+
+
+@admin.register(Account)
+class AccountAdmin(admin.ModelAdmin):
+    list_display = ["name", "vendor", "enabled", "failure", "last_callback_at", "last_refusal_at", "last_refusal"]
+    readonly_fields = ["vendor", "state", "callback", "last_callback_at", "last_refusal_at", "last_refusal"]
+    ordering = ["name"]
+    actions = None
+
+    def add_view(self, request: HttpRequest, form_url: str = "", extra_context: Any = None) -> HttpResponse:
+        if request.GET.get("vendor") not in ADAPTERS:
+            context = {"title": _("Which vendor is the account with?"), "vendors": vendor_choices()}
+            return render(request, "admin/choose_vendor.html", self.admin_site.each_context(request) | context)
+        title = _("Add an account with %(vendor)s") % {"vendor": _adapter(request, None).title}
+        return super().add_view(request, form_url, {"title": title})
+
+    def response_add(self, request: HttpRequest, obj: Account, post_url_continue: str | None = None) -> HttpResponse:
+        self.message_user(request, _("The account is saved. Now give its callback URL to the vendor."))
+        return redirect("admin:vendors_account_change", obj.pk)
+
+    def get_form(self, request: HttpRequest, obj: Account | None = None, change: bool = False, **kwargs: Any) -> Any:
+        return form_for(_adapter(request, obj))
+
+    def get_fieldsets(self, request: HttpRequest, obj: Account | None = None) -> Any:
+        adapter = _adapter(request, obj)
+        credentials = {
+            "fields": [*adapter.credentials_form.base_fields, *([FORGET] if obj else [])],
+            "description": _("They are stored encrypted, and never shown again."),
+        }
+        callbacks = (_("Callbacks"), {"fields": ["callback", "last_callback_at", "last_refusal_at", "last_refusal"]})
+        return [
+            (None, {"fields": ["vendor", *AccountForm.Meta.fields, "state"] if obj else AccountForm.Meta.fields}),
+            *([callbacks] if obj else []),
+            (_("Credentials"), credentials),
+            (_("Options"), {"fields": list(adapter.options_form.base_fields)}),
+        ]
+
+    def save_model(self, request: HttpRequest, obj: Account, form: Any, change: bool) -> None:
+        save_account(obj)
+
+    def get_urls(self) -> list[URLPattern]:
+        guard = self.admin_site.admin_view
+        return [
+            path("<int:pk>/test/", guard(vendor_pages.test_connection), name="vendors_account_test"),
+            path("<int:pk>/rotate/", guard(_rotate), name="vendors_account_rotate"),
+            path("<int:pk>/end-overlap/", guard(_end_overlap), name="vendors_account_end_overlap"),
+            path("<int:pk>/domain/<slug:goal>/", guard(vendor_pages.change_domain), name="vendors_account_domain"),
+            *super().get_urls(),
+        ]
+
+    @admin.display(description=_("State"))
+    def state(self, account: Account) -> str:
+        jobs = account.jobs.filter(
+            Q(kind=JobKind.SURVEY, error__isnull=False) | Q(kind=JobKind.POLL, account__polling_key__isnull=False)
+        )
+        failed = troubled_watches().filter(account=account).select_related("stream").order_by("-pk")[:5]
+        return render_to_string(
+            "admin/account_state.html", {"account": account, "jobs": jobs, "failed_watches": failed}
+        )
+
+    @admin.display(description=_("Callback URL"))
+    def callback(self, account: Account) -> str:
+        return render_to_string("admin/callback_url.html", {"account": account})

@@ -1,0 +1,1 @@
+"""A way in: REST, the vendors' callbacks, media and exports."""

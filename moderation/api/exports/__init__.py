@@ -1,0 +1,1 @@
+"""Lists and cases as files to download."""

@@ -1,0 +1,102 @@
+from typing import Any
+
+from django.db.models import Prefetch
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers, status
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from moderation.api.viewsets import ResultsViewSet, read_input
+from moderation.models import Ability, Stream, Watch
+from moderation.streams.holds import set_legal_hold
+from moderation.watches import registration
+from moderation.web.filters.streams import StreamFilter
+from vendors.models import Account
+from vendors.text import NAME_LENGTH
+
+LATEST_WATCHES = 50
+
+
+class WatchSerializer(serializers.ModelSerializer):
+    error = serializers.CharField(allow_null=True)
+
+    class Meta:
+        model = Watch
+        fields = ["id", "account", "remote_name", "remote_id", "status", "error", "started_at", "ended_at"]
+
+
+class StreamSerializer(serializers.ModelSerializer):
+    watches = WatchSerializer(
+        source="latest_watches", many=True, help_text=f"The latest {LATEST_WATCHES}, newest first."
+    )
+
+    class Meta:
+        model = Stream
+        fields = ["id", "name", "title", "user_id", "status", "legal_hold", "created_at", "watches"]
+
+
+class HoldInput(serializers.Serializer):
+    held = serializers.BooleanField()
+
+
+class WishInput(serializers.Serializer):
+    account = serializers.PrimaryKeyRelatedField(
+        queryset=Account.objects.all(), pk_field=serializers.IntegerField(min_value=0, max_value=2**63 - 1)
+    )
+    remote_name = serializers.CharField(
+        max_length=NAME_LENGTH,
+        required=False,
+        allow_blank=True,
+        help_text="The vendor's name for the stream, if it differs.",
+    )
+    options = serializers.DictField(required=False, help_text="Overrides of the account's options.")
+
+
+class RegistrationInput(serializers.Serializer):
+    name = serializers.CharField(max_length=NAME_LENGTH)
+    title = serializers.CharField(max_length=NAME_LENGTH, required=False, allow_blank=True, allow_null=True)
+    user_id = serializers.CharField(max_length=NAME_LENGTH, required=False, allow_blank=True, allow_null=True)
+    source = serializers.DictField(  # type: ignore[assignment]
+        required=False, allow_null=True, help_text="`type` is url, agora, trtc, zego or volc. The rest are its fields."
+    )
+    watch = serializers.ListField(
+        child=WishInput(), required=False, max_length=20, help_text="Without it, the accounts that watch by default."
+    )
+
+
+class StreamViewSet(ResultsViewSet):
+    """Rooms or channels of your platform."""
+
+    queryset = Stream.objects.prefetch_related(
+        Prefetch("watches", Watch.objects.order_by("-pk")[:LATEST_WATCHES], to_attr="latest_watches")
+    )
+    serializer_class = StreamSerializer
+    filterset_class = StreamFilter
+    write_ability = Ability.DRIVE
+
+    @extend_schema(request=RegistrationInput, responses={201: StreamSerializer, 200: StreamSerializer})
+    def create(self, request: Request) -> Response:
+        """Say that a stream is live. A repeat starts the watches that are not active. A new source replaces all."""
+        given = read_input(RegistrationInput, request)
+        if "watch" in given:
+            given["watch"] = [registration.Wish(**wish) for wish in given["watch"]]
+        stream, is_new = registration.register(**given)
+        return Response(self.current(stream), status.HTTP_201_CREATED if is_new else status.HTTP_200_OK)
+
+    @extend_schema(request=None)
+    @action(detail=True, methods=["post"])
+    def stop(self, request: Request, pk: str) -> Response:
+        """Say that the stream has stopped. This ends its watches, not its broadcast."""
+        registration.stop(stream := self.get_object())
+        return Response(self.current(stream))
+
+    @extend_schema(request=HoldInput)
+    @action(detail=True, methods=["post"], write_ability=Ability.LEAD)
+    def hold(self, request: Request, pk: str) -> Response:
+        """Put the stream under legal hold, which keeps everything about it from being purged, or release it."""
+        set_legal_hold(stream := self.get_object(), read_input(HoldInput, request)["held"])
+        return Response(self.current(stream))
+
+    def current(self, stream: Stream) -> Any:
+        return StreamSerializer(self.get_queryset().get(pk=stream.pk)).data

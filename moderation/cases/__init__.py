@@ -1,0 +1,1 @@
+"""Put findings into cases and queues, and find them again."""

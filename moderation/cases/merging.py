@@ -1,0 +1,18 @@
+from moderation.cases import queueing
+from moderation.models import Action, Alias, Ban, Case, CaseStatus, Decision, Finding, HistoryEntry, Stream, Watch
+from moderation.streams.holds import set_legal_hold
+from moderation.streams.state import refresh_status
+
+
+def merge(source: Stream, target: Stream) -> None:
+    """Two streams turn out to be one. Call with both locked."""
+    for case in source.cases.filter(status=CaseStatus.OPEN):
+        if queueing.open_case_of(target, case.queue):
+            queueing.move(Finding.objects.filter(case=case), case, target, case.queue)
+    for model in (Action, Alias, Ban, Case, Decision, Finding, HistoryEntry, Watch):
+        model._default_manager.filter(stream=source).update(stream=target)
+    if source.legal_hold:
+        set_legal_hold(target, True)
+    source.delete()
+    refresh_status([target])
+    target.cases.filter(status=CaseStatus.OPEN).update(is_live=target.is_live)

@@ -1,0 +1,68 @@
+"""Ask the vendors what is on air, to notice the starts and ends that nobody reported."""
+
+from datetime import timedelta
+
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from moderation.intake.placement import place
+from moderation.intake.reading import Report
+from moderation.models import AccountJob, Delivery, DomainGoal, JobKind, Watch, WatchStatus
+from moderation.watches import expiry, lifecycle
+from moderation.watches.expiry import BATCH_SIZE
+from moderation.work import due, jobs
+from vendors.control import CallFailed, Survey
+from vendors.reasons import Reason
+
+TASK = "watches.tend"
+SURVEY_PAUSE = timedelta(seconds=60)
+SURVEY_LEASE_SECONDS = 120
+SURVEY_RETRY_SECONDS = (5, 15, 30, 60)
+# Vendors' lists lag, and a push that drops for up to 70 s is still the same push.
+UNLISTED_GRACE = timedelta(seconds=90)
+
+
+def tend() -> None:
+    expiry.expire()
+    jobs.add_missing()
+    due.drain(TASK, _waiting_surveys, _survey, seconds=SURVEY_LEASE_SECONDS)
+
+
+def _waiting_surveys() -> QuerySet[AccountJob]:
+    return AccountJob.objects.filter(kind=JobKind.SURVEY, account__enabled=True).order_by("due_at")
+
+
+def _survey(job: AccountJob) -> None:
+    account = job.account
+    watches = list(account.watches.filter(status=WatchStatus.RUNNING).defer("source"))
+    domains = list(account.domains.filter(goal=DomainGoal.CONNECTED).values_list("form", flat=True))
+    try:
+        survey = account.adapter.survey([watch.remote for watch in watches], domains)
+    except CallFailed as failure:
+        jobs.failed(job, failure, SURVEY_RETRY_SECONDS)
+        return
+    _apply_ends(survey, watches)
+    asked = Delivery(account=account)
+    for first in range(0, len(survey.alive), BATCH_SIZE):
+        with transaction.atomic():
+            place([Report(asked, event, 0) for event in survey.alive[first : first + BATCH_SIZE]])
+    jobs.succeeded(job, timezone.now() + SURVEY_PAUSE)
+
+
+def _apply_ends(survey: Survey, asked: list[Watch]) -> None:
+    running = Watch.objects.filter(status=WatchStatus.RUNNING)
+    missing = running.filter(
+        pk__in=[asked[index].pk for index in survey.missing], heard_at__lte=timezone.now() - UNLISTED_GRACE
+    )
+    expiry.give_up(
+        missing.filter(ref=None), Reason("The vendor no longer lists the stream, so it is taken to have ended.")
+    )
+
+    failures = {asked[index].pk: failure for index, failure in survey.ended.items()}
+    lost = dict.fromkeys(missing.values_list("pk", flat=True), Reason("The vendor no longer knows the task."))
+    if failures | lost:
+        with lifecycle.changing(running.filter(pk__in=failures | lost)) as watches:
+            now = timezone.now()
+            successors = [lifecycle.end(w, now, (failures | lost)[w.pk], may_restart=w.pk in lost) for w in watches]
+            watches += filter(None, successors)

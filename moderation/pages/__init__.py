@@ -1,0 +1,1 @@
+"""A way in: the console's pages, with sign-in."""

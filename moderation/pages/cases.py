@@ -1,0 +1,97 @@
+"""The list of cases, and each case's own page."""
+
+from collections import defaultdict
+
+from django.contrib import messages
+from django.core.exceptions import ValidationError
+from django.db.models import Prefetch
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
+from django.utils.translation import gettext as _
+from django.utils.translation import ngettext
+from django.views.decorators.http import require_POST
+
+from moderation.access import visibility
+from moderation.cases.findings import in_full, with_evidence, worst_first
+from moderation.models import Ability, Decision, Finding
+from moderation.review import bulk, decisions
+from moderation.web import timeline
+from moderation.web.filters.cases import CasePageFilter, DecisionFilter
+from moderation.web.guards import page_for, user_of
+from moderation.web.inputs import BulkInput
+from moderation.web.paging import page_of
+from vendors.vocabulary import Category
+
+
+@page_for(Ability.BROWSE)
+def case_list(request: HttpRequest) -> HttpResponse:
+    standing = Decision.objects.filter(undo=None).select_related("decided_by")
+    cases = visibility.cases(user_of(request)).select_related("stream", "queue", "holder")
+    filters = CasePageFilter(request.GET, cases.prefetch_related(Prefetch("decisions", standing, to_attr="standing")))
+    page = page_of(filters.qs, request)
+    categories = defaultdict(list)
+    for case_id, category in Finding.objects.filter(case__in=page.rows).values_list("case", "category").distinct():
+        if category:
+            categories[case_id].append(Category(category).label)
+    rows = [(case, categories[case.pk]) for case in page.rows]
+    return render(
+        request,
+        "cases/list.html",
+        {"filters": filters.form, "page": page, "rows": rows, "categories": Category.choices},
+    )
+
+
+@page_for(Ability.BROWSE)
+def case_detail(request: HttpRequest, pk: int) -> HttpResponse:
+    case = get_object_or_404(visibility.cases(user_of(request)).select_related("stream", "queue", "holder"), pk=pk)
+    context = {
+        "case": case,
+        "finding": worst_first(in_full(case.findings.all())).first(),
+        "page": page_of(with_evidence(case.findings.all()), request, size=24),
+        "timeline": timeline.of_case(case, user_of(request)),
+    }
+    return render(request, "cases/detail.html", context)
+
+
+@page_for(Ability.BROWSE)
+def decision_list(request: HttpRequest) -> HttpResponse:
+    filters = DecisionFilter(
+        request.GET, visibility.decisions(user_of(request)).select_related("stream", "decided_by", "undo")
+    )
+    return render(request, "cases/decisions.html", {"filters": filters.page_form, "page": page_of(filters.qs, request)})
+
+
+@page_for(Ability.REVIEW)
+@require_POST
+def undo_decision(request: HttpRequest, pk: int) -> HttpResponse:
+    decision = decisions.undo(user_of(request), pk)
+    messages.success(request, _("The decision is undone. Its findings are waiting for review again."))
+    return redirect(decision.undo.reopened)
+
+
+@page_for(Ability.LEAD)
+@require_POST
+def decide_many(request: HttpRequest) -> HttpResponse:
+    seen = [dict(zip(("id", "version"), pair.split(":"), strict=False)) for pair in request.POST.getlist("case")]
+    form = BulkInput(data=request.POST.dict() | {"cases": seen})
+    if form.is_valid():
+        given = dict(form.validated_data)
+        versions = [(case["id"], case["version"]) for case in given.pop("cases")]
+        try:
+            _report(request, bulk.decide_many(user_of(request), versions, decisions.Ruling(**given)))
+        except ValidationError as error:
+            messages.error(request, " ".join(error.messages))
+    else:
+        messages.error(request, _("Nothing was decided. Tick at least one case, and keep the note short."))
+    return redirect(f"{reverse('cases')}?{request.GET.urlencode()}")
+
+
+def _report(request: HttpRequest, outcomes: list[bulk.Outcome]) -> None:
+    count = sum(outcome.decision is not None for outcome in outcomes)
+    messages.success(
+        request, ngettext("%(count)s case was decided.", "%(count)s cases were decided.", count) % {"count": count}
+    )
+    for outcome in outcomes:
+        if outcome.refusal:
+            messages.error(request, _("Case %(case)s was left alone. %(refusal)s") % vars(outcome))

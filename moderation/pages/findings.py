@@ -1,0 +1,24 @@
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, render
+
+from moderation.access import visibility
+from moderation.cases.findings import in_full, with_evidence
+from moderation.models import Ability
+from moderation.web.filters.findings import FindingFilter
+from moderation.web.guards import page_for, user_of
+from moderation.web.paging import page_of
+
+
+@page_for(Ability.BROWSE)
+def search(request: HttpRequest) -> HttpResponse:
+    filters = FindingFilter(
+        request.GET, with_evidence(visibility.findings(user_of(request))).select_related("stream", "account")
+    )
+    return render(request, "findings/search.html", {"filters": filters.page_form, "page": page_of(filters.qs, request)})
+
+
+@page_for(Ability.BROWSE)
+def finding_detail(request: HttpRequest, pk: int, template: str = "findings/detail.html") -> HttpResponse:
+    finding = get_object_or_404(in_full(visibility.findings(user_of(request))), pk=pk)
+    earlier = next((copy for copy in finding.context_evidence if str(copy.pk) == request.GET.get("earlier")), None)
+    return render(request, template, {"finding": finding, "earlier": earlier})

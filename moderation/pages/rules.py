@@ -1,0 +1,92 @@
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils.translation import gettext as _
+from django.views.decorators.http import require_POST
+
+from moderation.cases.explaining import describe_conditions
+from moderation.cases.findings import with_evidence
+from moderation.models import Ability, Finding, Policy, Queue, Rule, RuleMode
+from moderation.models.rules import CONDITIONS, OUTCOME
+from moderation.rules import ordering, trials
+from moderation.web.guards import page_for, user_of
+from moderation.web.wording import describe_action
+
+
+class RuleForm(forms.ModelForm):
+    class Meta:
+        model = Rule
+        fields = ["name", "mode", *CONDITIONS, *OUTCOME]
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        queue: Any = self.fields["queue"]
+        queue.queryset, queue.empty_label = Queue.objects.filter(escalated_from=None).order_by("pk"), _("The usual one")
+
+    def groups(self) -> list[tuple[str, list[forms.BoundField]]]:
+        titles = (_("Rule"), _("When all of these hold"), _("Then"))
+        return [
+            (title, [self[name] for name in names])
+            for title, names in zip(titles, (("name", "mode"), CONDITIONS, OUTCOME), strict=True)
+        ]
+
+
+class PolicyForm(forms.ModelForm):
+    class Meta:
+        model = Policy
+        fields = ["ladder", "strike_days", "automatic_cap", "repeat_seconds", "check_percent", "sample_percent"]
+
+
+@page_for(Ability.OVERSEE)
+def rule_list(request: HttpRequest) -> HttpResponse:
+    form = PolicyForm(request.POST or None, instance=Policy.current())
+    if request.method == "POST" and not user_of(request).can(Ability.LEAD):
+        raise PermissionDenied
+    if form.is_valid():
+        form.save()
+        messages.success(request, _("The policy is saved."))
+        return redirect("rules")
+    rows = [
+        (rule, list(describe_conditions(rule.conditions)), describe_action(rule.action, rule.ban_seconds))
+        for rule in Rule.objects.select_related("account", "queue")
+    ]
+    return render(request, "rules/list.html", {"rows": rows, "form": form})
+
+
+@page_for(Ability.LEAD)
+def rule_form(request: HttpRequest, pk: int | None = None) -> HttpResponse:
+    """A draft can also arrive in the query string, and is then tried at once."""
+    rule, user = get_object_or_404(Rule, pk=pk) if pk else Rule(position=ordering.last_position()), user_of(request)
+    if pk and "delete" in request.POST:
+        rule.delete()
+        return redirect("rules")
+    draft = (
+        request.GET
+        and {"mode": rule.mode, "outcome": rule.outcome, "priority": 0, "action": rule.action} | request.GET.dict()
+    )
+    form = RuleForm(request.POST or draft or None, instance=rule)
+    context: dict[str, Any] = {"form": form, "rule": rule, "days": trials.DAYS}
+    if form.is_valid() and "save" in request.POST:
+        form.save()
+        if set(form.changed_data) & {*CONDITIONS, "outcome"}:
+            rule.shadow_hits.all().delete()  # they were another rule's, in effect
+        return redirect("rules")
+    if form.is_valid():
+        context["trial"] = trials.try_rule(form.instance, user)
+    elif not form.is_bound and rule.mode == RuleMode.SHADOW:
+        context |= {"trial": trials.shadow_record(rule, user), "is_shadow": True}
+    if "trial" in context:
+        found = with_evidence(Finding.objects.all()).in_bulk(context["trial"].examples)
+        context["page"] = {"rows": [found[pk] for pk in context["trial"].examples if pk in found], "is_first": True}
+    return render(request, "rules/form.html", context)
+
+
+@page_for(Ability.LEAD)
+@require_POST
+def move_rule(request: HttpRequest, pk: int) -> HttpResponse:
+    ordering.move(get_object_or_404(Rule, pk=pk), -1 if "up" in request.POST else 1)
+    return redirect("rules")

@@ -1,0 +1,1 @@
+"""Who may sign in, and what a sign-in must keep meeting."""

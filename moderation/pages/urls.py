@@ -1,0 +1,60 @@
+from django.urls import path
+
+from moderation.pages import cases, preferences
+from moderation.pages import enforcement as enforcement_pages
+from moderation.pages import quality as quality_pages
+from moderation.pages import reports as report_pages
+from moderation.pages import rules as rule_pages
+from moderation.pages.appeals import appeal_detail, appeal_list
+from moderation.pages.audit import audit_log
+from moderation.pages.findings import finding_detail, search
+from moderation.pages.home import home
+from moderation.pages.streams import hold_stream, stop_stream, stream_detail, stream_list
+from moderation.pages.wall import views as wall_pages
+from moderation.pages.workbench import views as workbench
+
+urlpatterns = [
+    path("", home, name="home"),
+    path("review/", workbench.workbench, name="review"),
+    path("review/next/", workbench.next_case, name="review-next"),
+    path("review/upcoming/", workbench.upcoming, name="review-upcoming"),
+    path("review/tiles/<int:pk>/<int:version>/", workbench.tiles, name="review-tiles"),
+    path("review/take-back/<int:pk>/", workbench.take_back, name="review-take-back"),
+    path("accounts/preferences/", preferences.preferences, name="preferences"),
+    path("accounts/care/", preferences.save_care, name="care"),
+    path("accounts/language/", preferences.switch_language, name="language"),
+    path("cases/decide/", cases.decide_many, name="decide-many"),
+    path("cases/", cases.case_list, name="cases"),
+    path("cases/<int:pk>/", cases.case_detail, name="case"),
+    path("decisions/<int:pk>/undo/", cases.undo_decision, name="undo"),
+    path("decisions/", cases.decision_list, name="decisions"),
+    path("findings/", search, name="search"),
+    path("wall/", wall_pages.wall, name="wall"),
+    path("wall/tiles/", wall_pages.wall, {"template": "wall/tiles.html"}, name="wall-tiles"),
+    path("wall/frames/<int:pk>/", wall_pages.preview_image, name="preview"),
+    path("wall/frames/<int:pk>/flag/<slug:category>/", wall_pages.flag, name="flag"),
+    path("reports/", report_pages.overview, name="reports"),
+    path("reports/vendors/", report_pages.vendors, name="scorecard"),
+    path("reports/vendors/<slug:vendor>/<slug:category>/", report_pages.thresholds, name="thresholds"),
+    path("reports/quality/", quality_pages.overview, name="quality"),
+    path("reports/quality/<int:pk>/", quality_pages.settle, name="settle"),
+    path("audit/", audit_log, name="audit"),
+    path("review/check/", quality_pages.next_check, name="next-check"),
+    path("review/check/<int:pk>/", quality_pages.answer_check, name="answer-check"),
+    path("actions/", enforcement_pages.action_list, name="actions"),
+    path("actions/<int:pk>/", enforcement_pages.change_action, name="change-action"),
+    path("bans/", enforcement_pages.ban_list, name="bans"),
+    path("bans/<int:pk>/lift/", enforcement_pages.lift_ban, name="lift-ban"),
+    path("appeals/", appeal_list, name="appeals"),
+    path("appeals/<int:pk>/", appeal_detail, name="appeal"),
+    path("rules/", rule_pages.rule_list, name="rules"),
+    path("rules/new/", rule_pages.rule_form, name="new-rule"),
+    path("rules/<int:pk>/", rule_pages.rule_form, name="rule"),
+    path("rules/<int:pk>/move/", rule_pages.move_rule, name="move-rule"),
+    path("streams/", stream_list, name="streams"),
+    path("streams/<int:pk>/", stream_detail, name="stream"),
+    path("streams/<int:pk>/stop/", stop_stream, name="stop-stream"),
+    path("streams/<int:pk>/hold/", hold_stream, name="hold-stream"),
+    path("findings/<int:pk>/", finding_detail, name="finding"),
+    path("findings/<int:pk>/panel/", finding_detail, {"template": "findings/panel.html"}, name="finding-panel"),
+]

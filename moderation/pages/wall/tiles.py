@@ -1,0 +1,122 @@
+"""What each tile of the wall shows, in a number of queries that does not depend on the number of streams."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.db.models import OuterRef, Prefetch, Q, QuerySet, Subquery
+from django.urls import reverse
+from django.utils import timezone
+
+from moderation.access import visibility
+from moderation.evidence import previews
+from moderation.models import Case, CaseStatus, Finding, Origin, Preview, Snapshot, Stream, User, Watch, WatchStatus
+from vendors import outgoing
+from vendors.text import digest
+from vendors.vocabulary import Kind, Suggestion
+
+SILENT_AFTER = timedelta(seconds=90)
+
+
+@dataclass
+class Tile:
+    stream: Stream
+    watches: list[Watch]
+    case: Case | None
+    image_url: str | None = None
+    preview_id: int | None = None  # set when the frame on show can be flagged by hand
+    seen_at: datetime | None = None
+    is_fetching: bool = False
+    reports_every_frame: bool = False
+    heard_at: datetime | None = None
+
+    @property
+    def has_failed(self) -> bool:
+        return any(
+            w.status == WatchStatus.FAILED or (w.status == WatchStatus.STARTING and w.error) for w in self.watches
+        )
+
+    @property
+    def is_silent(self) -> bool:
+        return self.reports_every_frame and self.heard_at is not None and timezone.now() - self.heard_at > SILENT_AFTER
+
+    @property
+    def vendors(self) -> list[str]:
+        return list(dict.fromkeys(str(watch.account.adapter.title) for watch in self.watches))
+
+
+def with_tile_data(streams: QuerySet[Stream], user: User) -> QuerySet[Stream]:
+    frames = Finding.objects.filter(stream=OuterRef("pk"), kind=Kind.SCREENSHOT, origin=Origin.VENDOR).order_by("-pk")
+    copies = Preview.objects.filter(stream=OuterRef("pk"), image__isnull=False).order_by("-pk")
+    watches = (
+        Watch.objects.filter(Q(wanted=True) | Q(status=WatchStatus.RUNNING)).defer("source").prefetch_related("account")
+    )
+    cases = visibility.cases(user).filter(status=CaseStatus.OPEN).select_related("holder").order_by(*Case.URGENCY)
+    return streams.annotate(
+        # Unflagged frames of such a stream may show the very thing that was restricted.
+        is_withheld=visibility.is_sensitive(user, "pk"),
+        frame_id=Subquery(frames.values("pk")[:1]),
+        pass_id=Subquery(frames.filter(suggestion=Suggestion.PASS).values("pk")[:1]),
+        preview_id=Subquery(copies.values("pk")[:1]),
+    ).prefetch_related(Prefetch("watches", watches, to_attr="current"), Prefetch("cases", cases, to_attr="open_cases"))
+
+
+def build(streams: list[Any]) -> list[Tile]:
+    """Takes the rows of `with_tile_data`, and asks for the frames that are not copied yet."""
+    wanted_ids = {pk for stream in streams for pk in (stream.frame_id, stream.pass_id)}
+    findings = Finding.objects.defer("details").prefetch_related("evidence").in_bulk(wanted_ids - {None})
+    snapshots = Snapshot.objects.in_bulk([watch.pk for stream in streams for watch in stream.current])
+    copied = Preview.objects.defer("image").in_bulk({stream.preview_id for stream in streams} - {None})
+
+    tiles, wanted = [], []
+    for stream in streams:
+        tile = Tile(stream, stream.current, next(iter(stream.open_cases), None))
+        current = {watch.pk for watch in tile.watches}
+        latest, passed = (
+            f if f and f.watch_id in current else None for f in map(findings.get, (stream.frame_id, stream.pass_id))
+        )
+        offers = [_preview(stream, s.watch_id, s.url, s, was_passed=False) for s in map(snapshots.get, current) if s]
+        offers += [_preview(stream, passed.watch_id, passed.media_url, passed, was_passed=True)] if passed else []
+        tile.reports_every_frame = bool(offers) or any(
+            w.account.adapter.reports_passes(w.options) for w in tile.watches
+        )
+        tile.heard_at = max(
+            [*(o.received_at for o in offers), *([latest.received_at] if latest else [])], default=None
+        ) or min((w.heard_at for w in tile.watches), default=None)
+        if not stream.is_withheld:
+            wanted += _choose_picture(tile, latest, copied.get(stream.preview_id), offers)
+        tiles.append(tile)
+    asked = set(Preview.objects.filter(key__in=[preview.key for preview in wanted]).values_list("key", flat=True))
+    previews.request([preview for preview in wanted if preview.key not in asked])
+    return tiles
+
+
+def _preview(stream: Stream, watch_id: int, url: str, frame: Finding | Snapshot, *, was_passed: bool) -> Preview:
+    return Preview(
+        key=digest(watch_id, url, frame.captured_at.timestamp()),
+        stream=stream,
+        watch_id=watch_id,
+        source_url=url,
+        host=outgoing.host_of(url),
+        was_passed=was_passed,
+        captured_at=frame.captured_at,
+        received_at=frame.received_at,
+    )
+
+
+def _choose_picture(tile: Tile, latest: Finding | None, copy: Preview | None, offers: list[Preview]) -> list[Preview]:
+    """Show the newest picture that we have. Returns a newer one that is still to be fetched, if there is one."""
+    if copy and copy.watch_id in {watch.pk for watch in tile.watches}:
+        tile.image_url, tile.preview_id, tile.seen_at = reverse("preview", args=[copy.pk]), copy.pk, copy.received_at
+    thumbnail = latest and latest.case_id and latest.main_evidence and latest.main_evidence.thumbnail_url
+    # Where only flagged frames are reported, an old one would pass for what is on air now.
+    if (
+        latest
+        and thumbnail
+        and timezone.now() - latest.received_at < SILENT_AFTER
+        and (not tile.seen_at or latest.received_at > tile.seen_at)
+    ):
+        tile.image_url, tile.preview_id, tile.seen_at = thumbnail, None, latest.received_at
+    newest = max((offer for offer in offers if offer.source_url), key=lambda offer: offer.received_at, default=None)
+    tile.is_fetching = newest is not None
+    return [newest] if newest and (not tile.seen_at or newest.received_at > tile.seen_at) else []

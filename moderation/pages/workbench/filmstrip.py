@@ -1,0 +1,75 @@
+"""A case's findings and earlier frames in time order, with near-identical ones folded together."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+from django.utils import timezone
+
+from moderation.access import visibility
+from moderation.evidence.likeness import are_alike
+from moderation.models import Case, EvidenceStatus, User
+from vendors.vocabulary import Suggestion
+
+# How many tiles back a frame may fold. A stream that cuts between a few cameras still folds.
+LOOK_BACK = 4
+
+
+@dataclass
+class _Tile:
+    fingerprint: bytes
+    frames: list[dict[str, Any]] = field(default_factory=list)
+
+
+def build(case: Case, version: int, user: User) -> list[list[dict[str, Any]]]:
+    """The tiles, each a list of its frames. It reads plain values, as a case can have thousands."""
+    findings = case.findings.filter(case_version__lte=version)
+    copies = defaultdict(list)
+    evidence_columns = ("finding", "pk", "position", "status", "fingerprint", "source_url")
+    for copy in (
+        visibility.evidence(user)
+        .filter(finding__in=findings)
+        .order_by("position")
+        .values_list(*evidence_columns, named=True)
+    ):
+        copies[copy.finding].append(copy)
+    seen_urls = {copy.source_url for group in copies.values() for copy in group if copy.position == 0}
+
+    tiles: list[_Tile] = []
+    order = itertools.count()
+    recent: dict[Hashable, list[_Tile]] = defaultdict(list)
+
+    def add(frame: dict[str, Any], copy: Any, likeness_class: Hashable) -> None:
+        fingerprint = bytes(copy.fingerprint) if copy else b""
+        tile = next(
+            (old for old in recent[likeness_class][-LOOK_BACK:] if are_alike(old.fingerprint, fingerprint)), None
+        )
+        if tile is None:
+            tiles.append(tile := _Tile(fingerprint))
+            recent[likeness_class].append(tile)
+        is_copying = bool(copy and copy.status == EvidenceStatus.PENDING)
+        tile.frames.append(
+            frame | {"image": copy.pk if fingerprint else None, "copying": is_copying, "order": next(order)}
+        )
+
+    zone = timezone.get_current_timezone()
+    columns = ("pk", "account", "kind", "suggestion", "category", "score", "text", "captured_at")
+    for row in findings.order_by("captured_at", "pk").values_list(*columns, named=True):
+        frame = {"finding": row.pk, "kind": row.kind}
+        for copy in copies[row.pk]:
+            if copy.position > 0 and copy.source_url not in seen_urls:
+                seen_urls.add(copy.source_url)
+                add(frame | {"earlier": copy.pk}, copy, "earlier")
+        rank = Suggestion(row.suggestion).severity * 2 + (row.score or 0)
+        frame |= {
+            "suggestion": row.suggestion,
+            "category": row.category,
+            "rank": rank,
+            "time": f"{row.captured_at.astimezone(zone):%H:%M:%S}",
+        }
+        main = next((copy for copy in copies[row.pk] if copy.position == 0), None)
+        # Frames fold only if the vendor said the same of them, so that a fold never hides a worse one.
+        add(frame, main, (row.account, row.suggestion, row.category, row.text))
+    return [tile.frames for tile in tiles]

@@ -1,0 +1,1 @@
+"""What any step may write: the audit log, tallies, webhook events and samples."""

@@ -1,0 +1,74 @@
+"""Write actions. Call inside the transaction of whatever they announce, so that both are committed or neither."""
+
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
+from typing import Any
+
+from django.utils import timezone
+
+from moderation.models import Action, Case, Decision, EventType, Watch, Webhook
+from moderation.work.names import SEND_ACTIONS
+from moderation.work.nudge import nudge
+
+TASK = SEND_ACTIONS
+KEEP_TRYING = timedelta(days=3)
+
+
+def subscribers(event: str) -> list[Webhook]:
+    return [webhook for webhook in Webhook.objects.filter(enabled=True).only("events") if event in webhook.events]
+
+
+def draft(kind: str, *, webhook_id: int | None = None, account_id: int | None = None, **fields: Any) -> Action:
+    lane = f"account-{account_id}" if account_id else f"webhook-{webhook_id}"
+    give_up_at = timezone.now() + KEEP_TRYING
+    return Action(kind=kind, webhook_id=webhook_id, account_id=account_id, lane=lane, give_up_at=give_up_at, **fields)
+
+
+def about(decision: Decision) -> dict[str, Any]:
+    return {"decision": decision, "stream_id": decision.stream_id}
+
+
+def submit(actions: Sequence[Action]) -> None:
+    if not actions:
+        return
+    # One that is backing off would keep these waiting behind it, so it gets its next try now.
+    ordered = [action for action in actions if action.decision_id]
+    ahead = Action.objects.filter(lane__in={a.lane for a in ordered}, stream__in={a.stream_id for a in ordered})
+    ahead.filter(due_at__gt=timezone.now()).update(due_at=timezone.now())
+    Action.objects.bulk_create(actions)
+    nudge(TASK)
+
+
+def announce(event: str, messages: Iterable[dict[str, Any]], webhooks: Iterable[Webhook] | None = None) -> None:
+    """Each message is the fields of an action. They are read only if someone listens."""
+    if webhooks := list(subscribers(event) if webhooks is None else webhooks):
+        submit([draft(event, webhook_id=webhook.pk, **fields) for fields in messages for webhook in webhooks])
+
+
+def announce_cases(event: str, cases: Sequence[Case]) -> None:
+    def message(case: Case) -> dict[str, Any]:
+        data = {
+            "id": case.pk,
+            "stream": case.stream_id,
+            "stream_name": case.stream.name,
+            "user_id": case.stream.user_id,
+        }
+        data |= {"queue": case.queue_id, "suggestion": case.suggestion, "waiting_since": case.waiting_since.isoformat()}
+        return {"stream_id": case.stream_id, "payload": data}
+
+    if cases:
+        announce(event, map(message, cases))
+
+
+def announce_failed_watches(watches: Sequence[Watch]) -> None:
+    def message(watch: Watch) -> dict[str, Any]:
+        data = {
+            "id": watch.pk,
+            "account": watch.account_id,
+            "stream": watch.stream_id,
+            "stream_name": watch.stream.name,
+        }
+        return {"stream_id": watch.stream_id, "payload": data | {"status": watch.status, "error": str(watch.error)}}
+
+    if watches:
+        announce(EventType.WATCH_FAILED, map(message, watches))

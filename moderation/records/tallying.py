@@ -1,0 +1,108 @@
+"""Keep the running totals, inside the transactions of what they count."""
+
+from bisect import bisect_left
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+
+from django.db import connection
+from django.db.models import Q
+
+from moderation.models import (
+    Case,
+    CaseTally,
+    Decision,
+    Finding,
+    FindingTally,
+    Label,
+    Origin,
+    ScoreTally,
+    Watch,
+    WatchStatus,
+)
+from vendors.vocabulary import Suggestion
+
+# The upper ends of the bands of delay from capture to arrival, in seconds. One more band holds the rest.
+DELAY_BANDS = (1, 2, 3, 5, 10, 20, 30, 60, 300, 3600)
+SCORE_BANDS = 10
+
+
+def hour_of(moment: datetime) -> int:
+    return int(moment.timestamp() // 3600)
+
+
+def count_findings(findings: Iterable[Finding], vendors: Mapping[int, str], sign: int = 1) -> None:
+    counts: Counter[tuple[int, str, str, int]] = Counter()
+    for finding in findings:
+        is_flagged = finding.suggestion != Suggestion.PASS
+        band = (
+            bisect_left(DELAY_BANDS, (finding.received_at - finding.captured_at).total_seconds()) if is_flagged else 0
+        )
+        counts[
+            hour_of(finding.received_at), vendors[finding.account_id], finding.category if is_flagged else "", band
+        ] += sign
+    if not counts:
+        return
+    # The ORM's upsert can only replace a value, not add to it. Sorting keeps two nodes from deadlocking.
+    table = FindingTally._meta.db_table
+    rows = ", ".join(["(%s, %s, %s, %s, %s)"] * len(counts))
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"INSERT INTO {table} (hour, vendor, category, delay_band, total) VALUES {rows} "
+            f"ON CONFLICT (hour, vendor, category, delay_band) DO UPDATE SET total = {table}.total + excluded.total",
+            [value for key, count in sorted(counts.items()) for value in (*key, count)],
+        )
+
+
+def count_decision(decision: Decision, case: Case, violating: set[int]) -> None:
+    """For a person's decision. A finding counts once under each category that it has a label of."""
+    labels = Label.objects.filter(finding__coverage__decision=decision).order_by()
+    scores: dict[tuple[str, str], dict[int, float | None]] = defaultdict(dict)
+    misses: dict[str, set[int]] = defaultdict(set)
+    columns = ("finding", "finding__account__vendor", "finding__origin", "finding__suggestion", "category", "score")
+    for pk, vendor, origin, suggestion, category, score in labels.values_list(*columns):
+        if origin == Origin.PASSED_THEN_FLAGGED and pk in violating:
+            misses[vendor].add(pk)
+        elif origin == Origin.VENDOR and suggestion != Suggestion.PASS:
+            known = scores[vendor, category].get(pk)
+            scores[vendor, category][pk] = score if known is None else max(known, score or 0)
+
+    about = {"decision": decision, "decided_at": decision.decided_at}
+    watching = vendors_watching(case) | {vendor for vendor, _ in scores}
+    cases, bands = {}, []
+    for (vendor, category), by_finding in scores.items():
+        cases[vendor, category] = CaseTally(
+            vendor=vendor,
+            category=category,
+            decided=len(by_finding),
+            upheld=len(by_finding.keys() & violating),
+            compared=len(watching) > 1,
+            agreed=any((other, category) in scores for other in watching - {vendor}),
+            **about,
+        )
+        in_band = defaultdict(set)
+        for pk, score in by_finding.items():
+            if score is not None:
+                in_band[min(int(round(score * SCORE_BANDS, 6)), SCORE_BANDS - 1)].add(pk)
+        bands += [
+            ScoreTally(
+                vendor=vendor, category=category, band=band, decided=len(pks), upheld=len(pks & violating), **about
+            )
+            for band, pks in in_band.items()
+        ]
+    for vendor, missed in misses.items():
+        cases.setdefault(
+            (vendor, decision.category), CaseTally(vendor=vendor, category=decision.category, **about)
+        ).missed = len(missed)
+    CaseTally.objects.bulk_create(cases.values())
+    ScoreTally.objects.bulk_create(bands)
+
+
+def uncount_decision(decision: Decision) -> None:
+    CaseTally.objects.filter(decision=decision).delete()
+    ScoreTally.objects.filter(decision=decision).delete()
+
+
+def vendors_watching(case: Case) -> set[str]:
+    was_watching = Q(status=WatchStatus.RUNNING) | Q(status=WatchStatus.ENDED, ended_at__gte=case.waiting_since)
+    return set(Watch.objects.filter(was_watching, stream=case.stream_id).values_list("account__vendor", flat=True))

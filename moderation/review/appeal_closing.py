@@ -1,0 +1,13 @@
+from django.utils import timezone
+
+from moderation.models import Appeal, EventType, User
+from moderation.records import events
+
+
+def close_appeal(appeal: Appeal, status: str, user: User, note: str) -> None:
+    appeal.status, appeal.resolved_by, appeal.resolved_at, appeal.note = status, user, timezone.now(), note
+    appeal.save()
+    decision, stream = appeal.decision, appeal.decision.stream
+    data = {"id": appeal.pk, "decision": decision.pk, "status": status, "note": note, "resolved_by": str(user)}
+    data |= {"stream": stream.pk, "stream_name": stream.name, "user_id": stream.user_id}
+    events.announce(EventType.APPEAL_RESOLVED, [{"decision": decision, "stream_id": stream.pk, "payload": data}])

@@ -1,0 +1,7 @@
+from django.db.models import Q, QuerySet
+
+from moderation.models import Stream
+
+
+def search_streams(streams: QuerySet[Stream], name: str, text: str) -> QuerySet[Stream]:
+    return streams.filter(Q(name__icontains=text) | Q(title__icontains=text) | Q(user_id=text))

@@ -1,0 +1,25 @@
+"""Change a callback URL without losing what is on its way to the old one."""
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from moderation.conflicts import Conflict
+from moderation.watches.accounts import begin_overlap, replace_running_checks
+from vendors.models import Account, new_token
+
+
+@transaction.atomic
+def rotate_callback_token(account: Account) -> None:
+    account.refresh_from_db(from_queryset=Account.objects.select_for_update(no_key=True))
+    if account.old_token_hash and account.is_in_overlap:  # or a double click would cut the vendor off
+        raise Conflict(_("The previous URL is still in its overlap. End that first."))
+    begin_overlap(account)
+    account.old_token_hash, account.callback_token = account.callback_token_hash, new_token()
+    account.save()
+    if not account.polling_key:
+        replace_running_checks(account)
+
+
+def end_overlap(account: Account) -> None:
+    account.old_token_hash, account.old_credentials, account.overlap_until = "", None, None
+    account.save()

@@ -1,0 +1,33 @@
+"""The watches that someone must look at."""
+
+from datetime import timedelta
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.utils import timezone
+
+from moderation.models import Domain, DomainGoal, Watch, WatchStatus
+
+SLOW_START = timedelta(seconds=30)
+
+
+def _is_switched_off() -> Q:
+    """The account's push domains are all paused or disconnected, so its vendor sees nothing."""
+    domains = Domain.objects.filter(account=OuterRef("account"))
+    return Q(Exists(domains)) & ~Q(Exists(domains.filter(goal=DomainGoal.CONNECTED))) | Q(account__enabled=False)
+
+
+def troubled_watches() -> QuerySet[Watch]:
+    """Those that the platform wants, and that are not checking."""
+    is_slow = Q(error__isnull=False, attempts__gte=2) | Q(heard_at__lte=timezone.now() - SLOW_START)
+    is_failing = Q(status=WatchStatus.FAILED) | (Q(status=WatchStatus.STARTING) & is_slow)
+    return Watch.objects.filter(is_failing | _is_switched_off(), wanted=True)
+
+
+def unchecked_watches() -> QuerySet[Watch]:
+    """The troubled watches of streams that no other vendor is checking."""
+    checking = Watch.objects.filter(stream=OuterRef("stream"), status=WatchStatus.RUNNING).exclude(_is_switched_off())
+    return troubled_watches().exclude(Exists(checking))
+
+
+def unstopped_watches() -> QuerySet[Watch]:
+    return Watch.objects.filter(due_at__isnull=False, wanted=False, error__isnull=False)

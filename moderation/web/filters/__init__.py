@@ -1,0 +1,1 @@
+"""The filters of each list, for its page and its API alike."""

@@ -1,0 +1,39 @@
+from django import forms
+from django.db.models import QuerySet
+from django.utils.translation import gettext_lazy as _
+from django_filters import rest_framework as filters
+
+from moderation.enforcement.standing import active_bans, failing_actions
+from moderation.models import Action, ActionStatus, Ban
+from moderation.web.filters.base import IdFilter, PeriodFilterSet
+
+
+class ActionFilter(PeriodFilterSet):
+    status = filters.ChoiceFilter(choices=ActionStatus.choices)
+    stream = IdFilter()
+    decision = IdFilter()
+    webhook = IdFilter()
+
+
+class ActionPageFilter(filters.FilterSet):
+    status = filters.ChoiceFilter(label=_("Status"), choices=ActionStatus.choices, empty_label=_("Any"))
+    failing = filters.ChoiceFilter(
+        label=_("Needs attention"),
+        choices=[("true", _("Not getting through"))],
+        method="only_failing",
+        empty_label=_("Any"),
+    )
+    webhook = IdFilter(widget=forms.HiddenInput)
+
+    def only_failing(self, actions: QuerySet[Action], name: str, value: str) -> QuerySet[Action]:
+        return actions.filter(pk__in=failing_actions())
+
+
+class BanFilter(PeriodFilterSet):
+    time_field = "decision__decided_at"
+
+    stream = IdFilter()
+    active = filters.BooleanFilter(method="by_activity")
+
+    def by_activity(self, bans: QuerySet[Ban], name: str, is_active: bool) -> QuerySet[Ban]:
+        return active_bans(bans) if is_active else bans.exclude(pk__in=active_bans(bans))

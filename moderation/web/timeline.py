@@ -1,0 +1,83 @@
+"""The history of a stream or a case, gathered from the records that make it up."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from django.db.models import Q, QuerySet
+from django.utils.translation import gettext as _
+
+from moderation.access import visibility
+from moderation.models import ActionKind, Case, Decision, HistoryEntry, Stream, User, Verdict, Watch
+from moderation.web.wording import describe_action
+
+LENGTH = 100
+WITH_LOGS = ("actions__account", "actions__webhook", "actions__log")
+
+
+@dataclass(frozen=True)
+class Moment:
+    at: datetime
+    summary: str
+    user: User | None = None
+    note: str = ""
+    case_id: int | None = None
+    decision: Decision | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+def of_stream(stream: Stream, user: User) -> list[Moment]:
+    decisions, entries = (
+        visibility.decisions(user).filter(stream=stream),
+        visibility.history(user).filter(stream=stream),
+    )
+    return _latest(*_watches(stream.watches.all()), *_decisions(decisions), *_entries(entries))
+
+
+def of_case(case: Case, user: User, length: int | None = LENGTH) -> list[Moment]:
+    decisions = visibility.decisions(user).filter(Q(case=case) | Q(undo__reopened=case), stream=case.stream_id)
+    opened = Moment(case.created_at, _("The case was opened."), case_id=case.pk)
+    return _latest(opened, *_decisions(decisions, length), *_entries(case.history.all(), length), length=length)
+
+
+def describe(decision: Decision) -> str:
+    if decision.verdict == Verdict.ALLOW:
+        return _("Allowed")
+    verdict = _("Violation: %(category)s") % {"category": decision.get_category_display()}
+    return (
+        verdict
+        if decision.action == ActionKind.NONE
+        else f"{verdict} · {describe_action(decision.action, decision.ban_seconds)}"
+    )
+
+
+def _latest(*moments: Moment, length: int | None = LENGTH) -> list[Moment]:
+    return sorted(moments, key=lambda moment: moment.at, reverse=True)[:length]
+
+
+def _watches(watches: QuerySet[Watch]) -> Iterator[Moment]:
+    for watch in watches.select_related("account").order_by("-pk")[:LENGTH]:
+        names = {"account": watch.account.name}
+        if watch.ended_at:
+            summary = _("%(account)s failed to watch.") if watch.error else _("%(account)s stopped watching.")
+            yield Moment(watch.ended_at, summary % names, note=str(watch.error or ""))
+        summary = _("%(account)s was asked to watch.") if watch.is_driven else _("%(account)s began watching.")
+        yield Moment(watch.started_at, summary % names)
+
+
+def _decisions(decisions: QuerySet[Decision], length: int | None = LENGTH) -> Iterator[Moment]:
+    for decision in (
+        decisions.select_related("decided_by", "undo__undone_by").prefetch_related(*WITH_LOGS).order_by("-pk")[:length]
+    ):
+        summary = describe(decision)
+        yield Moment(decision.decided_at, summary, decision.decided_by, decision.note, decision.case_id, decision)
+        if decision.undone_at:
+            undo = decision.undo
+            summary = _("Undid the decision “%(decision)s”.") % {"decision": summary}
+            yield Moment(undo.undone_at, summary, undo.undone_by, undo.note, undo.reopened_id)
+
+
+def _entries(entries: QuerySet[HistoryEntry], length: int | None = LENGTH) -> Iterator[Moment]:
+    for entry in entries.select_related("user").order_by("-pk")[:length]:
+        yield Moment(entry.at, str(entry.summary), entry.user, entry.note, entry.case_id, details=entry.details)

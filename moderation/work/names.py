@@ -1,0 +1,4 @@
+"""The names of tasks that a lower layer nudges, and so cannot import."""
+
+RELEASE_HOLDS = "rules.release_holds"
+SEND_ACTIONS = "enforcement.send_actions"
