@@ -4,6 +4,7 @@ import io
 import random
 from dataclasses import dataclass
 from enum import StrEnum, auto
+from functools import lru_cache
 
 import segno
 from PIL import Image, ImageDraw, ImageFont
@@ -47,16 +48,21 @@ class Frame:
     moment: int  # moves the presenter a little
 
     def jpeg(self) -> bytes:
-        # Drawn at double size, because Pillow does not smooth edges.
-        image = Image.new("RGB", (WIDTH * 2, HEIGHT * 2))
-        pen = _Pen(image)
-        if self.scene != Scene.BLACK:
-            _studio(pen, random.Random(self.look), sway=self.moment % 5 - 2)
-            _subject(pen, self.scene)
-        pen.text((WIDTH - 16, 26), "SIMULATED", 15, "#ffffff", "rm")
-        output = io.BytesIO()
-        image.reduce(2).save(output, "JPEG", quality=85)
-        return output.getvalue()
+        return _draw(self.scene, self.look, sway=self.moment % 5 - 2)
+
+
+@lru_cache(maxsize=256)  # a stream repeats a few pictures
+def _draw(scene: Scene, look: int, sway: int) -> bytes:
+    # Drawn at double size, because Pillow does not smooth edges.
+    image = Image.new("RGB", (WIDTH * 2, HEIGHT * 2))
+    pen = _Pen(image)
+    if scene != Scene.BLACK:
+        _studio(pen, random.Random(look), sway)
+        _subject(pen, scene)
+    pen.text((WIDTH - 16, 26), "SIMULATED", 15, "#ffffff", "rm")
+    output = io.BytesIO()
+    image.reduce(2).save(output, "JPEG", quality=85)
+    return output.getvalue()
 
 
 class _Pen:
