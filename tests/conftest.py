@@ -1,12 +1,20 @@
+import gc
+import uuid
+from importlib import import_module
+
 import pytest
+import redis
 from django.conf import settings as django_settings
 from django.core.cache import cache
+from django.db import connection
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
+from config.celery import app
 from config.serve import children
 from config.serve.supervisor import stop
 from moderation.models import Queue
+from tests.support.databases import copy_migrated_sqlite, delete_keys
 from tests.support.people import Person
 from tests.support.receivers import Receiver
 from tests.support.senders import Shumei, Tencent, Yidun
@@ -14,7 +22,7 @@ from tests.support.waiting import eventually
 from vendors.simulation.media import MediaHost
 
 pytest.register_assert_rewrite("tests.support.traffic")
-pytest_plugins = ["tests.support.browser", "tests.support.nodes", "tests.support.remotes", "tests.support.servers"]
+pytest_plugins = [f"tests.support.{name}" for name in ("browser", "nodes", "remotes", "selection", "servers")]
 
 hypothesis_settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -22,11 +30,29 @@ hypothesis_settings.register_profile(
 hypothesis_settings.load_profile("seeded")
 
 
+def pytest_collection_finish():
+    """What has been imported lives to the end, so the collector need not go through it again and again."""
+    import_module(django_settings.ROOT_URLCONF)
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+@pytest.fixture(scope="session")
+def django_db_keepdb(django_db_modify_db_settings):
+    """On SQLite, Django finds a migrated database in place. It goes with the scratch folder."""
+    if connection.vendor == "sqlite":
+        copy_migrated_sqlite(connection.settings_dict["TEST"]["NAME"])
+    return connection.vendor == "sqlite"
+
+
 @pytest.fixture(scope="session", autouse=True)
 def broker():
     """Nudges go to a real broker. No worker listens, so tests say when due work is done."""
     if django_settings.REDIS_URL:
+        prefix = app.conf.broker_transport_options["global_keyprefix"] = f"framewatch-tests-{uuid.uuid4().hex}:"
         yield
+        with redis.Redis.from_url(django_settings.REDIS_URL) as client:
+            delete_keys(client, prefix)
         return
     django_settings.BROKER_SOCKET.parent.mkdir(exist_ok=True)
     child = children.broker(django_settings.BROKER_SOCKET)

@@ -4,6 +4,7 @@ import atexit
 import os
 import shutil
 import tempfile
+import uuid
 
 _folder = tempfile.mkdtemp(prefix="framewatch-tests-")
 atexit.register(shutil.rmtree, _folder, ignore_errors=True)
@@ -16,5 +17,9 @@ from config.settings import *  # noqa: E402, F403
 from config.settings import DATABASES  # noqa: E402
 
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+WHITENOISE_AUTOREFRESH = True  # or each new test client lists every static file; real nodes still do
 if DATABASES["default"]["ENGINE"].endswith("sqlite"):
     DATABASES["default"]["TEST"] = {"NAME": f"{_folder}/test.sqlite3"}  # a file, so that threads get real connections
+    DATABASES["default"]["OPTIONS"]["init_command"] += "PRAGMA synchronous=OFF;"  # it need not survive a power cut
+else:
+    DATABASES["default"]["TEST"] = {"NAME": f"test_framewatch_{uuid.uuid4().hex}"}  # checkouts may share the server

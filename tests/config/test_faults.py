@@ -10,7 +10,7 @@ import pytest
 import requests
 
 from tests.support.hosts import raw_host
-from tests.support.nodes import is_gone
+from tests.support.nodes import EMBEDDED, is_gone
 from tests.support.remotes import SOURCE
 from tests.support.senders import CREDENTIALS, sighting
 from tests.support.traffic import Traffic
@@ -19,8 +19,6 @@ from vendors.shumei.simulator.api import SimulatedShumei
 from vendors.simulation.scenes import Scene
 from vendors.tencent.simulator.messages import labels
 from vendors.yidun.simulator.api import SimulatedYidun
-
-pytestmark = pytest.mark.once
 
 
 def readiness(node):
@@ -78,10 +76,11 @@ def test_postgresql_restarted(postgres, new_node, media):
     assert "Starting it again" not in node.log
 
 
+@pytest.mark.once
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux can limit a process that is running already.")
 def test_the_disk_full(new_node, media):
     """With a file size limit of nothing, the kernel refuses every write. Unlike a small disk, it needs no root."""
-    node = new_node().start()
+    node = new_node(**EMBEDDED).start()
 
     def limit(size):
         for process in node.family():
@@ -123,6 +122,7 @@ def test_hosts_that_hang_or_drip_delay_nothing_else(new_node, media):
         node.kill()  # a clean stop would wait for those calls
 
 
+@pytest.mark.once
 def test_two_nodes_and_one_killed_midway(postgres, redis_server, new_node, media):
     doomed, survivor = (new_node(DATABASE_URL=postgres.url, REDIS_URL=redis_server.url).start() for _ in range(2))
     with SimulatedYidun(CREDENTIALS["yidun"]) as yidun, Traffic(media, doomed, survivor) as traffic:
@@ -139,6 +139,7 @@ def test_two_nodes_and_one_killed_midway(postgres, redis_server, new_node, media
         traffic.count()
 
 
+@pytest.mark.once
 def test_web_workers_and_scheduler_apart_with_evidence_in_s3(postgres, redis_server, bucket, new_node, media):
     shared = {"DATABASE_URL": postgres.url, "REDIS_URL": redis_server.url} | bucket
     web = new_node(**shared).start("--only", "web")

@@ -14,7 +14,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from config.checks import unsafe_settings
 from config.logs import JSONFormatter, SafeFormatter
 from config.operations import diagnosis
-from tests.support.nodes import Node
+from tests.support.nodes import EMBEDDED, Node
 from tests.support.senders import sighting
 from tests.support.signing_in import attempt, code, is_in, set_up_codes
 from tests.support.traffic import Traffic
@@ -25,7 +25,7 @@ from vendors.tencent.simulator.messages import labels
 
 @pytest.mark.once
 def test_a_backup_under_traffic_restores_whole_and_its_key_can_be_changed(new_node, media, tmp_path):
-    node, file = new_node().start(), str(tmp_path / "backup.tar")
+    node, file = new_node(**EMBEDDED).start(), str(tmp_path / "backup.tar")
     with Traffic(media, node) as traffic:
         acknowledged, decided = set(traffic.acknowledged), set(traffic.decided)
         stored = eventually(lambda: [row for row in node.rows("findings/") if row["evidence_url"]])
@@ -89,6 +89,7 @@ def test_doctor_passes_a_sound_account_and_notices_a_slow_clock(remote, yidun, s
     assert ("before they were captured" in fault, "timedatectl" in remedy) == (True, True)
 
 
+@pytest.mark.slow
 def test_check_deploy_is_clean_behind_https(tmp_path):
     node = Node(tmp_path, FRAMEWATCH_PUBLIC_URL="https://fw.example", DJANGO_ALLOW_ASYNC_UNSAFE="")
     result = node.run("check", "--deploy", "--fail-level=WARNING")

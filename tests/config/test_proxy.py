@@ -4,7 +4,6 @@ import re
 import subprocess
 from urllib.parse import urlsplit
 
-import pytest
 import requests
 
 from tests.support.hosts import free_port
@@ -28,7 +27,6 @@ def nginx(folder, port, node):
     return Server(port, [find_tool("nginx", "/usr/sbin"), "-e", "stderr", "-p", folder, "-c", "nginx.conf"])
 
 
-@pytest.mark.once
 def test_callbacks_and_sign_in_behind_nginx(new_node, media, sign_in, tmp_path):
     url, trust = f"https://127.0.0.1:{(port := free_port())}", str(tmp_path / "framewatch.crt")
     node = new_node(FRAMEWATCH_PUBLIC_URL=url).start()

@@ -83,6 +83,7 @@ def test_the_table_names_every_route_and_no_other():
     assert {name for name, _ in routes(get_resolver().url_patterns) if not name.startswith("admin:")} == set(ACCESS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("role", ["nobody", *Role.values])
 def test_every_route(database, role):
     client, wrong = Client() if role == "nobody" else Person(role, role).pages, []

@@ -1,7 +1,5 @@
 """A stream's whole life, on real Celery workers and a real broker."""
 
-import pytest
-
 from tests.support.receivers import Receiver
 from tests.support.remotes import SOURCE
 from tests.support.senders import CREDENTIALS, sighting
@@ -37,7 +35,6 @@ def test_register_poll_and_stop(new_node, media):
     assert "Traceback" not in node.log
 
 
-@pytest.mark.once
 def test_a_ban_arrives_though_the_receiver_was_down_and_everything_was_killed(new_node, media):
     node = new_node().start()
     with SimulatedTencent(CREDENTIALS["tencent"]) as cloud, Receiver() as receiver:

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 
 import pytest
@@ -8,6 +9,16 @@ from tests.support.people import PASSWORD
 
 CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome")
 STAY_ON_LOOPBACK = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
+FLAGS = [STAY_ON_LOOPBACK, "--disable-quic"]
+# Chromium would load its address bar's pop-ups for each new window, which triples the cost of one.
+UNUSED_FEATURES = "WebUIOmniboxPopup,WebUIOmniboxAimPopup"
+
+
+def disabled_features(chromium, path):
+    """Only the last such flag counts, so ours must repeat the one that Playwright passes."""
+    with chromium.launch(executable_path=path, args=FLAGS) as probe:
+        command = probe.new_browser_cdp_session().send("SystemInfo.getInfo")["commandLine"]
+    return ",".join([*re.findall(r"--disable-features=(\S+)", command), UNUSED_FEATURES])
 
 
 @pytest.fixture(scope="session")
@@ -16,7 +27,8 @@ def browser():
     if not path:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("No Chromium: install it, or set CHROMIUM to its path.")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=[STAY_ON_LOOPBACK, "--disable-quic"])
+        features = disabled_features(playwright.chromium, path)
+        yield playwright.chromium.launch(executable_path=path, args=[*FLAGS, f"--disable-features={features}"])
 
 
 @pytest.fixture

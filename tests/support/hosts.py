@@ -1,10 +1,13 @@
 """Loopback servers that misbehave on purpose."""
 
+import random
 import socket
 import threading
 from contextlib import contextmanager, suppress
 
 from vendors.simulation.server import Answer, LoopbackServer
+
+_reservations = []
 
 
 class ScriptedHost(LoopbackServer):
@@ -52,8 +55,21 @@ def redirect_to(url):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """A port that stays free until it is used, whatever tests run alongside.
+
+    It is below those that the kernel hands out, and a UDP socket of the same number keeps other workers off it.
+    """
+    for port in random.SystemRandom().sample(range(20_000, 32_000), 100):
+        reservation = socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            reservation.bind(("127.0.0.1", port))
+            socket.create_server(("127.0.0.1", port)).close()
+        except OSError:
+            reservation.close()
+        else:
+            _reservations.append(reservation)
+            return port
+    raise OSError("No port is free.")
 
 
 def is_listening(port):

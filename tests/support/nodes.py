@@ -5,21 +5,22 @@ import re
 import subprocess
 import sys
 import uuid
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, suppress
+from functools import cache
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import psutil
-import psycopg
 import pytest
 import requests
 
+from tests.support.databases import ROOT, SQLITE_NAME, copy_migrated_sqlite, scratch_broker, scratch_database
 from tests.support.hosts import free_port
 from tests.support.senders import CREDENTIALS, NOWHERE, signed
 from tests.support.waiting import eventually
 
-ROOT = Path(__file__).resolve().parents[2]
 MANAGE = (sys.executable, str(ROOT / "manage.py"))
+EMBEDDED = {"DATABASE_URL": "", "REDIS_URL": ""}
 
 
 class Node:
@@ -36,12 +37,23 @@ class Node:
         return subprocess.run([*self.command, *arguments], capture_output=True, text=True, check=False, **options)
 
     def start(self, *flags):
+        self.spare_migrating()
         with self.log_path.open("w") as log:
             command = [*self.command, "serve", "--port", str(self.port), *flags]
-            self.process = subprocess.Popen(command, cwd=self.folder, env=self.environment, stdout=log, stderr=log)
+            # Linux shares the processor out by session, so other tests cannot starve the low-priority evidence worker.
+            self.process = subprocess.Popen(
+                command, cwd=self.folder, env=self.environment, stdout=log, stderr=log, start_new_session=True
+            )
         eventually(lambda: "is running" in self.log or self.process.poll() is not None, 60)
         assert self.process.poll() is None, self.log
         return self
+
+    def spare_migrating(self):
+        """The tests of the demo, of `doctor` and of upgrades are those in which `serve` migrates SQLite itself."""
+        folder = self.environment["FRAMEWATCH_DATA_DIR"]
+        if folder and not self.environment.get("DATABASE_URL") and not Path(folder, SQLITE_NAME).exists():
+            Path(folder).mkdir(mode=0o700, exist_ok=True)
+            copy_migrated_sqlite(Path(folder, SQLITE_NAME))
 
     def stop(self):
         if self.process:
@@ -104,42 +116,29 @@ def is_gone(process):
         return True
 
 
-@contextmanager
-def scratch_database():
-    """The environment for an empty database of the kind that this run of the tests uses."""
-    server = os.environ.get("DATABASE_URL", "")
-    if not server.startswith("postgres"):
-        yield {"DATABASE_URL": ""}
-        return
-    name = f"framewatch_{uuid.uuid4().hex}"
-    with psycopg.connect(server, autocommit=True) as connection:
-        connection.execute(f"CREATE DATABASE {name}")
-        try:
-            yield {"DATABASE_URL": urlsplit(server)._replace(path=f"/{name}").geturl()}
-        finally:
-            connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
-
-
 @pytest.fixture
-def new_node(tmp_path):
-    """Makes nodes that share one data folder and database, and stops them afterwards."""
-    nodes = []
-    with scratch_database() as database:
+def new_node(tmp_path, request):
+    """Makes nodes that share one data folder, database and broker, and stops them afterwards."""
+    with ExitStack() as cleanup:
+        scratch = {"DATABASE_URL": scratch_database, "REDIS_URL": scratch_broker}
+        server = cache(lambda name: cleanup.enter_context(scratch[name]()))
 
         def make(**environment):
-            nodes.append(Node(tmp_path, **database | environment))
-            return nodes[-1]
+            from_run = sorted(scratch.keys() - environment.keys())
+            if from_run and request.node.get_closest_marker("once"):
+                pytest.fail(f"The test is marked `once`, but its node takes {' and '.join(from_run)} from the run.")
+            node = Node(tmp_path, **{name: server(name) for name in from_run} | environment)
+            cleanup.callback(node.stop)
+            return node
 
         yield make
-        for node in nodes:
-            node.stop()
 
 
 @pytest.fixture(scope="module")
 def node(tmp_path_factory):
     """A running node, for the tests of one module that leave it running."""
-    with scratch_database() as database:
-        running = Node(tmp_path_factory.mktemp("node"), **database)
+    with scratch_database() as database, scratch_broker() as broker:
+        running = Node(tmp_path_factory.mktemp("node"), DATABASE_URL=database, REDIS_URL=broker)
         try:
             yield running.start()
         finally:

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 import pytest
 import requests
 
+from tests.support.nodes import EMBEDDED
 from tests.support.senders import sighting
 from tests.support.waiting import eventually
 from vendors.tencent.simulator.messages import labels
@@ -36,7 +37,7 @@ def test_an_earlier_data_folder_opens_whole(archive, new_node, media, tmp_path):
     before = json.loads((tmp_path / "answers.json").read_text())
     kinds = ("PASSES", "DELIVERIES", "FLAGGED", "EVIDENCE", "DECISIONS")
     keep_all = {f"FRAMEWATCH_KEEP_{kind}_DAYS": "36500" for kind in kinds}
-    node = new_node(DATABASE_URL="", FRAMEWATCH_PUBLIC_URL="http://127.0.0.1:8000", **keep_all).start()
+    node = new_node(**EMBEDDED, FRAMEWATCH_PUBLIC_URL="http://127.0.0.1:8000", **keep_all).start()
     node.token = before["token"]
     for path, rows in before["lists"].items():
         assert as_before(lasting(node.rows(f"{path}/")), lasting(rows)) == lasting(rows)

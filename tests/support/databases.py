@@ -1,0 +1,94 @@
+"""Databases and brokers that no other test, worker or checkout shares."""
+
+import fcntl
+import hashlib
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+import tempfile
+import uuid
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import psycopg
+import redis
+
+from tests.support.waiting import eventually
+
+ROOT = Path(__file__).resolve().parents[2]
+SQLITE_NAME = "framewatch.sqlite3"
+# All that shapes a freshly migrated database.
+SCHEMA_SOURCES = ("*/migrations/*.py", "*/models/*.py", "vendors/*.py", "config/settings.py", "bin/constraints.txt")
+HOLDER = "framewatch:test-holder"
+
+
+def copy_migrated_sqlite(target):
+    """Migrating takes seconds, so its result is kept until one of its sources changes."""
+    sources = sorted(path for pattern in SCHEMA_SOURCES for path in ROOT.glob(pattern))
+    digest = hashlib.sha256(b"".join(path.name.encode() + path.read_bytes() for path in sources)).hexdigest()
+    kept = ROOT / ".pytest_cache" / "migrated" / f"{digest[:16]}.sqlite3"
+    kept.parent.mkdir(parents=True, exist_ok=True)
+    with (kept.parent / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not kept.exists():
+            with tempfile.TemporaryDirectory(dir=kept.parent) as folder:
+                environment = os.environ | {"FRAMEWATCH_DATA_DIR": folder, "DATABASE_URL": ""}
+                subprocess.run([sys.executable, ROOT / "manage.py", "migrate", "-v0"], env=environment, check=True)
+                with closing(sqlite3.connect(Path(folder, SQLITE_NAME))) as connection:
+                    connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+                Path(folder, SQLITE_NAME).replace(kept)
+    shutil.copyfile(kept, target)
+
+
+@contextmanager
+def scratch_database():
+    """The DATABASE_URL of an empty database of the kind that this run of the tests uses."""
+    server = os.environ.get("DATABASE_URL", "")
+    if not server.startswith("postgres"):
+        yield ""
+        return
+    name = f"framewatch_{uuid.uuid4().hex}"
+    with psycopg.connect(server, autocommit=True) as connection:
+        connection.execute(f"CREATE DATABASE {name}")
+        try:
+            yield urlsplit(server)._replace(path=f"/{name}").geturl()
+        finally:
+            connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@contextmanager
+def scratch_broker():
+    """The REDIS_URL of a numbered database on this run's Redis, held so that no other node takes its messages."""
+    if not (server := os.environ.get("REDIS_URL")):
+        yield ""
+        return
+    urls = [urlsplit(server)._replace(path=f"/{number}").geturl() for number in range(1, 16)]
+    url, client = eventually(lambda: next(filter(None, map(_hold, urls)), None), 120)
+    with client:
+        try:
+            yield url
+        finally:
+            delete_keys(client, "framewatch:")
+
+
+def _hold(url):
+    """Takes a database that is empty, or whose holder has died. One with anyone else's keys is left alone."""
+    client = redis.Redis.from_url(url, single_connection_client=True, decode_responses=True)
+    with suppress(redis.WatchError), client.pipeline() as claim:
+        claim.watch(HOLDER)
+        holder = claim.get(HOLDER)
+        if not (client.client_list(client_id=[holder]) if holder else client.dbsize()):
+            claim.multi()
+            claim.set(HOLDER, client.client_id()).execute()
+            delete_keys(client, "framewatch:", but=HOLDER)
+            return url, client
+    client.close()
+    return None
+
+
+def delete_keys(client, prefix, but=None):
+    if keys := [key for key in client.scan_iter(f"{prefix}*") if key != but]:
+        client.delete(*keys)

@@ -1,0 +1,45 @@
+"""Which tests run, in what order, and on how many workers."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+SLOW_FIXTURES = {"browser", "live_server", "new_node", "node", "transactional_db"}
+SLOW_NAMES = {
+    "test_damaged_payloads.py",
+    "test_a_refresh_takes_as_many_queries_for_5000_streams_as_for_two",
+    "test_many_frames_of_one_case_are_no_large_sample",
+    "test_memory_does_not_grow_with_the_rows",
+}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out the slow tests")
+
+
+def pytest_xdist_auto_num_workers(config):
+    """None for a single file, which is done before workers would pay off, or for -s, which they do not support."""
+    files = {Path(argument.partition("::")[0]) for argument in config.args}
+    if config.getoption("capture") == "no" or (len(files) == 1 and files.pop().is_file()):
+        return 0
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores if config.getoption("quick") else cores + 1  # the slow tests wait for leases to run out
+
+
+def pytest_itemcollected(item):
+    commits = any(mark.kwargs.get("transaction") for mark in item.iter_markers("django_db"))
+    if commits or SLOW_FIXTURES & set(item.fixturenames) or SLOW_NAMES & {item.path.name, item.originalname}:
+        item.add_marker("slow")
+    if item.get_closest_marker("once") and (
+        item.get_closest_marker("django_db") or {"db", "live_server", "transactional_db"} & set(item.fixturenames)
+    ):
+        raise pytest.UsageError(f"{item.nodeid} is marked `once`, but uses the database of the run.")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("quick"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+    # The longest go first, so that no worker is left alone with one. The rest keep pytest-django's order.
+    items.sort(key=lambda item: "new_node" not in item.fixturenames)
