@@ -7,7 +7,7 @@ import pytest
 from django.utils import timezone
 
 from moderation.enforcement.sending import send_due
-from moderation.intake.batches import replay
+from moderation.intake.batches import process_due, replay
 from moderation.models import Case, Delivery, Rule
 from moderation.reports.statistics import wilson
 from tests.support.remotes import register
@@ -101,6 +101,8 @@ def test_the_threshold_explorer_and_the_rule_made_from_it(history, lead):
 
 def test_findings_over_time_are_counted_once_even_if_replayed(history, lead):
     replay(Delivery.objects.all())
+    process_due()
+    assert set(Delivery.objects.values_list("status", flat=True)) == {"processed"}
     totals = {}
     for row in lead.rows("reports/findings/"):
         totals[row["vendor"], row["category"]] = totals.get((row["vendor"], row["category"]), 0) + row["count"]
