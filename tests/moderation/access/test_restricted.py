@@ -1,3 +1,5 @@
+import time
+
 import pytest
 
 from moderation.evidence.dispatching import copy_due
@@ -61,7 +63,7 @@ def test_non_members_get_neither_the_finding_nor_its_evidence(tencent, member, r
         *(f"/findings/{finding.pk}/", f"/findings/{finding.pk}/panel/", f"/cases/{case}/", f"/review/tiles/{case}/1/"),
     ):
         assert outsider.pages.get(url).status_code in (403, 404), url
-    for url in ("/cases/", "/streams/", f"/streams/{finding.stream_id}/", "/review/upcoming/"):
+    for url in ("/cases/", "/decisions/", "/streams/", f"/streams/{finding.stream_id}/", "/review/upcoming/"):
         page = outsider.pages.get(url).text
         assert not any(trace in page for trace in (SECRET, "/evidence/", f"/cases/{case}/")), url
     assert outsider.post("cases/claim/").status_code in (204, 403)
@@ -111,7 +113,18 @@ def test_a_lead_outside_the_queue_can_neither_see_nor_lift_its_bans(tencent, mem
     member.decide_next("violation", action="ban")
     (ban,), (action,) = admin.rows("bans/"), admin.rows("actions/")
     assert lead.rows("bans/") == lead.rows("actions/") == []
+    for url in ("/bans/", "/actions/"):
+        assert [">room<" in person.read(url) for person in (admin, lead)] == [True, False], url
     for path in (f"bans/{ban['id']}/lift/", f"actions/{action['id']}/cancel/"):
         assert lead.post(path).status_code == 404
     for path in (f"/bans/{ban['id']}/lift/", f"/actions/{action['id']}/"):
         assert lead.pages.post(path).status_code == 404
+
+
+def test_a_restricted_straggler_does_not_join_an_ordinary_case_that_was_cut(tencent, ana):
+    cut, captured = flag(tencent, hit("Porn")), int(time.time()) - 1
+    ana.decide_next("violation", action="cut")
+    ordinary = flag(tencent, hit("Porn"), screenshotTime=captured)
+    restricted = flag(tencent, hit("Porn"), hit("Teenager"), screenshotTime=captured)
+    assert (ordinary.case, restricted.category) == (cut.case, cut.category)
+    assert (restricted.case.queue.name, restricted.case.status) == ("restricted", "open")

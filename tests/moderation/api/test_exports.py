@@ -97,7 +97,9 @@ def test_restricted_findings_stay_out_of_searches_and_exports(tencent, lead, adm
     hit = {"Suggestion": "Block", "Label": "Porn", "SubLabel": "NakedChild"}
     finding = tencent.flag(changes={"labelResults": [hit]})
     admin.decide_next("violation")
-    assert lead.rows("findings/", q="room") == []
+    for person, found in ((admin, 1), (lead, 0)):
+        assert len(person.rows("findings/", q="room")) == found
+        assert len(person.pages.get("/findings/", {"q": "room"}).context["page"].rows) == found
     assert download(lead, "findings.jsonl") == download(lead, "decisions.jsonl") == b""
     assert lead.api.get(f"/api/v1/exports/cases/{finding.case_id}.zip").status_code == 404
 

@@ -231,3 +231,16 @@ def test_a_cut_for_an_earlier_broadcast_spares_the_next_though_one_case_has_both
     assert ana.decide_next("violation", action="cut")["category"] == first.category
     send_due()
     assert (cloud.received("DropLiveStream"), list(cloud.online)) == ([], ["room"])
+
+
+@pytest.mark.parametrize("is_taken", [False, True])
+def test_a_late_ban_spares_another_stream_that_has_taken_the_name(cloud, ana, platform, is_taken):
+    first = register(platform, cloud, name="first", wish={"remote_name": "room"}).json()
+    assert ana.decide_next("violation", action="ban")["stream"] == first["id"]
+    platform.post(f"streams/{first['id']}/stop/")
+    if is_taken:
+        assert register(platform, cloud, name="second", wish={"remote_name": "room"}).status_code == 201
+    send_due()
+    assert (cloud.is_forbidden("room"), Action.objects.get().status) == (
+        (False, "cancelled") if is_taken else (True, "done")
+    )

@@ -12,7 +12,7 @@ from moderation.enforcement import sending, upkeep
 from moderation.enforcement.messages import decision_data
 from moderation.enforcement.sending import send_due
 from moderation.models import Action, Case, Decision, Webhook
-from tests.support.hosts import free_port, is_listening, raw_host
+from tests.support.hosts import ScriptedHost, free_port, is_listening, raw_host
 from tests.support.nodes import ROOT
 from tests.support.receivers import Receiver, send_through_retries
 from tests.support.remotes import register, work
@@ -161,12 +161,22 @@ def test_a_test_message_and_a_rotation_with_overlap(admin, receiver):
     new = admin.post(f"{path}/rotate/").json()["secret"]
     for receiver.secret in (old, new):
         assert admin.post(f"{path}/test/").json()["status"] == "done"
-    Webhook.objects.update(old_secret_until=timezone.now(), url=NOWHERE)
+    Webhook.objects.update(url=NOWHERE)
     assert (
         "could not be reached"
         in admin.pages.post(f"/admin/moderation/webhook/{receiver.webhook['id']}/test/", follow=True).text
     )
     assert admin.read("/actions/", webhook=receiver.webhook["id"]).count("Test →") == 3
+
+
+def test_the_old_secret_signs_nothing_once_the_overlap_has_ended(admin):
+    with ScriptedHost() as host:
+        path = f"webhooks/{admin.create('webhooks/', url=host.url)['id']}"
+        admin.post(f"{path}/rotate/")
+        admin.post(f"{path}/test/")
+        Webhook.objects.update(old_secret_until=timezone.now())
+        admin.post(f"{path}/test/")
+    assert [len(request.headers["webhook-signature"].split()) for request in host.requests] == [2, 1]
 
 
 def test_the_admin_shows_a_new_secret_once(admin):

@@ -107,6 +107,8 @@ def test_a_pull_failure_fails_the_watch_in_words(shumei, ana):
 def test_a_verdict_by_yiduns_reviewer_is_one_entry_in_the_history(yidun, ana):
     review = yidun_messages.review("task", "room", 2, "衣着暴露")
     yidun.send(review, review)
+    yidun.send(review)
+    assert set(Delivery.objects.values_list("status", flat=True)) == {"processed"}
     page = ana.read(Stream.objects.get().get_absolute_url())
     assert page.count("reviewer gave a warning") == 1
     assert "衣着暴露" in page

@@ -36,7 +36,8 @@ def test_each_kind_goes_at_its_age_and_the_totals_stay(tencent, lead, purge_afte
     tencent.flag(scene=Scene.PRESENTER), tencent.flag(), tencent.end()
     copy_due()
     lead.decide_next("violation")
-    file, reports = Evidence.objects.get().file.name, [lead.get(f"reports/{name}/") for name in REPORTS]
+    files = Evidence.objects.values_list("file", "thumbnail").get()
+    reports = [lead.get(f"reports/{name}/") for name in REPORTS]
     for days, left in (
         (2.9, [3, 2, 1, 1, 1, 1]),
         (3.1, [0, 1, 1, 1, 1, 1]),
@@ -45,7 +46,7 @@ def test_each_kind_goes_at_its_age_and_the_totals_stay(tencent, lead, purge_afte
         (1095, [0, 0, 0, 1, 1, 1]),
     ):
         purge_after(days)
-        assert (counts(), default_storage.exists(file)) == (left, bool(left[2]))
+        assert (counts(), [default_storage.exists(file) for file in files]) == (left, [bool(left[2])] * 2)
         lead.pages.force_login(lead.user)
         assert "Violation" in lead.read(f"/cases/{Case.objects.get().pk}/")
     purge_after(1097), purge_after(1098)
@@ -53,9 +54,11 @@ def test_each_kind_goes_at_its_age_and_the_totals_stay(tencent, lead, purge_afte
     assert [lead.get(f"reports/{name}/") for name in REPORTS] == reports
 
 
-@pytest.mark.parametrize("reason", ["open case", "open appeal", "legal hold", "standing ban"])
-def test_what_is_never_purged(yidun, lead, platform, purge_after, settings, reason):
+@pytest.mark.parametrize("reason", ["open case", "open appeal", "legal hold", "standing ban", "unsent action"])
+def test_what_is_never_purged(yidun, lead, platform, purge_after, settings, request, reason):
     settings.KEEP_DAYS = dict.fromkeys(settings.KEEP_DAYS, 1) | {"audit": 1000}
+    if reason == "unsent action":
+        request.getfixturevalue("receiver")
     finding = yidun.flag()
     copy_due()
     if reason != "open case":

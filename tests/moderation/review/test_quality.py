@@ -69,3 +69,12 @@ def test_a_sampled_pass_that_violates_is_queued_and_counts_against_the_vendor(ch
     assert (rate["vendor"], rate["sampled"], rate["missed"]) == ("tencent", 2, 1)
     assert ana.decide_next("violation")["stream_name"] == "b"
     assert [row["misses"] for row in lead.rows("reports/vendors/")] == [1]
+
+
+def test_a_sample_from_a_stream_with_a_restricted_case_is_kept_from_non_members(checking_all, tencent, ana):
+    tencent.flag("a", changes={"labelResults": [{"Suggestion": "Block", "Label": "Porn", "SubLabel": "NakedChild"}]})
+    _, harmless = tencent.flag("a", Scene.PRESENTER), tencent.flag("b", Scene.PRESENTER)
+    copy_due()
+    assert (Check.objects.count(), take(ana).context["finding"]) == (2, harmless)
+    answer(ana, "allow")
+    assert take(ana) is None
