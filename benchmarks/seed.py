@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+import uuid
 from collections.abc import Callable
 from datetime import datetime, timedelta
 from typing import Any
@@ -88,9 +89,21 @@ def fill(open_cases: int, findings: int) -> None:
         title="模拟直播",
         status=lambda i: "live" if i < LIVE_STREAMS else "ended",
     )
+
+    def broadcast_of(stream: Callable[[int], int]) -> Callable[[int], str]:
+        return lambda i: uuid.UUID(int=stream(i)).hex
+
+    insert(
+        "Broadcast",
+        streams,
+        key=broadcast_of(lambda i: i + 1),
+        stream=lambda i: i + 1,
+        ended_at=lambda i: None if i < LIVE_STREAMS else connection.ops.adapt_datetimefield_value(now),
+    )
     insert(
         "Watch",
         streams,
+        broadcast_record=broadcast_of(lambda i: i + 1),
         stream=lambda i: i + 1,
         account=account.pk,
         status=lambda i: "running" if i < LIVE_STREAMS else "ended",
@@ -118,6 +131,7 @@ def fill(open_cases: int, findings: int) -> None:
         account=account.pk,
         stream=stream,
         watch=stream,
+        broadcast_record=broadcast_of(stream),
         key=lambda i: f"{i:032}",
         kind="screenshot",
         suggestion=if_flagged(lambda n: "review", lambda i: "pass"),
@@ -137,6 +151,7 @@ def fill(open_cases: int, findings: int) -> None:
         decided,
         case=lambda i: i + 1,
         stream=lambda i: stream_of(i + 1),
+        broadcast_record=broadcast_of(lambda i: stream_of(i + 1)),
         version=1,
         decided_by=user,
         verdict=lambda i: "violation" if i % 2 else "allow",

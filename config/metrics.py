@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 from rest_framework.request import Request
 
 from moderation.api.viewsets import FixedFormatView
+from moderation.cases.staffing import unattended_queues
 from moderation.enforcement.standing import failing_actions
 from moderation.models import (
     Ability,
@@ -25,7 +26,7 @@ from moderation.models import (
     StreamStatus,
 )
 from moderation.reports import present
-from moderation.watches.trouble import troubled_watches
+from moderation.watches.trouble import troubled_watches, unstopped_watches
 
 
 def _gauge(name: str, meaning: str, label: str, values: dict[str, float]) -> Metric:
@@ -50,8 +51,10 @@ class Figures(Collector):
             "deliveries": Delivery.objects.filter(status=DeliveryStatus.FAILED),
             "actions": failing_actions(),
             "watches": troubled_watches(),
+            "unstopped_watches": unstopped_watches(),
         }
-        yield _gauge("failing", "What needs a person", "kind", {kind: rows.count() for kind, rows in failures.items()})
+        counts = {kind: float(rows.count()) for kind, rows in failures.items()}
+        yield _gauge("failing", "What needs a person", "kind", counts | {"unattended_queues": len(unattended_queues())})
 
         names = dict(Queue.objects.values_list("pk", "name"))
         queues = {names[state.queue]: state for state in present.queue_states(hidden=[])}

@@ -197,6 +197,7 @@ SPECTACULAR_SETTINGS = {
     "ENUM_NAME_OVERRIDES": {
         "ActionKind": "moderation.models.ActionKind",
         "ActionStatus": "moderation.models.ActionStatus",
+        "AppliesTo": "moderation.models.AppliesTo",
         "AppealStatus": "moderation.models.AppealStatus",
         "FindingKind": "vendors.vocabulary.Kind",
         "CaseStatus": "moderation.models.CaseStatus",

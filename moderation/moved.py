@@ -26,6 +26,7 @@ MOVED = {
     "audit.views": "api.audit web.filters.audit pages.audit",
     "enforcement.admin": "admin.webhooks",
     "enforcement.api": "api.enforcement",
+    "enforcement.deeds": "enforcement.bans",
     "enforcement.events": "records.events",
     "enforcement.filters": "web.filters.enforcement enforcement.standing",
     "enforcement.pages": "pages.enforcement",
@@ -41,7 +42,9 @@ MOVED = {
     "intake.admin": "admin.deliveries",
     "intake.api": "api.deliveries",
     "intake.callbacks": "api.callbacks",
+    "intake.placement": "intake.tenures",
     "intake.urls": "api.callback_urls",
+    "models.streams": "models.watches",
     "quality.checking": "review.checking",
     "quality.pages": "pages.quality",
     "quality.sampling": "records.sampling",
@@ -64,6 +67,7 @@ MOVED = {
     "rules.api": "api.rules",
     "rules.explaining": "cases.explaining",
     "rules.pages": "pages.rules",
+    "rules.triage": "rules.precedents",
     "signin.adapters": "pages.signin.adapters",
     "signin.forms": "pages.signin.forms",
     "signin.gate": "pages.signin.gate",
@@ -123,11 +127,11 @@ class _Forwarder(Loader):
         elif len(self.homes) == 1:
             sys.modules[module.__name__] = import_module(self.homes[0])  # the same object, so patching it works
             return
-        else:
-            names = {name for home in self.homes for name in vars(import_module(home))}
-            vars(module)["__all__"] = sorted(name for name in names if not name.startswith("_"))
 
         def look_up(name: str) -> Any:
+            if name == "__all__":  # worked out only when asked for, as a home may import this module
+                spaces = [module, *map(import_module, self.homes)]
+                return sorted({known for space in spaces for known in vars(space) if not known.startswith("_")})
             for home in () if name.startswith("_") else self.homes:
                 if hasattr(found := import_module(home), name):
                     return getattr(found, name)

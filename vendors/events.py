@@ -62,6 +62,7 @@ class FindingEvent:
     context_urls: tuple[str, ...] = ()  # what came just before
     regions: tuple[Box, ...] = ()  # things located in the frame that belong to no label, such as faces
     remote_id: str = ""
+    member_id: str = ""  # who of a room's members is seen or heard, where the vendor says
 
 
 @dataclass(frozen=True)

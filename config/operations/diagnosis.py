@@ -16,6 +16,7 @@ from django.utils import timezone
 from config.checks import is_local, unsafe_settings
 from config.health import MAX_LAG_SECONDS, silent_queues
 from config.operations.keys import check_key
+from moderation.cases.staffing import unattended_queues
 from moderation.models import Finding, Origin
 from moderation.reports.present import intake_lag
 from vendors.control import CallFailed
@@ -122,6 +123,11 @@ def accounts() -> Faults:
             yield f"{account}: its vendor cannot reach {settings.PUBLIC_URL}.", "Set FRAMEWATCH_PUBLIC_URL."
 
 
+def queues() -> Faults:
+    for queue in unattended_queues():
+        yield f"Cases wait in “{queue}”, which only admins can review.", "Add members under Administration → Queues."
+
+
 Examinations = dict[str, Callable[[], Faults]]
 ALWAYS: Examinations = {"Broker": broker, "Storage": storage, "Public URL": public_url, "Settings": configuration}
-WITH_DATABASE: Examinations = {"Workers": workers, "Clock": clock, "Accounts": accounts}
+WITH_DATABASE: Examinations = {"Workers": workers, "Clock": clock, "Accounts": accounts, "Queues": queues}

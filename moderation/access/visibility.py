@@ -19,6 +19,7 @@ from moderation.models import (
     Role,
     User,
 )
+from moderation.models.queues import RESTRICTED_QUEUES
 
 
 def hidden_queues(user: User) -> list[int]:
@@ -51,13 +52,20 @@ def decisions(user: User) -> QuerySet[Decision]:
 def evidence(user: User) -> QuerySet[Evidence]:
     """A restricted frame may have other copies: as the frame before an ordinary one, or as a sample that passed."""
     hidden = hidden_queues(user)
-    same_frame = Evidence.objects.filter(
-        finding__case__queue__in=hidden,
-        finding__case__stream=OuterRef("finding__stream"),
-        position=0,
-        source_url=OuterRef("source_url"),
-    )
-    return Evidence.objects.exclude(finding__case__queue__in=hidden).exclude(Exists(same_frame))
+    return Evidence.objects.exclude(finding__case__queue__in=hidden).exclude(is_frame_in(hidden))
+
+
+def is_frame_in(queues: list[int] | QuerySet[Queue]) -> Exists:
+    """Whether a piece of evidence shows the frame of a finding in one of these queues."""
+    return Exists(frames_in(queues).filter(finding__stream=OuterRef("finding__stream"), frame=OuterRef("frame")))
+
+
+def frames_in(queues: list[int] | QuerySet[Queue]) -> QuerySet[Evidence]:
+    return Evidence.objects.filter(finding__case__queue__in=queues, position=0)
+
+
+def restricted_queues() -> list[int]:
+    return list(Queue.objects.filter(RESTRICTED_QUEUES).values_list("pk", flat=True))
 
 
 def history(user: User) -> QuerySet[HistoryEntry]:
@@ -78,7 +86,7 @@ def is_sensitive(user: User, stream: str) -> Exists:
 
 
 def is_sensitive_to_anyone(stream: str) -> Exists:
-    return _lately_open(_restricted_queues(Queue.objects.filter(members_only=True)), stream)
+    return _lately_open(restricted_queues(), stream)
 
 
 def _lately_open(queues: list[int], stream: str) -> Exists:

@@ -13,6 +13,7 @@ from django.views.decorators.http import require_POST
 
 from moderation.intake.batches import replay
 from moderation.models import Delivery
+from moderation.web.disclosure import show_delivery
 
 
 @admin.register(Delivery)
@@ -47,7 +48,7 @@ class DeliveryAdmin(admin.ModelAdmin):
 
     @admin.display(description=_("Message, without its secrets"))
     def message(self, delivery: Delivery) -> str:
-        return format_html('<pre class="message">{}</pre>', delivery.account.adapter.show(delivery.body))
+        return format_html('<pre class="message">{}</pre>', show_delivery(delivery))
 
     @admin.action(description=_("Replay the selected deliveries"))
     def replay_deliveries(self, request: HttpRequest, deliveries: QuerySet[Delivery]) -> None:

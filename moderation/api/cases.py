@@ -101,6 +101,13 @@ class CaseViewSet(ResultsViewSet):
         decision, is_new = decisions.decide(user_of(request), int(pk), lease, version, decisions.Ruling(**given))
         return Response(DecisionSerializer(decision).data, status.HTTP_201_CREATED if is_new else status.HTTP_200_OK)
 
+    @extend_schema(request=EscalationInput, responses={204: None, 409: ConflictSerializer})
+    @action(detail=True, methods=["post"])
+    def restrict(self, request: Request, pk: str) -> Response:
+        """Send the case, undecided, to the restricted queue."""
+        claims.restrict(user_of(request), int(pk), **read_input(EscalationInput, request))
+        return Response(status=status.HTTP_204_NO_CONTENT)
+
     def answer(self, case: Case) -> Response:
         return Response(CaseSerializer(case).data)
 

@@ -9,6 +9,7 @@ from rest_framework.response import Response
 from moderation.api.viewsets import ResultsViewSet
 from moderation.intake.batches import replay
 from moderation.models import Ability, Delivery, DeliveryStatus
+from moderation.web.disclosure import show_delivery
 from moderation.web.filters.base import IdFilter, PeriodFilterSet
 
 
@@ -27,7 +28,7 @@ class DeliveryDetailSerializer(DeliverySerializer):
         fields = [*DeliverySerializer.Meta.fields, "body"]
 
     def get_body(self, delivery: Delivery) -> str:
-        return delivery.account.adapter.show(delivery.body)
+        return show_delivery(delivery)
 
 
 class DeliveryFilter(PeriodFilterSet):

@@ -9,7 +9,7 @@ from moderation.access import visibility
 from moderation.api.serializers import ActionSerializer
 from moderation.api.viewsets import ID_PATTERN, ResultsViewSet
 from moderation.enforcement import planning, sending, webhooks
-from moderation.models import Ability, Action, Ban, EventType, User, Webhook
+from moderation.models import Ability, Action, AppliesTo, Ban, EventType, User, Webhook
 from moderation.web.filters.base import PeriodFilterSet
 from moderation.web.filters.enforcement import ActionFilter, BanFilter
 from moderation.web.guards import user_of
@@ -43,12 +43,13 @@ class ActionViewSet(ResultsViewSet):
 
 class BanSerializer(serializers.ModelSerializer):
     stream_name = serializers.CharField(source="stream.name")
-    user_id = serializers.CharField(source="stream.user_id")
+    user_id = serializers.CharField(source="decision.user_id")
+    applies_to = serializers.ChoiceField(AppliesTo.choices, source="decision.applies_to")
     active = serializers.BooleanField(source="is_active")
 
     class Meta:
         model = Ban
-        fields = ["id", "decision", "stream", "stream_name", "user_id", "until", "active", "lifted_at"]
+        fields = ["id", "decision", "stream", "stream_name", "user_id", "applies_to", "until", "active", "lifted_at"]
 
 
 class BanViewSet(ResultsViewSet):
@@ -60,7 +61,7 @@ class BanViewSet(ResultsViewSet):
     write_ability = Ability.LEAD
 
     def visible_to(self, user: User) -> QuerySet[Ban]:
-        return visibility.bans(user).select_related("stream")
+        return visibility.bans(user).select_related("stream", "decision")
 
     @extend_schema(request=None)
     @action(detail=True, methods=["post"])

@@ -1,3 +1,5 @@
+from typing import Any
+
 from django.conf import settings
 from django.db.models import QuerySet
 from drf_spectacular.utils import extend_schema, extend_schema_field
@@ -11,6 +13,7 @@ from moderation.api.viewsets import ResultsViewSet
 from moderation.cases.findings import in_full
 from moderation.evidence.copying import retry_copies
 from moderation.models import Ability, Evidence, EvidenceStatus, Finding, Label, User
+from moderation.web.disclosure import disclose
 from moderation.web.filters.findings import FindingFilter
 
 
@@ -48,9 +51,16 @@ class ContextSerializer(serializers.ModelSerializer):
         fields = ["status", "url", "error"]
 
 
+class FindingListSerializer(serializers.ListSerializer):
+    def to_representation(self, data: Any) -> list[Any]:
+        disclose(findings := list(data))
+        return super().to_representation(findings)
+
+
 class FindingSerializer(serializers.ModelSerializer):
     vendor = serializers.CharField(source="account.vendor")
     stream_name = serializers.CharField(source="stream.name")
+    is_guest = serializers.BooleanField(help_text="The vendor names someone other than the broadcast's own user.")
     evidence_status = serializers.ChoiceField(
         EvidenceStatus.choices, source="main_evidence.status", default=EvidenceStatus.NONE.value
     )
@@ -66,10 +76,16 @@ class FindingSerializer(serializers.ModelSerializer):
         model = Finding
         fields = [
             *("id", "account", "vendor", "stream", "stream_name", "case", "case_version", "joined"),
-            *("origin", "kind", "suggestion", "captured_at", "received_at", "text"),
+            *("user_id", "is_guest", "origin", "kind", "suggestion", "captured_at", "received_at", "text"),
             *("evidence_status", "evidence_url", "evidence_error", "thumbnail_url", "context_evidence"),
             *("labels", "regions", "details"),
         ]
+        list_serializer_class = FindingListSerializer
+
+    def to_representation(self, instance: Finding) -> dict[str, Any]:
+        if not isinstance(self.parent, FindingListSerializer):
+            disclose([instance])
+        return super().to_representation(instance)
 
 
 class FindingViewSet(ResultsViewSet):

@@ -2,7 +2,9 @@
 
 import re
 from pathlib import PurePath
+from typing import Any
 
+from django.db.models import QuerySet
 from django.db.models.fields.files import FieldFile
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404
@@ -10,7 +12,8 @@ from rest_framework.request import Request
 
 from moderation.access import visibility
 from moderation.api.viewsets import FixedFormatView
-from moderation.models import Ability, AuditEvent, EvidenceStatus
+from moderation.models import Ability, AuditEvent, EvidenceStatus, Queue
+from moderation.models.queues import RESTRICTED_QUEUES
 from moderation.records import audit
 from moderation.web.guards import user_of
 
@@ -22,13 +25,14 @@ class EvidenceView(FixedFormatView):
     schema = None
 
     def get(self, request: Request, pk: int, small: bool = False) -> HttpResponse:
-        evidence = get_object_or_404(
-            visibility.evidence(user_of(request)).select_related("finding__case__queue").defer("finding__details"),
-            pk=pk,
-            status=EvidenceStatus.STORED,
+        # Another copy of a restricted frame is as restricted as the first.
+        copies: QuerySet[Any] = (
+            visibility.evidence(user_of(request)).select_related("finding__case__queue").defer("finding__details")
         )
+        copies = copies.annotate(shows_restricted=visibility.is_frame_in(Queue.objects.filter(RESTRICTED_QUEUES)))
+        evidence = get_object_or_404(copies, pk=pk, status=EvidenceStatus.STORED)
         case = evidence.finding.case
-        is_restricted = bool(case and case.queue.is_restricted)
+        is_restricted = evidence.shows_restricted or bool(case and case.queue.is_restricted)
         if is_restricted:
             audit.record(AuditEvent.RESTRICTED_VIEW, f"evidence {pk}", case=evidence.finding.case_id, thumbnail=small)
         file = evidence.thumbnail if small else evidence.file

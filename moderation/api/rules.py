@@ -39,6 +39,10 @@ class RuleSerializer(serializers.ModelSerializer):
     def create(self, validated_data: dict[str, Any]) -> Any:
         return super().create({"position": last_position()} | validated_data)
 
+    def update(self, instance: Rule, validated_data: dict[str, Any]) -> Any:
+        trials.forget_shadow_hits(instance, [n for n, value in validated_data.items() if getattr(instance, n) != value])
+        return super().update(instance, validated_data)
+
 
 class DraftSerializer(RuleSerializer):
     name = serializers.CharField(default="")

@@ -58,7 +58,7 @@ class ClaimSerializer(serializers.Serializer):
 class DecisionSerializer(serializers.ModelSerializer):
     stream_name = serializers.CharField(source="stream.name")
     category = serializers.SerializerMethodField()
-    user_id = serializers.CharField(source="stream.user_id")
+    user_id = serializers.CharField(help_text="Whom it is about, whoever has the stream now.")
     decided_by = serializers.CharField(allow_null=True, help_text="The user's name, or null for a rule.")
     made_by = serializers.SerializerMethodField(help_text="`person` or `rule`.")
     rule = WhySerializer(source="why", allow_null=True)
@@ -69,7 +69,17 @@ class DecisionSerializer(serializers.ModelSerializer):
         model = Decision
         fields = [
             *("id", "case", "version", "stream", "stream_name", "verdict", "category", "action", "ban_seconds", "note"),
-            *("user_id", "decided_by", "made_by", "rule", "decided_at", "undone_at", "actions"),
+            *(
+                "user_id",
+                "is_guest",
+                "applies_to",
+                "decided_by",
+                "made_by",
+                "rule",
+                "decided_at",
+                "undone_at",
+                "actions",
+            ),
         ]
 
     def get_made_by(self, decision: Decision) -> str:

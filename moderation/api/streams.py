@@ -1,16 +1,18 @@
 from typing import Any
 
-from django.db.models import Prefetch
+from django.db.models import Prefetch, QuerySet
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers, status
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from moderation.access import visibility
 from moderation.api.viewsets import ResultsViewSet, read_input
-from moderation.models import Ability, Stream, Watch
+from moderation.enforcement.standing import with_banned_until
+from moderation.models import Ability, Stream, User, Watch
 from moderation.streams.holds import set_legal_hold
-from moderation.watches import registration
+from moderation.watches import registration, trouble
 from moderation.web.filters.streams import StreamFilter
 from vendors.models import Account
 from vendors.text import NAME_LENGTH
@@ -30,10 +32,11 @@ class StreamSerializer(serializers.ModelSerializer):
     watches = WatchSerializer(
         source="latest_watches", many=True, help_text=f"The latest {LATEST_WATCHES}, newest first."
     )
+    banned_until = serializers.DateTimeField(allow_null=True, help_text="Null unless a ban covers the stream.")
 
     class Meta:
         model = Stream
-        fields = ["id", "name", "title", "user_id", "status", "legal_hold", "created_at", "watches"]
+        fields = ["id", "name", "title", "user_id", "status", "banned_until", "legal_hold", "created_at", "watches"]
 
 
 class HoldInput(serializers.Serializer):
@@ -75,6 +78,9 @@ class StreamViewSet(ResultsViewSet):
     filterset_class = StreamFilter
     write_ability = Ability.DRIVE
 
+    def visible_to(self, user: User) -> QuerySet[Stream]:
+        return with_banned_until(super().visible_to(user), visibility.bans(user))
+
     @extend_schema(request=RegistrationInput, responses={201: StreamSerializer, 200: StreamSerializer})
     def create(self, request: Request) -> Response:
         """Say that a stream is live. A repeat starts the watches that are not active. A new source replaces all."""
@@ -96,6 +102,13 @@ class StreamViewSet(ResultsViewSet):
     def hold(self, request: Request, pk: str) -> Response:
         """Put the stream under legal hold, which keeps everything about it from being purged, or release it."""
         set_legal_hold(stream := self.get_object(), read_input(HoldInput, request)["held"])
+        return Response(self.current(stream))
+
+    @extend_schema(request=None)
+    @action(detail=True, methods=["post"], write_ability=Ability.ADMINISTER)
+    def acknowledge(self, request: Request, pk: str) -> Response:
+        """End the warning about the stream's checks that Framewatch has given up closing."""
+        trouble.acknowledge(stream := self.get_object())
         return Response(self.current(stream))
 
     def current(self, stream: Stream) -> Any:

@@ -13,7 +13,7 @@ def with_evidence(findings: QuerySet[Finding]) -> QuerySet[Finding]:
 
 
 def in_full(findings: QuerySet[Finding]) -> QuerySet[Finding]:
-    findings = findings.select_related("account", "stream").prefetch_related("evidence", "labels")
+    findings = findings.select_related("account", "stream", "broadcast_record").prefetch_related("evidence", "labels")
     return findings.defer("account__credentials", "account__callback_token")
 
 

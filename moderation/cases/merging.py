@@ -1,5 +1,19 @@
 from moderation.cases import queueing
-from moderation.models import Action, Alias, Ban, Case, CaseStatus, Decision, Finding, HistoryEntry, Stream, Watch
+from moderation.models import (
+    Action,
+    Alias,
+    Ban,
+    Broadcast,
+    Case,
+    CaseStatus,
+    Decision,
+    Finding,
+    HistoryEntry,
+    Preview,
+    Stream,
+    Tenure,
+    Watch,
+)
 from moderation.streams.holds import set_legal_hold
 from moderation.streams.state import refresh_status
 
@@ -9,7 +23,7 @@ def merge(source: Stream, target: Stream) -> None:
     for case in source.cases.filter(status=CaseStatus.OPEN):
         if queueing.open_case_of(target, case.queue):
             queueing.move(Finding.objects.filter(case=case), case, target, case.queue)
-    for model in (Action, Alias, Ban, Case, Decision, Finding, HistoryEntry, Watch):
+    for model in (Action, Alias, Ban, Broadcast, Case, Decision, Finding, HistoryEntry, Preview, Tenure, Watch):
         model._default_manager.filter(stream=source).update(stream=target)
     if source.legal_hold:
         set_legal_hold(target, True)

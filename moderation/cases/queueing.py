@@ -34,7 +34,8 @@ def enqueue(routed: Sequence[tuple[Finding, Route]]) -> None:
         joining.append((finding, case))
     opened = list({id(case): case for _, case in joining if not case.pk}.values())
     join(joining)
-    events.announce_cases(EventType.CASE_OPENED, opened)
+    users = {case.pk: finding.user_id for finding, case in reversed(joining)}
+    events.announce_cases(EventType.CASE_OPENED, opened, users)
 
 
 def new_case(finding: Finding, route: Route) -> Case:
@@ -82,7 +83,8 @@ def recount(case: Case) -> None:
         finding_count=Count("pk"), severity=Max(SEVERITY), waiting_since=Min("received_at")
     )
     if not figures["finding_count"]:
-        figures = {"finding_count": 0, "status": CaseStatus.EMPTIED, **NO_LEASE}
+        has_verdict = not case.is_open and case.decisions.filter(undo=None).exists()
+        figures = {"finding_count": 0, "status": case.status if has_verdict else CaseStatus.EMPTIED, **NO_LEASE}
     update(case, **figures)
 
 

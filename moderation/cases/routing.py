@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 
 from moderation.models import Finding, Label, Queue
+from vendors.events import LabelEvent
 from vendors.vocabulary import Category, Suggestion
 
 
-def is_sensitive(labels: Iterable[Label]) -> bool:
+def is_sensitive(labels: Iterable[Label | LabelEvent]) -> bool:
     categories = {label.category for label in labels}
     is_sexualised_minor = Category.MINOR in categories and bool(categories & {Category.PORN, Category.SEXY})
     return Category.CHILD_ABUSE in categories or is_sexualised_minor
@@ -17,3 +18,9 @@ def queue_name_for(finding: Finding, labels: Iterable[Label]) -> str | None:
     if is_sensitive(labels):
         return Queue.RESTRICTED
     return None if finding.suggestion == Suggestion.PASS else Queue.DEFAULT
+
+
+def restricted_queue_for(queue: Queue) -> Queue:
+    """Where child-safety material from this queue belongs. What is with the members' leads stays with them."""
+    is_with_their_leads = queue.escalated_from is not None and queue.escalated_from.name == Queue.RESTRICTED
+    return queue if is_with_their_leads else Queue.objects.get(name=Queue.RESTRICTED)

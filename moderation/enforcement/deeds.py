@@ -2,24 +2,19 @@
 
 from datetime import datetime, timedelta
 
-from django.db.models import Max
 from django.utils import timezone
 
-from moderation.enforcement.planning import locate
-from moderation.models import Action, Alias, Ban, VendorDeed, Watch
+from moderation.enforcement import bans
+from moderation.enforcement.carriers import NO_ADDRESS, Overtaken, holders, is_held_by, locate
+from moderation.models import Action, VendorDeed, Watch
 from moderation.watches.lifecycle import on_air
 from vendors.adapter import Adapter
 from vendors.control import Blame, CallFailed, RemoteWatch
-from vendors.reasons import Problem, Reason
+from vendors.reasons import Reason
 
 PROMPT = timedelta(seconds=3)
 CLOCK_SLACK = timedelta(seconds=1)
-RENEW_AHEAD = timedelta(days=7)
 BROADCAST_OVER = Reason("The broadcast is over, and a cut could only hit a later one.")
-
-
-class Overtaken(Problem):
-    """Events have made the action pointless or wrong."""
 
 
 def perform(action: Action) -> None:
@@ -32,21 +27,22 @@ def perform(action: Action) -> None:
             remote_id, kind, datetime.fromisoformat(at), retract=action.kind == VendorDeed.RETRACT
         )
         return
-    if action.watch is None or (remote := locate(action.watch)) is None:
-        reason = Reason("The account lacks the API keys or the push domain that this needs. Connect the domain.")
-        raise CallFailed(reason, Blame.ACCOUNT)
-    aliases = Alias.objects.filter(account=action.account, remote_name=remote.remote_name)
-    if action.kind != VendorDeed.LIFT and aliases.exclude(stream=action.decision.stream_id).exists():
-        raise Overtaken(Reason("Another stream has this name at the vendor now."))
-    if action.kind == VendorDeed.CUT:
-        _cut(adapter, action.watch, remote, datetime.fromisoformat(action.payload["seen_at"]), action.created_at)
-    else:
-        _set_ban(adapter, remote, action)
+    if action.kind != VendorDeed.CUT:
+        bans.send(action)
+        return
+    if (watch := action.watch) is None:  # it is purged only long after its end
+        raise Overtaken(BROADCAST_OVER)
+    if not is_held_by(holders(watch.account_id, watch.remote_name), action.decision.broadcast_record):
+        raise Overtaken(Reason("Someone else has this name at the vendor now."))
+    if (remote := locate(watch)) is None:
+        raise CallFailed(NO_ADDRESS, Blame.ACCOUNT)
+    _cut(adapter, watch, remote, datetime.fromisoformat(action.payload["seen_at"]), action.created_at)
 
 
 def _cut(adapter: Adapter, watch: Watch, remote: RemoteWatch, seen_at: datetime, decided_at: datetime) -> None:
     """The vendor cuts by name, so this goes ahead only while the push that was seen still has the name."""
-    pushes = list(on_air().filter(stream=watch.stream_id, account=watch.account_id).defer("source"))
+    same_name = on_air().filter(stream=watch.stream_id, account=watch.account_id, remote_name=watch.remote_name)
+    pushes = list(same_name.defer("source"))
     others = [push for push in pushes if push != watch]
     if watch.end_presumed:  # it may be going on under a new watch, and only the vendor can tell
         is_over = any(push.remote_id not in ("", watch.remote_id) for push in others)
@@ -69,16 +65,3 @@ def _on_air_since(adapter: Adapter, remote: RemoteWatch) -> datetime | None:
             failure.may_have_acted = False
             raise
         return None  # the key may be allowed to cut and not to list
-
-
-def _set_ban(adapter: Adapter, remote: RemoteWatch, action: Action) -> None:
-    """The vendor has one ban for each name, so it is set from all of ours that stand, whichever changed."""
-    assert adapter.longest_ban
-    now = timezone.now()
-    standing = Ban.objects.filter(stream=action.stream_id, lifted_at=None, until__gt=now)
-    until = standing.aggregate(until=Max("until"))["until"]
-    if until is None and action.kind == VendorDeed.BAN:
-        raise Overtaken(Reason("The ban ran out before it could be applied."))
-    limit = now + adapter.longest_ban
-    adapter.ban(remote, until and min(until, limit))
-    standing.filter(until__gt=limit).update(renew_at=limit - RENEW_AHEAD)

@@ -6,22 +6,39 @@ from typing import Any
 from django.utils import timezone
 
 from moderation.cases.explaining import explain
-from moderation.models import Action, ActionKind, Ban, Decision, EventType
-from moderation.watches.lifecycle import on_air
+from moderation.enforcement import standing
+from moderation.models import Action, ActionKind, AppliesTo, Ban, Decision, EventType
+from moderation.streams.broadcasts import possibly_on_air
 
 
 def decision_data(decision: Decision, event: str) -> dict[str, Any]:
     """As things stand at sending, which may be days after the decision."""
-    standing = Ban.objects.filter(stream=decision.stream_id, lifted_at=None, until__gt=timezone.now()).order_by("until")
-    banned_until = standing.values_list("until", flat=True).last()
-    if decision.action == ActionKind.CUT:
-        still_applies = on_air().filter(stream=decision.stream_id, broadcast=decision.broadcast).exists()
-    else:
-        still_applies = standing.filter(decision=decision).exists() or decision.action == ActionKind.WARN
-    return _decision(decision) | {
-        "enforce": event == EventType.DECISION_MADE and decision.stream.is_named and still_applies,
-        "banned_until": banned_until.isoformat() if banned_until else None,
+    target = _target(decision) if event == EventType.DECISION_MADE else None
+    own_bans = Ban.objects.filter(stream=decision.stream_id, decision__user_id=decision.user_id)
+    ends = {
+        "banned_until": standing.banned_until(decision.stream),
+        "user_banned_until": standing.latest_end(standing.active_bans(own_bans)) if decision.user_id else None,
     }
+    return (
+        _decision(decision)
+        | {"enforce": target == AppliesTo.STREAM, "enforce_on": target}
+        | {name: end and end.isoformat() for name, end in ends.items()}
+    )
+
+
+def _target(decision: Decision) -> AppliesTo | None:
+    """What the platform should act on, if anything."""
+    if decision.action == ActionKind.CUT:
+        still_applies = possibly_on_air().filter(key=decision.broadcast).exists()
+    elif decision.action == ActionKind.BAN:
+        still_applies = standing.active_bans(Ban.objects.filter(decision=decision)).exists()
+    else:
+        still_applies = decision.action == ActionKind.WARN
+    if not (still_applies and decision.stream.is_named):
+        return None
+    if decision.applies_to == AppliesTo.STREAM and decision.broadcast_record.may_be_by(decision.stream.user_id):
+        return AppliesTo.STREAM
+    return AppliesTo.USER if decision.user_id else None
 
 
 def _decision(decision: Decision) -> dict[str, Any]:
@@ -38,7 +55,9 @@ def _decision(decision: Decision) -> dict[str, Any]:
         "action": decision.action,
         "ban_seconds": decision.ban_seconds,
         "note": decision.note,
-        "user_id": decision.stream.user_id,
+        "user_id": decision.user_id,
+        "is_guest": decision.is_guest,
+        "applies_to": decision.applies_to,
         "decided_by": decision.decided_by and str(decision.decided_by),
         "made_by": decision.made_by,
         "rule": why and {"id": why["id"], "name": why["name"], "why": explain(why)},

@@ -4,34 +4,35 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from typing import Any
 
 from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
+from moderation.enforcement import bans
+from moderation.enforcement.carriers import locate
 from moderation.models import (
     Action,
     ActionKind,
     ActionStatus,
+    AppliesTo,
     AuditEvent,
     Ban,
     Case,
     Decision,
-    DomainGoal,
     EventType,
     Finding,
+    Stream,
     User,
     VendorDeed,
     Verdict,
     Watch,
 )
-from moderation.models.verdicts import STOPPING_ACTIONS
 from moderation.records import audit, events
+from moderation.streams import broadcasts
 from moderation.streams.state import lock_streams
-from moderation.watches.lifecycle import on_air
-from vendors.control import RemoteWatch
 from vendors.models import Account
-from vendors.registry import ADAPTERS
 
 CLOCK_SLACK = timedelta(seconds=5)
 MAX_FEEDBACK = 20
@@ -48,23 +49,33 @@ class Ways:
 
 
 def last_seen(findings: QuerySet[Finding]) -> Finding:
-    return findings.select_related("watch").defer("details", "watch__source").latest("captured_at", "pk")
+    findings = findings.select_related("watch", "broadcast_record").defer("details", "watch__source")
+    return findings.latest("captured_at", "pk")
 
 
 def ways_for(case: Case, category: str) -> Ways:
-    stream = case.stream
+    return ways_against(last_seen(case.findings.filter(category=category)), case.stream)
+
+
+def ways_against(latest: Finding, stream: Stream) -> Ways:
     platform_listens = stream.is_named and bool(events.subscribers(EventType.DECISION_MADE))
-    latest = last_seen(case.findings.filter(category=category))
     carriers = _carriers(latest, list(_carrying_watches([stream.pk])[stream.pk]))
     can_be_stopped = platform_listens or any(locate(watch) for watch in carriers)
-    return Ways(
-        platform_listens, can_be_stopped, on_air().filter(stream=stream, broadcast=latest.watch.broadcast).exists()
-    )
+    return Ways(platform_listens, can_be_stopped, broadcasts.possibly_on_air().filter(key=latest.broadcast).exists())
 
 
-def locate(watch: Watch) -> RemoteWatch | None:
-    domains = watch.account.domains.exclude(goal=DomainGoal.DISCONNECTED).order_by("pk").values_list("form", flat=True)
-    return watch.account.adapter.locate(watch.remote, list(domains))
+def subject(latest: Finding, stream: Stream, *, stops_host: bool) -> dict[str, Any]:
+    """The fields that say whom a decision is about, given its latest finding at fault."""
+    broadcast = latest.broadcast_record
+    # Nobody said whose that broadcast was, so it may not be held against the user who has the stream now.
+    is_strangers = bool(stream.user_id) and not broadcast.user_id
+    spares_stream = is_strangers or (latest.is_guest and not stops_host)
+    return {
+        "broadcast_record": broadcast,
+        "user_id": latest.user_id,
+        "is_guest": latest.is_guest,
+        "applies_to": AppliesTo.USER if spares_stream else AppliesTo.STREAM,
+    }
 
 
 def carry_out(made: Sequence[tuple[Decision, Finding]]) -> None:
@@ -72,34 +83,34 @@ def carry_out(made: Sequence[tuple[Decision, Finding]]) -> None:
     if not made:
         return
     webhooks = events.subscribers(EventType.DECISION_MADE)
-    watches = _carrying_watches([decision.stream_id for decision, _ in made if decision.action in STOPPING_ACTIONS])
-    actions, bans = [], []
+    cuts = [d for d, _ in made if (d.action, d.applies_to) == (ActionKind.CUT, AppliesTo.STREAM)]
+    watches = _carrying_watches([decision.stream_id for decision in cuts])
+    new_bans = {
+        d: Ban(decision=d, stream=d.stream, until=d.decided_at + timedelta(seconds=d.ban_seconds or 0))
+        for d, _ in made
+        if d.action == ActionKind.BAN
+    }
+    names = bans.attach_names(Ban.objects.bulk_create(new_bans.values()))
+    actions = []
     for decision, latest in made:
         about = events.about(decision)
-        if decision.action in STOPPING_ACTIONS:
-            carriers = _carriers(latest, watches[decision.stream_id])
+        if decision in cuts:
+            seen = {"seen_at": latest.received_at.isoformat()}
             actions += [
-                events.draft(
-                    decision.action,
-                    account_id=w.account_id,
-                    watch=w,
-                    payload={"seen_at": latest.received_at.isoformat()},
-                    **about,
-                )
-                for w in carriers
+                events.draft(VendorDeed.CUT, account_id=watch.account_id, watch=watch, payload=seen, **about)
+                for watch in _carriers(latest, watches[decision.stream_id])
             ]
-        if decision.action == ActionKind.BAN:
-            bans.append(Ban(until=decision.decided_at + timedelta(seconds=decision.ban_seconds or 0), **about))
+        if decision in new_bans:
+            actions += [bans.draft(VendorDeed.BAN, name, decision) for name in names.get(new_bans[decision].pk, ())]
         actions += [events.draft(EventType.DECISION_MADE, webhook_id=webhook.pk, **about) for webhook in webhooks]
         if decision.verdict == Verdict.ALLOW and decision.decided_by_id:
             actions += _feedback(decision)
-    Ban.objects.bulk_create(bans)
     events.submit(actions)
 
 
 def _carrying_watches(stream_ids: list[int]) -> dict[int, list[Watch]]:
-    vendors = [name for name, adapter in ADAPTERS.items() if adapter.longest_ban]
-    watches = Watch.objects.filter(stream__in=stream_ids, stream__is_named=True, account__vendor__in=vendors)
+    carriers = broadcasts.carrying_accounts()
+    watches = Watch.objects.filter(stream__in=stream_ids, stream__is_named=True, account__in=carriers)
     by_stream = defaultdict(list)
     for watch in watches.defer("source").order_by("pk"):
         by_stream[watch.stream_id].append(watch)
@@ -111,7 +122,7 @@ def _carriers(finding: Finding, watches: list[Watch]) -> list[Watch]:
 
     def likelihood(watch: Watch) -> tuple[bool, ...]:
         had_begun = watch.started_at <= finding.captured_at + CLOCK_SLACK
-        return watch.pk == finding.watch_id, watch.broadcast == finding.watch.broadcast, had_begun
+        return watch.pk == finding.watch_id, watch.broadcast == finding.broadcast, had_begun
 
     return list({watch.account_id: watch for watch in sorted(watches, key=likelihood)}.values())
 
@@ -153,25 +164,17 @@ def _withdraw(decision: Decision, originals: QuerySet[Action], event: str) -> No
     unfinished.update(status=ActionStatus.CANCELLED)
 
     about = events.about(decision)
-    # A vendor is sent the longest of a stream's bans, so another decision's call may have carried this one's.
-    others = Action.objects.filter(stream=decision.stream_id, kind__in=[VendorDeed.BAN, VendorDeed.LIFT])
-    carried = {other.lane for other in others.exclude(done_at__lt=decision.decided_at) if other.may_have_arrived}
-    arrived = {
-        (old.lane, old.payload.get("remote_id")): old
+    ban = Ban.objects.filter(decision=decision).first()
+    actions = bans.corrections(ban) if ban else []
+    actions += [
+        events.draft(REVERSALS[VendorDeed.FEEDBACK], account_id=old.account_id, payload=old.payload, **about)
         for old in sent
-        if old.kind in REVERSALS and (old.may_have_arrived or (old.kind == VendorDeed.BAN and old.lane in carried))
-    }
-    actions = [
-        events.draft(
-            REVERSALS[VendorDeed(old.kind)],
-            account_id=old.account_id,
-            watch_id=old.watch_id,
-            payload=old.payload,
-            **about,
-        )
-        for old in arrived.values()
+        if old.kind == VendorDeed.FEEDBACK and old.may_have_arrived
     ]
     never_told = {old.webhook_id for old in sent if not old.may_have_arrived}
+    if ban:  # every message about the stream gives the end of its bans, so another may have told of this one
+        since = Action.objects.filter(stream=decision.stream_id, decision__isnull=False)
+        never_told -= {m.webhook_id for m in since.exclude(done_at__lt=decision.decided_at) if m.may_have_arrived}
     actions += [
         events.draft(event, webhook_id=hook.pk, **about)
         for hook in events.subscribers(event)

@@ -10,6 +10,7 @@ from django.utils.translation import gettext as _
 
 from moderation.conflicts import Conflict
 from moderation.enforcement import deeds, webhooks
+from moderation.enforcement.carriers import Overtaken
 from moderation.models import Action, ActionKind, ActionStatus, Attempt, Decision, EventType, VendorDeed, Webhook
 from moderation.models.enforcement import PING
 from moderation.records import events
@@ -33,6 +34,8 @@ def _waiting() -> QuerySet[Action]:
     unfinished = Action.objects.filter(due_at__isnull=False, decision__isnull=False)
     ahead = unfinished.filter(lane=OuterRef("lane"), stream=OuterRef("stream"), pk__lt=OuterRef("pk"))
     ready = Action.objects.filter(Q(decision=None) | ~Exists(ahead))
+    same_name = unfinished.filter(carrier_name=OuterRef("carrier_name"), pk__lt=OuterRef("pk"))
+    ready = ready.filter(Q(carrier_name=None) | ~Exists(same_name))
     # Decisions go before announcements, and what is new before what has been failing.
     return due.without_busy(ready.order_by(IsNull(F("decision"), True), "attempts", "pk"), "lane", THREADS_PER_LANE)
 
@@ -44,7 +47,7 @@ def _attempt(action: Action) -> None:
         return
     try:
         (deeds.perform if action.account_id else webhooks.send)(action)
-    except deeds.Overtaken as news:
+    except Overtaken as news:
         due.settle(row, status=ActionStatus.CANCELLED, error=news.reason, unsent_attempts=F("unsent_attempts") + 1)
     except CallFailed as failure:
         _failed(action, failure)
@@ -74,7 +77,9 @@ def _failed(action: Action, failure: CallFailed) -> None:
     row.update(unsent_attempts=F("unsent_attempts") + int(not failure.may_have_acted))
     Attempt.objects.create(action=action, error=failure.reason)
     pending = row.filter(status=ActionStatus.PENDING)
-    if failure.blame == Blame.REQUEST or timezone.now() >= action.give_up_at:
+    # A ban outlasts an outage, and so must the effort to apply or lift it.
+    is_out_of_time = timezone.now() >= action.give_up_at and not action.carrier_name_id
+    if failure.blame == Blame.REQUEST or is_out_of_time:
         due.settle(pending, status=ActionStatus.FAILED, error=failure.reason)
     else:
         due.put_off(pending, next_try := due.next_try(action.attempts, RETRY_SECONDS), error=failure.reason)

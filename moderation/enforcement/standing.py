@@ -1,9 +1,12 @@
 """The bans that stand, and the actions that are not getting through."""
 
-from django.db.models import QuerySet
+from datetime import datetime
+
+from django.db.models import OuterRef, Q, QuerySet, Subquery, Value
+from django.db.models.lookups import Exact
 from django.utils import timezone
 
-from moderation.models import Action, ActionStatus, Ban, VendorDeed
+from moderation.models import Action, ActionStatus, AppliesTo, Ban, Stream, VendorDeed
 from moderation.models.enforcement import PING
 
 ATTEMPTS_BEFORE_ALERT = 2
@@ -19,3 +22,23 @@ def failing_actions() -> QuerySet[Action]:
 
 def active_bans(bans: QuerySet[Ban]) -> QuerySet[Ban]:
     return bans.filter(lifted_at=None, until__gt=timezone.now())
+
+
+def covering(bans: QuerySet[Ban], stream: Stream | OuterRef, user_id: OuterRef | Value) -> QuerySet[Ban]:
+    """Those that keep the stream off air while this user has it. A ban does not pass to its stream's next user."""
+    host = "decision__broadcast_record__user_id"
+    is_same_user = Q(**{host: ""}) | Q(**{host: user_id}) | Q(Exact(user_id, Value("")))
+    return active_bans(bans).filter(is_same_user, stream=stream, decision__applies_to=AppliesTo.STREAM)
+
+
+def banned_until(stream: Stream) -> datetime | None:
+    return latest_end(covering(Ban.objects.all(), stream, Value(stream.user_id)))
+
+
+def latest_end(bans: QuerySet[Ban]) -> datetime | None:
+    return bans.order_by("until").values_list("until", flat=True).last()
+
+
+def with_banned_until(streams: QuerySet[Stream], bans: QuerySet[Ban]) -> QuerySet[Stream]:
+    on_stream = covering(bans, OuterRef("pk"), OuterRef("user_id")).order_by("-until")
+    return streams.annotate(banned_until=Subquery(on_stream.values("until")[:1]))

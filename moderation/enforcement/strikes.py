@@ -1,9 +1,10 @@
 from dataclasses import dataclass
 from datetime import timedelta
 
+from django.db.models import Exists, OuterRef, Q
 from django.utils import timezone
 
-from moderation.models import Policy, Stream, Verdict
+from moderation.models import Coverage, Policy, Stream, Verdict
 from moderation.models.policy import Step, parse_ladder
 
 
@@ -17,10 +18,16 @@ def ladder() -> list[Step]:
     return parse_ladder(Policy.current().ladder)
 
 
-def standing(stream: Stream) -> Strikes:
-    """A strike is a violation that has neither been undone nor expired."""
-    policy = Policy.current()
+def standing(stream: Stream, user_id: str | None = None) -> Strikes:
+    """A strike is a violation on the stream by this user, by default its own, that is neither undone nor expired."""
+    policy, user_id = Policy.current(), stream.user_id if user_id is None else user_id
     since = timezone.now() - timedelta(days=policy.strike_days)
-    count = stream.decisions.filter(verdict=Verdict.VIOLATION, undo=None, decided_at__gt=since).count()
+    is_theirs = Q(user_id=user_id) | Q(user_id="") if user_id == stream.user_id else Q(user_id=user_id)
+    violations = stream.decisions.filter(is_theirs, verdict=Verdict.VIOLATION, undo=None, decided_at__gt=since)
+    # A restricted finding goes to a person after a rule has decided it. That is one incident.
+    decided_again = Coverage.objects.filter(
+        finding__coverage__decision=OuterRef("pk"), decision__gt=OuterRef("pk"), decision__undo=None, is_violating=True
+    )
+    count = violations.exclude(Q(decided_by=None) & Q(Exists(decided_again))).count()
     steps = parse_ladder(policy.ladder)
     return Strikes(count, steps[min(count, len(steps) - 1)])

@@ -1,15 +1,17 @@
-"""What falls due with the mere passing of time: overdue cases, and bans that outlast a vendor's limit."""
+"""What no decision sets off: overdue cases, and bans that need another look."""
 
 from datetime import timedelta
 
 from django.db import transaction
 from django.utils import timezone
 
-from moderation.models import Ban, Case, CaseStatus, EventType, Queue, VendorDeed
+from moderation.enforcement import bans
+from moderation.models import Ban, Case, CaseStatus, EventType, Queue
 from moderation.records import events
 from moderation.streams.state import lock_streams
+from moderation.work.names import TEND_ENFORCEMENT
 
-TASK = "enforcement.tend"
+TASK = TEND_ENFORCEMENT
 BATCH_SIZE = 500
 
 
@@ -17,7 +19,7 @@ def tend() -> None:
     for queue in Queue.objects.all():
         _mark_overdue(queue)
     for ban in Ban.objects.filter(renew_at__lte=timezone.now()):
-        _renew(ban)
+        _review(ban)
 
 
 def _mark_overdue(queue: Queue) -> None:
@@ -33,14 +35,11 @@ def _mark_overdue(queue: Queue) -> None:
 
 
 @transaction.atomic
-def _renew(ban: Ban) -> None:
-    lock_streams([ban.stream_id])
-    if Ban.objects.filter(pk=ban.pk, renew_at=ban.renew_at).update(renew_at=None):
-        targets = dict(ban.decision.actions.filter(kind=VendorDeed.BAN).order_by("pk").values_list("account", "watch"))
-        about = events.about(ban.decision)
-        events.submit(
-            [
-                events.draft(VendorDeed.BAN, account_id=account, watch_id=watch, **about)
-                for account, watch in targets.items()
-            ]
-        )
+def _review(due: Ban) -> None:
+    """It is about to outlast the carrier's limit, or its stream has a new name or user."""
+    lock_streams([due.stream_id])
+    row = Ban.objects.filter(pk=due.pk, stream=due.stream_id)
+    if row.filter(renew_at=due.renew_at).update(renew_at=None):
+        ban = row.select_related("stream", "decision__broadcast_record").get()
+        bans.attach_names([ban] if ban.is_active else [])
+        events.submit(bans.corrections(ban))

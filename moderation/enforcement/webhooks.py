@@ -8,7 +8,7 @@ from django.core.exceptions import ValidationError
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from moderation.enforcement.deeds import Overtaken
+from moderation.enforcement.carriers import Overtaken
 from moderation.enforcement.messages import decision_data
 from moderation.models import Action, Webhook
 from moderation.models.enforcement import new_secret

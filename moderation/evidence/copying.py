@@ -45,6 +45,7 @@ def request_copies(findings: Iterable[Finding]) -> None:
             finding=finding,
             position=position,
             source_url=url,
+            frame=Evidence.frame_of(url),
             host=outgoing.host_of(url),
             urgency=_urgency(finding, is_context=position > 0),
         )
@@ -84,11 +85,16 @@ def delete_files(names: Iterable[str]) -> None:
         default_storage.delete(name)
 
 
-def copy(evidence: Evidence, account: Account) -> dict[str, Any]:
-    """Returns the fields to record. It does not touch the database."""
+def copy(evidence: Evidence, account: Account, preview: bytes | None = None) -> dict[str, Any]:
+    """Returns the fields to record. It does not touch the database. The wall's `preview` is better than nothing."""
     if evidence.attempts > ALL_ATTEMPTS:  # each of them ended without a word, so this file may be the cause
         raise CopyFailed(Reason("The worker stopped each time it tried this file."), 0)
-    return _store(evidence, download(account, evidence.source_url, DEADLINE_SECONDS))
+    try:
+        return _store(evidence, download(account, evidence.source_url, DEADLINE_SECONDS))
+    except CopyFailed as failure:
+        if preview and evidence.attempts >= min(failure.max_attempts, ATTEMPTS_WHEN_REFUSED):
+            return _store(evidence, bytes(preview))
+        raise
 
 
 def record_copy(evidence: Evidence, stored: dict[str, Any]) -> None:

@@ -7,10 +7,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from django.db import transaction
-from django.db.models import F
+from django.db.models import F, OuterRef, Subquery
 
 from moderation.evidence import copying
-from moderation.models import Evidence
+from moderation.models import Evidence, Preview
 from moderation.work import due
 from moderation.work.names import RELEASE_HOLDS
 from moderation.work.nudge import nudge
@@ -31,7 +31,9 @@ def copy_due() -> None:
         while True:
             claimed = _claim(Counter(evidence.host for evidence in running.values()))
             accounts = Account.objects.in_bulk({evidence.account_id for evidence in claimed})
-            running |= {pool.submit(copying.copy, each, accounts[each.account_id]): each for each in claimed}
+            running |= {
+                pool.submit(copying.copy, each, accounts[each.account_id], each.preview): each for each in claimed
+            }
             if not running:
                 return
             time.sleep(ROUND_SECONDS)
@@ -49,9 +51,11 @@ def _claim(busy: Counter[str]) -> list[Any]:
             ids.append(pk)
     chosen = Evidence.objects.filter(pk__in=ids).order_by("-urgency", "id")
     claimed = due.claim(chosen, limit=len(ids), seconds=copying.LEASE_SECONDS) if ids else None
-    return (
-        [] if claimed is None else list(claimed.annotate(account_id=F("finding__account"), case_id=F("finding__case")))
-    )
+    if claimed is None:
+        return []
+    previews = Preview.objects.filter(watch=OuterRef("finding__watch"), source_url=OuterRef("source_url"))
+    preview = Subquery(previews.filter(captured_at=OuterRef("finding__captured_at")).values("image")[:1])
+    return list(claimed.annotate(account_id=F("finding__account"), case_id=F("finding__case"), preview=preview))
 
 
 def _record(finished: Running) -> None:

@@ -71,11 +71,11 @@ def _process(batch: QuerySet[Delivery]) -> None:
 
 
 def _settle(readings: list[Reading]) -> None:
-    by_outcome: dict[tuple[DeliveryStatus, Reason | None], list[int]] = defaultdict(list)
+    by_outcome: dict[tuple[DeliveryStatus, Reason | None, int], list[int]] = defaultdict(list)
     for reading in readings:
-        by_outcome[reading.status, reading.reason].append(reading.delivery.pk)
-    for (status, reason), ids in by_outcome.items():
-        due.settle(Delivery.objects.filter(pk__in=ids), status=status, error=reason)
+        by_outcome[reading.status, reading.reason, reading.findings_read].append(reading.delivery.pk)
+    for (status, reason, findings_read), ids in by_outcome.items():
+        due.settle(Delivery.objects.filter(pk__in=ids), status=status, error=reason, findings_read=findings_read)
 
     latest = {
         reading.delivery.account_id: reading.delivery.received_at

@@ -4,6 +4,7 @@ from dataclasses import asdict
 
 from moderation.intake.reading import Report
 from moderation.models import Finding, HistoryEntry, Label, Watch
+from moderation.streams import broadcasts
 from vendors.events import FindingEvent, VendorNote
 from vendors.text import NAME_LENGTH, clean
 
@@ -14,10 +15,13 @@ MAX_REGIONS = 100
 def draft_finding(report: Report, watch: Watch) -> Finding:
     event = report.event
     assert isinstance(event, FindingEvent)
+    broadcast = broadcasts.seen_by(watch, report.at)
     return Finding(
         account_id=report.delivery.account_id,
         stream=watch.stream,
         watch=watch,
+        broadcast_record=broadcast,
+        user_id=event.member_id or broadcast.user_id,
         key=report.key,
         remote_id=event.remote_id,
         delivery=report.delivery,

@@ -6,6 +6,7 @@ from django.db.models import Q
 
 from moderation.cases.merging import merge
 from moderation.intake.reading import Report
+from moderation.intake.tenures import Tenures
 from moderation.models import Alias, Stream, Watch
 from moderation.streams.state import lock_streams
 
@@ -86,11 +87,13 @@ def _get_or_create_streams(reports: list[Report]) -> dict[Report, int]:
         return {(account, name): pk for account, name, pk in rows}
 
     ids = existing()
-    if missing := {key: report for report, key in keys.items() if key not in ids}:
+    tenures = Tenures(reports)  # read second, so that a change of hands in between is not missed
+    late = {report: tenure.stream_id for report in reports if (tenure := tenures.past(report))}
+    if missing := {key: report for report, key in keys.items() if key not in ids and report not in late}:
         drafts = [  # sorted, so that two nodes that make the same streams cannot deadlock
             Stream(account_id=account, name=name, is_named=bool(missing[account, name].event.origin.stream_name))
             for account, name in sorted(missing)
         ]
         Stream.objects.bulk_create(drafts, ignore_conflicts=True)
         ids = existing()
-    return {report: ids[key] for report, key in keys.items()}
+    return {report: late.get(report) or ids[key] for report, key in keys.items()}

@@ -9,15 +9,13 @@ from django.utils import timezone
 
 from moderation.intake.naming import Key, locked_streams, named_watches, remote_key
 from moderation.intake.reading import Report
-from moderation.models import Stream, Watch
+from moderation.intake.tenures import LONGEST_DELAY, STRAGGLER_TIME, Tenures
+from moderation.models import Broadcast, Stream, Watch
+from moderation.streams import broadcasts
+from moderation.streams.broadcasts import is_before
 from moderation.streams.state import remove_if_empty
 from moderation.watches import lifecycle
 from vendors.events import FindingEvent, VendorNote, WatchEnded, WatchStarted
-
-# A vendor's clocks for frames and for pushes disagree a little. A frame this soon after an end is a straggler.
-STRAGGLER_TIME = timedelta(seconds=60)
-# No vendor retries for longer, so an event that seems older than this has a wrong clock instead.
-LONGEST_DELAY = timedelta(days=1)
 
 
 def place(reports: list[Report], also_lock: Iterable[int] = ()) -> dict[Report, Watch]:
@@ -42,10 +40,12 @@ class _Watches:
         self.heard: set[int] = set()
         self.vacated: set[int] = set()
         self.described: set[Stream] = set()
+        self.attributed: list[tuple[Watch, str]] = []
+        self.tenures = Tenures(reports)
 
         earliest = min(report.at if report.event.at else report.at - LONGEST_DELAY for report in reports)
         current = Q(ended_at=None) | Q(ended_at__gte=earliest - STRAGGLER_TIME)
-        watches = Watch.objects.defer("source")
+        watches = Watch.objects.defer("source").select_related("broadcast_record")
         found = {*watches.filter(current, stream__in=streams), *watches.filter(named_watches(reports))}
         for watch in sorted(found, key=lambda watch: watch.pk):
             if watch.stream_id in streams:
@@ -70,12 +70,14 @@ class _Watches:
         watch = self._find(report, stream) or self._open(report, stream)
         if watch.stream_id != stream.pk:  # a replay read the name differently
             self.vacated.add(watch.stream_id)
-            self._index(self._change(watch, stream=stream, remote_name=origin.stream_name))
+            self._index(self._change(watch, stream=stream, remote_name=origin.stream_name, broadcast_record=None))
         if origin.remote_id and not watch.remote_id:
             lifecycle.identify(self._change(watch), origin.remote_id)
             self._index(watch)
-        if origin.address.keys() - watch.address.keys():
-            self._change(watch, address=origin.address | watch.address)
+        is_current = watch.is_active and not is_before(report.at, watch.started_at)
+        address = watch.address | origin.address if is_current else origin.address | watch.address
+        if address != watch.address:
+            self._change(watch, address=address)
         if watch.remote_name == origin.remote_id != origin.stream_name:
             self._change(watch, remote_name=origin.stream_name)
 
@@ -95,7 +97,7 @@ class _Watches:
             lifecycle.close_again(self._change(watch))
         if watch.pk:
             self.heard.add(watch.pk)
-        self._describe(watch.stream, origin.title, origin.user_id)
+        self._describe(watch, origin.title, origin.user_id)
         return watch
 
     def _find(self, report: Report, stream: Stream) -> Watch | None:
@@ -110,7 +112,11 @@ class _Watches:
             return stray
 
         siblings = [
-            watch for watch in self.by_stream[account_id, stream.pk] if not _outlives_presumed_end(report, watch)
+            watch
+            for watch in self.by_stream[account_id, stream.pk]
+            if watch.remote_name == event.origin.stream_name
+            and self.tenures.may_have_seen(watch, report)
+            and not _outlives_presumed_end(report, watch)
         ]
         if event.origin.remote_id:
             return next((watch for watch in siblings if _awaits_id(watch, report)), None)
@@ -127,17 +133,35 @@ class _Watches:
             started_at=report.at,
             opened_by_id=report.delivery.pk,
         )
+        if (
+            past := self.tenures.past(report)
+        ) and past.stream_id == stream.pk:  # so that it cannot pass for the present
+            watch.broadcast_record = Broadcast(
+                stream=stream, user_id=past.user_id, user_is_certain=True, started_at=report.at
+            )
+            lifecycle.end(watch, past.until)
         self._index(self._change(watch))
         return watch
 
-    def _describe(self, stream: Stream, title: str, user_id: str) -> None:
+    def _describe(self, watch: Watch, title: str, user_id: str) -> None:
+        stream = watch.stream
+        if not stream.account_id:
+            return  # the platform's word stands
+        if user_id:
+            watch.reported_user = user_id
+            self.attributed.append((watch, user_id))
+        neighbours = self.by_stream[watch.account_id, stream.pk]
+        is_latest = not any(other.started_at > watch.started_at for other in neighbours)
         described = (title or stream.title, user_id or stream.user_id)
-        if stream.account_id and described != (stream.title, stream.user_id):  # else the platform's word stands
+        if is_latest and described != (stream.title, stream.user_id):
             stream.title, stream.user_id = described
             self.described.add(stream)
 
     def save(self) -> None:
         lifecycle.save(self.changed.values())
+        for watch, user_id in self.attributed:
+            if not watch.broadcast_record.user_is_certain:
+                broadcasts.set_user(watch.broadcast_record, user_id)
         Watch.objects.filter(pk__in=self.heard).update(heard_at=timezone.now())
         Stream.objects.bulk_update(self.described, ["title", "user_id"])
         remove_if_empty(self.vacated)
@@ -164,7 +188,7 @@ def _awaits_id(watch: Watch, report: Report) -> bool:
 def _watch_at(watches: list[Watch], moment: datetime, slack: timedelta) -> Watch | None:
     """The watch that was running at this moment, else the nearest that can be meant. None means a new broadcast."""
     active = sorted((watch for watch in watches if watch.is_active), key=lambda watch: watch.started_at)
-    if begun := [watch for watch in active if watch.started_at <= moment]:
+    if begun := [watch for watch in active if not is_before(moment, watch.started_at)]:
         return begun[-1]
     ends = sorted((watch.ended_at, index) for index, watch in enumerate(watches) if watch.ended_at)
     if covering := [index for ended_at, index in ends if moment <= ended_at]:

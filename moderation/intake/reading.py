@@ -47,6 +47,12 @@ class Reading:
     reason: Reason | None
 
     @property
+    def findings_read(self) -> int:
+        """A parse that failed takes back nothing of an earlier one."""
+        found = sum(isinstance(report.event, FindingEvent) for report in self.reports)
+        return max(found, self.delivery.findings_read or 0) if self.failed else found
+
+    @property
     def failed(self) -> bool:
         return self.status == DeliveryStatus.FAILED
 

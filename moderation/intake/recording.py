@@ -19,6 +19,7 @@ def record(readings: list[Reading], vendors: Mapping[int, str]) -> None:
     """Call inside a transaction. `vendors` gives each account's vendor."""
     repair = Repair([reading for reading in readings if reading.delivery.replayed_at], vendors)
     reports = _without_repeats([report for reading in readings for report in reading.reports], repair)
+    reports = repair.without_purged(reports)
     watches = place(reports, also_lock=repair.stream_ids)
 
     drafts = {
@@ -30,6 +31,7 @@ def record(readings: list[Reading], vendors: Mapping[int, str]) -> None:
 
     findings = [drafts[report] for report in new]
     triage = Triage([(drafts[report], labels[report]) for report in new], vendors)
+    triage.place()
     Finding.objects.bulk_create(findings)
     index_text(findings)
     Label.objects.bulk_create(label for report in new for label in labels[report])
@@ -41,6 +43,7 @@ def record(readings: list[Reading], vendors: Mapping[int, str]) -> None:
     HistoryEntry.objects.bulk_create(entries, ignore_conflicts=True)
     _keep_snapshots({report: watches[report] for report in reports if isinstance(report.event, SnapshotTaken)})
     repair.remove_leftovers(kept=watches.values())
+    count_findings(repair.misread_passes, vendors, -1)
     count_findings(findings, vendors)  # last, because every node updates the same few rows
 
 

@@ -1,16 +1,20 @@
 """On a replay, bring what an earlier parse made into line with the new one. No decision is touched."""
 
 from collections.abc import Iterable, Mapping
+from datetime import timedelta
 
+from django.conf import settings
 from django.db.models import Q
+from django.utils import timezone
 
 from moderation.cases.queueing import Route, enqueue, recount
-from moderation.cases.routing import queue_name_for
+from moderation.cases.routing import is_sensitive, queue_name_for
 from moderation.cases.searching import index_text
 from moderation.evidence.copying import discard_copies, request_copies
 from moderation.intake.reading import Reading, Report
 from moderation.models import Case, Evidence, Finding, HistoryEntry, Hold, Label, Queue, SearchText, Watch
 from moderation.records.tallying import count_findings
+from moderation.streams.holds import set_legal_hold
 from moderation.streams.state import remove_if_empty
 from vendors.events import FindingEvent
 from vendors.vocabulary import Suggestion
@@ -29,6 +33,7 @@ class Repair:
         self.partly_read = {reading.delivery.pk for reading in readings if reading.failed}
         self.findings = list(Finding.objects.filter(delivery__in=self.deliveries))
         self.earlier = self._pair(readings)
+        self.misread_passes: list[Finding] = []  # purged, still counted, and now known to be flagged
         opened = Watch.objects.filter(opened_by__in=self.deliveries).values_list("stream", flat=True)
         self.stream_ids = {finding.stream_id for finding in self.findings} | set(opened)
 
@@ -51,6 +56,22 @@ class Repair:
                     pairs[report] = old
         return pairs
 
+    def without_purged(self, reports: list[Report]) -> list[Report]:
+        """What retention has taken away is still in the totals, and may have been decided, so it stays away."""
+        kept = []
+        for report in reports:
+            delivery, event = report.delivery, report.event
+            if delivery.replayed_at and isinstance(event, FindingEvent) and report not in self.earlier:
+                was_read = delivery.findings_read is None or report.position < delivery.findings_read
+                is_pass = event.suggestion == Suggestion.PASS and not is_sensitive(event.labels)
+                if was_read and _is_past_keeping(report, "passes" if is_pass else "flagged"):
+                    continue
+                if was_read and delivery.findings_read and _is_past_keeping(report, "passes"):
+                    as_read = {"suggestion": Suggestion.PASS, "received_at": delivery.received_at}
+                    self.misread_passes.append(Finding(account_id=delivery.account_id, **as_read))
+            kept.append(report)
+        return kept
+
     def mend(self, drafts: dict[Report, tuple[Finding, list[Label]]]) -> None:
         """Call with the streams locked."""
         if not self.deliveries:
@@ -62,12 +83,13 @@ class Repair:
         cases: set[Case] = set()
         count_findings(findings, self.vendors, -1)
         for finding in findings:
-            if finding.case and finding.case.is_open:
-                cases.add(finding.case)
+            case = finding.case
             if finding.pk in replacements:
                 _mend(finding, *replacements[finding.pk])
             elif finding.delivery_id not in self.partly_read and not _is_decided(finding):
                 _withdraw(finding)
+            if case and (case.is_open or finding.case != case):
+                cases.add(case)
         mended = Finding.objects.filter(delivery__in=self.deliveries)
         count_findings(mended, self.vendors)
         SearchText.objects.filter(finding__in=mended).delete()
@@ -87,29 +109,39 @@ class Repair:
         remove_if_empty(self.stream_ids)
 
 
+def _is_past_keeping(report: Report, kind: str) -> bool:
+    return timezone.now() - report.delivery.received_at > timedelta(days=settings.KEEP_DAYS[kind])
+
+
 def _is_decided(finding: Finding) -> bool:
     return finding.case is not None and not finding.case.is_open
 
 
 def _mend(finding: Finding, draft: Finding, labels: list[Label]) -> None:
     is_decided, was_flagged = _is_decided(finding), finding.suggestion != Suggestion.PASS
+    is_restricted = bool(finding.case and finding.case.queue.is_restricted)
     for name in DESCRIPTION:
         setattr(finding, name, getattr(draft, name))
     if (finding.media_url, finding.context_urls) != (draft.media_url, draft.context_urls):
         finding.media_url, finding.context_urls = draft.media_url, draft.context_urls
         copies = Evidence.objects.filter(finding=finding)
-        # What a moderator saw when deciding stays.
-        discard_copies(copies.filter(file="") if is_decided else copies)
-
+        # What a moderator saw when deciding stays, and so does what is under legal hold.
+        discard_copies(copies.filter(file="") if is_decided or finding.stream.legal_hold else copies)
+    # Whoever put it in a restricted queue may have seen more than the vendor did.
+    queue = Queue.RESTRICTED if is_restricted else queue_name_for(finding, labels)
+    is_exposed = queue == Queue.RESTRICTED and not is_restricted
+    is_moving = not is_decided and finding.stream_id != draft.stream_id
+    if is_exposed or is_moving or (not is_decided and queue is None and was_flagged):
+        finding.case = finding.case_version = None
+        finding.joined = ""
+    if is_moving and finding.stream.legal_hold:
+        set_legal_hold(draft.stream, True)
     if not is_decided:
-        queue = queue_name_for(finding, labels)
-        is_exposed = queue == Queue.RESTRICTED and finding.case and not finding.case.queue.is_restricted
-        if finding.stream_id != draft.stream_id or (queue is None and was_flagged) or is_exposed:
-            finding.case = finding.case_version = None
         finding.stream, finding.watch = draft.stream, draft.watch
-        if queue and finding.case is None:
-            Hold.objects.filter(finding=finding).delete()
-            enqueue([(finding, Route(Queue.objects.get(name=queue)))])
+        finding.broadcast_record, finding.user_id = draft.broadcast_record, draft.user_id
+    if queue and finding.case is None:
+        Hold.objects.filter(finding=finding).delete()
+        enqueue([(finding, Route(Queue.objects.get(name=queue)))])
     finding.save()
 
     finding.labels.all().delete()
@@ -121,7 +153,9 @@ def _mend(finding: Finding, draft: Finding, labels: list[Label]) -> None:
 
 
 def _withdraw(finding: Finding) -> None:
-    if finding.coverage.exists():  # an undone decision still names it
+    if finding.case and finding.case.queue.is_restricted:
+        return  # that is for a member to dismiss
+    if finding.coverage.exists() or finding.stream.legal_hold:  # an undone decision may still name it
         Finding.objects.filter(pk=finding.pk).update(case=None, case_version=None)
     else:
         discard_copies(finding.evidence.all())

@@ -3,11 +3,21 @@
 from moderation.models.accounts import AccountJob, Domain, DomainGoal, JobKind
 from moderation.models.appeals import Appeal, AppealStatus
 from moderation.models.audit import AuditEntry, AuditEvent
+from moderation.models.broadcasts import Broadcast
 from moderation.models.cases import Case, CaseStatus, Skip
 from moderation.models.decisions import Coverage, Decision, Undo
 from moderation.models.deliveries import Delivery, DeliveryStatus
 from moderation.models.due import DueWork
-from moderation.models.enforcement import Action, ActionStatus, Attempt, Ban, EventType, VendorDeed, Webhook
+from moderation.models.enforcement import (
+    Action,
+    ActionStatus,
+    Attempt,
+    Ban,
+    CarrierName,
+    EventType,
+    VendorDeed,
+    Webhook,
+)
 from moderation.models.evidence import Evidence, EvidenceStatus
 from moderation.models.findings import Finding, Joined, Label, Origin, SearchText
 from moderation.models.history import HistoryEntry
@@ -15,13 +25,14 @@ from moderation.models.policy import Policy
 from moderation.models.quality import Check
 from moderation.models.queues import Queue
 from moderation.models.rules import Rule, RuleMode, RuleOutcome
-from moderation.models.streams import Alias, Stream, StreamStatus, Watch, WatchStatus
+from moderation.models.streams import Alias, Stream, StreamStatus, Tenure
 from moderation.models.tallies import CaseTally, FindingTally, ScoreTally, WorkTally
 from moderation.models.triage import Hold, ShadowHit
 from moderation.models.upkeep import Heartbeat, Purge
 from moderation.models.users import Ability, ApiToken, Role, User
-from moderation.models.verdicts import ActionKind, Verdict
+from moderation.models.verdicts import ActionKind, AppliesTo, Verdict
 from moderation.models.wall import Preview, Snapshot
+from moderation.models.watches import Watch, WatchState, WatchStatus
 
 __all__ = [
     "Ability",
@@ -33,10 +44,13 @@ __all__ = [
     "ApiToken",
     "Appeal",
     "AppealStatus",
+    "AppliesTo",
     "Attempt",
     "AuditEntry",
     "AuditEvent",
     "Ban",
+    "Broadcast",
+    "CarrierName",
     "Case",
     "CaseStatus",
     "CaseTally",
@@ -75,11 +89,13 @@ __all__ = [
     "Snapshot",
     "Stream",
     "StreamStatus",
+    "Tenure",
     "Undo",
     "User",
     "VendorDeed",
     "Verdict",
     "Watch",
+    "WatchState",
     "WatchStatus",
     "Webhook",
     "WorkTally",

@@ -18,6 +18,7 @@ class AuditEvent(models.TextChoices):
     DECISION = "decision", _("Decision")
     UNDO = "undo", _("Undo")
     BAN_LIFTED = "ban_lifted", _("Ban lifted")
+    WATCH = "watch", _("Unclosed check acknowledged")
     LEGAL_HOLD = "legal_hold", _("Legal hold")
     EXPORT = "export", _("Export")
     RESTRICTED_VIEW = "restricted_view", _("Restricted evidence viewed")

@@ -1,15 +1,18 @@
 from datetime import datetime
+from uuid import UUID
 
 from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext
 
+from moderation.models.broadcasts import Broadcast, BroadcastKey
 from moderation.models.cases import Case
 from moderation.models.findings import Finding
 from moderation.models.rules import Rule
 from moderation.models.streams import Stream
 from moderation.models.users import User
-from moderation.models.verdicts import ActionKind, Verdict
+from moderation.models.verdicts import ActionKind, AppliesTo, Verdict
+from vendors.text import NAME_LENGTH
 from vendors.vocabulary import Category
 
 
@@ -21,6 +24,13 @@ class Decision(models.Model):
     version = models.PositiveIntegerField()
     findings = models.ManyToManyField(Finding, through="Coverage", related_name="decisions")
     lease = models.UUIDField(null=True, unique=True)  # makes a double submit one decision
+
+    # Whom and which broadcast it is about, whatever becomes of the stream.
+    broadcast: UUID
+    broadcast_record = BroadcastKey(Broadcast, models.RESTRICT, to_field="key", related_name="decisions")
+    user_id = models.CharField(max_length=NAME_LENGTH, blank=True, db_index=True)
+    is_guest = models.BooleanField(default=False)
+    applies_to = models.CharField(max_length=8, choices=AppliesTo, default=AppliesTo.STREAM)
 
     verdict = models.CharField(max_length=16, choices=Verdict)
     category = models.CharField(max_length=16, choices=Category, blank=True)
@@ -44,7 +54,6 @@ class Decision(models.Model):
     flagged_as = models.CharField(
         max_length=16, choices=Category, blank=True
     )  # the vendor's category, not the decider's
-    broadcast = models.UUIDField(null=True)  # see Watch.broadcast
     enforced_at = models.DateTimeField(null=True)  # when its action first reached a vendor or the platform
 
     @property

@@ -25,6 +25,7 @@ class Delivery(DueWork):
     watch_ref = models.CharField(max_length=64, blank=True)  # from the URL, for a watch that we started
     received_at = models.DateTimeField(_("received"), default=timezone.now)
     status = models.CharField(_("status"), max_length=16, choices=DeliveryStatus, default=DeliveryStatus.PENDING)
+    findings_read = models.PositiveIntegerField(null=True)  # by the last parse, so that a replay knows what was purged
     replayed_at = models.DateTimeField(_("last replayed"), null=True)
 
     class Meta:

@@ -10,10 +10,12 @@ from django.utils.translation import gettext_lazy as _
 
 from moderation.models.decisions import Decision
 from moderation.models.due import DueWork
-from moderation.models.streams import Stream, Watch
+from moderation.models.streams import Stream
 from moderation.models.users import User
+from moderation.models.watches import Watch
 from vendors.fields import EncryptedJSONField, ReasonField
 from vendors.models import Account
+from vendors.text import NAME_LENGTH
 
 
 class EventType(models.TextChoices):
@@ -51,13 +53,27 @@ class Webhook(models.Model):
         return urlsplit(self.url or "").netloc.rpartition("@")[2]
 
 
+class CarrierName(models.Model):
+    """A name that a ban has reached at a carrier. The carrier keeps one state for it, whichever streams use it."""
+
+    account = models.ForeignKey(Account, models.PROTECT, related_name="+", db_index=False)
+    remote_name = models.CharField(max_length=NAME_LENGTH)
+    address = models.JSONField(default=dict)
+    forbidden_until = models.DateTimeField(null=True)  # as the carrier last confirmed
+    is_confirmed = models.BooleanField(default=True)  # false once a call has been sent, until its outcome is known
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["account", "remote_name"], name="one_state_per_name")]
+
+
 class Ban(models.Model):
     """Vendors cannot list their bans, and limit their length, so this is the record."""
 
     stream = models.ForeignKey(Stream, models.PROTECT, related_name="bans")
     decision = models.OneToOneField(Decision, models.CASCADE, related_name="ban")
     until = models.DateTimeField(db_index=True)
-    renew_at = models.DateTimeField(null=True, db_index=True)  # when a vendor's shorter ban must be extended
+    renew_at = models.DateTimeField(null=True, db_index=True)  # when to compare it with the carriers again
+    names = models.ManyToManyField(CarrierName, related_name="bans")
     lifted_at = models.DateTimeField(null=True)
     lifted_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
 
@@ -98,7 +114,8 @@ class Action(DueWork):
     lane = models.CharField(max_length=32)  # names the webhook or account, for order and for sharing out threads
     stream = models.ForeignKey(Stream, models.CASCADE, null=True, related_name="actions")
     decision = models.ForeignKey(Decision, models.CASCADE, null=True, related_name="actions")
-    watch = models.ForeignKey(Watch, models.SET_NULL, null=True, related_name="+")  # the broadcast that it is meant for
+    watch = models.ForeignKey(Watch, models.SET_NULL, null=True, related_name="+")  # the push that a cut is meant for
+    carrier_name = models.ForeignKey(CarrierName, models.PROTECT, null=True, related_name="+")  # for a ban or lift
     payload = models.JSONField(default=dict)
     message_id = models.UUIDField(default=uuid.uuid4)
 

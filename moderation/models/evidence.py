@@ -5,6 +5,8 @@ from django.utils.translation import gettext_lazy as _
 
 from moderation.models.due import DueWork
 from moderation.models.findings import Finding
+from vendors.payload import without_query
+from vendors.text import digest
 
 
 class EvidenceStatus(models.TextChoices):
@@ -21,6 +23,7 @@ class Evidence(DueWork):
     finding = models.ForeignKey(Finding, models.CASCADE, related_name="evidence", db_index=False)
     position = models.PositiveSmallIntegerField(default=0)  # 0 is the finding itself; the rest are context
     source_url = models.TextField()
+    frame = models.CharField(max_length=32, blank=True)  # the same for every link to one image or clip
     host = models.CharField(max_length=255, blank=True)
     urgency = models.PositiveSmallIntegerField(default=0)
     status = models.CharField(max_length=16, choices=EvidenceStatus, default=EvidenceStatus.PENDING)
@@ -37,7 +40,15 @@ class Evidence(DueWork):
     class Meta:
         ordering = ["finding_id", "position"]
         constraints = [models.UniqueConstraint(fields=["finding", "position"], name="evidence_position")]
-        indexes = [models.Index(fields=["-urgency", "id"], condition=Q(due_at__isnull=False), name="evidence_due")]
+        indexes = [
+            models.Index(fields=["-urgency", "id"], condition=Q(due_at__isnull=False), name="evidence_due"),
+            models.Index(fields=["frame"], condition=Q(position=0), name="evidence_by_frame"),
+        ]
+
+    @staticmethod
+    def frame_of(url: str) -> str:
+        """A vendor may sign each mention of a link afresh."""
+        return digest(without_query(url))
 
     @property
     def is_context(self) -> bool:

@@ -1,13 +1,16 @@
 import unicodedata
 from typing import TYPE_CHECKING
+from uuid import UUID
 
 from django.db import models
 from django.db.models import Q
 from django.utils.translation import gettext_lazy as _
 
+from moderation.models.broadcasts import Broadcast, BroadcastKey
 from moderation.models.cases import Case
 from moderation.models.deliveries import Delivery
-from moderation.models.streams import Stream, Watch
+from moderation.models.streams import Stream
+from moderation.models.watches import Watch
 from vendors.models import Account
 from vendors.text import NAME_LENGTH
 from vendors.vocabulary import Category, Kind, Suggestion
@@ -36,6 +39,12 @@ class Finding(models.Model):
     account = models.ForeignKey(Account, models.PROTECT, related_name="findings", db_index=False)
     stream = models.ForeignKey(Stream, models.PROTECT, related_name="findings", db_index=False)
     watch = models.ForeignKey(Watch, models.PROTECT, related_name="findings")
+    # The one on air when it was captured. An index and a constraint would slow every insert, so look by stream.
+    broadcast: UUID
+    broadcast_record = BroadcastKey(
+        Broadcast, models.DO_NOTHING, to_field="key", related_name="+", db_index=False, db_constraint=False
+    )
+    user_id = models.CharField(max_length=NAME_LENGTH, blank=True)  # whom the vendor names, else the broadcast's user
     key = models.CharField(max_length=32, unique=True)  # a digest of the account and the event's meaning
     remote_id = models.CharField(max_length=NAME_LENGTH, blank=True)
 
@@ -74,11 +83,16 @@ class Finding(models.Model):
             models.Index(fields=["id"], condition=Q(case=None), name="finding_unqueued"),
             models.Index(fields=["case", "case_version"], condition=Q(case__isnull=False), name="finding_case"),
             models.Index(fields=["stream", "received_at"], condition=Q(case__isnull=False), name="finding_flagged"),
+            models.Index(fields=["user_id"], condition=Q(case__isnull=False), name="finding_by_user"),
         ]
 
     @property
     def severity(self) -> int:
         return Suggestion(self.suggestion).severity
+
+    @property
+    def is_guest(self) -> bool:
+        return self.user_id != self.broadcast_record.user_id
 
     @property
     def main_evidence(self) -> "Evidence | None":

@@ -1,10 +1,14 @@
 from django.db import models
+from django.db.models import Q
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from moderation.models.users import User
 
 BUILT_IN_QUEUES = {"default": _("Main queue"), "escalated": _("Escalated"), "restricted": _("Restricted")}
+
+
+RESTRICTED_QUEUES = Q(members_only=True) | Q(escalated_from__isnull=False)
 
 
 class Queue(models.Model):

@@ -19,7 +19,7 @@ CONDITIONS = (
     *("vendor", "account", "stream_pattern", "kind", "category", "code", "suggestion", "min_score", "max_score"),
     *("keyword", "burst_count", "burst_seconds", "vendors_agree"),
 )
-OUTCOME = ("outcome", "queue", "priority", "action", "ban_seconds")
+OUTCOME = ("outcome", "queue", "priority", "action", "ban_seconds", "stops_host")
 
 
 def _between(lowest: float, highest: float) -> list[Any]:
@@ -96,6 +96,11 @@ class Rule(models.Model):
     action = models.CharField(_("action"), max_length=16, choices=ActionKind, default=ActionKind.NONE)
     ban_seconds = models.PositiveIntegerField(
         _("seconds of ban"), null=True, blank=True, validators=_between(1, MAX_BAN_SECONDS)
+    )
+    stops_host = models.BooleanField(
+        _("stop the host's stream for a guest too"),
+        default=False,
+        help_text=_("Without it, a guest's cut or ban goes to your platform for that guest alone."),
     )
     created_at = models.DateTimeField(default=timezone.now, editable=False)
 

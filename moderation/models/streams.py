@@ -4,10 +4,6 @@ from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from moderation.models.deliveries import Delivery
-from moderation.models.due import DueWork
-from vendors.control import RemoteWatch
-from vendors.fields import EncryptedJSONField
 from vendors.models import Account
 from vendors.text import NAME_LENGTH
 
@@ -15,17 +11,6 @@ from vendors.text import NAME_LENGTH
 class StreamStatus(models.TextChoices):
     LIVE = "live", _("Live")
     ENDED = "ended", _("Ended")
-
-
-class WatchStatus(models.TextChoices):
-    STARTING = "starting", _("Starting")
-    RUNNING = "running", _("Running")
-    STOPPING = "stopping", _("Stopping")
-    ENDED = "ended", _("Ended")
-    FAILED = "failed", _("Failed")
-
-
-ACTIVE_WATCH_STATUSES = (WatchStatus.STARTING, WatchStatus.RUNNING, WatchStatus.STOPPING)
 
 
 class Stream(models.Model):
@@ -71,61 +56,14 @@ class Alias(models.Model):
         constraints = [models.UniqueConstraint(fields=["account", "remote_name"], name="one_stream_per_alias")]
 
 
-class Watch(DueWork):
-    """One vendor checking one stream during one broadcast."""
+class Tenure(models.Model):
+    """Who had a name at a vendor until it was given up or changed hands. It places what arrives late."""
 
-    due_at = models.DateTimeField(null=True)
-    stream = models.ForeignKey(Stream, models.CASCADE, related_name="watches")
-    account = models.ForeignKey(Account, models.PROTECT, related_name="watches")
-    broadcast = models.UUIDField(null=True)  # shared by the watches of one time on air
-    remote_name = models.CharField(max_length=NAME_LENGTH, blank=True)
-    remote_id = models.CharField(max_length=NAME_LENGTH, blank=True)  # empty until a message gives it
-    address = models.JSONField(default=dict)  # what the vendor needs to act on the stream, in its own terms
-    status = models.CharField(max_length=16, choices=WatchStatus, default=WatchStatus.RUNNING)
-    started_at = models.DateTimeField(default=timezone.now)  # this and ended_at follow the vendor's clock
-    ended_at = models.DateTimeField(null=True)
-    end_presumed = models.BooleanField(default=False)  # nobody told us, so later news may prove it wrong
-    heard_at = models.DateTimeField(default=timezone.now)
-    # Lets a replay tell which watches a bad parse made.
-    opened_by = models.ForeignKey(Delivery, models.SET_NULL, null=True, related_name="+")
-
-    # The platform has said that the stream is live, and not yet that it stopped. This outlasts a failure.
-    wanted = models.BooleanField(default=False)
-    expires_at = models.DateTimeField(null=True)
-
-    # The rest is for watches that we start and stop at the vendor ourselves.
-    ref = models.CharField(max_length=64, null=True, blank=True, unique=True)
-    source = EncryptedJSONField(null=True)
-    options = models.JSONField(default=dict)
-    # From just before the first submit until the vendor confirms the end: a paid check may exist.
-    maybe_running = models.BooleanField(default=False)
-    restarts = models.PositiveSmallIntegerField(default=0)
-
-    has_just_failed = False  # not stored: it tells `lifecycle.save` to announce the failure
+    account = models.ForeignKey(Account, models.CASCADE, related_name="+", db_index=False)
+    remote_name = models.CharField(max_length=NAME_LENGTH)
+    stream = models.ForeignKey(Stream, models.CASCADE, related_name="+")
+    user_id = models.CharField(max_length=NAME_LENGTH, blank=True)
+    until = models.DateTimeField()
 
     class Meta:
-        constraints = [
-            models.UniqueConstraint(
-                fields=["account", "remote_id"],
-                condition=~Q(remote_id="") & Q(end_presumed=False),
-                name="watch_remote_id",
-            ),
-        ]
-        indexes = [
-            models.Index(fields=["remote_id"], name="watch_by_remote_id"),
-            models.Index(fields=["due_at"], condition=Q(due_at__isnull=False), name="watch_due"),
-            models.Index(fields=["expires_at"], condition=Q(wanted=True), name="watch_wanted"),
-            models.Index(fields=["account"], condition=Q(status="running"), name="watch_running"),
-        ]
-
-    @property
-    def is_active(self) -> bool:
-        return self.status in ACTIVE_WATCH_STATUSES
-
-    @property
-    def is_driven(self) -> bool:
-        return self.ref is not None
-
-    @property
-    def remote(self) -> RemoteWatch:
-        return RemoteWatch(self.remote_id, self.remote_name, self.address)
+        indexes = [models.Index(fields=["account", "remote_name", "until"], name="tenure_by_name")]

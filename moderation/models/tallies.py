@@ -8,6 +8,7 @@ from moderation.models.users import User
 
 class FindingTally(models.Model):
     hour = models.IntegerField()  # of receipt, counted from 1970 in UTC
+    quarter = models.SmallIntegerField(default=0)  # of that hour: not every zone's days begin on one
     vendor = models.CharField(max_length=32)
     category = models.CharField(max_length=16)  # of the top label, or empty for a finding that passed
     delay_band = models.SmallIntegerField()  # see `moderation.records.tallying`
@@ -15,7 +16,9 @@ class FindingTally(models.Model):
 
     class Meta:
         constraints = [
-            models.UniqueConstraint(fields=["hour", "vendor", "category", "delay_band"], name="one_finding_tally")
+            models.UniqueConstraint(
+                fields=["hour", "quarter", "vendor", "category", "delay_band"], name="one_finding_tally"
+            )
         ]
 
 

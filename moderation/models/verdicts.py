@@ -16,4 +16,9 @@ class ActionKind(models.TextChoices):
     BAN = "ban", _("Ban")
 
 
+class AppliesTo(models.TextChoices):
+    STREAM = "stream", _("The stream")
+    USER = "user", _("The user alone")
+
+
 STOPPING_ACTIONS = (ActionKind.CUT, ActionKind.BAN)

@@ -3,7 +3,8 @@ from django.db.models import Q
 from django.utils import timezone
 
 from moderation.models.due import DueWork
-from moderation.models.streams import Stream, Watch
+from moderation.models.streams import Stream
+from moderation.models.watches import Watch
 
 
 class Snapshot(models.Model):

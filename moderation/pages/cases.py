@@ -45,10 +45,13 @@ def case_list(request: HttpRequest) -> HttpResponse:
 @page_for(Ability.BROWSE)
 def case_detail(request: HttpRequest, pk: int) -> HttpResponse:
     case = get_object_or_404(visibility.cases(user_of(request)).select_related("stream", "queue", "holder"), pk=pk)
+    # What a rule decided may have gone on to the restricted queue.
+    decided = visibility.findings(user_of(request)).filter(coverage__decision__case=case, coverage__decision__undo=None)
+    findings = case.findings.all() if case.finding_count else decided
     context = {
         "case": case,
-        "finding": worst_first(in_full(case.findings.all())).first(),
-        "page": page_of(with_evidence(case.findings.all()), request, size=24),
+        "finding": worst_first(in_full(findings)).first(),
+        "page": page_of(with_evidence(findings), request, size=24),
         "timeline": timeline.of_case(case, user_of(request)),
     }
     return render(request, "cases/detail.html", context)
@@ -74,7 +77,7 @@ def undo_decision(request: HttpRequest, pk: int) -> HttpResponse:
 @require_POST
 def decide_many(request: HttpRequest) -> HttpResponse:
     seen = [dict(zip(("id", "version"), pair.split(":"), strict=False)) for pair in request.POST.getlist("case")]
-    form = BulkInput(data=request.POST.dict() | {"cases": seen})
+    form = BulkInput(data=request.POST.dict() | {"cases": seen, "spare_host": True})
     if form.is_valid():
         given = dict(form.validated_data)
         versions = [(case["id"], case["version"]) for case in given.pop("cases")]

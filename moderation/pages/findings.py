@@ -4,6 +4,7 @@ from django.shortcuts import get_object_or_404, render
 from moderation.access import visibility
 from moderation.cases.findings import in_full, with_evidence
 from moderation.models import Ability
+from moderation.web.disclosure import disclose
 from moderation.web.filters.findings import FindingFilter
 from moderation.web.guards import page_for, user_of
 from moderation.web.paging import page_of
@@ -14,7 +15,9 @@ def search(request: HttpRequest) -> HttpResponse:
     filters = FindingFilter(
         request.GET, with_evidence(visibility.findings(user_of(request))).select_related("stream", "account")
     )
-    return render(request, "findings/search.html", {"filters": filters.page_form, "page": page_of(filters.qs, request)})
+    page = page_of(filters.qs, request)
+    disclose(page.rows)
+    return render(request, "findings/search.html", {"filters": filters.page_form, "page": page})
 
 
 @page_for(Ability.BROWSE)

@@ -41,7 +41,7 @@ class PeriodForm(forms.Form):
         until = datetime.combine(given["last"] + timedelta(1), time(), zone) if given.get("last") else None
         if given.get("first"):
             return Period(datetime.combine(given["first"], time(), zone), until)
-        since = (until or timezone.now()) - timedelta(given.get("days") or DEFAULT_DAYS)
+        since = (until or timezone.localtime()) - timedelta(given.get("days") or DEFAULT_DAYS)
         return Period(since.replace(minute=0, second=0, microsecond=0), until)
 
 

@@ -72,8 +72,7 @@ def rule_form(request: HttpRequest, pk: int | None = None) -> HttpResponse:
     context: dict[str, Any] = {"form": form, "rule": rule, "days": trials.DAYS}
     if form.is_valid() and "save" in request.POST:
         form.save()
-        if set(form.changed_data) & {*CONDITIONS, "outcome"}:
-            rule.shadow_hits.all().delete()  # they were another rule's, in effect
+        trials.forget_shadow_hits(rule, form.changed_data)
         return redirect("rules")
     if form.is_valid():
         context["trial"] = trials.try_rule(form.instance, user)

@@ -9,7 +9,7 @@ from moderation.cases.findings import with_evidence
 from moderation.models import Ability, CaseStatus, Stream, Watch
 from moderation.pages.stream_form import RegistrationForm
 from moderation.streams.holds import set_legal_hold
-from moderation.watches import registration
+from moderation.watches import registration, trouble
 from moderation.web import timeline
 from moderation.web.filters.streams import StreamPageFilter
 from moderation.web.guards import page_for, user_of
@@ -39,6 +39,7 @@ def stream_detail(request: HttpRequest, pk: int) -> HttpResponse:
     context = {
         "stream": stream,
         "watches": stream.watches.select_related("account").order_by("-pk")[:10],
+        "abandoned": stream.watches.filter(is_abandoned=True).select_related("account"),
         "cases": visibility.cases(user).filter(stream=stream).select_related("queue").order_by("-pk")[:10],
         "page": page_of(with_evidence(visibility.findings(user).filter(stream=stream)), request, size=24),
         "timeline": timeline.of_stream(stream, user),
@@ -57,4 +58,11 @@ def stop_stream(request: HttpRequest, pk: int) -> HttpResponse:
 @require_POST
 def hold_stream(request: HttpRequest, pk: int) -> HttpResponse:
     set_legal_hold(stream := get_object_or_404(Stream, pk=pk), "release" not in request.POST)
+    return redirect(stream)
+
+
+@page_for(Ability.ADMINISTER)
+@require_POST
+def acknowledge(request: HttpRequest, pk: int) -> HttpResponse:
+    trouble.acknowledge(stream := get_object_or_404(Stream, pk=pk))
     return redirect(stream)

@@ -9,7 +9,7 @@ from moderation.pages.appeals import appeal_detail, appeal_list
 from moderation.pages.audit import audit_log
 from moderation.pages.findings import finding_detail, search
 from moderation.pages.home import home
-from moderation.pages.streams import hold_stream, stop_stream, stream_detail, stream_list
+from moderation.pages.streams import acknowledge, hold_stream, stop_stream, stream_detail, stream_list
 from moderation.pages.wall import views as wall_pages
 from moderation.pages.workbench import views as workbench
 
@@ -55,6 +55,7 @@ urlpatterns = [
     path("streams/<int:pk>/", stream_detail, name="stream"),
     path("streams/<int:pk>/stop/", stop_stream, name="stop-stream"),
     path("streams/<int:pk>/hold/", hold_stream, name="hold-stream"),
+    path("streams/<int:pk>/acknowledge/", acknowledge, name="acknowledge"),
     path("findings/<int:pk>/", finding_detail, name="finding"),
     path("findings/<int:pk>/panel/", finding_detail, {"template": "findings/panel.html"}, name="finding-panel"),
 ]

@@ -1,9 +1,10 @@
 """Write actions. Call inside the transaction of whatever they announce, so that both are committed or neither."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
 from typing import Any
 
+from django.db.models import Q
 from django.utils import timezone
 
 from moderation.models import Action, Case, Decision, EventType, Watch, Webhook
@@ -33,7 +34,8 @@ def submit(actions: Sequence[Action]) -> None:
         return
     # One that is backing off would keep these waiting behind it, so it gets its next try now.
     ordered = [action for action in actions if action.decision_id]
-    ahead = Action.objects.filter(lane__in={a.lane for a in ordered}, stream__in={a.stream_id for a in ordered})
+    same_stream = Q(lane__in={a.lane for a in ordered}, stream__in={a.stream_id for a in ordered})
+    ahead = Action.objects.filter(same_stream | Q(carrier_name__in={a.carrier_name_id for a in ordered} - {None}))
     ahead.filter(due_at__gt=timezone.now()).update(due_at=timezone.now())
     Action.objects.bulk_create(actions)
     nudge(TASK)
@@ -45,13 +47,17 @@ def announce(event: str, messages: Iterable[dict[str, Any]], webhooks: Iterable[
         submit([draft(event, webhook_id=webhook.pk, **fields) for fields in messages for webhook in webhooks])
 
 
-def announce_cases(event: str, cases: Sequence[Case]) -> None:
+def announce_cases(event: str, cases: Sequence[Case], users: Mapping[int, str] | None = None) -> None:
+    """A case is about the user on its first finding. `users` gives that for cases whose findings are not saved yet."""
+
     def message(case: Case) -> dict[str, Any]:
         data = {
             "id": case.pk,
             "stream": case.stream_id,
             "stream_name": case.stream.name,
-            "user_id": case.stream.user_id,
+            "user_id": users[case.pk]
+            if users
+            else case.findings.order_by("pk").values_list("user_id", flat=True).first(),
         }
         data |= {"queue": case.queue_id, "suggestion": case.suggestion, "waiting_since": case.waiting_since.isoformat()}
         return {"stream_id": case.stream_id, "payload": data}

@@ -31,25 +31,30 @@ def hour_of(moment: datetime) -> int:
     return int(moment.timestamp() // 3600)
 
 
+def quarter_of(moment: datetime) -> int:
+    """Counted from 1970. Every zone's hours and days begin on a quarter of an hour."""
+    return int(moment.timestamp() // 900)
+
+
 def count_findings(findings: Iterable[Finding], vendors: Mapping[int, str], sign: int = 1) -> None:
-    counts: Counter[tuple[int, str, str, int]] = Counter()
+    counts: Counter[tuple[int, int, str, str, int]] = Counter()
     for finding in findings:
         is_flagged = finding.suggestion != Suggestion.PASS
         band = (
             bisect_left(DELAY_BANDS, (finding.received_at - finding.captured_at).total_seconds()) if is_flagged else 0
         )
-        counts[
-            hour_of(finding.received_at), vendors[finding.account_id], finding.category if is_flagged else "", band
-        ] += sign
+        hour, quarter = divmod(quarter_of(finding.received_at), 4)
+        counts[hour, quarter, vendors[finding.account_id], finding.category if is_flagged else "", band] += sign
     if not counts:
         return
     # The ORM's upsert can only replace a value, not add to it. Sorting keeps two nodes from deadlocking.
     table = FindingTally._meta.db_table
-    rows = ", ".join(["(%s, %s, %s, %s, %s)"] * len(counts))
+    rows = ", ".join(["(%s, %s, %s, %s, %s, %s)"] * len(counts))
     with connection.cursor() as cursor:
         cursor.execute(
-            f"INSERT INTO {table} (hour, vendor, category, delay_band, total) VALUES {rows} "
-            f"ON CONFLICT (hour, vendor, category, delay_band) DO UPDATE SET total = {table}.total + excluded.total",
+            f"INSERT INTO {table} (hour, quarter, vendor, category, delay_band, total) VALUES {rows} "
+            f"ON CONFLICT (hour, quarter, vendor, category, delay_band) "
+            f"DO UPDATE SET total = {table}.total + excluded.total",
             [value for key, count in sorted(counts.items()) for value in (*key, count)],
         )
 

@@ -7,7 +7,8 @@ from itertools import chain
 
 from django.db.models import Sum
 
-from moderation.models import Decision, FindingTally, User, Verdict, WorkTally
+from moderation.models import Decision, User, Verdict, WorkTally
+from moderation.records.tallying import quarter_of
 from moderation.reports.periods import Period
 from moderation.reports.statistics import percentile
 
@@ -56,13 +57,9 @@ class Activity:
 
 def volumes(period: Period) -> list[Volume]:
     counts: Counter[tuple[datetime, str, str]] = Counter()
-    hourly = (
-        FindingTally.objects.filter(**period.on_hours())
-        .values_list("hour", "vendor", "category")
-        .annotate(Sum("total"))
-    )
-    for hour, vendor, category, count in hourly:
-        counts[period.step_of(hour), vendor, category] += count
+    totals = period.tallies().values_list("quarter_number", "vendor", "category").annotate(Sum("total"))
+    for quarter, vendor, category, count in totals:
+        counts[period.step_at(quarter), vendor, category] += count
     return [
         Volume(start, vendor, category or None, count)
         for (start, vendor, category), count in sorted(counts.items())
@@ -74,11 +71,11 @@ def activity(period: Period) -> Activity:
     waits, enforcements, handling = defaultdict(list), defaultdict(list), defaultdict(list)
     verdicts: Counter[tuple[int, str]] = Counter()
     decisions = Decision.objects.filter(decided_by__isnull=False, undo=None, **period.on("decided_at"))
-    columns = ("hour", "decided_by", "verdict", "waited_seconds", "enforced_seconds", "handled_seconds")
+    columns = ("decided_at", "decided_by", "verdict", "waited_seconds", "enforced_seconds", "handled_seconds")
     purged = WorkTally.objects.filter(**period.on("decided_at"))
     rows = chain(decisions.values_list(*columns).iterator(10_000), purged.values_list(*columns).iterator(10_000))
-    for hour, user_id, verdict, waited, enforced, handled in rows:
-        step = period.step_of(hour)
+    for decided_at, user_id, verdict, waited, enforced, handled in rows:
+        step = period.step_at(quarter_of(decided_at))
         waits[step].append(waited)
         if enforced is not None:
             enforcements[step].append(enforced)

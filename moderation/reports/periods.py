@@ -3,9 +3,11 @@ from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from typing import Any
 
+from django.db.models import F, QuerySet
 from django.utils import timezone
 
-from moderation.records.tallying import hour_of
+from moderation.models import FindingTally
+from moderation.records.tallying import hour_of, quarter_of
 
 MOST_STEPS = 400
 
@@ -37,14 +39,30 @@ class Period:
         return {}
 
     def step_of(self, hour: int) -> datetime:
-        """The start of the hour, or of the day in the reader's zone."""
-        if hour not in self._steps:
-            moment = timezone.localtime(datetime.fromtimestamp(hour * 3600, UTC))
-            self._steps[hour] = moment if self.is_hourly else moment.replace(hour=0, minute=0, fold=0)
-        return self._steps[hour]
+        return self.step_at(4 * hour)
+
+    def step_at(self, quarter: int) -> datetime:
+        """The start of the hour or of the day, in the reader's zone."""
+        if quarter not in self._steps:
+            moment = timezone.localtime(datetime.fromtimestamp(quarter * 900, UTC)).replace(minute=0)
+            self._steps[quarter] = moment if self.is_hourly else moment.replace(hour=0, fold=0)
+        return self._steps[quarter]
 
     def steps(self) -> list[datetime]:
         """Every step of a bounded period, so that a chart shows the quiet ones too."""
-        last = hour_of(self.until - timedelta(microseconds=1) if self.until else timezone.now())
-        first = max(hour_of(self.since) if self.since else last, last - 24 * MOST_STEPS)
-        return list(dict.fromkeys(map(self.step_of, range(first, last + 1))))
+        last = quarter_of(self.until - timedelta(microseconds=1) if self.until else timezone.now())
+        first = max(quarter_of(self.since) if self.since else last, last - 96 * MOST_STEPS)
+        return list(dict.fromkeys(map(self.step_at, [*range(first, last, 4), last] if first <= last else [])))
+
+    def tallies(self) -> QuerySet[Any]:
+        """Those of the period, widened to whole hours in the reader's zone, each with its `quarter_number`."""
+        since = self.since and _hour_start(self.since)
+        until = self.until and _hour_start(self.until - timedelta(microseconds=1)) + timedelta(hours=1)
+        rows = FindingTally.objects.filter(**Period(since, until).on_hours())
+        bounds = {"quarter_number__gte": since, "quarter_number__lt": until}
+        numbered: QuerySet[Any] = rows.annotate(quarter_number=F("hour") * 4 + F("quarter"))
+        return numbered.filter(**{lookup: quarter_of(moment) for lookup, moment in bounds.items() if moment})
+
+
+def _hour_start(moment: datetime) -> datetime:
+    return timezone.localtime(moment).replace(minute=0, second=0, microsecond=0).astimezone(UTC)

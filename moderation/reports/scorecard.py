@@ -6,7 +6,7 @@ from itertools import accumulate
 
 from django.db.models import Count, F, Q, Sum
 
-from moderation.models import CaseTally, FindingTally, ScoreTally
+from moderation.models import CaseTally, ScoreTally
 from moderation.records.tallying import DELAY_BANDS, SCORE_BANDS
 from moderation.reports.periods import Period
 from moderation.reports.statistics import effective_cases, wilson
@@ -79,7 +79,7 @@ def scorecard(period: Period) -> list[Score]:
 def _median_delays(period: Period) -> dict[tuple[str, str], int | None]:
     """None where the median is beyond the last band."""
     counts: dict[tuple[str, str], list[int]] = defaultdict(lambda: [0] * (len(DELAY_BANDS) + 1))
-    tallies = FindingTally.objects.filter(**period.on_hours()).values_list("vendor", "category", "delay_band")
+    tallies = period.tallies().values_list("vendor", "category", "delay_band")
     for vendor, category, band, count in tallies.annotate(Sum("total")):
         counts[vendor, category][band] = count
     return {

@@ -13,6 +13,8 @@ from moderation.models import (
     AppealStatus,
     AuditEntry,
     Ban,
+    Broadcast,
+    CarrierName,
     Case,
     CaseStatus,
     Check,
@@ -25,6 +27,7 @@ from moderation.models import (
     Finding,
     HistoryEntry,
     Hold,
+    Tenure,
     Undo,
     Watch,
     WorkTally,
@@ -52,12 +55,28 @@ def _in_use(case: str) -> Q:
     )
 
 
+def _is_needed(finding: str = "") -> Q:
+    """Its case is in use, or that of a rule which decided it before it went to the restricted queue."""
+    path = f"{finding}__" if finding else ""
+    by_rule = Coverage.objects.filter(finding=OuterRef(f"{path}pk"), decision__undo=None)
+    return _in_use(f"{path}case") | Q(Exists(by_rule.filter(_in_use("decision__case"))))
+
+
+def _is_still_telling() -> Q:
+    """The last tenure of a name says whose bans hold there, for as long as nobody else has it."""
+    return Q(Exists(CarrierName.objects.filter(account=OuterRef("account"), remote_name=OuterRef("remote_name"))))
+
+
+def _has_findings() -> Q:
+    return Q(Exists(Finding.objects.filter(stream=OuterRef("stream"), broadcast_record=OuterRef("key"))))
+
+
 def _has(rows: QuerySet, field: str) -> Q:
     return Q(Exists(rows.filter(**{field: OuterRef("pk")})))
 
 
 def _is_evidential() -> Q:
-    return _has(Finding.objects.filter(Q(stream__legal_hold=True) | _in_use("case")), "delivery")
+    return _has(Finding.objects.filter(Q(stream__legal_hold=True) | _is_needed()), "delivery")
 
 
 def _remove_files(evidence: QuerySet[Evidence]) -> None:
@@ -112,7 +131,7 @@ KINDS = {
         Evidence.objects.all(),
         "finding__received_at",
         "finding__stream",
-        lambda: Q(status=EvidenceStatus.PURGED) | _in_use("finding__case"),
+        lambda: Q(status=EvidenceStatus.PURGED) | _is_needed("finding"),
         _remove_files,
     ),
     "flagged": Kind(
@@ -120,7 +139,7 @@ KINDS = {
         _findings,
         "received_at",
         "stream",
-        lambda: _in_use("case") | (Q(case=None) & ~_has(Coverage.objects.all(), "finding")),
+        lambda: _is_needed() | (Q(case=None) & ~_has(Coverage.objects.all(), "finding")),
         _remove_findings,
     ),
     "decisions": Kind(
@@ -149,5 +168,13 @@ KINDS = {
         "stream",
         lambda: Q(ended_at=None) | Q(wanted=True) | Q(maybe_running=True) | _has(_findings, "watch"),
     ),
+    "broadcasts": Kind(
+        "decisions",
+        Broadcast.objects.all(),
+        "started_at",
+        "stream",
+        lambda: Q(ended_at=None) | Q(watches__isnull=False) | Q(decisions__isnull=False) | _has_findings(),
+    ),
+    "tenures": Kind("decisions", Tenure.objects.all(), "until", "stream", _is_still_telling),
     "audit": Kind("audit", AuditEntry.objects.all(), "at", None, remove=QuerySet.delete),
 }

@@ -9,5 +9,5 @@ def close_appeal(appeal: Appeal, status: str, user: User, note: str) -> None:
     appeal.save()
     decision, stream = appeal.decision, appeal.decision.stream
     data = {"id": appeal.pk, "decision": decision.pk, "status": status, "note": note, "resolved_by": str(user)}
-    data |= {"stream": stream.pk, "stream_name": stream.name, "user_id": stream.user_id}
+    data |= {"stream": stream.pk, "stream_name": stream.name, "user_id": decision.user_id}
     events.announce(EventType.APPEAL_RESOLVED, [{"decision": decision, "stream_id": stream.pk, "payload": data}])

@@ -6,6 +6,7 @@ from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from moderation.access import visibility
+from moderation.cases import queueing
 from moderation.conflicts import Conflict
 from moderation.models import Ability, Appeal, AppealStatus, Decision, Undo, User, Verdict
 from moderation.review import decisions
@@ -57,7 +58,9 @@ def resolve(user: User, appeal: Appeal, status: str, note: str = "") -> Appeal:
         decisions.take_back(appeal.decision, user, note, reopened=case)
         case.claimed_at = None
         # What joined the case later was never under appeal, and goes to review.
-        case.findings.exclude(joined="").update(joined="")
-        if appeal.decision.findings.exists():  # they may have been purged
-            decisions.record(case, user, appeal.decision.version, decisions.Ruling(Verdict.ALLOW, note=note))
+        appealed = case.findings.filter(coverage__decision=appeal.decision)
+        if (others := case.findings.exclude(pk__in=appealed.values("pk"))).exists():
+            queueing.move(others, case, case.stream, case.queue)
+        if case.findings.exists():  # they may have been purged, or be in the restricted queue
+            decisions.record(case, user, case.version, decisions.Ruling(Verdict.ALLOW, note=note))
     return Appeal.objects.get(pk=appeal.pk)

@@ -14,6 +14,7 @@ from django.utils.translation import gettext as _
 from moderation.access import visibility
 from moderation.cases import queueing
 from moderation.cases.queueing import NO_LEASE
+from moderation.cases.routing import restricted_queue_for
 from moderation.conflicts import Conflict
 from moderation.models import Ability, Case, CaseStatus, Finding, HistoryEntry, Queue, Skip, User
 from moderation.streams.state import lock_streams
@@ -140,6 +141,22 @@ def escalate(user: User, case_id: int, lease: str, note: str = "") -> Case:
     return target
 
 
+@transaction.atomic
+def restrict(user: User, case_id: int, lease: str, note: str = "") -> None:
+    """Send the case, undecided, to the restricted queue. From then on only its members can see it."""
+    case = lock_case(case_id, user)
+    check_lease(case, user, lease)
+    if (queue := restricted_queue_for(case.queue)) == case.queue:
+        raise ValidationError({"lease": _("This case is already in the restricted queue.")})
+    if queueing.open_case_of(case.stream, queue):
+        target = queueing.move(Finding.objects.filter(case=case), case, case.stream, queue)
+        queueing.update(case, queue=queue)  # its notes may describe the frames
+    else:
+        queueing.update(target := case, queue=queue, is_overdue=False, **NO_LEASE)
+    summary = Reason("Sent the case to the restricted queue.")
+    HistoryEntry.objects.create(stream=case.stream, case=target, user=user, summary=summary, note=note)
+
+
 def _escalation_queue(queue: Queue) -> Queue:
     if not queue.members_only:
         return Queue.objects.get(name=Queue.ESCALATED)
@@ -147,10 +164,14 @@ def _escalation_queue(queue: Queue) -> Queue:
     return Queue.objects.get_or_create(escalated_from=queue, defaults=twin)[0]
 
 
-def lock_case(case_id: int, user: User) -> Case:
-    """Lock the stream against intake and other deciders, then the case against claims."""
+def lock_case(case_id: int, user: User, *, even_if: Q | None = None) -> Case:
+    """Lock the stream against intake and other deciders, then the case against claims.
+
+    A case that is hidden from the user is not found, unless it meets `even_if`.
+    """
+    within_reach = visibility.cases(user) | Case.objects.filter(even_if) if even_if else visibility.cases(user)
     while True:
-        streams = lock_streams([get_object_or_404(visibility.cases(user).only("stream"), pk=case_id).stream_id])
+        streams = lock_streams([get_object_or_404(within_reach.only("stream"), pk=case_id).stream_id])
         case = get_object_or_404(Case.objects.select_for_update(no_key=True), pk=case_id)
         if case.stream_id in streams:  # else its stream was merged into another while we waited
             case.stream = streams[case.stream_id]

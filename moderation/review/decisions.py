@@ -4,9 +4,12 @@ import uuid
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
 
 from django.core.exceptions import PermissionDenied, ValidationError
 from django.db import transaction
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.shortcuts import get_object_or_404
 from django.utils import timezone
 from django.utils.translation import gettext as _
@@ -15,6 +18,7 @@ from moderation.access import visibility
 from moderation.cases import queueing
 from moderation.cases.findings import worst_first
 from moderation.cases.queueing import NO_LEASE
+from moderation.cases.routing import restricted_queue_for
 from moderation.conflicts import Conflict
 from moderation.enforcement import planning
 from moderation.models import (
@@ -29,11 +33,12 @@ from moderation.models import (
     Decision,
     Finding,
     Joined,
+    Origin,
     Undo,
     User,
     Verdict,
 )
-from moderation.models.verdicts import STOPPING_ACTIONS
+from moderation.models.verdicts import MAX_BAN_SECONDS, STOPPING_ACTIONS
 from moderation.records import audit, tallying
 from moderation.records.sampling import sample_decisions
 from moderation.review.appeal_closing import close_appeal
@@ -53,8 +58,22 @@ class Ruling:
     ban_seconds: int | None = None
     note: str = ""
     violating: Collection[int] = ()  # the findings at fault; none named means all
+    user_id: str | None = None  # decide only this person's findings, and leave the others' in review
+    spare_host: bool = False  # if a guest is at fault, cut or ban the guest alone
 
     def __post_init__(self) -> None:
+        known: dict[str, list[Any]] = {
+            "verdict": Verdict.values,
+            "action": ActionKind.values,
+            "category": [None, "", *Category.values],
+        }
+        for name, values in known.items():
+            if getattr(self, name) not in values:
+                raise ValidationError(
+                    {name: _("Choose one of: %(values)s.") % {"values": ", ".join(filter(None, values))}}
+                )
+        if self.ban_seconds is not None and not 0 < self.ban_seconds <= MAX_BAN_SECONDS:
+            raise ValidationError({"ban_seconds": _("A ban lasts from one second to ten years.")})
         if self.verdict == Verdict.ALLOW and self.action != ActionKind.NONE:
             raise ValidationError({"action": _("Only a violation can have an action.")})
         if self.verdict == Verdict.ALLOW and self.violating:
@@ -71,7 +90,7 @@ class Ruling:
 @transaction.atomic
 def decide(user: User, case_id: int, lease: str, version: int, ruling: Ruling) -> tuple[Decision, bool]:
     """Decide the findings that the case had at `version`. Also says whether the decision is new, or a repeat."""
-    case = lock_case(case_id, user)
+    case = lock_case(case_id, user, even_if=Q(Exists(_restricted_by(user).filter(case=OuterRef("pk")))))
     if earlier := _made_under(case, user, lease):
         if not ruling.agrees_with(earlier):
             raise Conflict(_("%(name)s has already decided this case differently.") % {"name": user}, holder=str(user))
@@ -82,6 +101,11 @@ def decide(user: User, case_id: int, lease: str, version: int, ruling: Ruling) -
     return record(case, user, version, ruling), True
 
 
+def _restricted_by(user: User) -> QuerySet[Decision]:
+    """Such a verdict hides the case from its own decider, who must still be able to repeat it or take it back."""
+    return Decision.objects.filter(decided_by=user, category=Category.CHILD_ABUSE)
+
+
 def _made_under(case: Case, user: User, lease: str) -> Decision | None:
     with suppress(ValueError):
         return case.decisions.filter(lease=uuid.UUID(lease), decided_by=user).first()
@@ -90,21 +114,15 @@ def _made_under(case: Case, user: User, lease: str) -> Decision | None:
 
 def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
     """Call with the case locked."""
-    covered = dict(worst_first(case.findings.filter(case_version__lte=version)).values_list("pk", "category"))
-    if not covered:
-        raise Conflict(_("The findings that you saw are no longer in this case."), holder=None)
-    if not covered.keys() >= set(ruling.violating):
-        raise ValidationError({"violating": _("Name only findings that the case had at this version.")})
+    seen = case.findings.filter(case_version__lte=version)
+    if ruling.user_id is not None:
+        seen = seen.filter(user_id=ruling.user_id)
+    covered = _read(seen, ruling)
     violating = set(ruling.violating or covered) if ruling.verdict == Verdict.VIOLATION else set()
-    worst_category = next((category or Category.OTHER for pk, category in covered.items() if pk in violating), "")
-    # A cut is for the broadcast in which the violation was last seen. A case can span two.
-    at_fault = case.findings.filter(case_version__lte=version)
-    if ruling.violating:
-        at_fault = at_fault.filter(pk__in=ruling.violating)
-    elif violating:
-        categories = list(covered.values())
-        at_fault = at_fault.filter(category=ruling.category if ruling.category in categories else categories[0])
-    latest = planning.last_seen(at_fault)
+    worst = next((row for pk, row in covered.items() if pk in violating), None)
+    latest = planning.last_seen(_at_fault(seen, list(covered.values()), ruling))
+    category = (ruling.category or worst.category or Category.OTHER) if worst else ""
+
     now = timezone.now()
     decision = Decision.objects.create(
         case=case,
@@ -112,25 +130,27 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
         version=version,
         lease=case.lease,
         verdict=ruling.verdict,
-        category=(ruling.category or worst_category) if violating else "",
+        category=category,
         action=ruling.action,
         ban_seconds=(ruling.ban_seconds or DEFAULT_BAN_SECONDS) if ruling.action == ActionKind.BAN else None,
         note=ruling.note,
         decided_by=user,
         decided_at=now,
         hour=tallying.hour_of(now),
-        waited_seconds=(now - case.waiting_since).total_seconds(),
+        waited_seconds=_seconds_waited(min(covered.values(), key=lambda row: row.received_at), now),
         handled_seconds=(now - case.claimed_at).total_seconds() if case.claimed_at else None,
         claimed_at=case.claimed_at,
-        flagged_as=worst_category,
-        broadcast=latest.watch.broadcast,
+        flagged_as=(worst.category or Category.OTHER) if worst else "",
+        **planning.subject(latest, case.stream, stops_host=ruling.action in STOPPING_ACTIONS and not ruling.spare_host),
     )
     Coverage.objects.bulk_create(
         Coverage(decision=decision, finding_id=pk, is_violating=pk in violating) for pk in covered
     )
     queueing.update(case, status=CaseStatus.DECIDED, **NO_LEASE)
+    if category == Category.CHILD_ABUSE:
+        queueing.update(case, queue=restricted_queue_for(case.queue))
     if len(covered) < case.finding_count:
-        _sort_latecomers(case, decision)
+        _sort_the_rest(case, decision)
     planning.carry_out([(decision, latest)])
     tallying.count_decision(decision, case, violating)
     sample_decisions([decision])
@@ -138,15 +158,56 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
     return decision
 
 
-def _sort_latecomers(case: Case, decision: Decision) -> None:
-    """Those that a cut or ban deals with anyway stay. The rest wait for a decision of their own."""
-    late = Finding.objects.filter(case=case, case_version__gt=decision.version)
+def _read(seen: QuerySet[Finding], ruling: Ruling) -> dict[int, Any]:
+    """The findings that the decision will cover, worst first."""
+    rows = worst_first(seen).annotate(was_decided=Exists(Coverage.objects.filter(finding=OuterRef("pk"))))
+    columns = ("pk", "category", "user_id", "received_at", "was_decided")
+    covered = {row.pk: row for row in rows.values_list(*columns, named=True)}
+    if not covered and ruling.user_id is not None:
+        raise ValidationError({"user_id": _("The case had no finding of this user at this version.")})
+    if not covered:
+        raise Conflict(_("The findings that you saw are no longer in this case."), holder=None)
+    if not covered.keys() >= set(ruling.violating):
+        raise ValidationError({"violating": _("Name only findings that the case had at this version.")})
+    return covered
+
+
+def _at_fault(seen: QuerySet[Finding], rows: list[Any], ruling: Ruling) -> QuerySet[Finding]:
+    """A case can show several people and broadcasts. The verdict is about the person on the worst finding at fault."""
+    if ruling.violating:
+        marked = set(ruling.violating)
+        worst = next(row for row in rows if row.pk in marked)
+        return seen.filter(pk__in=marked, user_id=worst.user_id)
+    if ruling.verdict == Verdict.ALLOW:
+        return seen
+    worst = next((row for row in rows if row.category == ruling.category), rows[0])
+    return seen.filter(category=worst.category, user_id=worst.user_id)
+
+
+def _seconds_waited(oldest: Any, now: datetime) -> float:
+    """The time for which an earlier decision stood, until an undo or an appeal, was no wait."""
+    waited = now - oldest.received_at
+    if oldest.was_decided:
+        undone = Undo.objects.filter(decision__coverage__finding=oldest.pk)
+        for decided_at, undone_at in undone.values_list("decision__decided_at", "undone_at"):
+            waited -= undone_at - decided_at
+    return max(float(waited.total_seconds()), 0)
+
+
+def _sort_the_rest(case: Case, decision: Decision) -> None:
+    """Latecomers that a cut or ban deals with anyway stay. All others wait for a decision of their own."""
+    rest = Finding.objects.filter(case=case).exclude(pk__in=decision.coverage.values("finding"))
     if decision.action in STOPPING_ACTIONS:
-        alike = late.filter(category__in={decision.category, decision.flagged_as}, watch__broadcast=decision.broadcast)
-        late = late.exclude(pk__in=list(alike.values_list("pk", flat=True)))
+        alike = rest.filter(
+            category__in={decision.category, decision.flagged_as},
+            broadcast_record=decision.broadcast_record,
+            user_id=decision.user_id,
+            origin=Origin.VENDOR,
+        )
+        rest = rest.exclude(pk__in=list(alike.values_list("pk", flat=True)))
         alike.update(joined=Joined.BEFORE_ENFORCEMENT)
-    if late.exists():
-        queueing.move(late, case, case.stream, case.queue)
+    if rest.exists():
+        queueing.move(rest, case, case.stream, case.queue)
 
 
 def may_undo(user: User, decision: Decision) -> bool:
@@ -156,10 +217,12 @@ def may_undo(user: User, decision: Decision) -> bool:
 @transaction.atomic
 def undo(user: User, decision_id: int, note: str = "") -> Decision:
     """Reopen the decision's findings. Undoing twice changes nothing more."""
-    decision = get_object_or_404(visibility.decisions(user), pk=decision_id)
+    decision = _restricted_by(user).filter(pk=decision_id).first()
+    even_if = Q(pk=decision.case_id) if decision else None
+    decision = decision or get_object_or_404(visibility.decisions(user), pk=decision_id)
     if not may_undo(user, decision):
         raise PermissionDenied(_("Only a lead can undo someone else's decision."))
-    case = lock_case(decision.case_id, user)
+    case = lock_case(decision.case_id, user, even_if=even_if)
     if not Undo.objects.filter(decision=decision).exists():
         take_back(decision, user, note, reopened=_reopen(case))
     return decision

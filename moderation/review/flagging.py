@@ -6,7 +6,8 @@ from django.utils import timezone
 from moderation.cases import queueing
 from moderation.cases.routing import queue_name_for
 from moderation.evidence.copying import request_copies
-from moderation.models import Finding, HistoryEntry, Label, Origin, Queue, User, Watch
+from moderation.models import Evidence, EvidenceStatus, Finding, HistoryEntry, Label, Origin, Queue, User, Watch
+from moderation.streams import broadcasts
 from moderation.streams.state import lock_streams
 from vendors.reasons import Reason
 from vendors.text import digest
@@ -18,14 +19,21 @@ def flag_by_hand(
     user: User, watch: Watch, url: str, captured_at: datetime, category: str, *, was_passed: bool
 ) -> Finding:
     """Queue a frame that no vendor flagged. No rule decides it: a person asked for it to be looked at."""
-    stream, key = lock_streams([watch.stream_id])[watch.stream_id], digest("by hand", watch.pk, url, category)
-    if flagged := Finding.objects.filter(key=key).first():
-        return flagged
+    stream = lock_streams([watch.stream_id])[watch.stream_id]
+    same_frame = list(watch.findings.filter(captured_at=captured_at, media_url=url).select_related("case"))
+    earlier = [each for each in same_frame if each.origin != Origin.VENDOR and each.category == category]
+    if waiting := next((each for each in earlier if each.case and each.case.is_open), None):
+        return waiting
+    # The vendor may have said who is on it.
+    original = next(iter(same_frame), None)
+    broadcast = original.broadcast_record if original else broadcasts.seen_by(watch, captured_at)
     finding = Finding(
         account_id=watch.account_id,
         stream=stream,
         watch=watch,
-        key=key,
+        broadcast_record=broadcast,
+        user_id=original.user_id if original else broadcast.user_id,
+        key=digest("by hand", watch.pk, url, captured_at.timestamp(), category, len(earlier)),
         origin=Origin.PASSED_THEN_FLAGGED if was_passed else Origin.HAND,
         kind=Kind.SCREENSHOT,
         suggestion=Suggestion.REVIEW,
@@ -35,9 +43,15 @@ def flag_by_hand(
         media_url=url,
     )
     label = Label(finding=finding, category=category)
-    queueing.enqueue([(finding, queueing.Route(Queue.objects.get(name=queue_name_for(finding, [label]))))])
+    is_restricted = any(each.case and each.case.queue.is_restricted for each in same_frame)
+    queue = Queue.objects.get(name=Queue.RESTRICTED if is_restricted else queue_name_for(finding, [label]))
+    queueing.enqueue([(finding, queueing.Route(queue))])
     finding.save()
     label.save()
+    # The link may have expired since a sample was copied.
+    sampled = Evidence.objects.filter(finding__in=[each for each in same_frame if not each.case_id], position=0)
+    if copy := sampled.exclude(status__in=[EvidenceStatus.FAILED, EvidenceStatus.PURGED]).first():
+        Evidence.objects.filter(pk=copy.pk).update(finding=finding)
     request_copies([finding])
     HistoryEntry.objects.create(stream=stream, case=finding.case, user=user, summary=Reason("Flagged a frame by hand."))
     return finding

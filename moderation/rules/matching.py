@@ -4,11 +4,14 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from fnmatch import fnmatchcase
 from typing import Any
 
-from moderation.models import Finding, Label, Rule, RuleOutcome
+from django.db.models import OuterRef, QuerySet, Subquery
+from django.db.models.functions import Coalesce
+
+from moderation.models import Coverage, Decision, Finding, Label, Origin, Rule, RuleOutcome, Verdict
 from vendors.vocabulary import Suggestion
 
 AGREEMENT_WINDOW = timedelta(seconds=60)
@@ -19,6 +22,17 @@ class Fact:
     finding: Finding
     labels: Sequence[Label]
     vendor: str
+    cleared_at: datetime | None = None  # when it was found to be no violation, if it was
+
+
+def with_cleared_at(findings: QuerySet[Finding]) -> QuerySet[Finding]:
+    cleared = Coverage.objects.filter(finding=OuterRef("pk"), is_violating=False, decision__undo=None)
+    joined_an_allow = Decision.objects.filter(case=OuterRef("case"), verdict=Verdict.ALLOW, undo=None)
+    return findings.annotate(
+        cleared_at=Coalesce(
+            Subquery(cleared.values("decision__decided_at")[:1]), Subquery(joined_an_allow.values("decided_at")[:1])
+        )
+    )
 
 
 def look_back(rules: Sequence[Rule]) -> timedelta:
@@ -30,12 +44,12 @@ def look_back(rules: Sequence[Rule]) -> timedelta:
 class Matcher:
     """Feed it a stream's findings in order of arrival."""
 
-    def __init__(self, rules: Sequence[Rule]) -> None:
-        self.window = look_back(rules)
+    def __init__(self, rules: Sequence[Rule], *, in_hindsight: bool = False) -> None:
+        self.window, self.in_hindsight = look_back(rules), in_hindsight
         self.past: dict[int, list[Fact]] = defaultdict(list)
 
     def remember(self, fact: Fact) -> None:
-        if self.window and fact.finding.suggestion != Suggestion.PASS:
+        if self.window and fact.finding.suggestion != Suggestion.PASS and fact.finding.origin == Origin.VENDOR:
             horizon = fact.finding.received_at - 2 * self.window
             past = self.past[fact.finding.stream_id]
             past[:] = [*(old for old in past if old.finding.received_at > horizon), fact]
@@ -49,24 +63,41 @@ class Matcher:
         why["category"] = labels[0].category if labels else ""
         why["score"] = max((label.score for label in labels if label.score is not None), default=None)
         if rule.burst_count:
-            alike = [
-                old
-                for old in self._near(fact, timedelta(seconds=rule.burst_seconds or 0))
-                if _meeting_labels(rule, old) is not None
-            ]
-            why["count"] = _most_within([fact, *alike], timedelta(seconds=rule.burst_seconds or 0))
+            why["count"] = _most_within([fact, *self._burst(rule, fact)], timedelta(seconds=rule.burst_seconds or 0))
             if why["count"] < rule.burst_count:
                 return None
-        if rule.vendors_agree:
-            categories = {label.category for label in labels}
-            others = [old for old in self._near(fact, AGREEMENT_WINDOW) if old.vendor != fact.vendor]
-            if not any(label.category in categories for old in others for label in old.labels):
-                return None
+        if rule.vendors_agree and not self._agreeing(rule, fact, labels):
+            return None
         return why
 
-    def _near(self, fact: Fact, window: timedelta) -> list[Fact]:
-        at = fact.finding.captured_at
-        return [old for old in self.past[fact.finding.stream_id] if abs(old.finding.captured_at - at) <= window]
+    def grounds(self, rule: Rule, fact: Fact) -> list[Finding]:
+        """The earlier findings that this match rests on."""
+        burst = self._burst(rule, fact) if rule.burst_count else []
+        agreeing = self._agreeing(rule, fact, _meeting_labels(rule, fact) or []) if rule.vendors_agree else []
+        return list({id(old): old.finding for old in burst + agreeing}.values())
+
+    def _burst(self, rule: Rule, fact: Fact) -> list[Fact]:
+        near = self._near(rule, fact, timedelta(seconds=rule.burst_seconds or 0))
+        return [old for old in near if _meeting_labels(rule, old) is not None]
+
+    def _agreeing(self, rule: Rule, fact: Fact, labels: list[Label]) -> list[Fact]:
+        categories = {label.category for label in labels}
+        others = [old for old in self._near(rule, fact, AGREEMENT_WINDOW) if old.vendor != fact.vendor]
+        return [old for old in others if any(label.category in categories for label in old.labels)]
+
+    def _near(self, rule: Rule, fact: Fact, window: timedelta) -> list[Fact]:
+        """What the same person did around then. What has been allowed counts only toward allowing."""
+        new = fact.finding
+        return [
+            old
+            for old in self.past[new.stream_id]
+            if abs(old.finding.captured_at - new.captured_at) <= window
+            and old.finding.user_id == new.user_id
+            and (rule.outcome == RuleOutcome.ALLOW or not self._was_cleared(old, new))
+        ]
+
+    def _was_cleared(self, old: Fact, new: Finding) -> bool:
+        return old.cleared_at is not None and (not self.in_hindsight or old.cleared_at <= new.received_at)
 
 
 def _most_within(facts: list[Fact], window: timedelta) -> int:

@@ -112,6 +112,7 @@ def _repeated_decision(finding: Finding, allowed: list[Coverage]) -> Decision | 
         return bytes(of.main_evidence.fingerprint) if of.main_evidence else b""
 
     for row in allowed:
-        if categories(finding) <= categories(row.finding) and are_alike(fingerprint(finding), fingerprint(row.finding)):
+        is_alike = finding.user_id == row.finding.user_id and categories(finding) <= categories(row.finding)
+        if is_alike and are_alike(fingerprint(finding), fingerprint(row.finding)):
             return row.decision
     return None

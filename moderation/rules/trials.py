@@ -1,15 +1,17 @@
 """How a rule would have done, set against what people decided."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from typing import Any
 
 from django.utils import timezone
 
 from moderation.access import visibility
 from moderation.cases.routing import is_sensitive
-from moderation.models import Coverage, Rule, RuleOutcome, User
-from moderation.rules.matching import Fact, Matcher
+from moderation.models import Coverage, Origin, Rule, RuleOutcome, User
+from moderation.models.rules import CONDITIONS
+from moderation.rules.matching import Fact, Matcher, with_cleared_at
 from vendors.models import Account
 from vendors.vocabulary import Suggestion
 
@@ -33,17 +35,21 @@ class Trial:
 
 def try_rule(rule: Rule, user: User) -> Trial:
     """Run the rule alone over the latest findings. It changes nothing."""
-    findings = visibility.findings(user).filter(received_at__gte=timezone.now() - timedelta(days=DAYS))
+    findings = visibility.findings(user).filter(origin=Origin.VENDOR, received_at__gte=timezone.now() - timedelta(DAYS))
     findings = (
         findings.filter(suggestion=Suggestion.PASS)
         if rule.suggestion == Suggestion.PASS
         else findings.filter(case__isnull=False)
     )
     latest = findings.select_related("stream").defer("details", "regions").prefetch_related("labels").order_by("-pk")
-    examined = list(latest[:MOST_FINDINGS])[::-1]
-    matcher, vendors, matched = Matcher([rule]), dict(Account.objects.values_list("pk", "vendor")), []
+    examined: list[Any] = list(with_cleared_at(latest)[:MOST_FINDINGS])[::-1]
+    matcher, vendors, matched = (
+        Matcher([rule], in_hindsight=True),
+        dict(Account.objects.values_list("pk", "vendor")),
+        [],
+    )
     for finding in examined:
-        fact = Fact(finding, list(finding.labels.all()), vendors[finding.account_id])
+        fact = Fact(finding, list(finding.labels.all()), vendors[finding.account_id], finding.cleared_at)
         if not (rule.outcome == RuleOutcome.ALLOW and is_sensitive(fact.labels)) and matcher.why(rule, fact):
             matched.append(finding.pk)
         matcher.remember(fact)
@@ -63,3 +69,9 @@ def _score(rule: Rule, matched: Sequence[int], examined: int) -> Trial:
     disputed = {pk for pk, is_violating in verdicts.items() if is_violating == (rule.outcome == RuleOutcome.ALLOW)}
     examples = sorted(matched, key=lambda pk: (pk not in disputed, -pk))[:EXAMPLES]
     return Trial(examined, len(matched), len(verdicts), len(verdicts) - len(disputed), examples)
+
+
+def forget_shadow_hits(rule: Rule, changed: Iterable[str]) -> None:
+    """After such a change they were another rule's, in effect."""
+    if set(changed) & {*CONDITIONS, "outcome"}:
+        rule.shadow_hits.all().delete()

@@ -1,1 +1,1 @@
-"""A stream's lock, status and legal hold."""
+"""A stream's lock, status, broadcasts and legal hold."""

@@ -2,10 +2,10 @@
 
 from collections.abc import Collection, Iterable
 
-from django.db.models import Q
+from django.utils import timezone
 
-from moderation.models import Case, CaseStatus, Stream, StreamStatus, Watch
-from moderation.models.streams import ACTIVE_WATCH_STATUSES
+from moderation.models import Broadcast, Case, CaseStatus, Stream, StreamStatus, Watch
+from moderation.models.watches import LIVE_WATCHES
 
 
 def lock_streams(ids: Iterable[int]) -> dict[int, Stream]:
@@ -18,9 +18,9 @@ def lock_streams(ids: Iterable[int]) -> dict[int, Stream]:
 
 
 def refresh_status(streams: Iterable[Stream]) -> None:
-    """A stream is live while any of its watches is, or should be. Its open cases carry a copy, to be ordered by."""
+    """Its open cases carry a copy of the status, to be ordered by."""
     streams = list(streams)
-    active = Watch.objects.filter(Q(status__in=ACTIVE_WATCH_STATUSES) | Q(wanted=True), stream__in=streams)
+    active = Watch.objects.filter(LIVE_WATCHES, stream__in=streams)
     live = set(active.values_list("stream", flat=True))
     for status, is_live in ((StreamStatus.LIVE, True), (StreamStatus.ENDED, False)):
         changed = [stream for stream in streams if (stream.pk in live) == is_live and stream.status != status]
@@ -34,5 +34,10 @@ def remove_if_empty(ids: Collection[int]) -> None:
     """Drop the unannounced streams that lost everything they held to another, and bring the rest up to date."""
     if ids:
         streams = Stream.objects.filter(pk__in=ids)
-        streams.filter(account__isnull=False, watches=None, findings=None, decisions=None, history=None).delete()
+        empty = streams.filter(watches=None, findings=None, decisions=None, history=None)
+        empty.filter(account__isnull=False, legal_hold=False).delete()
+        unwatched = Broadcast.objects.filter(stream__in=ids, ended_at=None)
+        unwatched.exclude(key__in=Watch.objects.filter(LIVE_WATCHES, stream__in=ids).values("broadcast_record")).update(
+            ended_at=timezone.now()
+        )
         refresh_status(streams)

@@ -9,6 +9,7 @@ from django.utils.safestring import SafeString
 from django.utils.translation import get_language
 
 from moderation.models import Evidence, Finding, Label
+from moderation.web.disclosure import disclose
 
 register = template.Library()
 
@@ -54,3 +55,9 @@ def vendor_term(label: Label) -> str:
     terms = [label.description, label.description_en]
     preferred = terms if (get_language() or "").startswith("zh") else terms[::-1]
     return next(filter(None, preferred), " / ".join(filter(None, (label.code, label.sub_label))))
+
+
+@register.filter
+def disclosed(finding: Finding) -> Finding:
+    disclose([finding])
+    return finding

@@ -23,6 +23,12 @@ def save_account(account: Account) -> None:
     account.save()
     if before and (before.enabled, before.polling_key) != (account.enabled, account.polling_key):
         replace_running_checks(account)
+    if before and account.enabled and _settings(before) != _settings(account):
+        _replace(account, WatchStatus.FAILED)  # the change may have mended what they failed on
+
+
+def _settings(account: Account) -> tuple[object, ...]:
+    return account.enabled, account.credentials, account.options
 
 
 def begin_overlap(account: Account) -> None:
@@ -33,7 +39,10 @@ def begin_overlap(account: Account) -> None:
 
 
 def replace_running_checks(account: Account) -> None:
-    running = account.watches.filter(wanted=True, ref__isnull=False, status=WatchStatus.RUNNING)
-    with lifecycle.changing(running) as watches:
+    _replace(account, WatchStatus.RUNNING)
+
+
+def _replace(account: Account, status: str) -> None:
+    with lifecycle.changing(account.watches.filter(wanted=True, ref__isnull=False, status=status)) as watches:
         # On a disabled account the replacements fail, which tells the admin that nobody checks those streams.
         watches += [lifecycle.replace(watch) for watch in watches]

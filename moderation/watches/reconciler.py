@@ -11,6 +11,7 @@ from django.utils import timezone
 from moderation.models import Finding, Watch, WatchStatus
 from moderation.watches import lifecycle
 from moderation.watches.lifecycle import TASK, changing, needs_start, needs_stop
+from moderation.watches.states import Event
 from moderation.work import due
 from moderation.work.nudge import nudge_at
 from vendors.control import Blame, CallFailed, RemoteWatch
@@ -55,7 +56,8 @@ def _submit(claimed: Watch) -> None:
         if not (watch := next((w for w in watches if needs_start(w) or (needs_stop(w) and not w.remote_id)), None)):
             _release(claimed, watches)
             return
-        was_maybe_running, watch.maybe_running = watch.maybe_running, True
+        was_maybe_running = watch.maybe_running
+        lifecycle.undergo(watch, Event.SUBMIT)
 
     outcome = _call_start(watch)
 
@@ -97,7 +99,7 @@ def _adopt(watch: Watch, task: RemoteWatch, changed: list[Watch]) -> CallFailed 
     elif watch.remote_id != task.remote_id:
         changed.append(lifecycle.stray(watch, task.remote_id))
     if owner:
-        _take_over(watch, owner)
+        _take_over(watch, owner, changed)
     Account.objects.filter(pk=watch.account_id, failure__isnull=False).update(failure=None)
     return None
 
@@ -107,35 +109,35 @@ def _conflict_with(owner: Watch) -> CallFailed:
         return CallFailed(
             Reason("The vendor already checks this source as the stream “%(name)s”.", name=owner.stream), Blame.REQUEST
         )
-    Watch.objects.filter(pk=owner.pk, wanted=False, due_at=None).update(maybe_running=True, due_at=timezone.now())
+    with changing(Watch.objects.filter(pk=owner.pk)) as earlier:
+        for watch in earlier:
+            lifecycle.close_again(watch)
     return CallFailed(Reason("The vendor is still closing an earlier check of this source."), Blame.PASSING)
 
 
-def _take_over(watch: Watch, observed: Watch) -> None:
+def _take_over(watch: Watch, observed: Watch, changed: list[Watch]) -> None:
     """The task's results came first, and opened a watch that did not know that it was ours."""
     if observed.stream_id != watch.stream_id:
         with changing(Watch.objects.filter(pk=observed.pk)) as (elsewhere,):
-            lifecycle.stop(elsewhere)
-            elsewhere.end_presumed = True  # frees its id
+            lifecycle.undergo(elsewhere, Event.DISOWN)  # frees its id
         return
     Finding.objects.filter(watch=observed).update(watch=watch)
     observed.delete()
-    if observed.ended_at:
-        lifecycle.end(watch, observed.ended_at, observed.error)
+    if observed.ended_at and (successor := lifecycle.end(watch, observed.ended_at, observed.error)):
+        changed.append(successor)
 
 
 def _start_failed(watch: Watch, failure: CallFailed, maybe_running: bool) -> None:
-    may_retry = failure.blame == Blame.PASSING and watch.attempts < MAX_STOP_ATTEMPTS
-    if watch.wanted and failure.blame == Blame.PASSING:
+    is_passing = failure.blame == Blame.PASSING
+    if not maybe_running:
+        lifecycle.undergo(watch, Event.NO_TASK)
+    if needs_stop(watch):  # the order was only repeated to learn the id of the task to close
+        _closed(watch, failure)
+    elif needs_start(watch) and is_passing:
         watch.error, watch.due_at = failure.reason, due.next_try(watch.attempts, START_RETRY_SECONDS)
-    elif watch.wanted:
-        lifecycle.end(watch, timezone.now(), failure.reason)
-    elif maybe_running and may_retry:
-        watch.error, watch.due_at = failure.reason, due.next_try(watch.attempts, STOP_RETRY_SECONDS)
-    else:
-        lifecycle.end(watch, timezone.now())  # should a task exist after all, its first callback gets it closed
-        maybe_running = False
-    watch.maybe_running = maybe_running
+    elif needs_start(watch):
+        lifecycle.undergo(watch, Event.REFUSED_UNSURE if maybe_running else Event.FAIL)
+        watch.error, watch.has_just_failed = failure.reason, True
     _note_on_account(watch, failure)
 
 
@@ -161,13 +163,15 @@ def _closed(watch: Watch, failure: CallFailed | None) -> None:
     if failure is None:
         lifecycle.end(watch, timezone.now())
         return
-    reason = Reason("The check could not be stopped, and may still be running. %(reason)s", reason=failure.reason)
-    is_passing = failure.blame == Blame.PASSING
-    if not is_passing or watch.attempts >= MAX_STOP_ATTEMPTS:
-        lifecycle.end(watch, timezone.now(), reason)
-    if watch.attempts < MAX_STOP_ATTEMPTS:  # it costs money while it runs, so even a refusal is tried again, slowly
-        watch.error, watch.maybe_running = reason, True
+    watch.error = Reason("The check could not be stopped, and may still be running. %(reason)s", reason=failure.reason)
+    is_passing, had_failed = failure.blame == Blame.PASSING, watch.status == WatchStatus.FAILED
+    if watch.attempts >= MAX_STOP_ATTEMPTS:
+        lifecycle.undergo(watch, Event.ABANDON)
+    else:  # it costs money while it runs, so even a refusal is tried again, slowly
+        if not is_passing:
+            lifecycle.undergo(watch, Event.CLOSE_REFUSED)
         watch.due_at = due.next_try(watch.attempts if is_passing else len(STOP_RETRY_SECONDS), STOP_RETRY_SECONDS)
+    watch.has_just_failed = watch.status == WatchStatus.FAILED and not had_failed
     _note_on_account(watch, failure)
 
 

@@ -1,6 +1,5 @@
 """The platform says once that a stream is live, and once that it stopped."""
 
-import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
@@ -9,15 +8,16 @@ from typing import Any
 from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.db import transaction
-from django.db.models import Q, QuerySet
+from django.db.models import Q
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from moderation.cases.merging import merge
-from moderation.models import Alias, Stream, StreamStatus, Watch, WatchStatus
-from moderation.models.streams import ACTIVE_WATCH_STATUSES
+from moderation.models import Broadcast, Stream, StreamStatus, Watch, WatchState, WatchStatus
+from moderation.streams import broadcasts
 from moderation.streams.state import lock_streams
-from moderation.watches import lifecycle
+from moderation.watches import lifecycle, names, states
+from moderation.watches.states import Event
 from vendors.forms import errors_under
 from vendors.models import Account
 from vendors.sources import check_source
@@ -53,17 +53,21 @@ def register(
     if not wishes or len({wish.account for wish in wishes}) < len(wishes):
         raise ValidationError({"watch": _("Name at least one account, and each only once.")})
 
-    stream, is_new = _take_stream(name, wishes)
+    stream, is_new = _take_stream(name, wishes, user_id)
+    former_user = stream.user_id
     stream.title = stream.title if title is None else title
     stream.user_id = stream.user_id if user_id is None else user_id
     stream.save(update_fields=["title", "user_id"])
-    with lifecycle.changing(_unfinished(stream)) as watches:
-        # Whatever was on air under these names, and whatever replaces it, is one broadcast.
-        going_on = [watch for watch in watches if watch.wanted or watch.status == WatchStatus.RUNNING]
-        broadcast = (going_on and going_on[0].broadcast) or uuid.uuid4()
+    has_new_user = stream.user_id != former_user
+    going_on = broadcasts.go_on(stream, has_changed_hands=has_new_user)
+    if has_new_user:
+        names.change_hands(stream, former_user, since=going_on.started_at if going_on else None)
+
+    with lifecycle.changing(stream.watches.filter(names.UNFINISHED | Q(maybe_running=True))) as watches:
         for position, wish in enumerate(wishes):
             try:
-                watches += _grant(wish, stream, source, [w for w in watches if w.account_id == wish.account.pk])
+                existing = [watch for watch in watches if watch.account_id == wish.account.pk]
+                watches += _grant(wish, stream, source, existing, former_user)
             except ValidationError as error:
                 raise _located(error, position) from None
         for left_out in [w for w in watches if source and w.wanted and w.is_driven and w.source != source]:
@@ -72,21 +76,25 @@ def register(
                 successor.source = source
             else:
                 lifecycle.stop(left_out)
-        for on_air in watches:
-            if on_air.wanted or on_air in going_on:
-                on_air.broadcast = broadcast
+        _put_on_air(watches, going_on or Broadcast(stream=stream, user_id=stream.user_id, user_is_certain=True))
     stream.refresh_from_db(fields=["status"])
     return stream, is_new
 
 
+def _put_on_air(watches: list[Watch], broadcast: Broadcast) -> None:
+    """A check that is still being closed sees the new broadcast too, if it pulls the same source."""
+    sources = [watch.source for watch in watches if watch.is_live and watch.source]
+    for watch in watches:
+        if watch.is_live or watch.source in sources:
+            if watch.pk and not broadcast.pk:
+                broadcast.follows = watch.broadcast_record
+            watch.broadcast_record = broadcast
+
+
 def stop(stream: Stream) -> None:
-    with lifecycle.changing(_unfinished(stream)) as watches:
+    with lifecycle.changing(stream.watches.filter(names.UNFINISHED)) as watches:
         for watch in watches:
             lifecycle.stop(watch)
-
-
-def _unfinished(stream: Stream) -> QuerySet[Watch]:
-    return stream.watches.filter(Q(wanted=True) | Q(status__in=ACTIVE_WATCH_STATUSES))
 
 
 def _default_wishes(source: Mapping[str, Any] | None) -> list[Wish]:
@@ -97,7 +105,7 @@ def _default_wishes(source: Mapping[str, Any] | None) -> list[Wish]:
     return [Wish(account) for account in able or accounts]
 
 
-def _take_stream(name: str, wishes: Sequence[Wish]) -> tuple[Stream, bool]:
+def _take_stream(name: str, wishes: Sequence[Wish], user_id: str | None) -> tuple[Stream, bool]:
     """The registered stream, locked. It takes in what its vendors reported under its names before it was announced."""
     stream, is_new = Stream.objects.get_or_create(name=name, account=None, defaults={"status": StreamStatus.ENDED})
     forerunners = Stream.objects.none()
@@ -106,19 +114,23 @@ def _take_stream(name: str, wishes: Sequence[Wish]) -> tuple[Stream, bool]:
     streams = lock_streams([stream.pk, *forerunners.values_list("pk", flat=True)])
     stream = streams.pop(stream.pk)
     for forerunner in streams.values():
+        names.close_history(forerunner, stream.user_id if user_id is None else user_id)
         merge(forerunner, stream)
     return stream, is_new
 
 
-def _grant(wish: Wish, stream: Stream, source: Mapping[str, Any] | None, existing: list[Watch]) -> list[Watch]:
+def _grant(
+    wish: Wish, stream: Stream, source: Mapping[str, Any] | None, existing: list[Watch], former_user: str
+) -> list[Watch]:
     """Bring the account's watches into line with the wish, and return any that is new."""
     account, remote_name = wish.account, wish.remote_name or stream.name
     is_pulled = bool(account.adapter.source_types)
     if not account.enabled:
         raise ValidationError({"account": _("The account is disabled.")})
-    _claim_alias(account, remote_name, stream)
+    names.claim(account, remote_name, stream, former_user)
     expires_at = timezone.now() + timedelta(seconds=settings.MAX_WATCH_SECONDS)
-    new = Watch(stream=stream, account=account, remote_name=remote_name, wanted=True, expires_at=expires_at)
+    new = Watch(stream=stream, account=account, remote_name=remote_name, expires_at=expires_at)
+    states.enter(new, WatchState.QUEUED if is_pulled else WatchState.EXPECTED)
     new.options = dict(wish.options)
 
     current = [watch for watch in existing if watch.status in (WatchStatus.STARTING, WatchStatus.RUNNING)]
@@ -126,37 +138,25 @@ def _grant(wish: Wish, stream: Stream, source: Mapping[str, Any] | None, existin
     current = [w for w in current if not (is_pulled and source) or w.source == source]
     if is_pulled:
         new.source = source or (current[0].source if current else None)
-        new.ref, new.status, new.due_at = lifecycle.new_ref(), WatchStatus.STARTING, timezone.now()
+        new.ref, new.due_at = lifecycle.new_ref(), timezone.now()
         _check_source_fits(account, new.source)
     account.adapter.check_order(lifecycle.order_for(new))
 
     for watch in existing:
         if watch in current:
-            watch.wanted, watch.expires_at = True, expires_at
+            lifecycle.undergo(watch, Event.WANT)
+            watch.expires_at = expires_at
         elif watch.wanted:
             lifecycle.stop(watch)
     return [] if current else [new]
 
 
 def _check_source_fits(account: Account, source: Mapping[str, Any] | None) -> None:
-    names = {"account": account.name, "types": ", ".join(account.adapter.source_types)}
+    values = {"account": account.name, "types": ", ".join(account.adapter.source_types)}
     if not source:
-        raise ValidationError({"source": _("The account “%(account)s” needs a source to pull.") % names})
+        raise ValidationError({"source": _("The account “%(account)s” needs a source to pull.") % values})
     if source["type"] not in account.adapter.source_types:
-        raise ValidationError({"source.type": _("The account “%(account)s” can pull only: %(types)s.") % names})
-
-
-def _claim_alias(account: Account, remote_name: str, stream: Stream) -> None:
-    stream.aliases.filter(account=account).exclude(remote_name=remote_name).delete()
-    aliases = Alias.objects.select_for_update()
-    alias, _created = aliases.get_or_create(account=account, remote_name=remote_name, defaults={"stream": stream})
-    if alias.stream_id == stream.pk:
-        return
-    if _unfinished(alias.stream).filter(account=account, remote_name=remote_name).exists():
-        message = _("The live stream “%(name)s” has this name at the vendor.") % {"name": alias.stream}
-        raise ValidationError({"remote_name": message})
-    alias.stream = stream
-    alias.save()
+        raise ValidationError({"source.type": _("The account “%(account)s” can pull only: %(types)s.") % values})
 
 
 def _located(error: ValidationError, position: int) -> ValidationError:

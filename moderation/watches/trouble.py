@@ -5,7 +5,10 @@ from datetime import timedelta
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
-from moderation.models import Domain, DomainGoal, Watch, WatchStatus
+from moderation.models import AuditEvent, Domain, DomainGoal, Stream, Watch, WatchStatus
+from moderation.records import audit
+from moderation.watches import lifecycle
+from moderation.watches.states import Event
 
 SLOW_START = timedelta(seconds=30)
 
@@ -30,4 +33,15 @@ def unchecked_watches() -> QuerySet[Watch]:
 
 
 def unstopped_watches() -> QuerySet[Watch]:
-    return Watch.objects.filter(due_at__isnull=False, wanted=False, error__isnull=False)
+    retrying = Watch.objects.filter(due_at__isnull=False, wanted=False, error__isnull=False)
+    return Watch.objects.filter(
+        pk__in=retrying.values("pk").union(Watch.objects.filter(is_abandoned=True).values("pk"))
+    )
+
+
+def acknowledge(stream: Stream) -> None:
+    """An admin has seen to the stream's checks that we gave up closing, so they need no more warning."""
+    with lifecycle.changing(stream.watches.filter(is_abandoned=True)) as watches:
+        for watch in watches:
+            lifecycle.undergo(watch, Event.ACKNOWLEDGE)
+            audit.record(AuditEvent.WATCH, f"stream {stream}", account=str(watch.account), task=watch.remote_id)

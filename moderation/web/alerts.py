@@ -1,4 +1,4 @@
-"""What an admin or a lead must know at once, shown as a banner on every page."""
+"""What must be known at once, shown as a banner on every page."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,8 +12,9 @@ from django.utils.functional import SimpleLazyObject
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
+from moderation.cases.staffing import unattended_queues
 from moderation.enforcement.standing import failing_actions
-from moderation.models import Ability, AccountJob, CaseStatus, JobKind, Queue, Role, User
+from moderation.models import Ability, AccountJob, JobKind, User
 from moderation.watches.trouble import troubled_watches, unchecked_watches, unstopped_watches
 from vendors.models import Account
 
@@ -27,9 +28,13 @@ class Alert:
 def context(request: HttpRequest) -> dict[str, Any]:
     def alerts() -> list[Alert]:
         user = getattr(request, "user", None)
-        if not (isinstance(user, User) and user.can(Ability.LEAD)):
+        if not (isinstance(user, User) and user.can(Ability.REVIEW)):
             return []
-        return [*_actions(), *([*_watches(), *_accounts(), *_queues()] if user.can(Ability.ADMINISTER) else [])]
+        return [
+            *_queues(user),
+            *(_actions() if user.can(Ability.LEAD) else ()),
+            *([*_watches(), *_accounts()] if user.can(Ability.ADMINISTER) else ()),
+        ]
 
     return {"alerts": SimpleLazyObject(alerts), "is_demo": settings.IS_DEMO}
 
@@ -79,9 +84,15 @@ def _accounts() -> Iterator[Alert]:
         yield about(job.account, _("%(job)s fails. %(reason)s") % {"job": job.get_kind_display(), "reason": job.error})
 
 
-def _queues() -> Iterator[Alert]:
-    reviewers = User.objects.filter(is_active=True).exclude(role__in=[Role.AUDITOR, Role.PLATFORM])
-    for queue in Queue.objects.filter(members_only=True).exclude(members__in=reviewers):
-        if queue.cases.filter(status=CaseStatus.OPEN).exists():
+def _queues(user: User) -> Iterator[Alert]:
+    """Everyone who reviews is told, since days may pass before an admin signs in."""
+    for queue in unattended_queues():
+        if queue.leads_only:
+            message = _("Cases are waiting in the queue “%(queue)s”, and none of its members is a lead.")
+        else:
             message = _("Cases are waiting in the queue “%(queue)s”, which has no members. Only admins can see them.")
-            yield Alert(message % {"queue": queue}, reverse("admin:moderation_queue_change", args=[queue.pk]))
+        if user.can(Ability.ADMINISTER):
+            url = reverse("admin:moderation_queue_change", args=[queue.escalated_from_id or queue.pk])
+            yield Alert(message % {"queue": queue}, url)
+        else:
+            yield Alert(" ".join([message % {"queue": queue}, _("Tell an admin now.")]), "")

@@ -9,6 +9,7 @@ from moderation.models import ActionKind, Queue, Verdict
 from moderation.models.verdicts import MAX_BAN_SECONDS
 from moderation.web.lookups import queues_called
 from moderation.web.parsers import API_LIST
+from vendors.text import NAME_LENGTH
 from vendors.vocabulary import Category
 
 NOTE_LENGTH = 2000
@@ -51,9 +52,20 @@ class RulingInput(NoteInput):
     category = serializers.ChoiceField(Category.choices, allow_null=True, allow_blank=True, required=False)
     action = serializers.ChoiceField(ActionKind.choices, required=False)
     ban_seconds = serializers.IntegerField(min_value=1, max_value=MAX_BAN_SECONDS, allow_null=True, required=False)
+    spare_host = serializers.BooleanField(
+        required=False, help_text="If a guest is at fault, cut or ban the guest alone, and not the stream."
+    )
 
 
 class DecisionInput(LeaseInput, RulingInput):
+    user_id = serializers.CharField(
+        max_length=NAME_LENGTH,
+        allow_blank=True,
+        allow_null=True,
+        required=False,
+        trim_whitespace=False,
+        help_text="Decide only this person's findings. Those of anyone else move to a new case.",
+    )
     version = serializers.IntegerField(min_value=1)
     violating = serializers.ListField(
         child=serializers.IntegerField(),

@@ -10,6 +10,7 @@ from django.utils.translation import gettext as _
 
 from moderation.access import visibility
 from moderation.models import ActionKind, Case, Decision, HistoryEntry, Stream, User, Verdict, Watch
+from moderation.web.disclosure import restricted_frames, without_frames
 from moderation.web.wording import describe_action
 
 LENGTH = 100
@@ -79,5 +80,8 @@ def _decisions(decisions: QuerySet[Decision], length: int | None = LENGTH) -> It
 
 
 def _entries(entries: QuerySet[HistoryEntry], length: int | None = LENGTH) -> Iterator[Moment]:
-    for entry in entries.select_related("user").order_by("-pk")[:length]:
-        yield Moment(entry.at, str(entry.summary), entry.user, entry.note, entry.case_id, details=entry.details)
+    latest = list(entries.select_related("user").order_by("-pk")[:length])
+    frames = restricted_frames({entry.stream_id for entry in latest}, [entry.details for entry in latest])
+    for entry in latest:
+        details = without_frames(entry.details, frames)
+        yield Moment(entry.at, str(entry.summary), entry.user, entry.note, entry.case_id, details=details)

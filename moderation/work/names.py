@@ -2,3 +2,4 @@
 
 RELEASE_HOLDS = "rules.release_holds"
 SEND_ACTIONS = "enforcement.send_actions"
+TEND_ENFORCEMENT = "enforcement.tend"

@@ -7,6 +7,7 @@ from types import ModuleType
 
 import pytest
 
+from moderation.moved import MOVED
 from tests.support.nodes import ROOT
 
 RELEASED = [
@@ -24,9 +25,14 @@ def test_every_released_module_and_name_still_imports():
 
 def test_an_old_path_gives_the_very_objects_of_the_new_one():
     assert import_module("moderation.streams.registration") is import_module("moderation.watches.registration")
+    assert import_module("moderation.web.filters").IdFilter is import_module("moderation.web.filters.base").IdFilter
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_a_star_import_brings_the_names_that_have_moved(old):
     scope = {}
-    exec("from moderation.streams.filters import *", scope)
-    assert scope["search_streams"] is import_module("moderation.streams.searching").search_streams
+    exec(f"from moderation.{old} import *", scope)
+    assert set(dict(RELEASED)[f"moderation.{old}"]) <= scope.keys()
 
 
 @pytest.mark.parametrize("statement", ["import moderation.wall.nothing", "from moderation.streams.filters import no"])

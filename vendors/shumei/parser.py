@@ -118,8 +118,15 @@ def _finding(message: Fields, detail: Fields, *, is_extra: bool = False) -> Find
             for box in verdicts.boxes_in(label.child("businessDetail"))
         ),
         remote_id=request_id,
+        member_id=_member(detail),
         details=REDACTOR.details(message.raw),
     )
+
+
+def _member(detail: Fields) -> str:
+    """Agora's user 0 is the room's mix, and nobody in it."""
+    ids = [place.name(field) for field in ("strUserId", "userId") for place in (detail.child("auxInfo"), detail)]
+    return next((member for member in ids if member not in ("", "0")), "")
 
 
 def _captured_at(times: Fields) -> datetime | None:

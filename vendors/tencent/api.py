@@ -37,6 +37,9 @@ FAILURES: dict[str, tuple[Reason, Blame]] = {
 }
 
 
+MAY_HAVE_ACTED = ("InternalError", "FailedOperation", "ServiceUnavailable")
+
+
 class _Unsent:
     """Takes the place of the SDK's transport, which has no overall deadline and no check on addresses."""
 
@@ -74,4 +77,4 @@ class LiveApi:
         prefix, _, cause = code.partition(".")
         explanation, blame = FAILURES.get(cause) or FAILURES.get(prefix) or _BAD_REQUEST
         message = scrub(error.long_text("Message"), self.keys, {"key": parameters.get("CallbackKey")})
-        return control.refusal(code, explanation, blame, message)
+        return control.refusal(code, explanation, blame, message, is_their_fault=prefix in MAY_HAVE_ACTED)

@@ -1,5 +1,7 @@
 """Cut and ban streams that Tencent carries."""
 
+import ipaddress
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -9,17 +11,21 @@ from vendors.control import RemoteWatch
 from vendors.tencent.api import LiveApi
 
 
+def is_ip_address(host: str) -> bool:
+    try:
+        ipaddress.ip_address(re.sub(r"^\[(.*)\](:\d+)?$|^([\d.]+):\d+$", r"\1\3", host))
+    except ValueError:
+        return False
+    return True
+
+
 def locate(watch: RemoteWatch, domains: Sequence[Mapping[str, Any]]) -> RemoteWatch | None:
-    """A connected domain is trusted over a callback, which may give an IP address or nothing."""
-    told = watch.address
-
-    def fit(domain: Mapping[str, Any]) -> tuple[bool, bool]:
-        return domain["domain"] == told.get("domain", "").lower(), domain["app"] == told.get("app")
-
-    best = max(domains, key=fit, default=told)
-    if not (watch.remote_name and best.get("domain") and best.get("app")):
-        return None
-    return replace(watch, address={"domain": best["domain"], "app": best["app"]})
+    """The callbacks are trusted. A connected domain fills in what they leave out, or give as an IP address."""
+    host = watch.address.get("domain", watch.address.get("host", "")).lower()
+    domain, app = "" if is_ip_address(host) else host, watch.address.get("app", "")
+    best = max(domains, key=lambda each: (each["domain"] == domain, each["app"] == app), default={})
+    address = {"domain": domain or best.get("domain", host), "app": app or best.get("app", "")}
+    return replace(watch, address=address) if watch.remote_name and all(address.values()) else None
 
 
 def cut(api: LiveApi, watch: RemoteWatch) -> None:

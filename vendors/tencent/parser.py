@@ -15,6 +15,7 @@ from vendors.payload import Fields, fold, join_lines, without_query
 from vendors.reasons import Reason
 from vendors.redaction import Redactor
 from vendors.tencent import verdicts
+from vendors.tencent.enforcement import is_ip_address
 from vendors.text import digest
 from vendors.vocabulary import Kind, Suggestion, worst
 
@@ -41,6 +42,8 @@ def read_message(message: Fields) -> list[Event]:
 
 def _origin(message: Fields, remote_id: str = "") -> Origin:
     address = {"domain": message.text("app", "domain"), "app": message.text("appname", "path")}
+    if is_ip_address(address["domain"]):  # kept apart, so that it never replaces a real domain
+        address["host"] = address.pop("domain")
     known = {name: value for name, value in address.items() if value}
     return Origin(message.name("streamId", "channelId"), remote_id, address=known)
 

@@ -121,6 +121,7 @@ def _finding(item: Fields, origin: Origin, evidence: Fields, raw_labels: list[An
                 thing.text("name", "logoName", "discernName"),
             )
         ),
+        member_id=evidence.name("speakerId"),
         details=REDACTOR.details(item.raw),
     )
 

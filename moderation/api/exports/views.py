@@ -1,3 +1,4 @@
+import contextvars
 from collections.abc import Callable, Iterator
 from operator import itemgetter
 from typing import Any
@@ -29,12 +30,13 @@ def _plain(names: str) -> tables.Columns:
     return {name: itemgetter(name) for name in names.split()}
 
 
-FINDING_COLUMNS = _plain(
+FINDING_COLUMNS: tables.Columns = _plain(
     "id received_at captured_at vendor stream stream_name case kind suggestion text evidence_status"
 ) | {
     "categories": lambda row: " ".join(dict.fromkeys(label["category"] for label in row["labels"])),
     "score": lambda row: max((label["score"] for label in row["labels"] if label["score"] is not None), default=None),
     "keywords": lambda row: "; ".join(word for label in row["labels"] for word in label["keywords"]),
+    "user_id": lambda row: row["user_id"],
 }
 DECISION_COLUMNS = _plain(
     "id decided_at case stream stream_name user_id verdict category action ban_seconds note decided_by undone_at"
@@ -51,13 +53,16 @@ def _download(request: Request, name: str, content_type: str, content: Iterator[
     filters = {clean(key, 50): clean(str(value), 255) for key, value in request.query_params.items() if value}
     audit.record(AuditEvent.EXPORT, name, filters=filters)
     language, zone = translation.get_language(), timezone.get_current_timezone()
+    during_request = contextvars.copy_context()
+
+    def read() -> bytes | None:
+        with translation.override(language), timezone.override(zone):
+            return next(content, None)
 
     def as_requested() -> Iterator[bytes]:
-        """The middleware's language and zone are gone by the time that the body is read."""
+        """The middleware's language, zone and author of audit entries are gone by the time that the body is read."""
         while True:
-            with translation.override(language), timezone.override(zone):
-                part = next(content, None)
-            if part is None:
+            if (part := during_request.run(read)) is None:
                 return
             yield part
 

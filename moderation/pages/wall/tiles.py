@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-from django.db.models import OuterRef, Prefetch, Q, QuerySet, Subquery
+from django.db.models import OuterRef, Prefetch, QuerySet, Subquery
 from django.urls import reverse
 from django.utils import timezone
 
 from moderation.access import visibility
 from moderation.evidence import previews
 from moderation.models import Case, CaseStatus, Finding, Origin, Preview, Snapshot, Stream, User, Watch, WatchStatus
+from moderation.models.watches import LIVE_WATCHES
 from vendors import outgoing
 from vendors.text import digest
 from vendors.vocabulary import Kind, Suggestion
@@ -48,9 +49,7 @@ class Tile:
 def with_tile_data(streams: QuerySet[Stream], user: User) -> QuerySet[Stream]:
     frames = Finding.objects.filter(stream=OuterRef("pk"), kind=Kind.SCREENSHOT, origin=Origin.VENDOR).order_by("-pk")
     copies = Preview.objects.filter(stream=OuterRef("pk"), image__isnull=False).order_by("-pk")
-    watches = (
-        Watch.objects.filter(Q(wanted=True) | Q(status=WatchStatus.RUNNING)).defer("source").prefetch_related("account")
-    )
+    watches = Watch.objects.filter(LIVE_WATCHES).defer("source").prefetch_related("account")
     cases = visibility.cases(user).filter(status=CaseStatus.OPEN).select_related("holder").order_by(*Case.URGENCY)
     return streams.annotate(
         # Unflagged frames of such a stream may show the very thing that was restricted.

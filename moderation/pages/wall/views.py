@@ -1,6 +1,6 @@
 from typing import Any
 
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, render
 from django.utils.translation import gettext_lazy as _
@@ -8,7 +8,8 @@ from django.views.decorators.http import require_POST
 from django_filters import rest_framework as filters
 
 from moderation.access import visibility
-from moderation.models import Ability, AuditEvent, CaseStatus, Preview, Stream, StreamStatus, Watch, WatchStatus
+from moderation.models import Ability, AuditEvent, CaseStatus, Preview, Stream, StreamStatus, Watch
+from moderation.models.watches import LIVE_WATCHES
 from moderation.pages.wall import tiles
 from moderation.records import audit
 from moderation.review.flagging import flag_by_hand
@@ -40,7 +41,7 @@ class WallFilter(filters.FilterSet):
     )
 
     def watched_by(self, streams: QuerySet[Stream], name: str, vendor: str) -> QuerySet[Stream]:
-        watches = Watch.objects.filter(Q(wanted=True) | Q(status=WatchStatus.RUNNING), account__vendor=vendor)
+        watches = Watch.objects.filter(LIVE_WATCHES, account__vendor=vendor)
         return streams.filter(Exists(watches.filter(stream=OuterRef("pk"))))
 
     def at_risk(self, streams: QuerySet[Stream], name: str, risk: str) -> QuerySet[Stream]:

@@ -55,7 +55,7 @@ def build(case: Case, version: int, user: User) -> list[list[dict[str, Any]]]:
         )
 
     zone = timezone.get_current_timezone()
-    columns = ("pk", "account", "kind", "suggestion", "category", "score", "text", "captured_at")
+    columns = ("pk", "account", "kind", "suggestion", "category", "score", "text", "captured_at", "user_id")
     for row in findings.order_by("captured_at", "pk").values_list(*columns, named=True):
         frame = {"finding": row.pk, "kind": row.kind}
         for copy in copies[row.pk]:
@@ -66,10 +66,11 @@ def build(case: Case, version: int, user: User) -> list[list[dict[str, Any]]]:
         frame |= {
             "suggestion": row.suggestion,
             "category": row.category,
+            "user": row.user_id,
             "rank": rank,
             "time": f"{row.captured_at.astimezone(zone):%H:%M:%S}",
         }
         main = next((copy for copy in copies[row.pk] if copy.position == 0), None)
         # Frames fold only if the vendor said the same of them, so that a fold never hides a worse one.
-        add(frame, main, (row.account, row.suggestion, row.category, row.text))
+        add(frame, main, (row.account, row.user_id, row.suggestion, row.category, row.text))
     return [tile.frames for tile in tiles]

@@ -8,9 +8,10 @@ from django.views.decorators.http import require_POST
 
 from moderation.access import visibility
 from moderation.cases.findings import in_full, worst_first
-from moderation.enforcement import planning, strikes
+from moderation.cases.routing import restricted_queue_for
+from moderation.enforcement import strikes
 from moderation.models import Ability, ActionKind, Case, Evidence, Queue
-from moderation.pages.workbench import agreement, filmstrip
+from moderation.pages.workbench import agreement, filmstrip, people
 from moderation.review import checking, claims, decisions
 from moderation.web.guards import page_for, user_of
 from moderation.web.lookups import queues_called
@@ -81,12 +82,11 @@ def _show(request: HttpRequest, case: Case) -> HttpResponse:
     worst = worst_first(in_full(findings))[0]
     context = {
         "case": case,
-        "category": worst.category,
+        "people": people.in_case(case, findings),
         "finding": (fresh is not findings and worst_first(in_full(fresh)).first()) or worst,
         "tiles": filmstrip.build(case, case.version, user_of(request)),
         "agreement": agreement.of_case(case),
-        "strikes": strikes.standing(case.stream),
-        "ways": planning.ways_for(case, worst.category),
+        "is_restricted": restricted_queue_for(case.queue) == case.queue,
         "handovers": case.history.exclude(note="").select_related("user").order_by("-pk")[:PAST_DECISIONS],
         "past_decisions": past.order_by("-pk")[:PAST_DECISIONS],
     }

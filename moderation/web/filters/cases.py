@@ -1,12 +1,12 @@
 from typing import Any
 
 from django import forms
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils.translation import gettext_lazy as _
 from django_filters import rest_framework as filters
 
-from moderation.models import ActionKind, Case, CaseStatus, Finding, Label, Queue, Stream, Verdict
-from moderation.streams.searching import search_streams
+from moderation.models import ActionKind, Case, CaseStatus, Decision, Finding, Label, Queue, Stream, Verdict
+from moderation.streams.searching import search_streams, streams_called
 from moderation.web.filters.base import IdFilter, PeriodFilterSet, SearchFilter
 from moderation.web.lookups import queues_called
 from vendors.registry import vendor_choices
@@ -29,12 +29,16 @@ class CaseFilter(PeriodFilterSet):
 class DecisionFilter(PeriodFilterSet):
     time_field = "decided_at"
 
-    q = SearchFilter(label=_("Name, title or user"), method=by_stream)
+    q = SearchFilter(label=_("Name, title or user"), method="search")
+    user_id = filters.CharFilter(strip=False, widget=forms.HiddenInput)
     stream = IdFilter(widget=forms.HiddenInput)
     case = IdFilter(widget=forms.HiddenInput)
     verdict = filters.ChoiceFilter(label=_("Decision"), choices=Verdict.choices, empty_label=_("Any"))
     action = filters.ChoiceFilter(label=_("Action"), choices=ActionKind.choices, empty_label=_("Any"))
     decided_by = filters.CharFilter("decided_by__username", label=_("Decided by"))
+
+    def search(self, decisions: QuerySet[Decision], name: str, text: str) -> QuerySet[Decision]:
+        return decisions.filter(Q(stream__in=streams_called(text)) | Q(user_id=text))
 
 
 class CasePageFilter(filters.FilterSet):

@@ -33,6 +33,7 @@ class BanFilter(PeriodFilterSet):
     time_field = "decision__decided_at"
 
     stream = IdFilter()
+    user_id = filters.CharFilter("decision__user_id", strip=False)
     active = filters.BooleanFilter(method="by_activity")
 
     def by_activity(self, bans: QuerySet[Ban], name: str, is_active: bool) -> QuerySet[Ban]:

@@ -10,6 +10,7 @@ const status = document.getElementById("status");
 const queueQuery = `queue=${element.dataset.queue}`;
 const preloaded = new Map();
 const PICTURE_WAIT_MS = 1000;
+const ALREADY_DONE = { escalate: "withLeads", restrict: "restricted" };
 
 export const note = document.getElementById("note");
 export const renewMs = Math.min((element.dataset.leaseSeconds * 1000) / 3, 1500);
@@ -41,7 +42,7 @@ export function show(content) {
   desk.shown = content?.dataset.caseId ? content : null;
   desk.isLost = false;
   for (const button of document.querySelectorAll("#verdict button")) {
-    button.disabled = !desk.shown || (button.dataset.do === "escalate" && "withLeads" in content.dataset);
+    button.disabled = !desk.shown || ALREADY_DONE[button.dataset.do] in content.dataset;
   }
   if (!desk.shown) return;
   const draft = loadDraft(content.dataset.caseId);

@@ -10,7 +10,7 @@ const KEYS = {
   a: "allow", v: "violation", s: "skip", e: "escalate", u: "undo", x: "mark", t: "type", enter: "resume", "?": "help",
   arrowleft: "previous", arrowup: "previous", k: "previous", arrowright: "next", arrowdown: "next", j: "next",
   n: "showNew", " ": "play", z: "zoom", "+": "zoomIn", "=": "zoomIn", "-": "zoomOut", b: "boxes", f: "fold", p: "care",
-  q: "checks",
+  q: "checks", c: "restrict",
 };
 
 const undoButton = document.querySelector("[data-do=undo]");
@@ -47,21 +47,22 @@ function decide(ruling, word) {
   finish("decide", { version: Number(desk.shown?.dataset.version), note: note.value, ...ruling }, word);
 }
 
+async function handOver(action, dialog) {
+  const field = dialog.querySelector("[name=note]");
+  field.value = note.value;
+  field.oninput = () => ((note.value = field.value), keepDraft());
+  if (await ask(dialog, field)) finish(action, { note: note.value }, words[action]);
+}
+
 const onShownCase = {
   allow: () => ("seen" in desk.shown.dataset ? decide({ verdict: "allow" }, words.allow) : say(words.unseen, true)),
   async violation() {
-    const ruling = await askViolation(desk.shown, desk.strip.markedCategory);
-    if (ruling) decide({ verdict: "violation", violating: [...desk.strip.marked], ...ruling }, words.violation);
+    const ruling = await askViolation(desk.shown, desk.strip);
+    if (ruling) decide({ verdict: "violation", ...ruling }, words.violation);
   },
   skip: () => finish("skip", {}, words.skip),
-  async escalate() {
-    if ("withLeads" in desk.shown.dataset) return;
-    const dialog = document.getElementById("escalation");
-    const field = dialog.querySelector("[name=note]");
-    field.value = note.value;
-    field.oninput = () => ((note.value = field.value), keepDraft());
-    if (await ask(dialog, field)) finish("escalate", { note: note.value }, words.escalate);
-  },
+  escalate: () => "withLeads" in desk.shown.dataset || handOver("escalate", document.getElementById("escalation")),
+  restrict: () => "restricted" in desk.shown.dataset || handOver("restrict", document.getElementById("restriction")),
   showNew() {
     const { caseId, version } = desk.shown.dataset;
     exclusively(() => showFrom("next", `&case=${caseId}&seen=${version}`), words.unreachable);

@@ -3,7 +3,7 @@ const SPARE_TILES = 3;
 const template = document.getElementById("tile").content.firstElementChild;
 
 const identity = (frame) => `${frame.finding}/${frame.earlier ?? ""}`;
-const worst = (frames) => frames.reduce((best, frame) => (frame.rank > best.rank ? frame : best));
+export const worst = (frames) => frames.reduce((best, frame) => (frame.rank > best.rank ? frame : best));
 
 export class Strip {
   /** `groups` are lists of near-identical frames. `onSelect` is given the frame to show. */
@@ -23,13 +23,24 @@ export class Strip {
     return this.groups.some((frames) => frames.some((frame) => frame.copying));
   }
 
-  get markedCategory() {
-    const frames = this.groups.flat().filter((frame) => !frame.earlier && this.marked.has(frame.finding));
-    return frames.length ? worst(frames).category : "";
+  get findings() {
+    return this.groups.flat().filter((frame) => !frame.earlier);
+  }
+
+  markedOf(user) {
+    return this.findings.filter((frame) => frame.user === user && this.marked.has(frame.finding));
+  }
+
+  /** Who is on the worst of the marked frames, else on the frame on show. */
+  get suspect() {
+    const marked = this.findings.filter((frame) => this.marked.has(frame.finding));
+    const shown = worst(this.tiles[this.index]).finding;
+    return (marked.length ? worst(marked) : this.findings.find((frame) => frame.finding === shown))?.user;
   }
 
   arrange(changes = {}) {
     Object.assign(this, changes);
+    this.showsSeveral = new Set(this.findings.map((frame) => frame.user)).size > 1;
     const byTime = (one, other) => one[0].order - other[0].order;
     this.tiles = this.isFolded ? this.groups : this.groups.flat().map((frame) => [frame]).sort(byTime);
     this.index = Math.max(0, this.tiles.findIndex((frames) => frames.some((frame) => identity(frame) === this.selected)));
@@ -62,6 +73,7 @@ export class Strip {
     thumbnail.append(frame.image ? Object.assign(new Image(), { src: `/evidence/${frame.image}/small/`, alt: "" }) : thumbnail.dataset[frame.kind]);
     badge.textContent = badge.dataset[frame.suggestion ?? "earlier"];
     badge.classList.add(frame.suggestion ?? "pass");
+    tile.querySelector(".who").textContent = this.showsSeveral && !frame.earlier ? frame.user || "?" : "";
     tile.querySelector(".when").textContent = frames[0].time ?? "";
     tile.querySelector(".count").textContent = frames.length > 1 ? `×${frames.length}` : "";
     return tile;

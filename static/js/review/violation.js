@@ -1,45 +1,80 @@
-// Ask for a violation's category and action, and for a second key before a cut or ban.
+// Ask for a violation's person, category and action, and for a second key before a cut or ban.
 import { command } from "../keys.js";
 import { ask } from "./dialogs.js";
+import { worst } from "./strip.js";
 
 const dialog = document.getElementById("violation");
 const form = dialog.querySelector("form");
 const sure = document.getElementById("sure");
 const obstacle = form.querySelector(".obstacle");
-let obstacles = [];
+const people = form.querySelector(".people div");
+let strip;
+
+const person = () => people.querySelector(":checked");
+const isStopping = () => ["cut", "ban"].includes(form.deed.value);
+const sparesHost = () => "guest" in person().dataset && !form.stop_host.checked;
 
 function warnOfObstacle() {
-  const relevant = { warn: ["warn"], cut: ["stop", "over"], ban: ["stop"] }[form.deed.value] ?? [];
+  const obstacles = person().dataset.obstacles.split(" ");
+  if (sparesHost() && obstacles.includes("warn")) obstacles.push("alone");
+  const relevant = { warn: ["warn"], cut: ["alone", "stop", "over"], ban: ["alone", "stop", "left"] }[form.deed.value] ?? [];
   obstacle.textContent = obstacle.dataset[relevant.find((name) => obstacles.includes(name))] ?? "";
 }
 
-form.addEventListener("change", warnOfObstacle);
+/** Each person has a category and a next strike of their own. */
+function propose() {
+  const { value, dataset } = person();
+  const marked = strip.markedOf(value);
+  form.category.value = (marked.length ? worst(marked).category : dataset.category) || "other";
+  form.deed.value = dataset.action;
+  form.ban_seconds.value = dataset.banSeconds;
+  form.stop_host.checked = false;
+}
+
+form.addEventListener("change", (event) => {
+  if (event.target.name === "person") propose();
+  warnOfObstacle();
+});
 dialog.addEventListener(
   "keydown",
   (event) => {
     const lengths = form.ban_seconds;
     if (command(event) === "b" && form.deed.value === "ban") lengths.selectedIndex = (lengths.selectedIndex + 1) % lengths.length;
+    if (command(event) === "p") (person().parentElement.nextElementSibling ?? people.firstElementChild).click();
+    if (command(event) === "h" && !("guest" in person().dataset && isStopping())) event.stopImmediatePropagation();
   },
   { capture: true }, // before the key selects the ban, so that the first press leaves the length alone
 );
 
 /** Resolves with the fields of the decision, or with null if the moderator backs out. */
-export async function askViolation(shown, markedCategory) {
-  form.category.value = markedCategory || shown.dataset.category || "other";
-  form.deed.value = shown.dataset.action;
-  form.ban_seconds.value = shown.dataset.banSeconds;
-  obstacles = shown.dataset.obstacles.split(" ");
+export async function askViolation(shown, filmstrip) {
+  strip = filmstrip;
+  people.replaceChildren(shown.querySelector("template.people").content.cloneNode(true));
+  const choices = [...people.querySelectorAll("input")];
+  (choices.find((input) => input.value === strip.suspect) ?? choices[0]).checked = true;
+  form.classList.toggle("several", choices.length > 1);
+  form.classList.toggle("nameless", choices.length === 1 && !choices[0].value);
+  propose();
   warnOfObstacle();
-  if (!(await ask(dialog, form.querySelector(":checked")))) return null;
+  if (!(await ask(dialog, form.querySelector("[name=category]:checked")))) return null;
 
   const action = form.deed.value;
   const length = action === "ban" ? form.ban_seconds.selectedOptions[0] : null;
-  if (action === "cut" || action === "ban") {
+  if (isStopping()) {
     const word = form.querySelector("[name=deed]:checked").labels[0].lastChild.textContent;
-    sure.querySelector("h2").textContent = [word, length?.text, shown.querySelector("h1").textContent].filter(Boolean).join(" · ");
+    const who = person().value && person().parentElement.querySelector(".who").textContent.trim();
+    const stream = !sparesHost() && shown.querySelector("h1").textContent;
+    sure.querySelector("h2").textContent = [word, length?.text, stream, who].filter(Boolean).join(" · ");
     sure.querySelector(".obstacle").textContent = obstacle.textContent;
     // The dialog itself takes the focus, so that a second Enter confirms nothing.
     if (!(await ask(sure, sure))) return null;
   }
-  return { category: form.category.value, action, ban_seconds: length && Number(length.value) };
+  return {
+    user_id: choices.length > 1 ? person().value : null,
+    violating: strip.markedOf(person().value).map((frame) => frame.finding),
+    category: form.category.value,
+    action,
+    ban_seconds: length && Number(length.value),
+    spare_host: sparesHost(),
+  };
 }

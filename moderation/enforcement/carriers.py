@@ -1,0 +1,48 @@
+"""Where a carrier can be reached about a name, and whether that would reach the right person."""
+
+from typing import NamedTuple
+
+from moderation.models import Alias, Broadcast, DomainGoal, Stream, Tenure, Watch
+from vendors.control import RemoteWatch
+from vendors.models import Account
+from vendors.reasons import Problem, Reason
+
+NO_ADDRESS = Reason("The account lacks the API keys or the push domain that this needs. Connect the domain.")
+
+
+class Overtaken(Problem):
+    """Events have made the action pointless or wrong."""
+
+
+class Holder(NamedTuple):
+    stream_id: int
+    user_id: str
+
+
+def locate(watch: Watch) -> RemoteWatch | None:
+    return locate_name(watch.account, watch.remote)
+
+
+def locate_name(account: Account, remote: RemoteWatch) -> RemoteWatch | None:
+    domains = account.domains.exclude(goal=DomainGoal.DISCONNECTED).order_by("pk").values_list("form", flat=True)
+    return account.adapter.locate(remote, list(domains))
+
+
+def holders(account_id: int, remote_name: str) -> list[Holder]:
+    """The stream that it is registered to. Else the last that was, and any that uses it unannounced."""
+    name = {"account": account_id, "remote_name": remote_name}
+    found = list(Alias.objects.filter(**name).values_list("stream", "stream__user_id")) or [
+        *Tenure.objects.filter(**name).order_by("-pk").values_list("stream", "user_id")[:1],
+        *Stream.objects.filter(account=account_id, name=remote_name).values_list("pk", "user_id"),
+    ]
+    return [Holder(*row) for row in found]
+
+
+def is_held_by(current: list[Holder], broadcast: Broadcast) -> bool:
+    """Whether whoever pushes under the name is the one who made this broadcast."""
+    return not current or any(
+        broadcast.may_be_by(holder.user_id)
+        if holder.stream_id == broadcast.stream_id
+        else bool(holder.user_id) and holder.user_id == broadcast.user_id
+        for holder in current
+    )

@@ -1,0 +1,130 @@
+"""Keep a stream's broadcasts in step with its watches. Whatever writes here expects the stream to be locked."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from datetime import datetime, timedelta
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.utils import timezone
+
+from moderation.models import Broadcast, Decision, Finding, Stream, Watch
+from moderation.models.watches import LIVE_WATCHES
+from vendors.models import Account
+from vendors.registry import ADAPTERS
+
+# A platform registers a stream as it hears of the push, so the vendor may have seen it a moment earlier.
+REGISTRATION_LAG = timedelta(seconds=5)
+
+
+def carrying_accounts() -> QuerySet[Account]:
+    return Account.objects.filter(vendor__in=[name for name, adapter in ADAPTERS.items() if adapter.longest_ban])
+
+
+def possibly_on_air() -> QuerySet[Broadcast]:
+    """The live ones, and any that we only presumed ended, until another begins."""
+    later = Broadcast.objects.filter(stream=OuterRef("stream"), pk__gt=OuterRef("pk"))
+    return Broadcast.objects.filter(Q(ended_at=None) | (Q(end_presumed=True) & ~Exists(later)))
+
+
+def changeover(ended_at: datetime | None, registered_at: datetime) -> datetime:
+    """The moment from which what a vendor sees is the new user's, given when the one before went off air."""
+    return min(max(ended_at or registered_at, registered_at - REGISTRATION_LAG), registered_at)
+
+
+def is_before(captured_at: datetime, moment: datetime) -> bool:
+    """Some vendors drop the fraction of a second, which must not make a frame look earlier than it is."""
+    return captured_at < (moment if captured_at.microsecond else moment.replace(microsecond=0))
+
+
+def seen_by(watch: Watch, captured_at: datetime) -> Broadcast:
+    """The broadcast that the watch was looking at. One that outlasted a change of hands has seen several."""
+    broadcast = watch.broadcast_record
+    while (earlier := broadcast.follows) and watch.started_at < broadcast.started_at:
+        if not is_before(captured_at, changeover(earlier.ended_at, broadcast.started_at)):
+            break
+        broadcast = earlier
+    return broadcast
+
+
+def set_user(broadcast: Broadcast, user_id: str) -> None:
+    """We have been told whose it was all along. Its decisions keep the user that they named."""
+    if user_id != broadcast.user_id:
+        findings = Finding.objects.filter(stream=broadcast.stream_id, broadcast_record=broadcast)
+        findings.filter(user_id=broadcast.user_id).update(user_id=user_id)
+    broadcast.user_id, broadcast.user_is_certain = user_id, True
+    broadcast.save(update_fields=["user_id", "user_is_certain"])
+
+
+def go_on(stream: Stream, *, has_changed_hands: bool) -> Broadcast | None:
+    """The live broadcast that a registration continues, if there is one."""
+    live = stream.broadcasts.filter(ended_at=None).order_by("started_at", "pk")
+    ours = [each for each in live if _is_by_the_registered_user(each, stream, has_changed_hands)]
+    if not ours:
+        return None
+    for broadcast in ours if stream.user_id else ():
+        set_user(broadcast, stream.user_id)
+    first, *twins = ours
+    for twin in twins:  # several vendors saw it before it was announced
+        for model in (Watch, Finding, Decision):
+            model._default_manager.filter(stream=stream, broadcast_record=twin).update(broadcast_record=first)
+        first.carriers += [carrier for carrier in twin.carriers if carrier not in first.carriers]
+        first.save(update_fields=["carriers"])
+        twin.delete()
+    return first
+
+
+def _is_by_the_registered_user(broadcast: Broadcast, stream: Stream, has_changed_hands: bool) -> bool:
+    if broadcast.user_id in ("", stream.user_id) or not (stream.user_id or has_changed_hands):
+        return True
+    has_just_begun = not broadcast.user_is_certain and timezone.now() - broadcast.started_at < REGISTRATION_LAG
+    return has_just_begun and not stream.findings.filter(broadcast_record=broadcast).exists()
+
+
+def assign(watches: Sequence[Watch]) -> None:
+    """Give each watch that lacks a broadcast the one going on, or a new one. A draft that it brings is saved."""
+    lacking = [watch for watch in watches if not watch.broadcast]
+    live = defaultdict(list)
+    for broadcast in Broadcast.objects.filter(stream__in={w.stream_id for w in lacking}, ended_at=None).order_by("-pk"):
+        live[broadcast.stream_id].append(broadcast)
+    for watch in lacking:
+        user_id, going_on = watch.reported_user, live[watch.stream_id] if watch.is_live else []
+        if not (same := next((b for b in going_on if not b.user_is_certain or b.may_be_by(user_id)), None)):
+            same = Broadcast(stream=watch.stream, user_id=user_id or watch.stream.user_id, started_at=watch.started_at)
+            same.user_is_certain = bool(user_id)
+            going_on.insert(0, same)
+        watch.broadcast_record = same
+    brought = [watch.broadcast_record for watch in watches if Watch.broadcast_record.is_cached(watch)]
+    Broadcast.objects.bulk_create({b.key: b for b in brought if not b.pk}.values())
+
+
+def refresh(changed: Collection[Watch]) -> None:
+    """Bring the times and addresses of the broadcasts up to date with these watches, which have been saved."""
+    if not changed:
+        return
+    streams, watches = {watch.stream_id for watch in changed}, defaultdict(list)
+    for watch in changed:
+        watches[watch.broadcast].append(watch)
+    carriers = set(carrying_accounts().values_list("pk", flat=True))
+    found = Broadcast.objects.filter(Q(key__in=watches) | Q(stream__in=streams, ended_at=None))
+    live = set(Watch.objects.filter(LIVE_WATCHES, stream__in=streams).values_list("broadcast_record", flat=True))
+    fields, updated = ["started_at", "ended_at", "end_presumed", "carriers"], []
+    for broadcast in found:
+        before, own = [getattr(broadcast, name) for name in fields], watches[broadcast.key]
+        if broadcast.key in live:
+            broadcast.ended_at, broadcast.end_presumed = None, False
+        elif not broadcast.ended_at:
+            broadcast.ended_at = max((watch.ended_at or timezone.now() for watch in own), default=timezone.now())
+            broadcast.end_presumed = any(watch.end_presumed for watch in own)
+        if not broadcast.follows_id:
+            broadcast.started_at = min([broadcast.started_at, *(watch.started_at for watch in own)])
+        broadcast.carriers = _with_addresses(broadcast, [w for w in own if w.account_id in carriers and w.remote_name])
+        if before != [getattr(broadcast, name) for name in fields]:
+            updated.append(broadcast)
+    Broadcast.objects.bulk_update(updated, fields)
+
+
+def _with_addresses(broadcast: Broadcast, pushes: list[Watch]) -> list[dict[str, object]]:
+    known = {(carrier["account"], carrier["name"]): carrier["address"] for carrier in broadcast.carriers}
+    for push in pushes:
+        known[push.account_id, push.remote_name] = known.get((push.account_id, push.remote_name), {}) | push.address
+    return [{"account": account, "name": name, "address": address} for (account, name), address in known.items()]

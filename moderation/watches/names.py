@@ -1,0 +1,71 @@
+"""Who has each name at a vendor, and who had it before. Call with the stream locked."""
+
+from collections.abc import Iterable
+from datetime import datetime
+
+from django.core.exceptions import ValidationError
+from django.db.models import Max, Q, QuerySet
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from moderation.models import Alias, Ban, Stream, Tenure, Watch
+from moderation.models.watches import ACTIVE_WATCH_STATUSES, LIVE_WATCHES
+from moderation.streams.broadcasts import changeover
+from moderation.work.names import TEND_ENFORCEMENT
+from moderation.work.nudge import nudge
+from vendors.models import Account
+
+UNFINISHED = Q(wanted=True) | Q(status__in=ACTIVE_WATCH_STATUSES)
+
+
+def claim(account: Account, remote_name: str, stream: Stream, former_user: str) -> None:
+    """Make it the stream's one name at this account."""
+    for given_up in stream.aliases.filter(account=account).exclude(remote_name=remote_name):
+        record_tenure(account.pk, given_up.remote_name, stream, former_user, timezone.now())
+        given_up.delete()
+    aliases = Alias.objects.select_for_update()
+    alias, is_new = aliases.get_or_create(account=account, remote_name=remote_name, defaults={"stream": stream})
+    if (holder := alias.stream) != stream:
+        watches = holder.watches.filter(account=account, remote_name=remote_name)
+        if watches.filter(UNFINISHED).exists():
+            message = _("The live stream “%(name)s” has this name at the vendor.") % {"name": holder}
+            raise ValidationError({"remote_name": message})
+        record_tenure(account.pk, remote_name, holder, holder.user_id, _changeover(watches))
+        alias.stream = stream
+        alias.save()
+    if is_new or holder != stream:
+        _review_bans(stream, [remote_name])
+
+
+def change_hands(stream: Stream, former_user: str, *, since: datetime | None) -> None:
+    """The stream keeps its names, and they are another user's: `since` their broadcast began, if it has."""
+    aliases = list(stream.aliases.all())
+    for alias in aliases:
+        watches = stream.watches.filter(account=alias.account_id, remote_name=alias.remote_name)
+        record_tenure(alias.account_id, alias.remote_name, stream, former_user, since or _changeover(watches))
+    _review_bans(stream, [alias.remote_name for alias in aliases])
+
+
+def close_history(forerunner: Stream, user_id: str) -> None:
+    """What an unannounced stream did before it was registered to this user need not be theirs."""
+    is_another_user = bool(forerunner.user_id and user_id) and forerunner.user_id != user_id
+    if forerunner.account_id and (is_another_user or not forerunner.is_live):
+        until = _changeover(forerunner.watches.all())
+        record_tenure(forerunner.account_id, forerunner.name, forerunner, forerunner.user_id, until)
+
+
+def record_tenure(account_id: int, remote_name: str, stream: Stream, user_id: str, until: datetime) -> None:
+    Tenure.objects.create(account_id=account_id, remote_name=remote_name, stream=stream, user_id=user_id, until=until)
+
+
+def _changeover(watches: QuerySet[Watch]) -> datetime:
+    is_going_on = watches.filter(LIVE_WATCHES | Q(ended_at=None)).exists()
+    return changeover(None if is_going_on else watches.aggregate(last=Max("ended_at"))["last"], timezone.now())
+
+
+def _review_bans(stream: Stream, remote_names: Iterable[str]) -> None:
+    """A ban follows its stream to a new name, and lets go of one that has passed to someone else."""
+    standing = Ban.objects.filter(lifted_at=None, until__gt=timezone.now())
+    concerned = standing.filter(Q(stream=stream) | Q(names__remote_name__in=remote_names))
+    if Ban.objects.filter(pk__in=concerned.values("pk")).update(renew_at=timezone.now()):
+        nudge(TEND_ENFORCEMENT)

@@ -1,0 +1,60 @@
+"""The last gate before a vendor's words reach a person. Every page, list and export passes its findings through it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from moderation.access import visibility
+from moderation.models import AuditEvent, Case, Delivery, Evidence, Finding, Queue
+from moderation.models.queues import RESTRICTED_QUEUES
+from moderation.records import audit
+from vendors.redaction import HIDDEN
+
+
+def disclose(findings: Sequence[Finding]) -> None:
+    """Audit the reading of those that are restricted. From the others, take the links to restricted frames."""
+    restricted = Case.objects.filter(queue__in=Queue.objects.filter(RESTRICTED_QUEUES))
+    rows = restricted.filter(stream__in={finding.stream_id for finding in findings}).values_list("pk", "stream")
+    cases = dict(rows)
+    if read := [finding for finding in findings if finding.case_id in cases]:
+        ids = sorted({finding.case_id or 0 for finding in read})
+        subject = f"finding {read[0].pk}" if len(read) == 1 else f"{len(read)} findings"
+        audit.record(AuditEvent.RESTRICTED_VIEW, subject, cases=ids, findings=[finding.pk for finding in read])
+    streams = set(cases.values())
+    beside = [f for f in findings if f.stream_id in streams and "details" not in f.get_deferred_fields()]
+    frames = restricted_frames(streams, [finding.details for finding in beside])
+    for finding in beside:
+        own = {Evidence.frame_of(finding.media_url)} if finding.case_id in cases else set()
+        finding.details = without_frames(finding.details, frames - own)
+
+
+def restricted_frames(stream_ids: Iterable[int], messages: list[Any]) -> set[str]:
+    """Those of the streams' restricted frames that these messages link to."""
+    linked = {Evidence.frame_of(text) for text in _links(messages)}
+    known = visibility.frames_in(Queue.objects.filter(RESTRICTED_QUEUES))
+    return set(known.filter(finding__stream__in=stream_ids, frame__in=linked).values_list("frame", flat=True))
+
+
+def without_frames(value: Any, frames: set[str]) -> Any:
+    if isinstance(value, dict):
+        return {name: without_frames(item, frames) for name, item in value.items()}
+    if isinstance(value, list):
+        return [without_frames(item, frames) for item in value]
+    return HIDDEN if _is_link(value) and Evidence.frame_of(value.strip()) in frames else value
+
+
+def _links(value: Any) -> Iterator[str]:
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _links(item)
+    elif _is_link(value):
+        yield value.strip()
+
+
+def _is_link(value: Any) -> bool:
+    return isinstance(value, str) and "//" in value
+
+
+def show_delivery(delivery: Delivery) -> str:
+    """Its message without secrets. It holds all that its findings do, so reading it is reading them."""
+    disclose(list(delivery.findings.defer("details")))
+    return delivery.account.adapter.show(delivery.body)

@@ -1,0 +1,243 @@
+"""What must hold once the work has drained. Each function is one promise of the manual."""
+
+import json
+from collections import Counter, defaultdict
+from datetime import timedelta
+
+from django.db.models import Q, Sum
+
+from moderation.access import visibility
+from moderation.cases.routing import is_sensitive
+from moderation.enforcement.standing import failing_actions
+from moderation.models import (
+    Action,
+    Broadcast,
+    Case,
+    Check,
+    Decision,
+    Delivery,
+    Finding,
+    FindingTally,
+    Stream,
+    Watch,
+)
+from moderation.reports import activity, scorecard
+from moderation.reports.periods import Period
+from moderation.review import checking
+from moderation.watches import trouble
+from tests.moderation.promises.world import CAP, KEEP_DAYS
+
+MINUTE = timedelta(minutes=1)
+
+
+def no_frame_is_lost_and_each_names_who_was_on_it(world):
+    assert not Delivery.objects.filter(status="failed").exists()
+    stored = Counter()
+    for finding in Finding.objects.select_related("stream"):
+        frame = world.frame_at(finding.media_url)
+        assert (finding.stream.name, finding.user_id) == (frame.airing.stream, frame.person)
+        stored[frame] += finding.origin == "vendor"
+    for *_, frame in world.delivered:
+        if frame:
+            kept = timedelta(KEEP_DAYS["passes" if frame.kind == "clean" else "flagged"])
+            assert stored[frame] == 1 or (stored[frame] == 0 and world.clock.time - frame.at > kept)
+
+
+def every_flagged_finding_is_in_an_open_case_or_rightly_decided(world):
+    for finding in Finding.objects.exclude(suggestion="pass").select_related("case"):
+        assert finding.case, "in no case"
+        if finding.case.is_open:
+            continue
+        decision = finding.case.decisions.get(undo=None)
+        is_covered = decision.findings.filter(pk=finding.pk).exists()
+        assert decision.decided_by or finding.origin == "vendor", "a rule took a flag by hand"
+        assert decision.decided_by or not is_sensitive(finding.labels.all()), "a rule closed a restricted finding"
+        if is_covered:
+            continue
+        assert finding.origin == "vendor"
+        if finding.joined == "before_enforcement":
+            assert decision.action in ("cut", "ban")
+            assert finding.category in (decision.category, decision.flagged_as)
+            assert finding.captured_at <= decision.decided_at + 5 * MINUTE
+            assert finding.captured_at <= (decision.enforced_at or finding.captured_at) or (
+                finding.received_at <= decision.enforced_at
+            )
+            assert (finding.user_id, finding.broadcast) == (decision.user_id, decision.broadcast)
+        elif finding.joined == "same_rule":
+            assert (decision.decided_by, decision.user_id) == (None, finding.user_id)
+            assert finding.received_at < decision.decided_at + MINUTE
+        else:
+            assert (finding.joined, decision.verdict, finding.suggestion) == ("repeat", "allow", "review")
+            assert finding.received_at < decision.decided_at + 10 * MINUTE
+    for case in Case.objects.filter(status="open"):
+        assert case.finding_count == case.findings.count() > 0
+
+
+def a_decision_keeps_its_subject(world):
+    for decision in Decision.objects.all():
+        assert {frame.person for frame in world.subjects[decision.pk]} == {decision.user_id}
+        if decision.is_guest and decision.why and decision.applies_to == "stream":
+            assert decision.why["name"].endswith("and the host")
+    for row in world.people["backend"].rows("bans/"):
+        assert row["user_id"] == world.subjects[row["decision"]][0].person
+
+
+def the_carrier_forbids_what_the_standing_bans_say(world):
+    bans, platform = list(world.standing_bans()), world.platform
+    for key, holder in platform.holders.items():
+        theirs = [(airing, seen, until) for airing, seen, until in bans if airing.user == holder.user]
+        due = [until for airing, seen, until in theirs if key in (seen, _current_key(platform, airing))]
+        held = world.carrier.forbids_until(key)
+        assert not held or held <= max((until for *_, until in theirs), default=world.clock.time), "a ban lingers"
+        assert not due or (held and held >= min(max(due), world.clock.time + timedelta(6))), "a ban is missing"
+
+
+def _current_key(platform, airing):
+    return platform.keys[airing.stream] if platform.airings[airing.stream].user == airing.user else None
+
+
+def the_platform_hears_everything_in_order(world):
+    heard = defaultdict(list)
+    for message in world.platform.messages:
+        if message["type"] != "appeal.resolved":
+            heard[message["data"]["id"]].append(message["type"])
+    firsts = list(dict.fromkeys((m["data"]["stream"], m["timestamp"]) for m in world.platform.messages))
+    assert sorted(firsts, key=lambda pair: pair[0]) == sorted(firsts)
+    given_up = set(Action.objects.filter(status="failed").values_list("stream__name", flat=True))
+    assert set(failing_actions().values_list("stream__name", flat=True)) == given_up
+    world.given_up |= given_up
+    for decision in Decision.objects.exclude(stream__name__in=world.given_up):
+        types = heard[decision.pk]
+        assert (types[-1:] in ([], ["decision.undone"])) if decision.undone_at else "decision.made" in types
+    for name, airing in world.platform.airings.items():
+        own = [
+            until for banned, _, until in world.standing_bans() if (banned.stream, banned.user) == (name, airing.user)
+        ]
+        believed = world.platform.bans.get(name)
+        believed = believed if believed and believed > world.clock.time else None
+        assert name in world.given_up or believed == max(own, default=None)
+
+
+def a_wanted_stream_is_checked_or_loudly_unchecked(world):
+    checked = {task.order.remote_name for task in world.checker.running}
+    loud = set(trouble.troubled_watches().filter(account__vendor="shumei").values_list("stream__name", flat=True))
+    for name in world.platform.checked - checked - loud:
+        # The carrier may say that it is over before the platform does.
+        pushes = Watch.objects.filter(stream__name=name, account__vendor="tencent")
+        assert pushes.filter(status="ended").exclude(remote_id="").exists(), f"{name} is silently unchecked"
+    if world.accounts["shumei"].enabled:
+        assert not trouble.troubled_watches().filter(error__template="The account is disabled.").exists()
+
+
+def no_paid_check_runs_unseen(world):
+    shown = trouble.unstopped_watches() | trouble.troubled_watches()
+    loud = set(shown.values_list("stream__name", flat=True)) | world.acknowledged
+    assert {task.order.remote_name for task in world.checker.running} <= world.platform.checked | loud
+
+
+def live_has_one_meaning(world):
+    for stream in Stream.objects.all():
+        has_live_watch = any(watch.is_live for watch in stream.watches.all() if watch.state)
+        assert stream.is_live == has_live_watch == Broadcast.objects.filter(stream=stream, ended_at=None).exists()
+        assert not stream.cases.filter(status="open").exclude(is_live=stream.is_live).exists()
+
+
+def restricted_material_is_seen_by_members_only(world):
+    stored = {world.frame_at(finding.media_url) for finding in Finding.objects.filter(case__isnull=False)}
+    secret = {frame for frame in stored if frame.is_restricted}
+    for outsider in (world.people["lin"], world.people["backend"]):
+        rows = outsider.rows("findings/", page_size=500)
+        links = json.dumps([row["details"] for row in rows])
+        assert [frame.mark for frame in secret if frame.url in links] == []
+        assert [row["id"] for row in rows if row["text"] in {f.mark for f in secret if f.kind == "child"}] == []
+        copies = visibility.evidence(outsider.user).exclude(source_url="")
+        assert {world.frame_at(url) for url in copies.values_list("source_url", flat=True)} & secret == set()
+    offered = checking.waiting_for(world.people["lin"].user)
+    assert not offered.filter(Q(decision__category="child_abuse") | Q(decision__case__queue__members_only=True))
+
+
+def rules_keep_their_safeguards(world):
+    made = list(Decision.objects.filter(why__isnull=False).order_by("pk"))
+    for index, decision in enumerate(made):
+        at, earlier = decision.decided_at, made[:index]
+        stops = [d for d in made[: index + 1] if d.action in ("cut", "ban") and at - d.decided_at < MINUTE]
+        assert len(stops) <= CAP
+        for other in (d for d in earlier if (d.stream_id, d.why["id"]) == (decision.stream_id, decision.why["id"])):
+            if other.undone_at and other.undone_at < at:
+                assert at - other.undone_at >= 10 * MINUTE - timedelta(seconds=1), "it overruled an undo"
+            elif other.user_id == decision.user_id:
+                assert not other.ban_seconds or (at - other.decided_at).total_seconds() >= other.ban_seconds - 1
+                assert other.broadcast != decision.broadcast or at - other.decided_at >= timedelta(seconds=59)
+        if decision.verdict == "allow":
+            assert all(frame.kind != "child" for frame in world.subjects[decision.pk])
+        if count := decision.why["conditions"].get("burst_count"):
+            person, rows = decision.user_id, Finding.objects.filter(stream=decision.stream_id, origin="vendor")
+            near = rows.filter(user_id=person, received_at__range=(at - timedelta(hours=2), at)).exclude(
+                suggestion="pass"
+            )
+            allowed = Q(decisions__verdict="allow", decisions__undo=None, decisions__decided_at__lt=at)
+            left = near.exclude(pk__in=near.filter(allowed).values("pk")).count()
+            assert left >= count or world.clock.time - at > timedelta(KEEP_DAYS["flagged"] - 1)
+
+
+def totals_equal_a_recount(world):
+    frames = {frame for *_, frame in world.delivered if frame}
+    counted = FindingTally.objects.values_list("vendor", "category").annotate(total=Sum("total"))
+    category = {"clean": "", "child": "porn"}
+    recount = Counter((frame.vendor, category.get(frame.kind, frame.kind)) for frame in frames)
+    assert {(vendor, name): total for vendor, name, total in counted if total} == recount
+
+    standing = [verdict for pk, verdict in world.verdicts.items() if pk not in world.undone]
+    assert activity.activity(Period()).overall.to_decision.count == len(standing)
+    judged = Counter(pair for verdict in standing for pair in verdict)
+    scores = {(score.vendor, score.category): score for score in scorecard.scorecard(Period())}
+    for vendor in ("tencent", "shumei"):
+        score = scores.get((vendor, "ad"))
+        upheld, dismissed = judged[vendor, True], judged[vendor, False]
+        assert ((score.decided, score.upheld) if score else (0, 0)) == (upheld + dismissed, upheld)
+
+
+def what_must_be_kept(world):
+    """The ids of all that retention may not touch."""
+    now = world.clock.time
+    decisions = Decision.objects.filter(
+        Q(stream__legal_hold=True)
+        | Q(case__status="open")
+        | Q(appeal__status="open")
+        | Q(ban__lifted_at=None, ban__until__gt=now + MINUTE)
+        | Q(actions__due_at__isnull=False)
+        | Q(decided_at__gt=now - timedelta(KEEP_DAYS["decisions"]) + MINUTE)
+    )
+    in_use = decisions.filter(undo=None).filter(
+        Q(appeal__status="open")
+        | Q(ban__lifted_at=None, ban__until__gt=now + MINUTE)
+        | Q(actions__due_at__isnull=False)
+    )
+    findings = Finding.objects.filter(
+        Q(stream__legal_hold=True)
+        | Q(case__status="open")
+        | Q(decisions__in=in_use)
+        | Q(case__in=in_use.values("case"))
+        | Q(received_at__gt=now - timedelta(KEEP_DAYS["passes"]) + MINUTE)
+    )
+    return {
+        "decisions": set(decisions.values_list("pk", flat=True)),
+        "findings": set(findings.values_list("pk", "delivery")),
+        "copies": set(findings.filter(evidence__status="stored").values_list("evidence", flat=True)),
+        "checks": set(Check.objects.filter(decision__in=in_use, checked_at=None).values_list("pk", flat=True)),
+    }
+
+
+PROMISES = [
+    no_frame_is_lost_and_each_names_who_was_on_it,
+    every_flagged_finding_is_in_an_open_case_or_rightly_decided,
+    a_decision_keeps_its_subject,
+    the_carrier_forbids_what_the_standing_bans_say,
+    the_platform_hears_everything_in_order,
+    a_wanted_stream_is_checked_or_loudly_unchecked,
+    no_paid_check_runs_unseen,
+    live_has_one_meaning,
+    restricted_material_is_seen_by_members_only,
+    rules_keep_their_safeguards,
+    totals_equal_a_recount,
+]
