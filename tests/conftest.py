@@ -22,7 +22,7 @@ from tests.support.waiting import eventually
 from vendors.simulation.media import MediaHost
 
 pytest.register_assert_rewrite("tests.support.traffic")
-pytest_plugins = [f"tests.support.{name}" for name in ("browser", "nodes", "remotes", "selection", "servers")]
+pytest_plugins = [f"tests.support.{name}" for name in ("browser", "clock", "nodes", "remotes", "selection", "servers")]
 
 hypothesis_settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

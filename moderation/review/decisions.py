@@ -137,7 +137,7 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
         decided_by=user,
         decided_at=now,
         hour=tallying.hour_of(now),
-        waited_seconds=_seconds_waited(min(covered.values(), key=lambda row: row.received_at), now),
+        waited_seconds=_seconds_waited(case, min(covered.values(), key=lambda row: row.received_at), now),
         handled_seconds=(now - case.claimed_at).total_seconds() if case.claimed_at else None,
         claimed_at=case.claimed_at,
         flagged_as=(worst.category or Category.OTHER) if worst else "",
@@ -184,9 +184,9 @@ def _at_fault(seen: QuerySet[Finding], rows: list[Any], ruling: Ruling) -> Query
     return seen.filter(category=worst.category, user_id=worst.user_id)
 
 
-def _seconds_waited(oldest: Any, now: datetime) -> float:
+def _seconds_waited(case: Case, oldest: Any, now: datetime) -> float:
     """The time for which an earlier decision stood, until an undo or an appeal, was no wait."""
-    waited = now - oldest.received_at
+    waited = now - case.waiting_since
     if oldest.was_decided:
         undone = Undo.objects.filter(decision__coverage__finding=oldest.pk)
         for decided_at, undone_at in undone.values_list("decision__decided_at", "undone_at"):

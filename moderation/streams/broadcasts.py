@@ -83,8 +83,12 @@ def _is_by_the_registered_user(broadcast: Broadcast, stream: Stream, has_changed
 def assign(watches: Sequence[Watch]) -> None:
     """Give each watch that lacks a broadcast the one going on, or a new one. A draft that it brings is saved."""
     lacking = [watch for watch in watches if not watch.broadcast]
+    # The stored ends are out of date until these watches are saved.
+    others = Watch.objects.filter(LIVE_WATCHES, stream__in={watch.stream_id for watch in lacking})
+    others = others.exclude(pk__in=[watch.pk for watch in watches if watch.pk])
+    keys = {*others.values_list("broadcast_record", flat=True), *(w.broadcast for w in watches if w.is_live)}
     live = defaultdict(list)
-    for broadcast in Broadcast.objects.filter(stream__in={w.stream_id for w in lacking}, ended_at=None).order_by("-pk"):
+    for broadcast in Broadcast.objects.filter(key__in=keys if lacking else ()).order_by("-pk"):
         live[broadcast.stream_id].append(broadcast)
     for watch in lacking:
         user_id, going_on = watch.reported_user, live[watch.stream_id] if watch.is_live else []

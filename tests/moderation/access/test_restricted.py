@@ -1,9 +1,13 @@
 import time
+from dataclasses import replace
 
 import pytest
 
+from moderation.enforcement import strikes
 from moderation.evidence.dispatching import copy_due
-from moderation.models import Evidence, Queue
+from moderation.intake.batches import process_due, replay
+from moderation.models import AuditEntry, Decision, Delivery, Evidence, Finding, Policy, Queue, Stream
+from tests.moderation.intake.test_replay import faulty_parser
 from tests.support.people import Person
 
 SECRET = "words in the frame"
@@ -128,3 +132,97 @@ def test_a_restricted_straggler_does_not_join_an_ordinary_case_that_was_cut(tenc
     restricted = flag(tencent, hit("Porn"), hit("Teenager"), screenshotTime=captured)
     assert (ordinary.case, restricted.category) == (cut.case, cut.category)
     assert (restricted.case.queue.name, restricted.case.status) == ("restricted", "open")
+
+
+@pytest.mark.parametrize("outcome", ["warn", "cut", "queue"])
+def test_whatever_a_rule_does_a_restricted_finding_reaches_a_member(tencent, member, admin, outcome):
+    closed = Queue.objects.create(name="vip", members_only=True)
+    fields = {"queue": closed.pk} if outcome == "queue" else {"outcome": "violation", "action": outcome}
+    admin.create("rules/", name="porn", mode="on", category="porn", **fields)
+    findings = [flag(tencent, hit("Teenager"), hit("Porn")) for _ in range(2)]
+    assert [row["action"] for row in admin.rows("decisions/")] == ([] if outcome == "queue" else [outcome])
+    held = member.claim(queue="restricted")
+    assert [finding.case_id for finding in findings] == [held["case"]["id"]] * 2
+    member.decide(held, "violation")
+    assert strikes.standing(Stream.objects.get()).count == 1
+
+
+def test_a_child_abuse_verdict_restricts_the_case(tencent, member, ana, bo, platform):
+    Policy.objects.create(pk=1, check_percent=100)
+    finding = flag(tencent, hit("Porn"))
+    copy_due()
+    held = ana.claim()
+    decision = ana.decide(held, "violation", category="child_abuse").json()
+    assert ana.decide(held, "violation", category="child_abuse").json() == decision
+    for outsider in (ana, bo, platform):
+        assert (outsider.rows("findings/"), outsider.api.get(finding.main_evidence.url).status_code) == ([], 404)
+    assert [person.pages.get("/review/check/").status_code for person in (bo, member)] == [302, 200]
+    assert [person.post(f"decisions/{decision['id']}/undo/").status_code for person in (bo, ana)] == [404, 200]
+    assert (ana.claim(), member.claim()["case"]["id"]) == (None, finding.case_id)
+
+
+@pytest.mark.parametrize("has_restricted_case", [False, True])
+def test_a_moderator_sends_a_case_to_the_members_undecided(tencent, member, ana, has_restricted_case):
+    if has_restricted_case:
+        flag(tencent, hit("Porn", "NakedChild"))
+    flag(tencent, hit("Porn"))
+    assert ana.act("restrict", ana.claim(), note="very young").status_code == 204
+    assert (ana.rows("findings/"), ana.rows("cases/"), Decision.objects.count()) == ([], [], 0)
+    assert "very young" in member.pages.post("/review/next/").text
+    assert member.claim()["case"]["finding_count"] == 1 + has_restricted_case
+
+
+def test_a_replay_that_shows_a_decided_frame_to_be_restricted_takes_it_to_the_members(tencent, member, ana):
+    with faulty_parser(lambda event: replace(event, labels=event.labels[1:])):
+        finding = flag(tencent, hit("Teenager"), hit("Porn"))
+    ana.decide_next()
+    replay(Delivery.objects.all()), process_due()
+    assert ana.rows("findings/") == []
+    assert [row["id"] for row in member.rows("findings/", case=member.claim()["case"]["id"])] == [finding.pk]
+
+
+def test_the_link_to_a_restricted_frame_is_in_no_other_findings_details(yidun, lead):
+    secret, ordinary = yidun.frame(), yidun.frame()
+    seen = secret["antispam"]["evidences"]
+    seen["labels"] = [{"label": 100, "level": 2, "subLabels": [{"subLabel": "10009"}]}]
+    link, harmless = seen["evidence"]["url"], yidun.media.url + "/presenter/1/1.jpg"
+    ordinary["antispam"]["evidences"]["evidence"]["frontPics"] = [{"url": f"{link}?signed=again"}, {"url": harmless}]
+    yidun.send(secret, ordinary)
+    copy_due()
+    finding = Finding.objects.get(case__queue__name="default")
+    for url in (
+        *("/api/v1/findings/", f"/api/v1/findings/{finding.pk}/", "/api/v1/exports/findings.jsonl"),
+        *(f"/api/v1/exports/cases/{finding.case_id}.zip", f"/findings/{finding.pk}/", f"/cases/{finding.case_id}/"),
+    ):
+        body = lead.pages.get(url).getvalue()
+        assert (link.encode() in body, harmless.encode() in body) == (False, True), url
+    assert [lead.pages.get(copy.url).status_code for copy in finding.context_evidence] == [404, 200]
+
+
+def test_every_reading_of_restricted_text_is_audited(tencent, admin):
+    finding, views = flag(tencent, hit("Porn", "NakedChild")), AuditEntry.objects.filter(event="restricted_view")
+    for url in (
+        *("/api/v1/findings/", f"/api/v1/findings/{finding.pk}/", "/api/v1/exports/findings.csv", "/findings/"),
+        *(f"/findings/{finding.pk}/", f"/findings/{finding.pk}/panel/", f"/cases/{finding.case_id}/", "/review/next/"),
+        *(f"/api/v1/deliveries/{finding.delivery_id}/", f"/admin/moderation/delivery/{finding.delivery_id}/change/"),
+    ):
+        before = views.count()
+        assert SECRET.encode() in admin.pages.generic("POST" if "next" in url else "GET", url).getvalue(), url
+        assert views.count() == before + 1, url
+        assert (views.last().actor, views.last().details["cases"]) == ("root", [finding.case_id])
+    before = views.count()
+    admin.read(f"/findings/{flag(tencent, hit('Porn')).pk}/")
+    assert views.count() == before
+
+
+def test_everyone_who_reviews_is_told_while_only_admins_can_take_restricted_cases(tencent, ana, lead, admin):
+    restricted = Queue.objects.get(name="restricted")
+    restricted.members.add(admin.user)
+    assert "which has no members" not in lead.read("/cases/")
+    flag(tencent, hit("Porn", "NakedChild"))
+    assert ["which has no members" in person.read("/review/") for person in (ana, lead, admin)] == [True] * 3
+    assert 'framewatch_failing{kind="unattended_queues"} 1.0' in lead.api.get("/metrics").text
+    restricted.members.add(ana.user)
+    assert 'class="alerts"' not in lead.read("/cases/")
+    ana.act("escalate", ana.claim())
+    assert "none of its members is a lead" in lead.read("/cases/")

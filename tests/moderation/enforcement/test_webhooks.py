@@ -11,13 +11,14 @@ from django.utils import timezone
 from moderation.enforcement import sending, upkeep
 from moderation.enforcement.messages import decision_data
 from moderation.enforcement.sending import send_due
-from moderation.models import Action, Case, Decision, Webhook
+from moderation.models import Action, Ban, Case, Decision, Webhook
 from tests.support.hosts import ScriptedHost, free_port, is_listening, raw_host
 from tests.support.nodes import ROOT
 from tests.support.receivers import Receiver, send_through_retries
 from tests.support.remotes import register, work
 from tests.support.senders import NOWHERE, sighting
 from tests.support.waiting import at_once, eventually
+from vendors.simulation.scenes import Scene
 
 
 def undo(person, decision):
@@ -207,14 +208,18 @@ def test_the_receiver_in_the_manual_works(yidun, admin):
     ) as process:
         try:
             eventually(lambda: is_listening(port))
-            yidun.flag()
-            decision = admin.decide_next("violation", action="ban")
-            send_due()
-            undo(admin, decision)
-            send_due()
+            bans = []
+            for scene, seconds in ((Scene.BANNER, 600), (Scene.CARDS, 86400)):
+                yidun.flag(scene=scene)
+                bans.append(admin.decide_next("violation", action="ban", ban_seconds=seconds))
+                send_due()
+            for decision in reversed(bans):
+                undo(admin, decision)
+                send_due()
         finally:
             process.terminate()
-        assert process.stdout.read() == "ban room\nunban room\n"
+        short, long = (f"stream room banned until {ban.until.isoformat()}" for ban in Ban.objects.order_by("pk"))
+        assert process.stdout.read().splitlines() == [short, long, short, "stream room banned until None"]
 
 
 @pytest.mark.parametrize("by_rule", [False, True])
@@ -231,5 +236,7 @@ def test_a_message_holds_the_decision_exactly_as_the_api_gives_it(yidun, ana, le
     (decision,) = lead.rows("decisions/")
     assert decision_data(Decision.objects.get(), "decision.undone") == decision | {
         "enforce": False,
+        "enforce_on": None,
         "banned_until": None,
+        "user_banned_until": None,
     }

@@ -5,6 +5,7 @@ import pytest
 
 from moderation.intake.batches import process_due, replay
 from moderation.models import Case, Coverage, Decision, Delivery, Evidence, Finding, Stream, Watch
+from moderation.retention.purging import purge_due
 from vendors.events import LabelEvent, Unreadable
 from vendors.reasons import Reason
 from vendors.simulation.scenes import Scene
@@ -110,3 +111,22 @@ def test_a_replay_that_fails_removes_nothing(tencent):
         replay(Delivery.objects.all())
         process_due()
     assert (Delivery.objects.get().status, Case.objects.get(status="open").findings.get()) == ("failed", finding)
+
+
+@pytest.mark.parametrize("is_flagged", [False, True])
+def test_a_purged_pass_is_not_counted_again(tencent, lead, later, settings, is_flagged):
+    settings.KEEP_DAYS = settings.KEEP_DAYS | {"deliveries": 30}
+    with faulty_parser(lambda event: replace(event, suggestion="pass", labels=())):
+        tencent.flag(scene=Scene.BANNER if is_flagged else Scene.PRESENTER)
+    later(days=4), purge_due(), replay_all()
+    assert [(row["category"], row["count"]) for row in lead.rows("reports/findings/")] == [
+        ("ad" if is_flagged else None, 1)
+    ]
+    assert Case.objects.count() == is_flagged
+
+
+def test_a_legal_hold_follows_a_finding_that_a_replay_moves(tencent, lead):
+    with faulty_parser(lambda event: replace(event, origin=replace(event.origin, stream_name="wrong"))):
+        lead.post(f"streams/{tencent.flag().stream_id}/hold/", held=True)
+    replay_all()
+    assert (Finding.objects.get().stream.name, Finding.objects.get().stream.legal_hold) == ("room", True)

@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from moderation.evidence.dispatching import copy_due
 from moderation.evidence.previews import fetch_due
-from moderation.models import Case, Finding, Preview, Stream, Watch
+from moderation.models import Case, Evidence, Finding, Preview, Stream, Watch
 from tests.support.senders import sighting
 from vendors.simulation.scenes import Scene
 from vendors.tencent.simulator import messages
@@ -126,4 +126,17 @@ def test_a_graver_second_flag_restricts_the_frame_until_an_hour_after_its_decisi
     admin.decide(admin.claim(queue="restricted"), "violation")
     for url in (frame, Finding.objects.get(pk=first["finding"]).main_evidence.url):
         assert [person.pages.get(url).status_code for person in (ana, admin)] == [404, 200]
-    assert [entry["subject"][:10] for entry in admin.rows("audit/", event="restricted_view")] == ["wall frame"]
+    viewed = [entry["subject"].rpartition(" ")[0] for entry in admin.rows("audit/", event="restricted_view")]
+    assert viewed == ["evidence", "wall frame"]
+
+
+def test_flag_works_again_after_a_verdict_and_after_the_link_has_expired(tencent, ana):
+    tencent.flag(scene=Scene.PRESENTER)
+    frame = picture(look(ana))
+    Preview.objects.update(source_url=f"{tencent.media.url}/expired")
+    ana.pages.post(f"{frame}flag/ad/"), ana.decide_next()
+    finding = Finding.objects.get(pk=ana.pages.post(f"{frame}flag/ad/").json()["finding"])
+    for _ in range(3):
+        Evidence.objects.filter(status="pending").update(due_at=timezone.now())
+        copy_due()
+    assert (finding.case.is_open, finding.main_evidence.status) == (True, "stored")

@@ -153,11 +153,13 @@ class Platform(Target):
         def act():
             self.on_message(message := json.loads(body))
             self.messages.append(message)
-            if "banned_until" in (data := message["data"]):
+            if (data := message["data"]).get("action") == "ban":
                 self.bans[data["stream_name"]] = data["banned_until"] and datetime.fromisoformat(data["banned_until"])
 
         try:
             self.call(act)
         except CallFailed as failure:
-            raise RequestFailed(failure.reason, transient=True, connected=failure.may_have_acted) from None
-        return Reply(204, b"")
+            error = RequestFailed(failure.reason, transient=True)
+            error.connected = failure.may_have_acted
+            raise error from None
+        return Reply(204, b"", "")

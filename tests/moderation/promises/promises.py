@@ -126,7 +126,7 @@ def a_wanted_stream_is_checked_or_loudly_unchecked(world):
         pushes = Watch.objects.filter(stream__name=name, account__vendor="tencent")
         assert pushes.filter(status="ended").exclude(remote_id="").exists(), f"{name} is silently unchecked"
     if world.accounts["shumei"].enabled:
-        assert not trouble.troubled_watches().filter(error__template="The account is disabled.").exists()
+        assert "The account is disabled." not in {str(watch.error) for watch in trouble.troubled_watches()}
 
 
 def no_paid_check_runs_unseen(world):

@@ -88,7 +88,7 @@ class World:
         enter(override_settings(KEEP_DAYS=KEEP_DAYS, MAX_WATCH_SECONDS=10**9, SILENCE_SECONDS=10**9))
         enter(mock.patch("django.utils.timezone.datetime", self.clock))
         enter(mock.patch.object(random, "uniform", lambda low, high: high))
-        enter(mock.patch.object(purging.time, "sleep", lambda seconds: None))
+        enter(mock.patch.object(purging.time, "sleep"))
         enter(mock.patch.object(dispatching, "ThreadPoolExecutor", InlinePool))
         enter(mock.patch.object(outgoing, "post", self.platform.post))
         enter(mock.patch.object(deeds, "perform", lambda action: perform(self.performing(action))))

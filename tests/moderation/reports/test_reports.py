@@ -1,7 +1,8 @@
 """Every figure against a data set small enough to work out on paper. The workings are in the comments."""
 
 import time
-from datetime import timedelta
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import pytest
 from django.utils import timezone
@@ -152,3 +153,31 @@ def test_now(yidun, ana, lead):
     assert [(queue["open"], queue["overdue"]) for queue in now["queues"]] == [(2, 1), (0, 0)]
     assert (now["queues"][0]["oldest_wait_seconds"], now["intake_lag_seconds"]) == pytest.approx((600, 30), abs=3)
     assert (now["online"], now["failing_actions"], now["failing_watches"]) == (["ana"], 0, 0)
+
+
+@pytest.mark.parametrize("way", ["appeal", "undo"])
+def test_the_time_for_which_a_decision_stood_is_no_wait(yidun, ana, lead, platform, later, way):
+    yidun.flag()
+    later(seconds=30)
+    decision = ana.decide_next("violation")
+    later(days=2)
+    if way == "appeal":
+        lead.post(f"appeals/{platform.create('appeals/', decision=decision['id'])['id']}/resolve/", outcome="reversed")
+    else:
+        lead.post(f"decisions/{decision['id']}/undo/"), lead.decide_next()
+    waits = lead.get("reports/decisions/")["overall"]["to_decision"]
+    assert (waits["count"], waits["p95_seconds"]) == (1, pytest.approx(30, abs=10))
+
+
+@pytest.mark.parametrize("zone", ["Asia/Kolkata", "Asia/Kathmandu"])
+def test_a_day_begins_at_the_readers_midnight(yidun, lead, later, settings, zone):
+    settings.TIME_ZONE, midnight = zone, datetime(2031, 3, 2, tzinfo=ZoneInfo(zone))
+    for minutes in (-10, 10):
+        later(seconds=(midnight - timezone.now()).total_seconds() + 60 * minutes)
+        yidun.flag(block=True), lead.decide_next()
+    days = ["2031-03-01T00:00", "2031-03-02T00:00"]
+    assert [step["start"][:16] for step in lead.get("reports/decisions/")["steps"]] == days
+    assert [row["start"][:16] for row in lead.rows("reports/findings/")] == days
+    assert [
+        (row["start"][:16], row["count"]) for row in lead.rows("reports/findings/", since=midnight.isoformat())
+    ] == [(days[1], 1)]

@@ -1,9 +1,11 @@
 from functools import partial
 
 import pytest
+from django.core.exceptions import ValidationError
 
 from moderation.intake.batches import process_due
 from moderation.models import Case, Coverage, Decision, Finding, Undo
+from moderation.review.decisions import Ruling
 from tests.moderation.review.test_claims import expire_leases
 from tests.support.waiting import at_once
 
@@ -137,3 +139,10 @@ def test_a_frame_that_lands_at_the_moment_of_an_allow_still_waits_for_review(ten
         newest = Finding.objects.latest("pk")
         assert (newest.case.status, newest.case.finding_count, newest.coverage.count()) == ("open", 1, 0)
     assert Coverage.objects.count() == 10
+
+
+@pytest.mark.parametrize("fault", [{"verdict": "maybe"}, {"action": "nuke"}, {"category": "rude"}, {"ban_seconds": -5}])
+def test_a_program_cannot_make_a_ruling_of_unknown_values(fault):
+    with pytest.raises(ValidationError) as refusal:
+        Ruling(**{"verdict": "violation", "action": "ban"} | fault)
+    assert list(refusal.value.message_dict) == list(fault)

@@ -1,7 +1,8 @@
 import pytest
 
 from moderation.evidence.dispatching import copy_due
-from moderation.models import Check, Policy
+from moderation.models import Check, Finding, Policy
+from moderation.retention.purging import purge_due
 from vendors.simulation.scenes import Scene
 
 
@@ -78,3 +79,12 @@ def test_a_sample_from_a_stream_with_a_restricted_case_is_kept_from_non_members(
     assert (Check.objects.count(), take(ana).context["finding"]) == (2, harmless)
     answer(ana, "allow")
     assert take(ana) is None
+
+
+def test_a_violating_sample_keeps_our_copy_though_its_link_has_expired(checking_all, tencent, ana, later):
+    tencent.flag(scene=Scene.PRESENTER)
+    copy_due()
+    Finding.objects.update(media_url=f"{tencent.media.url}/expired")
+    answer(ana, "violation")
+    copy_due(), later(days=4), purge_due()
+    assert ana.api.get(Finding.objects.get().main_evidence.url).status_code == 200

@@ -10,7 +10,9 @@ from moderation.enforcement.sending import send_due
 from moderation.evidence.dispatching import copy_due
 from moderation.intake.batches import process_due
 from moderation.models import Case, Decision, Finding, Hold, Policy, Queue, Rule
+from moderation.review.flagging import flag_by_hand
 from moderation.rules.repeats import release_holds
+from moderation.rules.triage import Triage
 from tests.support.remotes import register
 from tests.support.senders import NOWHERE
 from vendors.simulation.scenes import Scene
@@ -249,3 +251,66 @@ def test_a_new_rule_comes_last_whatever_the_positions(lead):
     assert lead.post("rules/", name="far", category="ad", position=2**63 - 1).status_code == 400
     made = [rule(lead, category="ad", position=10**6), rule(lead, category="ad")]
     assert list(Rule.objects.values_list("pk", flat=True)) == [each["id"] for each in made]
+
+
+BURST = {"category": "ad", "burst_count": 3, "burst_seconds": 60} | CUT
+
+
+def test_frames_that_a_person_allowed_make_no_burst(tencent, lead):
+    Policy.objects.create(pk=1, repeat_seconds=0)
+    rule(lead, **BURST)
+    flag(tencent), flag(tencent), lead.decide_next()
+    assert flag(tencent).case.is_open
+    assert lead.post("rules/try/", **BURST).json()["matched"] == 0
+
+
+@pytest.mark.parametrize("together", [False, True])
+def test_a_bursts_cut_covers_the_frames_that_led_to_it(tencent, lead, together):
+    rule(lead, **BURST)
+    other = tencent.flag(scene=Scene.KNIFE)
+    for _ in range(3):
+        (tencent.store if together else tencent.send)(tencent.frame())
+    process_due()
+    assert Decision.objects.get().findings.count() == Decision.objects.get().case.finding_count == 3
+    assert (list(Case.objects.get(status="open").findings.all()), lead.claim()["case"]["finding_count"]) == ([other], 1)
+
+
+def test_a_flag_by_hand_is_no_vendors_opinion(tencent, yidun, platform, lead):
+    register(platform, tencent, yidun)
+    rule(lead, vendors_agree=True, **CUT)
+    passed = tencent.flag(scene=Scene.PRESENTER)
+    flag_by_hand(lead.user, passed.watch, passed.media_url, passed.captured_at, "ad", was_passed=True)
+    yidun.flag()
+    assert not Decision.objects.exists()
+
+
+def test_a_rule_does_not_ban_again_while_its_ban_of_a_week_stands(tencent, lead, later):
+    rule(lead, category="ad", outcome="violation", action="ban", ban_seconds=7 * 86400)
+    tencent.flag()
+    later(days=2)
+    assert (tencent.flag(at=timezone.now().timestamp()).case.is_open, Decision.objects.count()) == (True, 1)
+
+
+def test_an_undo_holds_a_rule_back_even_if_the_case_is_escalated(tencent, lead, ana):
+    rule(lead, category="ad", **CUT)
+    tencent.flag()
+    lead.post(f"decisions/{Decision.objects.get().pk}/undo/")
+    ana.act("escalate", ana.claim())
+    assert (tencent.flag().case.is_open, Decision.objects.count()) == (True, 1)
+
+
+def test_changing_a_shadow_rule_by_the_api_forgets_its_hits(tencent, lead):
+    path = f"rules/{rule(lead, mode='shadow', category='ad')['id']}/"
+    tencent.flag()
+    for change, matched in (({"name": "new", "category": "ad"}, 1), ({"category": "porn"}, 0)):
+        lead.api.patch(f"/api/v1/{path}", change)
+        assert lead.get(f"{path}shadow/")["matched"] == matched
+
+
+def test_triage_writes_nothing_until_asked_and_takes_findings_that_are_saved_first(tencent, django_assert_num_queries):
+    finding = tencent.flag(scene=Scene.PRESENTER)
+    finding.suggestion = "review"
+    with django_assert_num_queries(0):
+        triage = Triage([(finding, [])], {finding.account_id: "tencent"})
+    triage.finish()
+    assert Finding.objects.get().case.is_open

@@ -7,8 +7,8 @@ from django.utils import timezone
 
 from moderation.intake.batches import process_due
 from moderation.intake.surveys import tend
-from moderation.models import Case, Stream, Watch
-from moderation.watches import reconciler
+from moderation.models import Case, Stream, Watch, WatchState
+from moderation.watches import reconciler, states
 from tests.support.remotes import SOURCE, register, statuses, survey, work, work_through_retries
 from tests.support.senders import sighting
 from tests.support.waiting import at_once
@@ -143,7 +143,7 @@ def test_a_callback_can_beat_the_submit_reply(vendor, platform, media, finishes)
     vendor.before_replying("submit", call_back)
     register(platform, vendor)
     work()
-    assert statuses() == ["ended" if finishes else "running"]
+    assert statuses() == (["failed", "starting"] if finishes else ["running"])
     assert Case.objects.get().findings.get().watch.is_driven
 
 
@@ -236,7 +236,7 @@ def test_shumeis_two_finish_callbacks_come_in_either_order(remote, platform, aud
     work()
     shumei.finish(shumei.running[0], audio_first=audio_first)
     work()
-    assert (statuses(), Stream.objects.get().status, shumei.received("close")) == (["ended"], "ended", [])
+    assert (statuses(), Stream.objects.get().status, shumei.received("close")) == (["failed", "starting"], "live", [])
 
 
 @pytest.mark.parametrize(("code", "tasks"), [(3001, 4), (3002, 4), (3003, 4), (3004, 1), (3005, 1)])
@@ -288,7 +288,7 @@ def test_yiduns_task_query_notices_an_end_that_was_never_reported(remote, platfo
     work()
     yidun.running[0].is_running = False
     survey()
-    assert statuses() == ["ended", "running"]
+    assert statuses() == ["failed", "running", "starting"]
 
 
 def change_account(admin, vendor, **body):
@@ -360,3 +360,39 @@ def test_a_stop_after_plain_refusals_starts_nothing(vendor, platform):
     stop(platform)
     work_through_retries()
     assert (statuses(), vendor.tasks) == (["ended"], [])
+
+
+def test_enabling_an_account_again_restarts_its_checks(vendor, platform, admin):
+    register(platform, vendor)
+    work()
+    for enabled in (False, True):
+        change_account(admin, vendor, enabled=enabled)
+    assert (len(vendor.running), 'class="alerts"' in admin.read("/cases/")) == (1, False)
+
+
+@pytest.mark.parametrize("knows_its_id", [True, False])
+def test_a_check_that_we_gave_up_closing_is_shown_until_an_admin_has_seen_to_it(remote, platform, admin, knows_its_id):
+    shumei = remote("shumei")
+    if not knows_its_id:
+        shumei.lose_reply("submit")
+    stream = register(platform, shumei).json()
+    work()
+    shumei.fail("close" if knows_its_id else "submit", 1903, times=9)
+    stop(platform)
+    Watch.objects.update(attempts=reconciler.MAX_STOP_ATTEMPTS)
+    work_through_retries()
+    assert (Watch.objects.get().due_at, len(shumei.running)) == (None, 1)
+    assert "may still be billed" in admin.read("/cases/")
+    assert "given up closing" in admin.read(f"/streams/{stream['id']}/")
+    admin.pages.post(f"/streams/{stream['id']}/acknowledge/")
+    assert ("may still be billed" in admin.read("/cases/"), len(admin.rows("audit/", event="watch"))) == (False, 1)
+
+
+def test_no_transition_forgets_a_paid_check_or_wants_one_that_was_stopped():
+    assert set(states.TRANSITIONS) == set(WatchState)
+    proofs = {states.Event[name] for name in ("FINISH", "FAIL", "NO_TASK", "ACKNOWLEDGE")}
+    for before, row in states.TRANSITIONS.items():
+        for event, after in row.items():
+            assert after.value.maybe_running or not before.value.maybe_running or event in proofs, (before, event)
+            assert before.value.wanted or not after.value.wanted or event == states.Event.WANT, (before, event)
+        assert not row.get(states.Event.STOP, before).value.wanted

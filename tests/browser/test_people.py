@@ -1,0 +1,49 @@
+import pytest
+from playwright.sync_api import expect
+
+from moderation.evidence.dispatching import copy_due
+from moderation.models import Case, Decision, Finding
+from tests.support.browser import shows
+from tests.support.remotes import register
+from tests.support.waiting import eventually
+
+
+@pytest.fixture
+def room(yidun, platform):
+    register(platform, yidun, user_id="host")
+    for member in ("guest", "host"):
+        message = yidun.frame(block=member == "guest")
+        message["antispam"]["evidences"]["evidence"]["speakerId"] = member
+        yidun.send(message)
+    copy_due()
+    return Finding.objects.earliest("pk")
+
+
+@pytest.mark.parametrize(
+    ("keys", "question", "outcome"),
+    [
+        ("c", "Cut · Guest guest", ("guest", "user")),
+        ("ch", "Cut · room · Guest guest", ("guest", "stream")),
+        ("pc", "Cut · room · User host", ("host", "stream")),
+    ],
+)
+def test_the_page_says_whom_the_verdict_names_and_spares_the_host_unless_told(
+    visit, room, ana, keys, question, outcome
+):
+    page = visit(ana)
+    shows(page, room)
+    expect(page.locator(".strip .who:not(:empty)")).to_have_text(["guest", "host"])
+    expect(page.locator(".facts .person")).to_have_text("Guest guest")
+    page.keyboard.type(f"v{keys}\n")
+    expect(page.locator("#sure h2")).to_have_text(question)
+    page.keyboard.press("y")
+    assert eventually(Decision.objects.values_list("user_id", "applies_to").first) == outcome
+    assert Case.objects.get(status="open").findings.get().user_id != outcome[0]
+
+
+def test_one_key_sends_a_case_to_the_restricted_queue(visit, room, ana):
+    page = visit(ana)
+    shows(page, room)
+    page.keyboard.type("ca child\n")
+    expect(page.get_by_text("Nothing is waiting")).to_be_visible()
+    assert (Case.objects.get().queue.name, Case.objects.get().history.get().note) == ("restricted", "a child")

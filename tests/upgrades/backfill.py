@@ -1,0 +1,62 @@
+"""Fill an empty database as the first release would have, migrate it, and print what came of it."""
+
+import json
+import uuid
+from datetime import timedelta
+
+from django.db import connection
+from django.db.migrations.executor import MigrationExecutor
+from django.utils import timezone
+
+from moderation import models
+from moderation.enforcement import upkeep
+from vendors.reasons import Reason
+
+FIRST_RELEASE = [("moderation", "0009_indexes"), ("vendors", "0003_access_and_retention")]
+NOT_STOPPED = Reason("The check could not be stopped, and may still be running. %(reason)s", reason="")
+
+
+def fill(apps):
+    def add(model, /, **fields):
+        return apps.get_model("vendors" if model == "Account" else "moderation", model).objects.create(**fields)
+
+    now, key, keys = timezone.now(), uuid.uuid4(), {"secret_id": "id", "secret_key": "key"}
+    tencent = add("Account", vendor="tencent", name="t", credentials=keys)
+    shumei = add("Account", vendor="shumei", name="s", credentials={"access_key": "key"})
+    stream, user = add("Stream", name="room", user_id="host"), add("User", username="ana")
+    add("Alias", account=tencent, remote_name="key-b", stream=stream)
+    address = {"domain": "push.example.com", "app": "live"}
+    push = add(
+        "Watch", stream=stream, account=tencent, remote_name="key-a", address=address, broadcast=key, wanted=True
+    )
+    task = add("Watch", stream=stream, account=shumei, ref="r", status="failed", error=NOT_STOPPED, ended_at=now)
+    queue = apps.get_model("moderation", "Queue").objects.get(name="default")
+    case = add("Case", stream=stream, queue=queue, status="decided", waiting_since=now)
+    for watch, details in ((push, {}), (task, {"frameDetail": {"auxInfo": {"userId": 77}}})):
+        about = {"account": watch.account, "stream": stream, "watch": watch, "case": case, "details": details}
+        finding = add("Finding", key=str(watch.pk), captured_at=now, received_at=now, **about)
+        add("Evidence", finding=finding, source_url="http://frames.example/1.jpg?signed")
+    verdict = {"verdict": "violation", "category": "child_abuse", "action": "ban"}
+    decision = add("Decision", case=case, stream=stream, version=2, decided_by=user, broadcast=key, **verdict)
+    add("Ban", stream=stream, decision=decision, until=now + timedelta(30))
+    sent = {"kind": "ban", "status": "done", "attempts": 1, "due_at": None, "give_up_at": now}
+    add("Action", account=tencent, stream=stream, decision=decision, watch=push, **sent)
+
+
+def main():
+    fill(MigrationExecutor(connection).migrate(FIRST_RELEASE).apps)
+    executor = MigrationExecutor(connection)
+    executor.migrate(executor.loader.graph.leaf_nodes())
+    upkeep.tend()
+    findings, decision = models.Finding.objects.order_by("pk"), models.Decision.objects.get()
+    outcome = {
+        "people": [(finding.user_id, finding.is_guest) for finding in findings],
+        "decision": [decision.user_id, decision.broadcast == findings[0].broadcast, decision.case.queue.name],
+        "carriers": [(each["name"], each["address"]["app"]) for each in decision.broadcast_record.carriers],
+        "states": [watch.state.name for watch in models.Watch.objects.order_by("pk")],
+        "frames": findings[0].main_evidence.frame == models.Evidence.frame_of("http://frames.example/1.jpg"),
+        "to ban": sorted(
+            models.Action.objects.filter(status="pending").values_list("carrier_name__remote_name", "kind")
+        ),
+    }
+    print(json.dumps(outcome))
