@@ -97,6 +97,7 @@ def test_the_disk_full(new_node, media):
     assert "Starting it again" not in node.log
 
 
+@pytest.mark.last
 def test_hosts_that_hang_or_drip_delay_nothing_else(new_node, media):
     node = new_node().start()
     with (

@@ -40,10 +40,7 @@ class Node:
         self.spare_migrating()
         with self.log_path.open("w") as log:
             command = [*self.command, "serve", "--port", str(self.port), *flags]
-            # Linux shares the processor out by session, so other tests cannot starve the low-priority evidence worker.
-            self.process = subprocess.Popen(
-                command, cwd=self.folder, env=self.environment, stdout=log, stderr=log, start_new_session=True
-            )
+            self.process = subprocess.Popen(command, cwd=self.folder, env=self.environment, stdout=log, stderr=log)
         eventually(lambda: "is running" in self.log or self.process.poll() is not None, 60)
         assert self.process.poll() is None, self.log
         return self

@@ -42,4 +42,4 @@ def pytest_collection_modifyitems(config, items):
         config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
         items[:] = [item for item in items if not item.get_closest_marker("slow")]
     # The longest go first, so that no worker is left alone with one. The rest keep pytest-django's order.
-    items.sort(key=lambda item: "new_node" not in item.fixturenames)
+    items.sort(key=lambda item: (bool(item.get_closest_marker("last")), "new_node" not in item.fixturenames))
