@@ -9,6 +9,9 @@ class _Clock:
     def now(self, tz):
         return datetime.now(tz) + self.shift
 
+    def __instancecheck__(self, value):
+        return isinstance(value, datetime)
+
     def __call__(self, **span):
         self.shift += timedelta(**span)
 

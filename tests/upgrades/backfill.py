@@ -20,6 +20,8 @@ def fill(apps):
     def add(model, /, **fields):
         return apps.get_model("vendors" if model == "Account" else "moderation", model).objects.create(**fields)
 
+    apps.get_model("vendors", "Account").make_polling_key = lambda account: None  # a past model has no methods
+
     now, key, keys = timezone.now(), uuid.uuid4(), {"secret_id": "id", "secret_key": "key"}
     tencent = add("Account", vendor="tencent", name="t", credentials=keys)
     shumei = add("Account", vendor="shumei", name="s", credentials={"access_key": "key"})
