@@ -14,6 +14,7 @@ DRAINS = {
     "evidence.copy_evidence": "evidence",
     "wall.fetch_previews": "evidence",
     "intake.poll_accounts": "calls",
+    "intake.recover_results": "calls",
     "watches.reconcile": "calls",
     "watches.tend": "calls",
     "enforcement.send_actions": "calls",

@@ -2,7 +2,7 @@
 
 import hmac
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from enum import Enum, auto
@@ -49,6 +49,8 @@ class Adapter(ABC):
     source_types: ClassVar[tuple[str, ...]] = ()
     longest_ban: ClassVar[timedelta | None] = None  # set by a vendor that can cut and ban
     stops_per_call: ClassVar[int] = 1
+    seconds_between_stops: ClassVar[float] = 0
+    can_recover: ClassVar[bool] = False  # whether it has `recover`
     domain_form: ClassVar[type[DomainForm] | None] = None
 
     def __init__(self, credentials: Mapping[str, str], options: Mapping[str, Any]) -> None:
@@ -63,6 +65,9 @@ class Adapter(ABC):
     def parse(self, body: bytes) -> list[Event]:
         """What an authentic callback says. What cannot be read comes back as `Unreadable`."""
 
+    def check_account(self) -> None:  # noqa: B027 - most vendors have no such rule
+        """Raise a `ValidationError`, keyed by credential, if the credentials do not fit the options."""
+
     def show(self, body: bytes) -> str:
         """A delivery's body for an admin to read, without its secrets."""
         return self.redactor.show(decode(body))
@@ -70,6 +75,14 @@ class Adapter(ABC):
     def media_requests(self, url: str) -> list[MediaRequest]:
         """The ways to ask for a piece of evidence. The next is tried when one is denied."""
         return [MediaRequest(url)]
+
+    def own_media_hosts(self, domains: Sequence[Mapping[str, Any]]) -> set[str]:
+        """The vendor's storage for these connected domains, which may be reached by HTTPS at a private address."""
+        return set()
+
+    def explain_private_host(self, host: str) -> Reason | None:
+        """What to do about a media host that has a private address, if the vendor is known for that."""
+        return None
 
     def reports_passes(self, watch_options: Mapping[str, Any]) -> bool:
         """Whether a watch is known to report clean frames too, so that silence means trouble."""
@@ -106,12 +119,19 @@ class Adapter(ABC):
     def parse_poll(self, body: bytes) -> list[Event]:
         raise NotImplementedError
 
+    def recover(self, watch: RemoteWatch, since: datetime, until: datetime) -> Iterator[bytes | None]:
+        """Ask again for what the watch flagged. Yields a body for `parse_poll` after each call, or None."""
+        raise NotImplementedError
+
     def survey(self, watches: Sequence[RemoteWatch], domains: Sequence[Mapping[str, Any]]) -> Survey:
         """Ask about these active watches, and about streams on these connected domains."""
         return Survey([])
 
     def plan_domain(self, goal: str, form: Mapping[str, Any], memo: Mapping[str, Any], callback_url: str) -> DomainPlan:
-        """Look, and change nothing yet. `goal` is connected, paused or disconnected. Needed with `domain_form`."""
+        """Look, and change nothing yet. `goal` is connected, paused or disconnected. Needed with `domain_form`.
+
+        The form's `apps`, if it has them, are all that should be bound afterwards.
+        """
         raise NotImplementedError
 
     def locate(self, watch: RemoteWatch, domains: Sequence[Mapping[str, Any]]) -> RemoteWatch | None:
@@ -134,6 +154,14 @@ class Adapter(ABC):
         return False
 
     def report_false_positive(self, remote_id: str, kind: str, at: datetime, *, retract: bool = False) -> None:
+        """With `retract`, it takes back a report of either kind."""
+        raise NotImplementedError
+
+    @property
+    def takes_misses(self) -> bool:
+        return False
+
+    def report_miss(self, remote_id: str, kind: str, at: datetime, category: str) -> None:
         raise NotImplementedError
 
 

@@ -64,6 +64,8 @@ class Survey:
     alive: list[WatchStarted]
     ended: dict[int, Reason | None] = field(default_factory=dict)  # with a reason if it failed
     missing: list[int] = field(default_factory=list)  # not listed, which is weaker than being told
+    worth_restarting: list[int] = field(default_factory=list)  # among those that failed
+    warning: Reason | None = None  # for admins
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,7 @@ class LabelEvent:
     score: float | None = None
     keywords: tuple[str, ...] = ()
     boxes: tuple[Box, ...] = ()
+    is_descriptive: bool = False  # such as an age or a language: it says what is there, and flags nothing
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,12 @@ class FindingEvent:
     regions: tuple[Box, ...] = ()  # things located in the frame that belong to no label, such as faces
     remote_id: str = ""
     member_id: str = ""  # who of a room's members is seen or heard, where the vendor says
+    # A recovery query gives an outline of a lost result. The outline and the whole result share this key.
+    outline_key: str = ""
+
+    @property
+    def is_outline(self) -> bool:
+        return self.key == self.outline_key
 
 
 @dataclass(frozen=True)
@@ -86,6 +93,7 @@ class WatchEnded:
     at: datetime | None
     failure: Reason | None = None
     may_restart: bool = False  # the same order could work a second time
+    explanation: Reason | None = None  # of an end that is a failure only if the stream is still wanted
 
 
 @dataclass(frozen=True)
@@ -99,6 +107,7 @@ class VendorNote:
     note: str = ""
     details: dict[str, Any] = field(default_factory=dict)
     is_trouble: bool = False
+    is_routine: bool = False  # it comes at every end, so it matters only while the watch is wanted, and is no history
 
 
 @dataclass(frozen=True)
@@ -126,10 +135,12 @@ def settle_labels(labels: Iterable[LabelEvent], suggestion: Suggestion) -> tuple
         identity = (label.category, label.code.lower(), label.sub_label.lower())
         merged[identity] = _merge(merged.get(identity, label), label)
     # Child abuse goes first wherever the vendor put it: the first label names the finding.
-    ordered = sorted(merged.values(), key=lambda label: label.category != Category.CHILD_ABUSE)[:MAX_LABELS]
-    if not ordered and suggestion != Suggestion.PASS:
-        return (LabelEvent(Category.OTHER),)
-    return tuple(ordered)
+    ordered = sorted(merged.values(), key=lambda label: (label.category != Category.CHILD_ABUSE, label.is_descriptive))
+    if suggestion != Suggestion.PASS and all(label.is_descriptive for label in ordered):
+        ordered.insert(0, LabelEvent(Category.OTHER))
+    # However many there are, a sign of a minor is not cut off: it decides who may see the finding.
+    minors = [label for label in ordered[MAX_LABELS:] if label.category == Category.MINOR]
+    return (*ordered[:MAX_LABELS], *minors[:1])
 
 
 def _merge(first: LabelEvent, second: LabelEvent) -> LabelEvent:
@@ -138,5 +149,6 @@ def _merge(first: LabelEvent, second: LabelEvent) -> LabelEvent:
         term=first.term if any(first.term) else second.term,
         score=max((score for score in (first.score, second.score) if score is not None), default=None),
         keywords=tuple(dict.fromkeys(first.keywords + second.keywords))[:MAX_ITEMS_PER_LABEL],
+        is_descriptive=first.is_descriptive and second.is_descriptive,
         boxes=tuple(dict.fromkeys(first.boxes + second.boxes))[:MAX_ITEMS_PER_LABEL],
     )

@@ -3,7 +3,7 @@
 import ipaddress
 import socket
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -31,6 +31,10 @@ class RequestFailed(Problem):
         super().__init__(reason)
         self.connected = False  # if not, the other side cannot have acted
         self.transient = transient
+
+
+class PrivateAddress(RequestFailed):
+    pass
 
 
 @dataclass(frozen=True)
@@ -98,11 +102,16 @@ class _PublicOnlyAdapter(_TimedAdapter, IPFilterAdapter):
     """Resolves the name once, refuses a private address, and connects to the address that it checked."""
 
 
-def get(url: str, *, seconds: float, max_bytes: int, headers: Mapping[str, str] | None = None) -> Reply:
-    """Fetch a URL that came from outside. Each redirect is checked like the first address."""
+def get(
+    url: str, *, seconds: float, max_bytes: int, headers: Mapping[str, str] | None = None, trusted: Collection[str] = ()
+) -> Reply:
+    """Fetch a URL that came from outside. Each redirect is checked like the first address.
+
+    A `trusted` host may have a private address, but only over HTTPS, where its certificate vouches for it.
+    """
     with _deadline(seconds) as deadline:
         for _ in range(MAX_REDIRECTS + 1):
-            reply = _send("GET", url, headers or {}, None, deadline, max_bytes)
+            reply = _send("GET", url, headers or {}, None, deadline, max_bytes, trusted)
             if reply.status not in REDIRECTS or not reply.location:
                 return reply
             _split(reply.location, relative=True)
@@ -148,10 +157,18 @@ def _split(url: str, *, relative: bool = False) -> SplitResult:
 
 
 def _send(
-    method: str, url: str, headers: Mapping[str, str], body: bytes | None, deadline: _Deadline, max_bytes: int
+    method: str,
+    url: str,
+    headers: Mapping[str, str],
+    body: bytes | None,
+    deadline: _Deadline,
+    max_bytes: int,
+    trusted: Collection[str] = (),
 ) -> Reply:
     parts, host = _split(url), host_of(url)
-    adapter = _TimedAdapter() if _is_listed(parts, host) else _PublicOnlyAdapter(is_https_proto=parts.scheme == "https")
+    is_https = parts.scheme == "https"
+    may_be_private = _is_listed(parts, host) or (is_https and host in trusted)
+    adapter = _TimedAdapter() if may_be_private else _PublicOnlyAdapter(is_https_proto=is_https)
     adapter.deadline = deadline
     too_slow = Reason("%(host)s took more than %(seconds)s seconds.", host=host, seconds=f"{deadline.seconds:g}")
     try:
@@ -164,7 +181,7 @@ def _send(
             reply = Reply(response.status_code, _read(response, max_bytes), response.headers.get("Location", ""))
     except InvalidIPAddress:
         reason = Reason("%(host)s is a private address, and FRAMEWATCH_PRIVATE_HOSTS does not list it.", host=host)
-        raise RequestFailed(reason, transient=False) from None
+        raise PrivateAddress(reason, transient=False) from None
     except ValueError:
         raise RequestFailed(Reason("The link is not an http or https address."), transient=False) from None
     except (OSError, urllib3.exceptions.HTTPError) as error:

@@ -216,3 +216,22 @@ def join_lines(*texts: str) -> str:
         if text not in joined and len(joined) < TEXT_LENGTH:
             joined = f"{joined}\n{text}" if joined else text
     return clean(joined, TEXT_LENGTH)
+
+
+def unread_verdicts(rest: object) -> list[Event]:
+    """For the parts of a message that its parser has no use for. One that flags something must not pass unnoticed."""
+    if not _flags_something(rest):
+        return []
+    return [Unreadable(Reason("The message flags something, in a shape that Framewatch cannot read."))]
+
+
+def _flags_something(value: object) -> bool:
+    value = _unpack(value)
+    if isinstance(value, list):
+        return any(map(_flags_something, value))
+    if not isinstance(value, dict):
+        return False
+    fields = Fields(value)
+    words = {fields.text(name).lower() for name in ("suggestion", "riskLevel")}
+    numbers = {fields.integer("suggestion"), fields.integer("level", "labelLevel") if fields.has("label") else None}
+    return bool(words & {"review", "block", "reject"} or numbers & {1, 2}) or any(map(_flags_something, value.values()))

@@ -87,14 +87,28 @@ class VolcSource(StrictForm):
     token = SecretField(label=_("Token"), max_length=2048)
 
 
+class AliSource(StrictForm):
+    room = forms.CharField(label=_("Channel"), max_length=64)
+    token = SecretField(label=_("Token"), max_length=64)
+    userId = forms.CharField(label=_("Recorder's user ID"), max_length=255)
+
+
 SOURCES: dict[str, type[StrictForm]] = {
     "url": UrlSource,
     "agora": AgoraSource,
     "trtc": TrtcSource,
     "zego": ZegoSource,
     "volc": VolcSource,
+    "ali": AliSource,
 }
-SOURCE_TITLES = {"url": _("Pull URL"), "agora": "Agora", "trtc": "TRTC", "zego": "ZEGO", "volc": _("Volcengine")}
+SOURCE_TITLES = {
+    "url": _("Pull URL"),
+    "agora": "Agora",
+    "trtc": "TRTC",
+    "zego": "ZEGO",
+    "volc": _("Volcengine"),
+    "ali": _("Alibaba Cloud RTC"),
+}
 
 
 def check_source(source: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""A dozen simulated streams, reported on by simulated vendors.  Usage: python -m config.demo URL"""
+"""Simulated streams, reported on by simulated vendors.  Usage: python -m config.demo URL"""
 
 import itertools
 import os

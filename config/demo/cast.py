@@ -38,6 +38,7 @@ def cast(console: Console, servers: ExitStack) -> list[tuple[Channel, Scene | No
     labels, scores, tianyu = (TencentWatcher(*tencent, shape) for shape in ("labels", "scores", "tianyu"))
     polled = YidunWatcher(*account(SimulatedYidun, "yidun", "Simulated Yidun v4", api_version="v4", results="poll"))
     pushed = YidunWatcher(*account(SimulatedYidun, "yidun", "Simulated Yidun v2.1", api_version="v2", results="push"))
+    combined = YidunWatcher(*account(SimulatedYidun, "yidun", "Simulated Yidun with audio", product="combined"))
     shumei3, shumei4 = (
         ShumeiWatcher(*account(SimulatedShumei, "shumei", f"Simulated Shumei {v}", api_version=v, return_all_img=True))
         for v in ("v3", "v4")
@@ -55,5 +56,7 @@ def cast(console: Console, servers: ExitStack) -> list[tuple[Channel, Scene | No
         ("chat-104", "午间闲聊 Lunch break", [labels], SPEECH),
         ("cook-204", "刀工教学 Knife skills", [polled], Scene.KNIFE),
         ("chat-304", "聊聊天 Just chatting", [shumei4], SPEECH),
+        ("song-205", "点歌台 Request a song", [combined], SPEECH),
+        ("room-305", "连麦聊天 With a guest", [shumei4], Scene.QR_CODE),
     ]
     return [(Channel(console, name, title, watchers), vice) for name, title, watchers, vice in streams]

@@ -12,6 +12,8 @@ from vendors.tencent.simulator.api import SimulatedTencent
 from vendors.yidun.simulator import messages as yidun
 from vendors.yidun.simulator.api import SimulatedYidun
 
+GUEST = "guest-88"  # in an RTC room, it is always the guest who misbehaves
+
 
 class Watcher(ABC):
     """One simulated vendor and its account. It reports on a stream only once Framewatch has set it to."""
@@ -78,6 +80,10 @@ class YidunWatcher(Watcher):
         for task in self.tasks(stream):
             self.vendor.see(task, seen)
 
+    def hear(self, stream: str, seen: Sighting) -> None:
+        for task in self.tasks(stream):
+            self.vendor.hear(task, seen)
+
     def end(self, stream: str) -> None:
         for task in self.tasks(stream):
             if task.shape == "v4":
@@ -97,7 +103,8 @@ class ShumeiWatcher(Watcher):
 
     def see(self, stream: str, seen: Sighting) -> None:
         for task in self.tasks(stream):
-            self.vendor.see(task, seen)
+            is_room = task.request["data"]["streamType"] != "NORMAL"
+            self.vendor.see(task, seen, GUEST if is_room and not seen.is_clean else "")
 
     def hear(self, stream: str, seen: Sighting) -> None:
         for task in self.tasks(stream):
@@ -109,13 +116,20 @@ class Channel:
         self.console, self.name, self.title, self.watchers = console, name, title, watchers
         self.id = 0
 
+    def source(self) -> dict[str, Any]:
+        """Simulated vendors pull nothing. The time keeps a restarted demo from resuming tasks that have gone."""
+        since = f"{time.time():.0f}"
+        if self.name.startswith("room-"):
+            recorder = {"sdkAppId": 1400000000, "demoSences": 2, "userId": "recorder", "userSig": since}
+            return {"type": "trtc", "strRoomId": self.name, **recorder}
+        return {"type": "url", "url": f"rtmp://pull.example.com/live/{self.name}?since={since}"}
+
     def go_live(self) -> None:
         stream = {
             "name": self.name,
             "title": self.title,
             "user_id": f"user-{self.name[-3:]}",
-            # Simulated vendors pull nothing. The time keeps a restarted demo from resuming tasks that have gone.
-            "source": {"type": "url", "url": f"rtmp://pull.example.com/live/{self.name}?since={time.time():.0f}"},
+            "source": self.source(),
             "watch": [{"account": watcher.account["id"]} for watcher in self.watchers],
         }
         self.id = self.console.api("POST", "streams/", stream)["id"]

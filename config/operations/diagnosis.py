@@ -17,7 +17,7 @@ from config.checks import is_local, unsafe_settings
 from config.health import MAX_LAG_SECONDS, silent_queues
 from config.operations.keys import check_key
 from moderation.cases.staffing import unattended_queues
-from moderation.models import Finding, Origin
+from moderation.models import Evidence, EvidenceStatus, Finding, Origin
 from moderation.reports.present import intake_lag
 from vendors.control import CallFailed
 from vendors.fields import WrongEncryptionKey
@@ -117,10 +117,21 @@ def accounts() -> Faults:
             account.adapter.test_connection()
         except CallFailed as failure:
             yield f"{account}: {failure.reason}", f"Check its credentials and options at {page}"
+        for job in account.jobs.filter(warning__isnull=False):
+            yield f"{account}: {job.warning}", f"See {page}"
         if account.last_refusal_at and account.last_refusal_at > timezone.now() - RECENT:
             yield f"{account}: {account.last_refusal}", f"Make its keys match the vendor's, at {page}"
         if is_local(settings.PUBLIC_URL) and not account.polling_key and not account.options.get("api_url"):
             yield f"{account}: its vendor cannot reach {settings.PUBLIC_URL}.", "Set FRAMEWATCH_PUBLIC_URL."
+
+
+def copies() -> Faults:
+    recent = Finding.objects.filter(received_at__gt=timezone.now() - RECENT, case__isnull=False)
+    newest = Evidence.objects.filter(finding__in=recent, position=0).order_by("-pk")[:5000]
+    latest = {copy.host: copy for copy in reversed(newest)}
+    for copy in latest.values():
+        if copy.status == EvidenceStatus.FAILED:
+            yield str(copy.error), "Moderators see no picture from that host. Mend that, then press “Try again now”."
 
 
 def queues() -> Faults:
@@ -130,4 +141,10 @@ def queues() -> Faults:
 
 Examinations = dict[str, Callable[[], Faults]]
 ALWAYS: Examinations = {"Broker": broker, "Storage": storage, "Public URL": public_url, "Settings": configuration}
-WITH_DATABASE: Examinations = {"Workers": workers, "Clock": clock, "Accounts": accounts, "Queues": queues}
+WITH_DATABASE: Examinations = {
+    "Workers": workers,
+    "Clock": clock,
+    "Accounts": accounts,
+    "Copies": copies,
+    "Queues": queues,
+}

@@ -40,6 +40,7 @@ class AccountForm(forms.ModelForm):
                 {name: given[name] or kept.get(name, "") for name in credentials.base_fields}
             )
             self.instance.options = options.check({name: given[name] for name in options.base_fields})
+            self.adapter(self.instance.credentials, self.instance.options).check_account()
         except ValidationError as error:
             self.add_error(None, error)
         else:

@@ -87,6 +87,7 @@ class AccountAdmin(admin.ModelAdmin):
         guard = self.admin_site.admin_view
         return [
             path("<int:pk>/test/", guard(vendor_pages.test_connection), name="vendors_account_test"),
+            path("<int:pk>/recover/", guard(vendor_pages.recover), name="vendors_account_recover"),
             path("<int:pk>/rotate/", guard(_rotate), name="vendors_account_rotate"),
             path("<int:pk>/end-overlap/", guard(_end_overlap), name="vendors_account_end_overlap"),
             path("<int:pk>/domain/<slug:goal>/", guard(vendor_pages.change_domain), name="vendors_account_domain"),
@@ -96,7 +97,10 @@ class AccountAdmin(admin.ModelAdmin):
     @admin.display(description=_("State"))
     def state(self, account: Account) -> str:
         jobs = account.jobs.filter(
-            Q(kind=JobKind.SURVEY, error__isnull=False) | Q(kind=JobKind.POLL, account__polling_key__isnull=False)
+            Q(error__isnull=False) & ~Q(kind=JobKind.POLL)
+            | Q(warning__isnull=False)
+            | Q(kind=JobKind.RECOVER)
+            | Q(kind=JobKind.POLL, account__polling_key__isnull=False)
         )
         failed = troubled_watches().filter(account=account).select_related("stream").order_by("-pk")[:5]
         return render_to_string(

@@ -6,10 +6,12 @@ from django.contrib import admin, messages
 from django.core.exceptions import ValidationError
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST
 
 from moderation.conflicts import Conflict
+from moderation.intake import recovery
 from moderation.models import DomainGoal
 from moderation.watches import domains
 from vendors.control import CallFailed
@@ -25,6 +27,13 @@ def test_connection(request: HttpRequest, pk: int) -> HttpResponse:
     return redirect("admin:vendors_account_change", pk)
 
 
+@require_POST
+def recover(request: HttpRequest, pk: int) -> HttpResponse:
+    recovery.request(get_object_or_404(Account, pk=pk), timezone.now() - recovery.BY_HAND)
+    messages.success(request, _("Framewatch is asking the vendor again for what it flagged in the last 24 hours."))
+    return redirect("admin:vendors_account_change", pk)
+
+
 def change_domain(request: HttpRequest, pk: int, goal: str) -> HttpResponse:
     """The first submit only looks and shows the steps. The second, from the page that shows them, applies them."""
     account = get_object_or_404(Account, pk=pk)
@@ -32,7 +41,9 @@ def change_domain(request: HttpRequest, pk: int, goal: str) -> HttpResponse:
     if form_class is None or goal not in DomainGoal.values:
         raise Http404
     known = account.domains.filter(name=request.GET.get("domain", "").replace("\0", "")).first()
-    form = form_class(request.POST or (known.form if known else None))
+    form = form_class(
+        request.POST or (known.form | {"app": request.GET.get("app") or known.form["app"]} if known else None)
+    )
     titles = {DomainGoal.CONNECTED: _("Connect a domain"), DomainGoal.PAUSED: _("Pause a domain")}
     context: dict[str, Any] = {"account": account, "form": form, "caution": domains.ONLY_NEW_PUSHES}
     context["title"] = titles.get(DomainGoal(goal), _("Disconnect a domain"))

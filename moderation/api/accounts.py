@@ -3,6 +3,7 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db.models import ProtectedError
+from django.utils import timezone
 from django.utils.translation import gettext as _
 from django_filters import rest_framework as filters
 from drf_spectacular.utils import extend_schema, inline_serializer
@@ -13,10 +14,11 @@ from rest_framework.response import Response
 
 from moderation.api.viewsets import ID_PATTERN, read_input
 from moderation.conflicts import Conflict
+from moderation.intake import recovery
 from moderation.models import DomainGoal
 from moderation.watches import domains, rotation
 from moderation.watches.accounts import save_account
-from moderation.web.filters.base import PeriodFilterSet
+from moderation.web.filters.base import PeriodFilterSet, within_calendar
 from vendors.forms import errors_under
 from vendors.models import Account
 from vendors.registry import ADAPTERS, vendor_choices
@@ -53,6 +55,10 @@ class AccountSerializer(serializers.ModelSerializer):
                 errors[name] = error.message_dict
         if errors:
             raise serializers.ValidationError(errors)
+        try:
+            adapter(attrs["credentials"], attrs["options"]).check_account()
+        except ValidationError as error:
+            raise serializers.ValidationError({"credentials": error.message_dict}) from None
         draft = copy.copy(self.instance) if self.instance else Account()
         for name, value in attrs.items():
             setattr(draft, name, value)
@@ -80,6 +86,12 @@ class DomainPlanSerializer(serializers.Serializer):
     steps = serializers.ListField(child=serializers.CharField())
     replaced = serializers.CharField(help_text="Empty unless the steps remove your own rules.")
     note = serializers.CharField()
+
+
+class RecoveryInput(serializers.Serializer):
+    since = serializers.DateTimeField(
+        required=False, validators=[within_calendar], help_text="A day ago by default, and seven at the most."
+    )
 
 
 class AccountFilter(PeriodFilterSet):
@@ -120,6 +132,15 @@ class AccountViewSet(viewsets.ModelViewSet):
         """Refuse the old callback URL and the old credentials from now on."""
         rotation.end_overlap(account := self.get_object())
         return Response(self.get_serializer(account).data)
+
+    @extend_schema(request=RecoveryInput, responses={202: None})
+    @action(detail=True, methods=["post"])
+    def recover(self, request: Request, pk: str) -> Response:
+        """Ask the vendor again for what it flagged. What has arrived already is not added twice."""
+        if not (account := self.get_object()).adapter.can_recover:
+            raise serializers.ValidationError({"account": [_("This vendor cannot be asked for past results.")]})
+        recovery.request(account, read_input(RecoveryInput, request).get("since", timezone.now() - recovery.BY_HAND))
+        return Response(status=202)
 
     @extend_schema(request=DomainInput, responses=DomainPlanSerializer)
     @action(detail=True, methods=["post"])

@@ -39,7 +39,17 @@ class LabelSerializer(serializers.ModelSerializer):
 
     class Meta:
         model = Label
-        fields = ["category", "code", "sub_label", "description", "description_en", "score", "keywords", "boxes"]
+        fields = [
+            "category",
+            "code",
+            "sub_label",
+            "description",
+            "description_en",
+            "score",
+            "keywords",
+            "boxes",
+            "is_descriptive",
+        ]
 
 
 class ContextSerializer(serializers.ModelSerializer):

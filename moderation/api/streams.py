@@ -61,7 +61,9 @@ class RegistrationInput(serializers.Serializer):
     title = serializers.CharField(max_length=NAME_LENGTH, required=False, allow_blank=True, allow_null=True)
     user_id = serializers.CharField(max_length=NAME_LENGTH, required=False, allow_blank=True, allow_null=True)
     source = serializers.DictField(  # type: ignore[assignment]
-        required=False, allow_null=True, help_text="`type` is url, agora, trtc, zego or volc. The rest are its fields."
+        required=False,
+        allow_null=True,
+        help_text="`type` is url, agora, trtc, zego, volc or ali. The rest are its fields.",
     )
     watch = serializers.ListField(
         child=WishInput(), required=False, max_length=20, help_text="Without it, the accounts that watch by default."

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from moderation.models import Alias, Broadcast, DomainGoal, Stream, Tenure, Watch
+from moderation.watches.domains import places_of
 from vendors.control import RemoteWatch
 from vendors.models import Account
 from vendors.reasons import Problem, Reason
@@ -24,8 +25,7 @@ def locate(watch: Watch) -> RemoteWatch | None:
 
 
 def locate_name(account: Account, remote: RemoteWatch) -> RemoteWatch | None:
-    domains = account.domains.exclude(goal=DomainGoal.DISCONNECTED).order_by("pk").values_list("form", flat=True)
-    return account.adapter.locate(remote, list(domains))
+    return account.adapter.locate(remote, places_of(account, DomainGoal.CONNECTED, DomainGoal.PAUSED))
 
 
 def holders(account_id: int, remote_name: str) -> list[Holder]:

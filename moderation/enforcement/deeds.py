@@ -21,11 +21,12 @@ def perform(action: Action) -> None:
     assert action.account
     assert action.decision
     adapter = action.account.adapter
-    if action.kind in (VendorDeed.FEEDBACK, VendorDeed.RETRACT):
-        remote_id, kind, at = (action.payload[name] for name in ("remote_id", "kind", "at"))
-        adapter.report_false_positive(
-            remote_id, kind, datetime.fromisoformat(at), retract=action.kind == VendorDeed.RETRACT
-        )
+    if action.kind in (VendorDeed.FEEDBACK, VendorDeed.MISS, VendorDeed.RETRACT):
+        about = action.payload["remote_id"], action.payload["kind"], datetime.fromisoformat(action.payload["at"])
+        if action.kind == VendorDeed.MISS:
+            adapter.report_miss(*about, action.decision.category)
+        else:
+            adapter.report_false_positive(*about, retract=action.kind == VendorDeed.RETRACT)
         return
     if action.kind != VendorDeed.CUT:
         bans.send(action)

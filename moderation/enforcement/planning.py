@@ -23,6 +23,7 @@ from moderation.models import (
     Decision,
     EventType,
     Finding,
+    Origin,
     Stream,
     User,
     VendorDeed,
@@ -33,10 +34,15 @@ from moderation.records import audit, events
 from moderation.streams import broadcasts
 from moderation.streams.state import lock_streams
 from vendors.models import Account
+from vendors.vocabulary import Suggestion
 
 CLOCK_SLACK = timedelta(seconds=5)
 MAX_FEEDBACK = 20
-REVERSALS = {VendorDeed.BAN: VendorDeed.LIFT, VendorDeed.FEEDBACK: VendorDeed.RETRACT}
+REVERSALS: dict[str, VendorDeed] = {
+    VendorDeed.BAN: VendorDeed.LIFT,
+    VendorDeed.FEEDBACK: VendorDeed.RETRACT,
+    VendorDeed.MISS: VendorDeed.RETRACT,
+}
 
 
 @dataclass(frozen=True)
@@ -103,7 +109,7 @@ def carry_out(made: Sequence[tuple[Decision, Finding]]) -> None:
         if decision in new_bans:
             actions += [bans.draft(VendorDeed.BAN, name, decision) for name in names.get(new_bans[decision].pk, ())]
         actions += [events.draft(EventType.DECISION_MADE, webhook_id=webhook.pk, **about) for webhook in webhooks]
-        if decision.verdict == Verdict.ALLOW and decision.decided_by_id:
+        if decision.decided_by_id:
             actions += _feedback(decision)
     events.submit(actions)
 
@@ -128,12 +134,19 @@ def _carriers(finding: Finding, watches: list[Watch]) -> list[Watch]:
 
 
 def _feedback(decision: Decision) -> Iterator[Action]:
-    accounts = Account.objects.filter(pk__in=decision.findings.values("account"))
-    findings = decision.findings.filter(account__in=[account for account in accounts if account.adapter.takes_feedback])
-    for finding in findings.exclude(remote_id="").defer("details").order_by("pk")[:MAX_FEEDBACK]:
+    """Tell the vendors that want to know of what they flagged wrongly, or passed wrongly."""
+    is_miss, reportable = decision.verdict == Verdict.VIOLATION, decision.coverage.exclude(finding__remote_id="")
+    if is_miss:
+        wrong = reportable.filter(finding__origin=Origin.PASSED_THEN_FLAGGED, is_violating=True)
+    else:
+        wrong = reportable.filter(finding__origin=Origin.VENDOR).exclude(finding__suggestion=Suggestion.PASS)
+    accounts = Account.objects.filter(pk__in=wrong.values("finding__account"))
+    asking = [each for each in accounts if (each.adapter.takes_misses if is_miss else each.adapter.takes_feedback)]
+    findings = Finding.objects.filter(pk__in=wrong.values("finding"), account__in=asking)
+    for finding in findings.defer("details").order_by("pk")[:MAX_FEEDBACK]:
         payload = {"remote_id": finding.remote_id, "kind": finding.kind, "at": finding.captured_at.isoformat()}
-        about = events.about(decision)
-        yield events.draft(VendorDeed.FEEDBACK, account_id=finding.account_id, payload=payload, **about)
+        deed = VendorDeed.MISS if is_miss else VendorDeed.FEEDBACK
+        yield events.draft(deed, account_id=finding.account_id, payload=payload, **events.about(decision))
 
 
 def reverse(decision: Decision, user: User) -> None:
@@ -167,9 +180,9 @@ def _withdraw(decision: Decision, originals: QuerySet[Action], event: str) -> No
     ban = Ban.objects.filter(decision=decision).first()
     actions = bans.corrections(ban) if ban else []
     actions += [
-        events.draft(REVERSALS[VendorDeed.FEEDBACK], account_id=old.account_id, payload=old.payload, **about)
+        events.draft(VendorDeed.RETRACT, account_id=old.account_id, payload=old.payload, **about)
         for old in sent
-        if old.kind == VendorDeed.FEEDBACK and old.may_have_arrived
+        if REVERSALS.get(old.kind) == VendorDeed.RETRACT and old.may_have_arrived
     ]
     never_told = {old.webhook_id for old in sent if not old.may_have_arrived}
     if ban:  # every message about the stream gives the end of its bans, so another may have told of this one

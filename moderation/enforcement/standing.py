@@ -17,7 +17,7 @@ def failing_actions() -> QuerySet[Action]:
     retrying = Action.objects.filter(due_at__isnull=False, error__isnull=False, attempts__gte=ATTEMPTS_BEFORE_ALERT)
     given_up = Action.objects.filter(status=ActionStatus.FAILED)
     failing = Action.objects.filter(pk__in=retrying.values("pk").union(given_up.values("pk")))
-    return failing.exclude(kind__in=[PING, VendorDeed.FEEDBACK, VendorDeed.RETRACT])
+    return failing.exclude(kind__in=[PING, VendorDeed.FEEDBACK, VendorDeed.MISS, VendorDeed.RETRACT])
 
 
 def active_bans(bans: QuerySet[Ban]) -> QuerySet[Ban]:

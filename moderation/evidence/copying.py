@@ -4,6 +4,7 @@ import hashlib
 import logging
 from collections.abc import Iterable
 from typing import Any
+from urllib.parse import urlsplit
 
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
@@ -12,7 +13,7 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from moderation.evidence.media import NotMedia, inspect
-from moderation.models import Evidence, EvidenceStatus, Finding
+from moderation.models import DomainGoal, Evidence, EvidenceStatus, Finding
 from moderation.work import due
 from moderation.work.nudge import nudge
 from vendors import outgoing
@@ -110,16 +111,26 @@ def record_failure(evidence: Evidence, failure: CopyFailed) -> None:
 
 
 def download(account: Account, url: str, seconds: float) -> bytes:
+    """Prefetch the account's domains to keep this off the database."""
+    connected = [domain.form for domain in account.domains.all() if domain.goal != DomainGoal.DISCONNECTED]
+    trusted, host = account.adapter.own_media_hosts(connected), outgoing.host_of(url)
+    if host in trusted:
+        url = urlsplit(url)._replace(scheme="https").geturl()
     for request in account.adapter.media_requests(url):
         try:
-            reply = outgoing.get(request.url, headers=request.headers, seconds=seconds, max_bytes=MAX_BYTES)
+            reply = outgoing.get(
+                request.url, headers=request.headers, seconds=seconds, max_bytes=MAX_BYTES, trusted=trusted
+            )
+        except outgoing.PrivateAddress as failure:
+            advice = account.adapter.explain_private_host(host)
+            reason = Reason("%(reason)s %(advice)s", reason=failure.reason, advice=advice) if advice else failure.reason
+            raise CopyFailed(reason, 0) from None
         except RequestFailed as failure:
             raise CopyFailed(failure.reason, ALL_ATTEMPTS if failure.transient else 0) from None
         if reply.status == 200:
             return reply.body
         if reply.status not in DENIED:
             break
-    host = outgoing.host_of(url)
     if reply.status in DENIED:
         reason = Reason("%(host)s denied access. The link may have expired, or its bucket is private.", host=host)
     else:

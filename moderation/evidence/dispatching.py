@@ -30,7 +30,9 @@ def copy_due() -> None:
     with ThreadPoolExecutor(THREADS, "copy") as pool:
         while True:
             claimed = _claim(Counter(evidence.host for evidence in running.values()))
-            accounts = Account.objects.in_bulk({evidence.account_id for evidence in claimed})
+            accounts = Account.objects.prefetch_related("domains").in_bulk(
+                {evidence.account_id for evidence in claimed}
+            )
             running |= {
                 pool.submit(copying.copy, each, accounts[each.account_id], each.preview): each for each in claimed
             }

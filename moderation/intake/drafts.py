@@ -15,6 +15,7 @@ MAX_REGIONS = 100
 def draft_finding(report: Report, watch: Watch) -> Finding:
     event = report.event
     assert isinstance(event, FindingEvent)
+    risks = [label for label in event.labels if not label.is_descriptive]
     broadcast = broadcasts.seen_by(watch, report.at)
     return Finding(
         account_id=report.delivery.account_id,
@@ -28,8 +29,8 @@ def draft_finding(report: Report, watch: Watch) -> Finding:
         position=report.position,
         kind=event.kind,
         suggestion=event.suggestion,
-        category=event.labels[0].category if event.labels else "",
-        score=max((label.score for label in event.labels if label.score is not None), default=None),
+        category=event.labels[0].category if risks else "",
+        score=max((label.score for label in risks if label.score is not None), default=None),
         captured_at=report.at,
         received_at=report.delivery.received_at,
         text=event.text,
@@ -51,6 +52,7 @@ def draft_labels(report: Report, finding: Finding) -> list[Label]:
             description=clean(label.term[0], NAME_LENGTH),
             description_en=clean(label.term[1], NAME_LENGTH),
             score=label.score,
+            is_descriptive=label.is_descriptive,
             keywords=label.keywords,
             boxes=[asdict(box) for box in label.boxes],
         )

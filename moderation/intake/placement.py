@@ -84,10 +84,18 @@ class _Watches:
         if isinstance(event, WatchStarted) and report.at < watch.started_at:
             self._change(watch, started_at=report.at)
         elif isinstance(event, WatchEnded) and (watch.is_active or watch.maybe_running):
-            if successor := lifecycle.end(self._change(watch), report.at, event.failure, may_restart=event.may_restart):
+            successor = lifecycle.end(
+                self._change(watch),
+                report.at,
+                event.failure,
+                may_restart=event.may_restart,
+                explanation=event.explanation,
+            )
+            if successor:
                 self._change(successor)
-        elif isinstance(event, VendorNote) and event.is_trouble and watch.is_active:
-            self._change(watch, error=event.summary)
+        elif isinstance(event, VendorNote) and event.is_trouble and watch.is_live:
+            if watch.wanted or not event.is_routine:
+                self._change(watch, error=event.summary)
         elif (
             isinstance(event, FindingEvent)
             and watch.is_driven

@@ -9,7 +9,7 @@ from django.db import Error, connection, transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from moderation.intake import batches
+from moderation.intake import batches, recovery
 from moderation.models import AccountJob, Delivery, JobKind
 from moderation.work import due, jobs
 from moderation.work.nudge import nudge, nudge_at
@@ -33,6 +33,7 @@ def _waiting() -> QuerySet[AccountJob]:
 
 
 def _poll(job: AccountJob) -> None:
+    began = timezone.now()
     try:
         reply = job.account.adapter.poll(job.cursor.hex)
         if reply.has_results:
@@ -42,7 +43,10 @@ def _poll(job: AccountJob) -> None:
     except CallFailed as failure:
         jobs.failed(job, failure, RETRY_SECONDS)
         return
-    jobs.succeeded(job, next_poll := timezone.now() + (BUSY_PAUSE if reply.has_results else IDLE_PAUSE))
+    if job.attempts > 1:  # the last poll failed, or its worker died, and the vendor may have handed results out to it
+        recovery.request(job.account, job.since or began - recovery.BY_HAND)
+    next_poll = timezone.now() + (BUSY_PAUSE if reply.has_results else IDLE_PAUSE)
+    jobs.succeeded(job, next_poll, since=job.since if reply.has_results else began)
     nudge_at(TASK, next_poll)
 
 

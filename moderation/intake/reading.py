@@ -35,6 +35,12 @@ class Report:
         return digest(self.delivery.account_id, getattr(self.event, "key", None), suggestion)
 
     @property
+    def outline_key(self) -> str:
+        """The key that a recovered outline of this finding has."""
+        assert isinstance(self.event, FindingEvent)
+        return digest(self.delivery.account_id, self.event.outline_key, str(self.event.suggestion))
+
+    @property
     def ref(self) -> str:
         return self.event.origin.ref or self.delivery.watch_ref
 

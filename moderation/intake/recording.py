@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from moderation.cases.searching import index_text
 from moderation.evidence.copying import request_copies
 from moderation.intake.drafts import draft_finding, draft_history_entry, draft_labels
+from moderation.intake.outlines import Outlines
 from moderation.intake.placement import place
 from moderation.intake.reading import Reading, Report
 from moderation.intake.repair import Repair
@@ -20,13 +21,16 @@ def record(readings: list[Reading], vendors: Mapping[int, str]) -> None:
     repair = Repair([reading for reading in readings if reading.delivery.replayed_at], vendors)
     reports = _without_repeats([report for reading in readings for report in reading.reports], repair)
     reports = repair.without_purged(reports)
-    watches = place(reports, also_lock=repair.stream_ids)
+    outlines = Outlines(reports, repair.earlier)
+    reports = outlines.without_known(reports)
+    watches = place(reports, also_lock=repair.stream_ids | outlines.stream_ids)
 
     drafts = {
         report: draft_finding(report, watches[report]) for report in reports if isinstance(report.event, FindingEvent)
     }
     labels = {report: draft_labels(report, finding) for report, finding in drafts.items()}
-    new = [report for report in drafts if report not in repair.earlier]
+    new = [report for report in drafts if report not in repair.earlier and report not in outlines.filled_by]
+    outlines.fill({report: (drafts[report], labels[report]) for report in outlines.filled_by}, vendors)
     repair.mend({report: (drafts[report], labels[report]) for report in repair.earlier if report in drafts})
 
     findings = [drafts[report] for report in new]
@@ -38,7 +42,7 @@ def record(readings: list[Reading], vendors: Mapping[int, str]) -> None:
     triage.finish()
     request_copies(triage.wanting_evidence + sample_passes(findings, vendors))
 
-    notes = [report for report in reports if isinstance(report.event, VendorNote)]
+    notes = [report for report in reports if isinstance(report.event, VendorNote) and not report.event.is_routine]
     entries = [draft_history_entry(report, watches[report]) for report in notes]
     HistoryEntry.objects.bulk_create(entries, ignore_conflicts=True)
     _keep_snapshots({report: watches[report] for report in reports if isinstance(report.event, SnapshotTaken)})
@@ -53,7 +57,7 @@ def _keep_snapshots(watches: dict[Report, Watch]) -> None:
             watch=watch, url=report.event.url, captured_at=report.at, received_at=report.delivery.received_at
         )
         for report, watch in sorted(watches.items(), key=lambda pair: pair[0].at)
-        if isinstance(report.event, SnapshotTaken)
+        if isinstance(report.event, SnapshotTaken) and report.event.url
     }
     fields = ["url", "captured_at", "received_at"]
     Snapshot.objects.bulk_create(latest.values(), update_conflicts=True, unique_fields=["watch"], update_fields=fields)

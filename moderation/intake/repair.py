@@ -85,7 +85,7 @@ class Repair:
         for finding in findings:
             case = finding.case
             if finding.pk in replacements:
-                _mend(finding, *replacements[finding.pk])
+                mend_finding(finding, *replacements[finding.pk])
             elif finding.delivery_id not in self.partly_read and not _is_decided(finding):
                 _withdraw(finding)
             if case and (case.is_open or finding.case != case):
@@ -117,7 +117,7 @@ def _is_decided(finding: Finding) -> bool:
     return finding.case is not None and not finding.case.is_open
 
 
-def _mend(finding: Finding, draft: Finding, labels: list[Label]) -> None:
+def mend_finding(finding: Finding, draft: Finding, labels: list[Label]) -> None:
     is_decided, was_flagged = _is_decided(finding), finding.suggestion != Suggestion.PASS
     is_restricted = bool(finding.case and finding.case.queue.is_restricted)
     for name in DESCRIPTION:

@@ -6,10 +6,12 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
+from moderation.intake import recovery
 from moderation.intake.placement import place
 from moderation.intake.reading import Report
 from moderation.models import AccountJob, Delivery, DomainGoal, JobKind, Watch, WatchStatus
 from moderation.watches import expiry, lifecycle
+from moderation.watches.domains import places_of
 from moderation.watches.expiry import BATCH_SIZE
 from moderation.work import due, jobs
 from vendors.control import CallFailed, Survey
@@ -17,6 +19,7 @@ from vendors.reasons import Reason
 
 TASK = "watches.tend"
 SURVEY_PAUSE = timedelta(seconds=60)
+OUTAGE = timedelta(minutes=3)  # without a survey: we were down or cut off, or the account was disabled
 SURVEY_LEASE_SECONDS = 120
 SURVEY_RETRY_SECONDS = (5, 15, 30, 60)
 # Vendors' lists lag, and a push that drops for up to 70 s is still the same push.
@@ -36,18 +39,20 @@ def _waiting_surveys() -> QuerySet[AccountJob]:
 def _survey(job: AccountJob) -> None:
     account = job.account
     watches = list(account.watches.filter(status=WatchStatus.RUNNING).defer("source"))
-    domains = list(account.domains.filter(goal=DomainGoal.CONNECTED).values_list("form", flat=True))
+    domains = places_of(account, DomainGoal.CONNECTED)
     try:
         survey = account.adapter.survey([watch.remote for watch in watches], domains)
     except CallFailed as failure:
         jobs.failed(job, failure, SURVEY_RETRY_SECONDS)
         return
+    if job.succeeded_at and timezone.now() - job.succeeded_at > OUTAGE:
+        recovery.request(account, job.succeeded_at)
     _apply_ends(survey, watches)
     asked = Delivery(account=account)
     for first in range(0, len(survey.alive), BATCH_SIZE):
         with transaction.atomic():
             place([Report(asked, event, 0) for event in survey.alive[first : first + BATCH_SIZE]])
-    jobs.succeeded(job, timezone.now() + SURVEY_PAUSE)
+    jobs.succeeded(job, timezone.now() + SURVEY_PAUSE, warning=survey.warning)
 
 
 def _apply_ends(survey: Survey, asked: list[Watch]) -> None:
@@ -64,5 +69,6 @@ def _apply_ends(survey: Survey, asked: list[Watch]) -> None:
     if failures | lost:
         with lifecycle.changing(running.filter(pk__in=failures | lost)) as watches:
             now = timezone.now()
-            successors = [lifecycle.end(w, now, (failures | lost)[w.pk], may_restart=w.pk in lost) for w in watches]
+            again = {*lost, *(asked[index].pk for index in survey.worth_restarting)}
+            successors = [lifecycle.end(w, now, (failures | lost)[w.pk], may_restart=w.pk in again) for w in watches]
             watches += filter(None, successors)

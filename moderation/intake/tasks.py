@@ -1,6 +1,6 @@
 from celery import shared_task
 
-from moderation.intake import batches, polling, surveys
+from moderation.intake import batches, polling, recovery, surveys
 from moderation.work.alone import one_at_a_time
 
 BATCHES_APART_SECONDS = 0.2
@@ -20,3 +20,8 @@ def poll_accounts() -> None:
 @shared_task(name=surveys.TASK)
 def tend() -> None:
     surveys.tend()
+
+
+@shared_task(name=recovery.TASK)
+def recover_results() -> None:
+    recovery.recover_due()

@@ -1,6 +1,7 @@
 """What moderation keeps for each account."""
 
 import uuid
+from typing import Any
 
 from django.db import models
 from django.utils.translation import gettext_lazy as _
@@ -13,6 +14,8 @@ from vendors.models import Account
 class JobKind(models.TextChoices):
     POLL = "poll", _("Polling for results")
     SURVEY = "survey", _("Asking which streams are live")
+    RECOVER = "recover", _("Asking again for lost results")
+    STOP = "stop", _("Closing checks")  # it only keeps the time of the next free turn
 
 
 class AccountJob(DueWork):
@@ -23,6 +26,10 @@ class AccountJob(DueWork):
     cursor = models.UUIDField(default=uuid.uuid4)
     succeeded_at = models.DateTimeField(null=True)
     needs_admin = models.BooleanField(default=False)
+    warning = ReasonField(null=True)  # from its last success
+    # For a poll, when nothing was last left to fetch. For a recovery, from when results are still to be asked for.
+    since = models.DateTimeField(null=True)
+    progress = models.JSONField(null=True)  # of a recovery under way
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["account", "kind"], name="one_job_of_each_kind")]
@@ -40,6 +47,7 @@ class Domain(models.Model):
     account = models.ForeignKey(Account, models.PROTECT, related_name="domains", db_index=False)
     name = models.CharField(max_length=253)
     form = models.JSONField()  # the adapter's domain form, cleaned
+    apps = models.JSONField(default=list)
     memo = models.JSONField(default=dict)  # the adapter's own
     goal = models.CharField(max_length=16, choices=DomainGoal)
     is_reached = models.BooleanField(default=False)
@@ -48,3 +56,8 @@ class Domain(models.Model):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["account", "name"], name="domain_per_account")]
+
+    @property
+    def places(self) -> list[dict[str, Any]]:
+        """The form as it is for each app."""
+        return [self.form | {"app": app} for app in self.apps or [self.form["app"]]]

@@ -94,6 +94,7 @@ class VendorDeed(models.TextChoices):
     BAN = "ban", _("Ban")
     LIFT = "lift", _("Lift the ban")
     FEEDBACK = "feedback", _("Report a false positive")
+    MISS = "miss", _("Report a miss")
     RETRACT = "retract", _("Take the report back")
 
 

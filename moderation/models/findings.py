@@ -115,6 +115,7 @@ class Label(models.Model):
     score = models.FloatField(null=True)
     keywords = models.JSONField(default=list)
     boxes = models.JSONField(default=list)
+    is_descriptive = models.BooleanField(default=False)  # such as an age or a language: it flags nothing
 
     class Meta:
         ordering = ["id"]

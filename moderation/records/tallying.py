@@ -61,7 +61,7 @@ def count_findings(findings: Iterable[Finding], vendors: Mapping[int, str], sign
 
 def count_decision(decision: Decision, case: Case, violating: set[int]) -> None:
     """For a person's decision. A finding counts once under each category that it has a label of."""
-    labels = Label.objects.filter(finding__coverage__decision=decision).order_by()
+    labels = Label.objects.filter(finding__coverage__decision=decision, is_descriptive=False).order_by()
     scores: dict[tuple[str, str], dict[int, float | None]] = defaultdict(dict)
     misses: dict[str, set[int]] = defaultdict(set)
     columns = ("finding", "finding__account__vendor", "finding__origin", "finding__suggestion", "category", "score")

@@ -31,6 +31,7 @@ def flag_by_hand(
         account_id=watch.account_id,
         stream=stream,
         watch=watch,
+        remote_id=original.remote_id if original else "",
         broadcast_record=broadcast,
         user_id=original.user_id if original else broadcast.user_id,
         key=digest("by hand", watch.pk, url, captured_at.timestamp(), category, len(earlier)),

@@ -12,7 +12,7 @@ from django.db.models import OuterRef, QuerySet, Subquery
 from django.db.models.functions import Coalesce
 
 from moderation.models import Coverage, Decision, Finding, Label, Origin, Rule, RuleOutcome, Verdict
-from vendors.vocabulary import Suggestion
+from vendors.vocabulary import Category, Suggestion
 
 AGREEMENT_WINDOW = timedelta(seconds=60)
 
@@ -83,7 +83,9 @@ class Matcher:
     def _agreeing(self, rule: Rule, fact: Fact, labels: list[Label]) -> list[Fact]:
         categories = {label.category for label in labels}
         others = [old for old in self._near(rule, fact, AGREEMENT_WINDOW) if old.vendor != fact.vendor]
-        return [old for old in others if any(label.category in categories for label in old.labels)]
+        return [
+            old for old in others if any(each.category in categories and not each.is_descriptive for each in old.labels)
+        ]
 
     def _near(self, rule: Rule, fact: Fact, window: timedelta) -> list[Fact]:
         """What the same person did around then. What has been allowed counts only toward allowing."""
@@ -119,7 +121,9 @@ def _meeting_labels(rule: Rule, fact: Fact) -> list[Label] | None:
         and (not rule.keyword or _mentions(fact, rule.keyword.casefold()))
     ):
         return None
-    labels = [label for label in fact.labels if _meets(rule, label)]
+    labels = [
+        label for label in fact.labels if _meets(rule, label) and (not label.is_descriptive or _names(rule, label))
+    ]
     asks_of_labels = rule.category or rule.code or rule.min_score is not None or rule.max_score is not None
     if asks_of_labels and not labels:
         return None
@@ -127,6 +131,11 @@ def _meeting_labels(rule: Rule, fact: Fact) -> list[Label] | None:
     if rule.outcome == RuleOutcome.ALLOW and not all(_is_excused(rule, label, labels) for label in fact.labels):
         return None
     return labels
+
+
+def _names(rule: Rule, label: Label) -> bool:
+    """A sure "speaks English" must not meet a rule that only asks for a high score."""
+    return bool(rule.code) or rule.category == label.category != Category.OTHER
 
 
 def _meets(rule: Rule, label: Label) -> bool:
@@ -139,6 +148,8 @@ def _meets(rule: Rule, label: Label) -> bool:
 
 
 def _is_excused(rule: Rule, label: Label, meeting: list[Label]) -> bool:
+    if label.is_descriptive and label.category == Category.OTHER:
+        return True
     is_too_sure = rule.max_score is not None and (label.score or 0) > rule.max_score
     return not is_too_sure and any(label.category == met.category for met in meeting)
 

@@ -86,7 +86,7 @@ def assign(watches: Sequence[Watch]) -> None:
     # The stored ends are out of date until these watches are saved.
     others = Watch.objects.filter(LIVE_WATCHES, stream__in={watch.stream_id for watch in lacking})
     others = others.exclude(pk__in=[watch.pk for watch in watches if watch.pk])
-    keys = {*others.values_list("broadcast_record", flat=True), *(w.broadcast for w in watches if w.is_live)}
+    keys = {*others.values_list("broadcast_record__key", flat=True), *(w.broadcast for w in watches if w.is_live)}
     live = defaultdict(list)
     for broadcast in Broadcast.objects.filter(key__in=keys if lacking else ()).order_by("-pk"):
         live[broadcast.stream_id].append(broadcast)

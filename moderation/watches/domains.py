@@ -1,6 +1,6 @@
 """Set a vendor up to moderate a push domain: look, show, and change only what was agreed to."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
@@ -26,6 +26,7 @@ class Change:
     goal: str
     form: dict[str, Any]
     plan: DomainPlan
+    apps: Sequence[str] = ()  # those that are bound afterwards
 
     @property
     def fingerprint(self) -> str:
@@ -38,8 +39,17 @@ class Change:
         return digest(theirs) if theirs else ""
 
 
+def places_of(account: Account, *goals: str) -> list[dict[str, Any]]:
+    """The form of each domain and app. It takes no query if the account's domains were prefetched."""
+    domains = sorted(account.domains.all(), key=lambda domain: domain.pk)
+    return [place for domain in domains if domain.goal in goals for place in domain.places]
+
+
 def look(account: Account, goal: str, given: Mapping[str, Any]) -> Change:
-    """What is not given is taken from the last time. Raises `ValidationError` and `CallFailed`."""
+    """What is not given is taken from the last time. Raises `ValidationError` and `CallFailed`.
+
+    Connecting adds an app to the domain. Disconnecting takes away the app that is given, or else all.
+    """
     form_class = account.adapter.domain_form
     if form_class is None:
         raise ValidationError({"account": _("This vendor has no push domains.")})
@@ -57,8 +67,17 @@ def look(account: Account, goal: str, given: Mapping[str, Any]) -> Change:
                 % {"name": rival.account}
             }
         )
-    plan = account.adapter.plan_domain(goal, form, domain.memo if domain else {}, account.callback_url)
-    return Change(account, goal, form, plan)
+    apps = [place["app"] for place in domain.places] if domain and domain.goal != DomainGoal.DISCONNECTED else []
+    if goal == DomainGoal.CONNECTED:
+        apps = list(dict.fromkeys([*apps, form["app"]]))
+    elif domain and apps and form["app"] not in apps:
+        raise ValidationError({"app": _("This app has not been connected.")})
+    elif domain and goal == DomainGoal.DISCONNECTED and given.get("app") and len(apps) > 1:
+        apps.remove(form["app"])  # the others stay as they are
+        goal, form = domain.goal, form | {"app": apps[0]}
+    memo = domain.memo if domain else {}
+    plan = account.adapter.plan_domain(goal, form | {"apps": apps}, memo, account.callback_url)
+    return Change(account, goal, form, plan, apps)
 
 
 def apply(change: Change, *, agreed: str = "", on_done: Callable[[DomainStep], object] = lambda step: None) -> Domain:
@@ -67,7 +86,7 @@ def apply(change: Change, *, agreed: str = "", on_done: Callable[[DomainStep], o
         raise Conflict(
             str(_("This would remove your own rules, so nothing was changed. Look at the steps, and say yes to them."))
         )
-    state = {"form": change.form, "goal": change.goal, "memo": change.plan.memo}
+    state = {"form": change.form, "goal": change.goal, "apps": list(change.apps), "memo": change.plan.memo}
     domain, _created = Domain.objects.get_or_create(account=change.account, name=change.form["domain"], defaults=state)
     row, now = Domain.objects.filter(pk=domain.pk), timezone.now()
     if not row.filter(Q(busy_until=None) | Q(busy_until__lte=now)).update(

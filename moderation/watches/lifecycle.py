@@ -85,10 +85,17 @@ def stop(watch: Watch, *, presumed: bool = False) -> None:
     undergo(watch, Event.PRESUME_END if presumed else Event.STOP)
 
 
-def end(watch: Watch, at: datetime, failure: Reason | None = None, *, may_restart: bool = False) -> Watch | None:
+def end(
+    watch: Watch,
+    at: datetime,
+    failure: Reason | None = None,
+    *,
+    may_restart: bool = False,
+    explanation: Reason | None = None,
+) -> Watch | None:
     """The vendor's task is over. Returns the watch that takes its place, if there is one."""
     if failure is None and watch.wanted and watch.is_driven and not _carrier_has_ended(watch):
-        failure, may_restart = STOPPED_TOO_SOON, True
+        failure, may_restart = explanation or STOPPED_TOO_SOON, True
     had_failed = watch.status == WatchStatus.FAILED
     watch.error, watch.ended_at = failure, watch.ended_at or at
     undergo(watch, Event.FAIL if failure else Event.FINISH)

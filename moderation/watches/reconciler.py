@@ -8,11 +8,11 @@ from django.core.exceptions import ValidationError
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
-from moderation.models import Finding, Watch, WatchStatus
+from moderation.models import Finding, JobKind, Watch, WatchStatus
 from moderation.watches import lifecycle
 from moderation.watches.lifecycle import TASK, changing, needs_start, needs_stop
 from moderation.watches.states import Event
-from moderation.work import due
+from moderation.work import due, jobs
 from moderation.work.nudge import nudge_at
 from vendors.control import Blame, CallFailed, RemoteWatch
 from vendors.forms import describe_errors
@@ -143,6 +143,8 @@ def _start_failed(watch: Watch, failure: CallFailed, maybe_running: bool) -> Non
 
 def _close(first: Watch) -> None:
     adapter, claimed = first.account.adapter, {first.pk: first}
+    if adapter.seconds_between_stops:
+        jobs.wait_for_turn(first.account, JobKind.STOP, adapter.seconds_between_stops)
     if adapter.stops_per_call > 1:
         others = Watch.objects.filter(account=first.account_id, wanted=False, maybe_running=True).exclude(remote_id="")
         more = due.claim(others.order_by("due_at"), limit=adapter.stops_per_call - 1, seconds=LEASE_SECONDS)

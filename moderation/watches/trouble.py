@@ -32,6 +32,11 @@ def unchecked_watches() -> QuerySet[Watch]:
     return troubled_watches().exclude(Exists(checking))
 
 
+def impaired_watches() -> QuerySet[Watch]:
+    """Those that run, and of which the vendor has said that a part does not, such as the sound."""
+    return Watch.objects.filter(wanted=True, status=WatchStatus.RUNNING, error__isnull=False)
+
+
 def unstopped_watches() -> QuerySet[Watch]:
     retrying = Watch.objects.filter(due_at__isnull=False, wanted=False, error__isnull=False)
     return Watch.objects.filter(

@@ -15,7 +15,7 @@ from django.utils.translation import ngettext
 from moderation.cases.staffing import unattended_queues
 from moderation.enforcement.standing import failing_actions
 from moderation.models import Ability, AccountJob, JobKind, User
-from moderation.watches.trouble import troubled_watches, unchecked_watches, unstopped_watches
+from moderation.watches.trouble import impaired_watches, troubled_watches, unchecked_watches, unstopped_watches
 from vendors.models import Account
 
 
@@ -64,6 +64,14 @@ def _watches() -> Iterator[Alert]:
             count,
         )
         yield Alert(message % {"count": count}, f"{streams}?attention=troubled")
+    if latest := impaired_watches().order_by("pk").last():
+        count = impaired_watches().count()
+        message = ngettext(
+            "%(count)s check is running with a fault. %(reason)s",
+            "%(count)s checks are running with a fault. %(reason)s",
+            count,
+        )
+        yield Alert(message % {"count": count, "reason": latest.error}, f"{streams}?attention=impaired")
     if count := unstopped_watches().count():
         message = ngettext(
             "%(count)s check could not be stopped, and may still be billed.",
@@ -79,9 +87,11 @@ def _accounts() -> Iterator[Alert]:
 
     for account in Account.objects.filter(enabled=True, failure__isnull=False).only("name", "failure"):
         yield about(account, str(account.failure))
-    in_use = Q(kind=JobKind.SURVEY, account__enabled=True) | Q(account__polling_key__isnull=False)
-    for job in AccountJob.objects.filter(in_use, needs_admin=True).select_related("account"):
-        yield about(job.account, _("%(job)s fails. %(reason)s") % {"job": job.get_kind_display(), "reason": job.error})
+    in_use = (~Q(kind=JobKind.POLL) & Q(account__enabled=True)) | Q(account__polling_key__isnull=False)
+    jobs = AccountJob.objects.filter(in_use, Q(needs_admin=True) | Q(warning__isnull=False))
+    for job in jobs.select_related("account"):
+        failure = _("%(job)s fails. %(reason)s") % {"job": job.get_kind_display(), "reason": job.error}
+        yield about(job.account, failure if job.needs_admin else str(job.warning))
 
 
 def _queues(user: User) -> Iterator[Alert]:

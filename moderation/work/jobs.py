@@ -1,8 +1,11 @@
 """The calls that each account makes over and over."""
 
+import time
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
+from typing import Any
 
+from django.db import transaction
 from django.utils import timezone
 
 from moderation.models import AccountJob, JobKind
@@ -11,6 +14,7 @@ from vendors.control import Blame, CallFailed
 from vendors.models import Account
 
 ATTEMPTS_BEFORE_ALERT = 5
+LONGEST_WAIT = timedelta(seconds=10)  # well inside a lease
 
 
 def add_missing() -> None:
@@ -22,8 +26,21 @@ def add_missing() -> None:
         AccountJob.objects.bulk_create([AccountJob(account_id=pk, kind=kind) for pk in lacking], ignore_conflicts=True)
 
 
-def succeeded(job: AccountJob, next_run: datetime) -> None:
-    due.put_off(due.held(job), next_run, attempts=0, needs_admin=False, succeeded_at=timezone.now())
+def locked(account: Account, kind: str) -> AccountJob:
+    return AccountJob.objects.select_for_update().get_or_create(account=account, kind=kind)[0]
+
+
+def wait_for_turn(account: Account, kind: str, seconds_apart: float) -> None:
+    """Keep the account's calls of this kind apart, across all workers and machines."""
+    with transaction.atomic():
+        job, now = locked(account, kind), timezone.now()
+        turn = min(max(job.due_at or now, now), now + LONGEST_WAIT)
+        AccountJob.objects.filter(pk=job.pk).update(due_at=turn + timedelta(seconds=seconds_apart))
+    time.sleep(max((turn - timezone.now()).total_seconds(), 0))
+
+
+def succeeded(job: AccountJob, next_run: datetime, **changes: Any) -> None:
+    due.put_off(due.held(job), next_run, attempts=0, needs_admin=False, succeeded_at=timezone.now(), **changes)
 
 
 def failed(job: AccountJob, failure: CallFailed, pauses: Sequence[float]) -> None:

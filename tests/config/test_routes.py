@@ -28,7 +28,11 @@ TABLE = [
     (USERS, USERS, "mfa_authenticate"),  # it sends them home, and is of use only between the password and the code
     (ADMINS, ADMINS, "api-account-list api-account-detail api-webhook-list api-webhook-detail"),
     (ADMINS, None, "api-delivery-list api-delivery-detail"),
-    (None, ADMINS, "api-account-domain api-account-end-overlap api-account-rotate api-account-test"),
+    (
+        None,
+        ADMINS,
+        "api-account-domain api-account-end-overlap api-account-rotate api-account-test api-account-recover",
+    ),
     (None, ADMINS, "api-delivery-replay api-webhook-rotate api-webhook-test api-stream-acknowledge acknowledge"),
     (USERS, PLATFORM, "api-stream-list api-appeal-list"),
     (None, PLATFORM, "api-stream-stop stop-stream"),

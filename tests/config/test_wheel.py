@@ -26,7 +26,9 @@ def test_the_wheel_runs_the_demo_in_a_folder_of_its_own(new_node, tmp_path):
 
     def copied():
         stored = [row for row in node.rows("findings/") if row["evidence_status"] == "stored"]
-        return len({row["stream"] for row in stored}) >= 12 and stored
+        has_a_clip = any((row["vendor"], row["kind"]) == ("yidun", "audio") for row in stored)
+        has_a_guest = any(row["is_guest"] for row in stored)
+        return len({row["stream"] for row in stored}) >= 14 and has_a_clip and has_a_guest and stored
 
     findings = eventually(copied, 60)
     assert {row["vendor"] for row in findings} == {"tencent", "yidun", "shumei"}

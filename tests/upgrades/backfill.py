@@ -46,8 +46,9 @@ def fill(apps):
 
 
 def main():
-    fill(MigrationExecutor(connection).migrate(FIRST_RELEASE).apps)
+    MigrationExecutor(connection).migrate(FIRST_RELEASE)
     executor = MigrationExecutor(connection)
+    fill(executor.loader.project_state(FIRST_RELEASE).apps)
     executor.migrate(executor.loader.graph.leaf_nodes())
     upkeep.tend()
     findings, decision = models.Finding.objects.order_by("pk"), models.Decision.objects.get()

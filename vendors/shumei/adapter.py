@@ -64,3 +64,10 @@ class ShumeiAdapter(Adapter):
 
     def report_false_positive(self, remote_id: str, kind: str, at: datetime, *, retract: bool = False) -> None:
         self.api.feedback(remote_id, kind, at, retract=retract)
+
+    @property
+    def takes_misses(self) -> bool:
+        return bool(self.options["report_misses"])
+
+    def report_miss(self, remote_id: str, kind: str, at: datetime, category: str) -> None:
+        self.api.feedback(remote_id, kind, at, retract=False, missed=category)

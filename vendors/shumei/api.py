@@ -7,15 +7,32 @@ from datetime import datetime
 from typing import Any
 
 from vendors import control
-from vendors.control import RemoteWatch
+from vendors.control import CallFailed, RemoteWatch
 from vendors.payload import Fields
 from vendors.reasons import Reason
-from vendors.redaction import scrub
 from vendors.shumei import codes
 from vendors.shumei.submission import Submission
-from vendors.vocabulary import Kind
+from vendors.vocabulary import Category, Kind
 
 FEEDBACK_HOST = "https://api-web.fengkongcloud.com"
+BALANCE_HOST = "https://api-web-bj.fengkongcloud.com"
+# The feedback API's own codes for what was missed. Anything else is a rule breach, or for audio "custom".
+MISSED_TYPES: dict[str, dict[str, int]] = {
+    Kind.SCREENSHOT: {
+        Category.POLITICS: 100,
+        Category.PORN: 200,
+        Category.CHILD_ABUSE: 200,
+        Category.SEXY: 210,
+        Category.AD: 300,
+        Category.QR_CODE: 310,
+        Category.VIOLENCE: 400,
+        Category.MINOR: 520,
+        Category.IDLE: 570,
+        Category.BLOCKLIST: 700,
+    },
+    Kind.AUDIO: {Category.POLITICS: 100, Category.MINOR: 520},
+}
+RULE_BREACH, CUSTOM = 500, 900
 PATHS = {"v3": "/v3/saas/anti_fraud/{}", "v4": "/{}/v4"}
 
 
@@ -48,17 +65,21 @@ class ShumeiApi:
 
     def close(self, watch: RemoteWatch) -> Fields:
         reply = self.call("finish_videostream", watch.address, {"requestId": watch.remote_id})
-        # A bad parameter should mean that the task has gone. If it reports again, it is closed again.
-        if reply.integer("code") not in (codes.SUCCESS, codes.BAD_PARAMETER):
+        if reply.integer("code") == codes.BAD_PARAMETER:
+            self.balance()  # the code means that the task has gone, unless it is the key that is wrong
+        elif reply.integer("code") != codes.SUCCESS:
             raise codes.failure(reply, self.key)
         return reply
 
-    def feedback(self, request_id: str, kind: str, at: datetime, *, retract: bool) -> None:
+    def feedback(self, request_id: str, kind: str, at: datetime, *, retract: bool, missed: str = "") -> None:
         """The `normal` route is the one that puts the frame on none of Shumei's lists."""
         body: dict[str, Any] = {"requestId": request_id}
         body["serviceId"] = "POST_VIDEOSTREAM_AUDIO" if kind == Kind.AUDIO else "POST_VIDEOSTREAM_IMG"
         if not retract:
             body |= {"type": "error", "timestamp": int(at.timestamp() * 1000)}
+        if missed:
+            risk_type = MISSED_TYPES.get(kind, {}).get(missed, CUSTOM if kind == Kind.AUDIO else RULE_BREACH)
+            body |= {"type": "miss", "riskType": risk_type, "remark": missed}
         host = self.options["api_url"].rstrip("/") or FEEDBACK_HOST
         url = f"{host}/api/feedback/{'cancel' if retract else 'normal/add'}"
         headers = {"Content-Type": "application/json", "X-Accesskey": self.key["accessKey"]}
@@ -66,11 +87,32 @@ class ShumeiApi:
         if reply.integer("code") != codes.SUCCESS:
             raise codes.failure(reply, self.key)
 
+    def balance(self) -> float | None:
+        """In yuan, or None where there is no such call. Shumei documents it for the mainland only."""
+        if self.options["cluster"] != "sh":
+            return None
+        url = f"{self.options['api_url'].rstrip('/') or BALANCE_HOST}/saas/balance/v1"
+        try:
+            body = control.post(url, json.dumps(self.key).encode(), {"Content-Type": "application/json"})
+            reply = control.read_reply(body, "code")
+        except CallFailed:
+            return None
+        if reply.integer("code") != codes.SUCCESS:
+            # The key is its one parameter.
+            raise codes.failure(reply, self.key, bad_parameter=codes.WRONG_KEY)
+        return reply.child("content").number("balance") or 0
+
     def test(self) -> Reason:
-        reply = self.close(RemoteWatch(uuid.uuid4().hex))
+        if (balance := self.balance()) is not None:
+            return Reason(
+                "Shumei accepted the access key. The balance is %(balance)s yuan. "
+                "Only a real stream can prove the app ID and the event ID.",
+                balance=f"{balance:.2f}",
+            )
+        reply = self.call("finish_videostream", {}, {"requestId": uuid.uuid4().hex})
+        if reply.integer("code") != codes.SUCCESS:
+            raise codes.failure(reply, self.key, bad_parameter=codes.UNPROVEN)
         return Reason(
-            "Shumei answered a request to close a made-up task with %(code)s (%(message)s), not with its code for a "
-            "wrong key. Only a real stream can prove the app ID, the event ID and the balance.",
-            code=reply.text("code"),
-            message=scrub(reply.text("message"), self.key),
+            "Shumei accepted a request to close a made-up task. "
+            "Only a real stream can prove the app ID, the event ID and the balance."
         )

@@ -18,9 +18,16 @@ FAILURES: dict[int | None, tuple[Reason, Blame]] = {
     9100: (Reason("The Shumei account has run out of balance."), Blame.ACCOUNT),
     9101: (Reason("Shumei does not permit this. Check the access key, app ID and event ID."), Blame.ACCOUNT),
 }
+WRONG_KEY = Reason("Shumei does not accept the access key.")
+UNPROVEN = Reason(
+    "The access key could not be proved: Shumei gives this answer both for a wrong key and for our made-up task. "
+    "Register a stream to find out."
+)
 
 
-def failure(reply: Fields, *secrets: Mapping[str, Any]) -> CallFailed:
-    explanation, blame = FAILURES.get(reply.integer("code"), (Reason("Shumei refused."), Blame.REQUEST))
+def failure(reply: Fields, *secrets: Mapping[str, Any], bad_parameter: Reason | None = None) -> CallFailed:
+    """Some calls have their own meaning for the code of a bad parameter, and it is then the account's trouble."""
+    known = FAILURES | ({BAD_PARAMETER: (bad_parameter, Blame.ACCOUNT)} if bad_parameter else {})
+    explanation, blame = known.get(reply.integer("code"), (Reason("Shumei refused."), Blame.REQUEST))
     message = scrub(reply.long_text("message"), *secrets)
     return refusal(reply.text("code"), explanation, blame, message, is_their_fault=reply.integer("code") == 1903)

@@ -3,7 +3,7 @@ from typing import Any
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
-from vendors.forms import CredentialsForm, FlagField, OptionsForm, SecretField, StrictForm
+from vendors.forms import CredentialsForm, FlagField, OptionsForm, SecretField, StrictForm, validate_http_url
 from vendors.shumei import checks
 
 
@@ -34,6 +34,13 @@ class ShumeiChecks(StrictForm):
     )
     channel = _text_field(label=_("Channel"), help_text=_("As agreed with Shumei. Only v3 uses it."))
     lang = forms.RegexField(r"^[A-Za-z_-]{2,12}\Z", label=_("Spoken language"), initial="zh")
+    accept_lang = forms.ChoiceField(
+        label=_("Language of labels"),
+        help_text=_("Only v4 uses it."),
+        choices=[("", _("Shumei's default")), ("zh", "中文"), ("en", "English")],
+        required=False,
+        initial="",
+    )
     img_type = _types_field(
         _("Image checks"), _("Shumei's names joined by underscores. STANDARD is the usual set."), checks.STANDARD
     )
@@ -64,6 +71,9 @@ class ShumeiOptions(ShumeiChecks, OptionsForm):
         label=_("Report false positives"),
         help_text=_("Tell Shumei what moderators allow. None of its lists is changed."),
     )
+    report_misses = FlagField(
+        label=_("Report misses"), help_text=_("Tell Shumei of frames that it passed and a moderator found violating.")
+    )
 
 
 class ShumeiStreamOptions(ShumeiChecks):
@@ -75,3 +85,9 @@ class ShumeiStreamOptions(ShumeiChecks):
     live_title = _text_field()
     live_cover = _text_field(1024)
     anchor_name = _text_field()
+    img_compare_base = _text_field(1024, validators=[validate_http_url])
+
+    def check_together(self, given: dict[str, Any]) -> None:
+        super().check_together(given)
+        if given["img_compare_base"] and "FACECOMPARE" not in checks.chosen(given, "img_business_type"):
+            self.add_error("img_compare_base", _("This needs version 4, with FACECOMPARE in img_business_type."))

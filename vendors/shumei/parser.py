@@ -2,16 +2,28 @@
 
 from datetime import UTC, datetime, timedelta
 
-from vendors.events import Event, FindingEvent, Origin, Unreadable, Unsupported, VendorNote, WatchEnded, settle_labels
-from vendors.payload import PLAUSIBLE_SECONDS, Fields, join_lines
+from vendors.events import (
+    Event,
+    FindingEvent,
+    Origin,
+    SnapshotTaken,
+    Unreadable,
+    Unsupported,
+    VendorNote,
+    WatchEnded,
+    settle_labels,
+)
+from vendors.payload import PLAUSIBLE_SECONDS, Fields, fold, join_lines, unread_verdicts
 from vendors.reasons import Reason
 from vendors.redaction import Redactor
 from vendors.shumei import codes, verdicts
 from vendors.text import clean_name, digest
-from vendors.vocabulary import Kind
+from vendors.vocabulary import Kind, Suggestion
 
 FINISH = 1
 IMAGE, AUDIO = 1, 2
+NOT_CHECKED = 2
+SINGLE_USE_TOKENS = ("ZEGO", "ALI")
 NO_AUDIO, BAD_TOKEN = 3004, 3005
 LASTING_FAILURES = (NO_AUDIO, BAD_TOKEN)
 CHINA = timedelta(hours=8)
@@ -44,18 +56,36 @@ REDACTOR = Redactor(
 def read_message(message: Fields) -> list[Event]:
     details = message.children("frameDetail") + message.children("audioDetail") or message.children("detail")
     detail, *others = details or [Fields({})]
-    extra = [_finding(message, other, is_extra=True) for other in others if other.has(*RESULT_FIELDS)]
-    return [*_read_detail(message, detail), *extra]
+    extra = [_result(message, other, is_extra=True) for other in others if other.has(*RESULT_FIELDS)]
+    read = ("framedetail", "audiodetail") if message.has("frameDetail", "audioDetail") else ("detail",)
+    rest = [value for name, value in message.raw.items() if fold(name) not in read]
+    return [*_read_detail(message, detail), *extra, *unread_verdicts(rest)]
 
 
 def _read_detail(message: Fields, detail: Fields) -> list[Event]:
-    if message.integer("statCode") == FINISH and not detail.has("imgUrl", "audioUrl"):
+    has_media = detail.has("imgUrl", "audioUrl")
+    if message.integer("statCode") == FINISH and not has_media:
         return [_finish(message, detail)]
     if detail.has(*RESULT_FIELDS) or message.has("riskLevel"):
-        return [_finding(message, detail)]
-    if message.has("code") and message.integer("code") != codes.SUCCESS:
-        return [_trouble(_origin(message, detail), codes.failure(message, {}).reason)]
+        return [_result(message, detail)]
+    if error := _error(message):
+        # With an error, only the id is promised. One that has no counter is about the whole task.
+        is_the_end = message.has("requestId") and "_" not in message.url("requestId") and not message.has("statCode")
+        return [_finish(message, detail) if is_the_end else _trouble(_origin(message, detail), error)]
     return [Unreadable(Reason("The message has no risk level, frame or audio clip."))]
+
+
+def _error(message: Fields) -> Reason | None:
+    has_failed = message.has("code") and message.integer("code") != codes.SUCCESS
+    return codes.failure(message, {}).reason if has_failed else None
+
+
+def _result(message: Fields, detail: Fields, *, is_extra: bool = False) -> Event:
+    finding = _finding(message, detail, is_extra=is_extra)
+    was_skipped = any(place.integer("detectType") == NOT_CHECKED for place in (detail, detail.child("auxInfo")))
+    if was_skipped and (finding.kind, finding.suggestion) == (Kind.SCREENSHOT, Suggestion.PASS):
+        return SnapshotTaken(finding.origin, finding.at, finding.media_url)
+    return finding
 
 
 def _echo(message: Fields, detail: Fields) -> Fields:
@@ -75,16 +105,17 @@ def _finish(message: Fields, detail: Fields) -> Event:
     origin = _origin(message, detail)
     if not origin.stream_name:
         return Unreadable(Reason("The finish callback has no requestId."))
-    code = message.child("auxInfo").integer("errorCode")
-    if message.integer("contentType") == AUDIO:
-        if code in PULL_FAILURES:
-            return _trouble(origin, Reason("The audio is not being checked. %(reason)s", reason=PULL_FAILURES[code]))
-        return Unsupported(Reason("The audio check finished. The watch ends when the image check does."))
-    failure = None if code == NO_AUDIO else PULL_FAILURES.get(code)
+    code, failure = message.child("auxInfo").integer("errorCode"), _error(message)
     if str(message.get("pullStreamSuccess")).lower() in ("false", "0"):
-        failure = PULL_FAILURES.get(code, Reason("Shumei could not pull the stream, and gave no reason."))
-    # ZEGO wants a new token for every start.
-    is_reusable = _echo(message, detail).text("streamType") != "ZEGO"
+        failure = PULL_FAILURES.get(code) or failure or Reason("Shumei could not pull the stream, and gave no reason.")
+    # Of the finish callbacks, only v4's for audio has its echo at the top.
+    if message.integer("contentType") == AUDIO or (not message.has("contentType") and message.has("requestParams")):
+        if failure := PULL_FAILURES.get(code) or failure:
+            return _trouble(origin, Reason("The sound is not being checked. %(reason)s", reason=failure))
+        ended = Reason("The sound is not being checked. %(reason)s", reason=Reason("Shumei ended that check."))
+        return VendorNote(origin, "", None, ended, is_trouble=True, is_routine=True)
+    failure = failure or (None if code == NO_AUDIO else PULL_FAILURES.get(code))
+    is_reusable = _echo(message, detail).text("streamType") not in SINGLE_USE_TOKENS
     return WatchEnded(origin, None, failure, may_restart=bool(failure) and is_reusable and code not in LASTING_FAILURES)
 
 
@@ -99,8 +130,10 @@ def _finding(message: Fields, detail: Fields, *, is_extra: bool = False) -> Find
     is_audio = content_type == AUDIO or (content_type != IMAGE and detail.has("audioUrl", "audioText"))
     kind = Kind.AUDIO if is_audio else Kind.SCREENSHOT
     suggestion, labels = verdicts.verdict(message, detail, kind)
-    risk, request_id = detail.child("riskDetail"), message.name("requestId")
-    transcript = detail.long_text("audioText") or risk.long_text("audioText") or detail.long_text("content")
+    risks, request_id = verdicts.risk_details(detail), message.name("requestId")
+    # `content` begins with the clip before. A QR code comes first, so that it is never what gets cut.
+    texts = [*verdicts.qr_contents(detail), *map(detail.long_text, ("content", "audioText", "imgText"))]
+    texts += [text for risk in risks for text in (risk.long_text("audioText"), risk.child("ocrText").long_text("text"))]
     return FindingEvent(
         origin=_origin(message, detail),
         # An id with no counter is the stream's, and tells no two results apart.
@@ -111,7 +144,7 @@ def _finding(message: Fields, detail: Fields, *, is_extra: bool = False) -> Find
         labels=settle_labels(labels, suggestion),
         media_url=detail.url("audioUrl", "imgUrl") if is_audio else detail.url("imgUrl", "audioUrl"),
         context_urls=(detail.url("preAudioUrl"),),
-        text=join_lines(transcript, detail.long_text("imgText"), risk.child("ocrText").long_text("text")),
+        text=join_lines(*texts),
         regions=tuple(
             box
             for label in detail.children("businessLabels")

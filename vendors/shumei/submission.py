@@ -13,12 +13,12 @@ from vendors.shumei import checks
 from vendors.shumei.forms import ShumeiStreamOptions
 from vendors.text import digest
 
-STREAM_TYPES = {"url": "NORMAL", "agora": "AGORA", "trtc": "TRTC", "zego": "ZEGO", "volc": "VOLC"}
+STREAM_TYPES = {"url": "NORMAL", "agora": "AGORA", "trtc": "TRTC", "zego": "ZEGO", "volc": "VOLC", "ali": "ALI"}
 PROTOCOLS = ("rtmp", "rtmps", "hls", "http", "https")
 TOKEN_ID_LENGTH = {"v3": 40, "v4": 64}
 V4_URL_LENGTH, V4_ROOM_LENGTH = 600, 64
 TYPE_FIELDS = ("img_type", "audio_type", "img_business_type", "audio_business_type")
-PLAIN_FIELDS = ("lang", "ip", "live_cover", "anchor_name", "detect_step", "audio_detect_step")
+PLAIN_FIELDS = ("lang", "ip", "live_cover", "anchor_name", "detect_step", "audio_detect_step", "img_compare_base")
 FLAG_FIELDS = ("return_all_text", "return_pre_text", "return_pre_audio")
 
 
@@ -37,6 +37,7 @@ def build(order: WatchOrder, account_options: Mapping[str, Any]) -> Submission:
     body |= {
         "appId": options["app_id"],
         "eventId": options["event_id"] if is_v4 else "",
+        "acceptLang": options["accept_lang"] if is_v4 else "",
         "imgCallback": order.callback_url,
         "audioCallback": order.callback_url if checks_audio else "",
     }

@@ -34,7 +34,16 @@ RISK_TYPES: dict[Kind, dict[int | None, Term]] = {
         710: ("白名单", "Allowlist"),
         800: ("高危账号", "High-risk account"),
     },
-    Kind.AUDIO: _BOTH | {120: ("国歌", "National anthem"), 210: ("辱骂", "Insults"), 250: ("娇喘", "Moaning")},
+    Kind.AUDIO: _BOTH
+    | {
+        120: ("国歌", "National anthem"),
+        210: ("辱骂", "Insults"),
+        250: ("娇喘", "Moaning"),
+        260: ("声纹", "Voiceprint"),
+        270: ("人声属性", "Kind of voice"),
+        280: ("违禁歌曲", "Banned song"),
+        520: ("未成年人", "Minor"),
+    },
 }
 # v4's first level, folded. Its lower levels are pinyin, and its description gives them in Chinese.
 RISK_LABELS: dict[str, Term] = {

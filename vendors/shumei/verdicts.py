@@ -1,6 +1,8 @@
 """Shumei's suggestion and labels: numbers in v3, words in v4."""
 
-from vendors.events import Box, LabelEvent
+import re
+
+from vendors.events import Box, LabelEvent, Term
 from vendors.payload import Fields, box_from_corners, fold
 from vendors.shumei import terms
 from vendors.vocabulary import Category, Kind, Suggestion, worst
@@ -26,6 +28,7 @@ RISK_TYPES: dict[Kind, dict[int | None, Category]] = {
         210: Category.ABUSE,
         250: Category.PORN,
         300: Category.AD,
+        520: Category.MINOR,
         700: Category.BLOCKLIST,
     },
 }
@@ -47,15 +50,52 @@ RISK_LABELS = {
     "minor": Category.MINOR,
     "blacklist": Category.BLOCKLIST,
 }
+# Shumei lists no business labels for streams, so an age is known by any of its likely spellings.
+MINORS = {"minor", "child", "weichengnian", "weichengnianren", "ertong", "yinger", "youer", "shaonian", "qingshaonian"}
+MINORS |= {"未成年", "未成年人", "儿童", "婴儿", "幼儿", "少年", "青少年"}
+ADULTS = {"adult", "chengnian", "chengnianren", "成年", "成年人"}
 
 
 def verdict(message: Fields, detail: Fields, kind: Kind) -> tuple[Suggestion, list[LabelEvent]]:
-    labels = _v3_labels(detail, kind) + _v4_labels(detail)
+    risks = _v3_labels(detail, kind) + _v4_labels(detail)
     # v4 has the level in the detail, v3 at the top.
     if levels := [holder.text("riskLevel").upper() for holder in (detail, message) if holder.has("riskLevel")]:
-        return worst(*(LEVELS.get(level, Suggestion.REVIEW) for level in levels)), labels
-    is_called_normal = detail.has("riskType", "riskLabel1") and not labels
-    return Suggestion.PASS if is_called_normal else Suggestion.REVIEW, labels
+        suggestion = worst(*(LEVELS.get(level, Suggestion.REVIEW) for level in levels))
+    else:
+        suggestion = Suggestion.PASS if detail.has("riskType", "riskLabel1") and not risks else Suggestion.REVIEW
+    # Shumei flagged it, and then passed it only for being like the frame before.
+    if any(place.integer("similarityDedup") for place in (detail, detail.child("auxInfo"))):
+        suggestion = worst(suggestion, Suggestion.REVIEW)
+    return suggestion, risks + [_business_label(entry) for entry in detail.children("businessLabels")]
+
+
+def _business_label(entry: Fields) -> LabelEvent:
+    levels = [entry.text(f"businessLabel{depth}", limit=120) for depth in (1, 2, 3)]
+    description = entry.text("businessDescription")
+    names = {fold(name) for name in (*levels, *re.split("[:：]", description))}
+    return LabelEvent(
+        category=Category.MINOR if names & MINORS and not names & ADULTS else Category.OTHER,
+        code=levels[0],
+        sub_label="/".join(filter(None, levels[1:])),
+        term=_term(description, terms.RISK_LABELS.get(fold(levels[0]), ("", ""))),
+        score=entry.score("probability"),
+        is_descriptive=True,
+    )
+
+
+def _term(description: str, known: Term) -> Term:
+    """With `acceptLang`, Shumei's own description may be in English."""
+    return (known[0], description) if description and description.isascii() else (description or known[0], known[1])
+
+
+def risk_details(detail: Fields) -> list[Fields]:
+    return [hit.child("riskDetail") for hit in (detail, *detail.children("allLabels"))]
+
+
+def qr_contents(detail: Fields) -> list[str]:
+    holders = risk_details(detail) + [label.child("businessDetail") for label in detail.children("businessLabels")]
+    things = [detail, *(thing for holder in holders for thing in holder.children("objects"))]
+    return [thing.long_text("qrContent") for thing in things]
 
 
 def boxes_in(detail: Fields) -> tuple[Box, ...]:
@@ -91,14 +131,16 @@ def _v4_labels(detail: Fields) -> list[LabelEvent]:
 
 def _v4_label(hit: Fields) -> LabelEvent:
     risk = hit.child("riskDetail")
-    chinese, english = terms.RISK_LABELS.get(fold(hit.text("riskLabel1")), ("", ""))
+    texts = (risk, risk.child("ocrText"))
+    passages = [part.text("segment") for text in texts for part in text.children("riskSegments")]
     return LabelEvent(
         category=RISK_LABELS.get(fold(hit.text("riskLabel1")), Category.OTHER),
         code=hit.text("riskLabel1"),
         sub_label="/".join(filter(None, (hit.text(name, limit=120) for name in ("riskLabel2", "riskLabel3")))),
-        term=(hit.text("riskDescription") or chinese, english),
+        term=_term(hit.text("riskDescription"), terms.RISK_LABELS.get(fold(hit.text("riskLabel1")), ("", ""))),
         score=hit.score("probability"),
-        keywords=_matched_words(risk.children("matchedLists") + risk.child("ocrText").children("matchedLists")),
+        keywords=_matched_words([each for text in texts for each in text.children("matchedLists")])
+        + tuple(filter(None, passages)),
         boxes=boxes_in(risk),
     )
 

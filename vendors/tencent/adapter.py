@@ -10,7 +10,7 @@ from vendors.events import Event
 from vendors.payload import decode, read_messages
 from vendors.reasons import Reason
 from vendors.tencent import cos, enforcement, online, parser, signatures
-from vendors.tencent.api import LiveApi
+from vendors.tencent.api import INTERNATIONAL_ADDRESS, LiveApi
 from vendors.tencent.domains import DomainPlanner
 from vendors.tencent.forms import TencentCredentials, TencentDomain, TencentOptions
 
@@ -48,13 +48,24 @@ class TencentAdapter(Adapter):
         # A public bucket still denies a signature whose key has no COS rights.
         return [signed, MediaRequest(url)] if signed else [MediaRequest(url)]
 
+    def own_media_hosts(self, domains: Sequence[Mapping[str, Any]]) -> set[str]:
+        return {host for domain in domains for host in cos.hosts_of(domain)}
+
+    def explain_private_host(self, host: str) -> Reason | None:
+        if not cos.BUCKET_HOST.fullmatch(host):
+            return None
+        return Reason(
+            "On a machine in Tencent Cloud, COS has one. Connect the domain that uses this bucket, or list the host."
+        )
+
     @property
     def api(self) -> LiveApi:
         if not all(self.api_keys):
             raise CallFailed(
                 Reason("The account has no SecretId and SecretKey, which Tencent's API needs."), Blame.ACCOUNT
             )
-        return LiveApi(*self.api_keys, self.options["api_url"])
+        usual = INTERNATIONAL_ADDRESS if self.options["site"] == "international" else ""
+        return LiveApi(*self.api_keys, self.options["api_url"] or usual)
 
     def test_connection(self) -> Reason:
         if not all(self.api_keys):

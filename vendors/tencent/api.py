@@ -6,38 +6,15 @@ from urllib.parse import urlsplit
 from vendors import control
 from vendors.control import Blame, CallFailed
 from vendors.payload import Fields
-from vendors.reasons import Reason
 from vendors.redaction import scrub
+from vendors.tencent import codes
 
 ADDRESS = "https://live.tencentcloudapi.com"
 
-_BAD_KEYS = Reason("Tencent does not accept the SecretId and SecretKey."), Blame.ACCOUNT
-_SUSPENDED = Reason("The live service is suspended, or not turned on for this account."), Blame.ACCOUNT
-_TOO_FAST = Reason("Tencent is getting too many requests."), Blame.PASSING
-_THEIR_FAULT = Reason("Tencent had a fault of its own."), Blame.PASSING
-_BAD_REQUEST = Reason("Tencent rejected a parameter."), Blame.REQUEST
-# By the part after the dot, else the part before it: one cause comes under several prefixes.
-FAILURES: dict[str, tuple[Reason, Blame]] = {
-    "SignatureExpire": (Reason("Tencent says that the request has expired. Check this server's clock."), Blame.ACCOUNT),
-    "UnauthorizedOperation": (Reason("The key has no permission for this call."), Blame.ACCOUNT),
-    "AuthFailure": _BAD_KEYS,
-    **dict.fromkeys(
-        ("ForbidService", "FreezeService", "StopService", "UserDisableService", "UserNotExist"), _SUSPENDED
-    ),
-    "CosBucketNotExist": (Reason("There is no such COS bucket in that region."), Blame.REQUEST),
-    **dict.fromkeys(
-        ("CosBucketNotPermission", "CosRoleNotExists"),
-        (Reason("The live service may not write to COS yet. Grant it the role in Tencent's console."), Blame.REQUEST),
-    ),
-    "ConfOutLimit": (Reason("The account has as many templates as Tencent allows. Delete one."), Blame.REQUEST),
-    "RuleAlreadyExist": (Reason("The domain has such a rule already."), Blame.REQUEST),
-    **dict.fromkeys(("ConfInUsed", "ConfNotFound", "InvalidInput", "NotPermmitOperat", "ConfigNotExist"), _BAD_REQUEST),
-    **dict.fromkeys(("RateLimitExceeded", "RequestLimitExceeded"), _TOO_FAST),
-    **dict.fromkeys(("CallOtherSvrFailed", "InternalError", "ServiceUnavailable"), _THEIR_FAULT),
-}
-
-
-MAY_HAVE_ACTED = ("InternalError", "FailedOperation", "ServiceUnavailable")
+INTERNATIONAL_ADDRESS = "https://live.intl.tencentcloudapi.com"
+FAILURES = codes.FAILURES
+# Giving one of these up by mistake leaves a stream on air, or a ban in place.
+RETRIED_IN_DOUBT = ("DropLiveStream", "ForbidLiveStream", "ResumeLiveStream")
 
 
 class _Unsent:
@@ -57,7 +34,7 @@ class LiveApi:
         body = control.post(f"{self.address.scheme}://{self.address.netloc}/", request.data.encode(), request.header)
         response = control.read_reply(body, "Response").child("Response")
         if error := response.child("Error"):  # errors come with HTTP 200
-            raise self._failure(error, parameters)
+            raise self._failure(action, error, parameters)
         return response
 
     def _signed(self, action: str, parameters: dict[str, Any]) -> Any:
@@ -72,9 +49,10 @@ class LiveApi:
         client.request = _Unsent()
         return client._call(action, parameters)
 
-    def _failure(self, error: Fields, parameters: dict[str, Any]) -> CallFailed:
+    def _failure(self, action: str, error: Fields, parameters: dict[str, Any]) -> CallFailed:
         code = error.text("Code")
-        prefix, _, cause = code.partition(".")
-        explanation, blame = FAILURES.get(cause) or FAILURES.get(prefix) or _BAD_REQUEST
+        explanation, blame, may_have_acted = codes.meaning(
+            code, Blame.PASSING if action in RETRIED_IN_DOUBT else Blame.REQUEST
+        )
         message = scrub(error.long_text("Message"), self.keys, {"key": parameters.get("CallbackKey")})
-        return control.refusal(code, explanation, blame, message, is_their_fault=prefix in MAY_HAVE_ACTED)
+        return control.refusal(code, explanation, blame, message, is_their_fault=may_have_acted)

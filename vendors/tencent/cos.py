@@ -4,14 +4,29 @@ import hashlib
 import hmac
 import re
 import time
+from collections.abc import Mapping
+from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 
 from vendors.adapter import MediaRequest
 from vendors.outgoing import host_of
 
-BUCKET_HOST = re.compile(r"[a-z0-9-]+\.cos(-internal)?\.[a-z0-9-]+\.(myqcloud\.com|tencentcos\.cn)")
+BUCKET_HOST = re.compile(
+    r"[a-z0-9-]+\.(cos(-internal)?\.[a-z0-9-]+\.(myqcloud\.com|tencentcos\.cn)|file\.myqcloud\.com)"
+)
 CLOCK_SKEW_SECONDS = 60
 VALID_SECONDS = 600
+
+
+def hosts_of(domain: Mapping[str, Any]) -> set[str]:
+    """The names of a connected domain's bucket. Inside Tencent's network, they resolve to private addresses."""
+    names = (
+        "cos.{}.myqcloud.com",
+        "cos.{}.tencentcos.cn",
+        "cos-internal.{}.myqcloud.com",
+        "cos-internal.{}.tencentcos.cn",
+    )
+    return {f"{domain['bucket']}.{name}".format(domain["region"]) for name in (*names, "file.myqcloud.com")}
 
 
 def signed_request(url: str, secret_id: str, secret_key: str, custom_hosts: list[str]) -> MediaRequest | None:

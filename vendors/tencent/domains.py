@@ -3,7 +3,8 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from vendors.control import Blame, CallFailed, DomainPlan, DomainStep, garbled
 from vendors.payload import Fields
@@ -22,11 +23,26 @@ class Binding:
 
     name: str
     title: Reason
-    is_per_app: bool  # else a domain has only one
+    is_per_app: bool  # else all the rules of a domain must share one template
 
 
 SNAPSHOT = Binding("Snapshot", Reason("screenshot"), is_per_app=False)
 CALLBACK = Binding("Callback", Reason("callback"), is_per_app=True)
+
+
+class Scope(NamedTuple):
+    """What a rule applies to. An empty app is every app, and an empty stream every stream."""
+
+    app: str
+    stream: str = ""
+
+    @classmethod
+    def of(cls, rule: Fields) -> "Scope":
+        return cls(rule.text("AppName"), rule.text("StreamName"))
+
+    @property
+    def key(self) -> str:
+        return f"{self.app}\n{self.stream}" if self.stream else self.app
 
 
 class DomainPlanner:
@@ -34,7 +50,7 @@ class DomainPlanner:
 
     def __init__(self, api: LiveApi, form: Mapping[str, Any], memo: Mapping[str, Any]) -> None:
         self.api, self.form = api, form
-        self.domain, self.app = form["domain"], form["app"]
+        self.domain, self.apps = form["domain"], form.get("apps", [form["app"]])
         self.template_name = f"framewatch_{digest(self.domain)[:16]}"
         self.plan = DomainPlan([], dict(memo))
         self.template_ids: dict[Binding, int | None] = {}
@@ -57,54 +73,57 @@ class DomainPlanner:
             for rule in rules:
                 if rule not in theirs:
                     self._delete_rule(binding, rule)
-            for app, template_id in self.plan.memo.get(binding.name, {}).items():
-                still_exists = any(template.integer("TemplateId") == template_id for template in templates)
-                if still_exists and not any(self._collides(binding, rule, app) for rule in theirs):
-                    description = Reason(
-                        "Put back your own %(kind)s rule, for template %(id)s.", kind=binding.title, id=template_id
-                    )
-                    self._step(description, f"CreateLive{binding.name}Rule", **self._rule(app), TemplateId=template_id)
+            self._restore(binding, templates, theirs, bound=[])
             if ours:
                 description = Reason("Delete Framewatch's %(kind)s template.", kind=binding.title)
                 self._step(description, f"DeleteLive{binding.name}Template", TemplateId=self.template_ids[binding])
         return self.plan
 
+    def _restore(self, binding: Binding, templates: list[Fields], theirs: list[Fields], bound: list[str]) -> None:
+        """Put back the customer's rules that we removed, unless they would collide with ours or with newer ones."""
+        for key, template_id in self.plan.memo.get(binding.name, {}).items():
+            scope = Scope(*key.split("\n"))
+            still_exists = any(template.integer("TemplateId") == template_id for template in templates)
+            is_replaced = any(
+                Scope.of(rule) == scope or not (binding.is_per_app or rule.integer("TemplateId") == template_id)
+                for rule in theirs
+            )
+            if still_exists and not is_replaced and not _collides(binding, scope, bound):
+                description = Reason(
+                    "Put back your own %(kind)s rule, for template %(id)s.", kind=binding.title, id=template_id
+                )
+                self._step(description, f"CreateLive{binding.name}Rule", **self._rule(scope), TemplateId=template_id)
+
     def _look(self, binding: Binding) -> tuple[list[Fields], Fields | None, list[Fields]]:
-        """All templates, ours, and the domain's rules but those for single streams."""
+        """All templates, ours, and the domain's rules."""
         templates = self.api.call(f"DescribeLive{binding.name}Templates").children("Templates")
         ours = next((template for template in templates if template.text("TemplateName") == self.template_name), None)
         self.template_ids[binding] = ours.integer("TemplateId") if ours else None
         rules = self.api.call(f"DescribeLive{binding.name}Rules").children("Rules")
-        return (
-            templates,
-            ours,
-            [r for r in rules if r.text("DomainName").lower() == self.domain and not r.text("StreamName")],
-        )
+        return templates, ours, [rule for rule in rules if rule.text("DomainName").lower() == self.domain]
 
     def _bind(self, binding: Binding, settings: dict[str, Any]) -> None:
-        _, ours, rules = self._look(binding)
+        templates, ours, rules = self._look(binding)
         self._plan_template(binding, ours, settings | {"TemplateName": self.template_name})
-        is_bound = False
+        unbound, theirs = list(self.apps), []
         for rule in rules:
-            if self._is_ours(binding, rule) and rule.text("AppName") == self.app:
-                is_bound = True
-            elif self._is_ours(binding, rule) or self._collides(binding, rule, self.app):
+            scope, is_ours = Scope.of(rule), self._is_ours(binding, rule)
+            if is_ours and scope.app in unbound and not scope.stream:
+                unbound.remove(scope.app)
+            elif is_ours or _collides(binding, scope, self.apps):
                 self._delete_rule(binding, rule)
-        if not is_bound:
+            else:
+                theirs.append(rule)
+        for app in unbound:
             description = Reason(
-                "Bind the %(kind)s template to %(domain)s/%(app)s.",
-                kind=binding.title,
-                domain=self.domain,
-                app=self.app,
+                "Bind the %(kind)s template to %(domain)s/%(app)s.", kind=binding.title, domain=self.domain, app=app
             )
-            action = f"CreateLive{binding.name}Rule"
-            # The template may not exist until an earlier step has run.
-            self.plan.steps.append(
-                DomainStep(
-                    description,
-                    lambda: self.api.call(action, **self._rule(self.app), TemplateId=self.template_ids[binding]),
-                )
-            )
+            self.plan.steps.append(DomainStep(description, partial(self._create_rule, binding, app)))
+        self._restore(binding, templates, theirs, bound=self.apps)
+
+    def _create_rule(self, binding: Binding, app: str) -> None:
+        """The template may not exist until an earlier step has run."""
+        self.api.call(f"CreateLive{binding.name}Rule", **self._rule(Scope(app)), TemplateId=self.template_ids[binding])
 
     def _plan_template(self, binding: Binding, ours: Fields | None, settings: dict[str, Any]) -> None:
         if binding == CALLBACK:
@@ -137,27 +156,40 @@ class DomainPlanner:
             )
 
     def _delete_rule(self, binding: Binding, rule: Fields) -> None:
-        app, template_id, is_theirs = rule.text("AppName"), rule.integer("TemplateId"), not self._is_ours(binding, rule)
-        description = Reason("Remove Framewatch's %(kind)s rule for the app %(app)s.", kind=binding.title, app=app)
+        scope, template_id, is_theirs = Scope.of(rule), rule.integer("TemplateId"), not self._is_ours(binding, rule)
+        description = Reason(
+            "Remove Framewatch's %(kind)s rule for the app %(app)s.", kind=binding.title, app=scope.app
+        )
         if is_theirs:
-            self.plan.memo[binding.name] = self.plan.memo.get(binding.name, {}) | {app: template_id}
-            description = Reason(
-                "Remove your own %(kind)s rule for %(domain)s/%(app)s. Its template %(id)s stays, and stops applying.",
-                kind=binding.title,
-                domain=self.domain,
-                app=app,
-                id=template_id,
+            self.plan.memo[binding.name] = self.plan.memo.get(binding.name, {}) | {scope.key: template_id}
+            description = self._describe_removal(binding, scope, template_id)
+        self._step(description, f"DeleteLive{binding.name}Rule", is_theirs, **self._rule(scope))
+
+    def _describe_removal(self, binding: Binding, scope: Scope, template_id: int | None) -> Reason:
+        facts = {"kind": binding.title, "domain": self.domain, "id": template_id}
+        if not scope.app and not scope.stream:
+            return Reason(
+                "Remove your own %(kind)s rule for every app on %(domain)s. Its template %(id)s stays, and stops "
+                "applying: your other apps there will have no %(kind)s rule until you connect them too, or disconnect.",
+                **facts,
             )
-        self._step(description, f"DeleteLive{binding.name}Rule", is_theirs, **self._rule(app))
+        return Reason(
+            "Remove your own %(kind)s rule for %(domain)s/%(app)s. Its template %(id)s stays, and stops applying.",
+            app="/".join(filter(None, (scope.app or "*", scope.stream))),
+            **facts,
+        )
 
     def _step(self, description: Reason, action: str, replaces_theirs: bool = False, /, **parameters: Any) -> None:
         self.plan.steps.append(DomainStep(description, lambda: self.api.call(action, **parameters), replaces_theirs))
 
-    def _rule(self, app: str) -> dict[str, Any]:
-        return {"DomainName": self.domain, "AppName": app}
+    def _rule(self, scope: Scope) -> dict[str, Any]:
+        return {"DomainName": self.domain, "AppName": scope.app} | (
+            {"StreamName": scope.stream} if scope.stream else {}
+        )
 
     def _is_ours(self, binding: Binding, rule: Fields) -> bool:
         return self.template_ids[binding] is not None and rule.integer("TemplateId") == self.template_ids[binding]
 
-    def _collides(self, binding: Binding, rule: Fields, app: str) -> bool:
-        return not binding.is_per_app or rule.text("AppName") in (app, "")
+
+def _collides(binding: Binding, theirs: Scope, apps: list[str]) -> bool:
+    return bool(apps) and (not binding.is_per_app or theirs.app in (*apps, ""))

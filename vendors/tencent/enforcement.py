@@ -7,8 +7,9 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
-from vendors.control import RemoteWatch
+from vendors.control import CallFailed, RemoteWatch
 from vendors.tencent.api import LiveApi
+from vendors.tencent.codes import NOT_ON_AIR
 
 
 def is_ip_address(host: str) -> bool:
@@ -29,7 +30,11 @@ def locate(watch: RemoteWatch, domains: Sequence[Mapping[str, Any]]) -> RemoteWa
 
 
 def cut(api: LiveApi, watch: RemoteWatch) -> None:
-    api.call("DropLiveStream", **_stream(watch))
+    try:
+        api.call("DropLiveStream", **_stream(watch))
+    except CallFailed as failure:
+        if failure.code.partition(".")[2] not in NOT_ON_AIR:
+            raise
 
 
 def ban(api: LiveApi, watch: RemoteWatch, until: datetime | None) -> None:

@@ -26,6 +26,12 @@ class TencentCredentials(CredentialsForm):
 
 
 class TencentOptions(OptionsForm):
+    site = forms.ChoiceField(
+        label=_("Site"),
+        choices=[("china", _("China (cloud.tencent.com)")), ("international", _("International (tencentcloud.com)"))],
+        required=False,
+        initial="china",
+    )
     bucket_hosts = forms.CharField(
         label=_("Custom bucket domains"),
         help_text=_("Your own domains for a private COS bucket, separated by commas. Tencent's need no entry."),

@@ -2,45 +2,94 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from vendors.control import RemoteWatch, Survey, garbled
+from vendors.control import Blame, CallFailed, RemoteWatch, Survey, garbled
 from vendors.events import Origin, WatchStarted
 from vendors.payload import Fields
+from vendors.reasons import Reason
 from vendors.tencent.api import LiveApi
+from vendors.tencent.coverage import Coverage
+from vendors.tencent.enforcement import is_ip_address
 
 PAGE_SIZE = 5000
 MAX_PAGES = 20
 
 
+Place = tuple[str, str]  # a domain and an app. Either is empty where it is unknown
+DEFAULT_APP = "live"
+
+
 def survey(api: LiveApi, watches: Sequence[RemoteWatch], domains: Sequence[Mapping[str, Any]]) -> Survey:
-    # An account with several apps must name each to have its streams listed.
-    apps = {domain["app"] for domain in domains} | {watch.address.get("app", "") for watch in watches}
-    online = {stream.name("StreamName"): stream for app in sorted(apps) for stream in _listed(api, app)}
-    connected, watched = {domain["domain"] for domain in domains}, {watch.remote_name for watch in watches}
-    # A stream on any other domain is not being checked, so a watch on it would be a false comfort.
-    alive = [
-        _started(stream)
-        for name, stream in online.items()
-        if name in watched or (name and stream.text("DomainName").lower() in connected)
-    ]
-    return Survey(
-        alive, missing=[position for position, watch in enumerate(watches) if watch.remote_name not in online]
-    )
+    connected = {domain["domain"] for domain in domains}
+    coverage = Coverage(api) if connected else None
+    # An account with several domains or apps must name each. Asking without an app may show some that no rule names.
+    places = {(domain["domain"], domain["app"]) for domain in domains} | set(map(_place, watches))
+    if coverage:
+        places |= {(domain, app) for domain in connected for app in ("", DEFAULT_APP, *coverage.apps_of(domain))}
+    online, refused = _online(api, places)
+
+    found, watched = Survey([]), {watch.remote_name for watch in watches}
+    uncovered: dict[str, Reason] = {}
+    for name, stream in online.items():
+        domain, app = stream.text("DomainName").lower(), stream.text("AppName")
+        if coverage and domain in connected and not coverage.covers(domain, app, name):
+            uncovered[name] = Reason(
+                "No rule at Tencent moderates “%(name)s” on %(domain)s/%(app)s. Connect that app.",
+                name=name,
+                domain=domain,
+                app=app,
+            )
+        elif name in watched or (name and domain in connected):  # a watch on any other would be a false comfort
+            found.alive.append(_started(stream))
+    for position, watch in enumerate(watches):
+        if watch.remote_name in uncovered and watch.remote_id:  # it began while a rule did, and keeps that
+            found.alive.append(_started(online[watch.remote_name]))
+        elif watch.remote_name in uncovered:
+            found.ended[position] = uncovered[watch.remote_name]
+        elif watch.remote_name not in online and _place(watch) not in refused:
+            found.missing.append(position)
+    first, more = next(iter(uncovered.values()), None), len(uncovered) - 1
+    several = Reason("%(first)s %(count)s more pushes have no rule.", first=first, count=more)
+    return replace(found, warning=several if more > 0 else first)
+
+
+def _place(watch: RemoteWatch) -> Place:
+    domain = watch.address.get("domain", "").lower()
+    return "" if is_ip_address(domain) else domain, watch.address.get("app", "")
+
+
+def _online(api: LiveApi, places: set[Place]) -> tuple[dict[str, Fields], set[Place]]:
+    """The pushes by name, and the places that Tencent would not list. One of those must not hide the others."""
+    online: dict[str, Fields] = {}
+    refusals: dict[Place, CallFailed] = {}
+    for place in sorted(places):
+        try:
+            online |= {stream.name("StreamName"): stream for stream in _listed(api, place)}
+        except CallFailed as failure:
+            if failure.blame != Blame.REQUEST:
+                raise
+            refusals[place] = failure
+    if refusals.keys() == places:
+        raise next(iter(refusals.values()))
+    return online, set(refusals)
 
 
 def on_air_since(api: LiveApi, watch: RemoteWatch) -> datetime | None:
-    reply = api.call("DescribeLiveStreamOnlineList", AppName=watch.address["app"], StreamName=watch.remote_name)
+    reply = api.call("DescribeLiveStreamOnlineList", **_named(_place(watch)), StreamName=watch.remote_name)
     pushes = [_started(stream) for stream in reply.children("OnlineInfo")]
     return min((push.at for push in pushes if push.at and push.origin.stream_name == watch.remote_name), default=None)
 
 
-def _listed(api: LiveApi, app: str) -> Iterator[Fields]:
+def _named(place: Place) -> dict[str, str]:
+    return {name: value for name, value in zip(("DomainName", "AppName"), place, strict=True) if value}
+
+
+def _listed(api: LiveApi, place: Place) -> Iterator[Fields]:
     for page in range(1, MAX_PAGES + 1):
-        reply = api.call(
-            "DescribeLiveStreamOnlineList", PageNum=page, PageSize=PAGE_SIZE, **{"AppName": app} if app else {}
-        )
+        reply = api.call("DescribeLiveStreamOnlineList", PageNum=page, PageSize=PAGE_SIZE, **_named(place))
         if not reply.has("OnlineInfo", "TotalNum"):
             raise garbled()  # taking it for an empty list would end every watch
         yield from reply.children("OnlineInfo")

@@ -11,7 +11,7 @@ from vendors.events import (
     WatchStarted,
     settle_labels,
 )
-from vendors.payload import Fields, fold, join_lines, without_query
+from vendors.payload import Fields, fold, join_lines, unread_verdicts, without_query
 from vendors.reasons import Reason
 from vendors.redaction import Redactor
 from vendors.tencent import verdicts
@@ -31,6 +31,10 @@ def read_message(message: Fields) -> list[Event]:
         return [_audio(message)]
     if event_type == IMAGE or (event_type is None and message.has("img", "type", "suggestion")):
         return [_image(message)]
+    return [*_read_other(message, event_type), *unread_verdicts(message.raw)]
+
+
+def _read_other(message: Fields, event_type: int | None) -> list[Event]:
     if event_type in (PUSH_START, PUSH_END):
         return [_push(message, event_type)]
     if event_type == SNAPSHOT and message.url("pic_full_url") and message.name("streamId", "channelId"):
@@ -87,7 +91,7 @@ def _image(message: Fields) -> FindingEvent:
         suggestion=suggestion,
         labels=settle_labels(labels, suggestion),
         media_url=message.url("img"),
-        text=join_lines(message.long_text("ocrMsg"), *ocr_texts),
+        text=join_lines(*verdicts.qr_contents(message), message.long_text("ocrMsg"), *ocr_texts),
         regions=tuple(box for face in message.children("faceDetails") for box in verdicts.box_at(face, "")),
         details=REDACTOR.details(message.raw),
     )
@@ -103,7 +107,7 @@ def _audio(message: Fields) -> FindingEvent:
         at=clip.time("create_time"),
         kind=Kind.AUDIO,
         suggestion=suggestion,
-        labels=settle_labels(labels, suggestion),
+        labels=settle_labels([*labels, *verdicts.descriptive_labels(message)], suggestion),
         media_url=url,
         context_urls=tuple(other.url("url") for other in other_clips),
         text=message.long_text("asr_text"),

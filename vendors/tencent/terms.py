@@ -39,6 +39,7 @@ NAMES: dict[str, Term] = {
     "illegal": ("违法", "Unlawful"),
     "abuse": ("谩骂", "Insults"),
     "teenager": ("未成年", "Teenager"),
+    "language": ("语种", "Language"),
     "custom": ("自定义", "Custom list"),
     "pornhigh": ("高度色情", "Highly explicit"),
     "sexbehavior": ("性行为", "Sex act"),

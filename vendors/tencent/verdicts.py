@@ -45,8 +45,9 @@ LABELS = {
 SUGGESTIONS = {"pass": Suggestion.PASS, "review": Suggestion.REVIEW, "block": Suggestion.BLOCK}
 RESULT_LISTS = (
     *("labelResults", "objectResults", "ocrResults", "libResults"),
-    *("text_results", "moan_results", "speaker_results", "recognition_results"),
+    *("text_results", "moan_results", "speaker_results"),
 )
+NO_MINOR = ("adult", "normal")
 SUSPECT_CONFIDENCE = 83
 MALICIOUS_LEVEL = 3
 
@@ -59,8 +60,11 @@ def typed_verdict(message: Fields, *, is_tianyu: bool) -> Verdict:
             message, *((TIANYU_TYPES, terms.TIANYU) if is_tianyu else (SCORES_TYPES, terms.SCORES))
         )
     ]
-    if (message.number("confidence") or 0) > SUSPECT_CONFIDENCE and not labels:
-        labels.append(_label("confidence", "", message.score("confidence", out_of=100), Category.PORN))
+    if (message.number("confidence") or 0) > SUSPECT_CONFIDENCE:
+        suspicion = _label("confidence", "", message.score("confidence", out_of=100), Category.PORN)
+        if not any(label.category == Category.PORN and label.score for label in labels):
+            is_surest = all((label.score or 1) < (suspicion.score or 0) for label in labels)
+            labels.insert(0 if is_surest else len(labels), suspicion)
     suggestion = Suggestion.REVIEW if labels or not message.has("type") else Suggestion.PASS
 
     risks = []
@@ -93,7 +97,31 @@ def named_labels(message: Fields) -> list[LabelEvent]:
         return sorted(hits, key=lambda hit: -(hit.score or 0))
     if score is None:
         score = max((hit.score for hit in hits if hit.score is not None), default=None)
-    return [_label(code, message.text("subLabel"), score), *hits]
+    return [_label(code, message.text("subLabel"), score), *_sub_tag(message, code, score), *hits]
+
+
+def _sub_tag(result: Fields, code: str, score: float | None) -> list[LabelEvent]:
+    """A label of its own, so that a rule can name either level."""
+    return [_label(code, result.text("subTag"), score)] if result.has("subTag") else []
+
+
+def descriptive_labels(message: Fields) -> Iterator[LabelEvent]:
+    """What is known of a clip's speaker. A gender is no risk, and stays in the details."""
+    for result in message.children("recognition_results"):
+        if (code := result.text("label")).lower() != "gender":
+            for tag in result.children("tags") or [result]:
+                name = tag.text("name")
+                if name.lower() not in NO_MINOR and tag.score("score") != 0:
+                    label = _label(code, "" if name == code else name, tag.score("score", out_of=100))
+                    yield replace(label, is_descriptive=True)
+    languages = [result.text("label") for result in message.children("language_results")] + [message.text("language")]
+    for language in filter(None, languages):
+        yield replace(_label("Language", language, None), is_descriptive=True)
+
+
+def qr_contents(message: Fields) -> list[str]:
+    codes = [result for result in message.children("objectResults") if fold(result.text("scene")) == "qrcode"]
+    return [detail.long_text("value") for code in codes for detail in code.children("details")]
 
 
 def _top_score(message: Fields) -> float | None:
@@ -142,6 +170,7 @@ def _hits(result: Fields, list_name: str) -> Iterator[LabelEvent]:
         filter(None, (hit.text("keyword") for hit in result.children("hitInfos")))
     )
     yield replace(label, keywords=keywords)
+    yield from _sub_tag(result, code, label.score)
 
     for detail in result.children("details"):
         score, own_code = detail.score("score", out_of=100), detail.text("label")

@@ -1,14 +1,16 @@
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
+from django.core.exceptions import ValidationError
 from django.utils.translation import gettext_lazy as _
 
 from vendors.adapter import Adapter, Outcome
 from vendors.control import CallFailed, PollReply, RemoteWatch, Survey, WatchOrder
 from vendors.events import Event, Unreadable
-from vendors.payload import decode, read_items, read_messages
+from vendors.payload import Fields, decode, read_items, read_messages
 from vendors.reasons import Reason
-from vendors.yidun import parser, signatures, tasks
+from vendors.yidun import parser, products, recovery, signatures, tasks
 from vendors.yidun.api import YidunApi
 from vendors.yidun.forms import YidunCredentials, YidunOptions
 
@@ -30,6 +32,12 @@ class YidunAdapter(Adapter):
     redactor = parser.REDACTOR
     source_types = ("url",)
     stops_per_call = tasks.BATCH
+    seconds_between_stops = 1.1
+    can_recover = True
+
+    def check_account(self) -> None:
+        if products.chosen(self.options) == products.VIDEO and not self.credentials.get("business_id"):
+            raise ValidationError({"business_id": _("The live video product needs its business ID.")})
 
     def authenticate(self, body: bytes, headers: Mapping[str, str]) -> None:
         signatures.check(signatures.read_form(body), self.credentials)
@@ -58,20 +66,35 @@ class YidunAdapter(Adapter):
         return tasks.start(self.api, order, self.options)
 
     def stop_watches(self, watches: Sequence[RemoteWatch]) -> dict[str, CallFailed]:
-        return tasks.stop(self.api, [watch.remote_id for watch in watches])
+        batches = tasks.by_product(self.api, watches)
+        return {task: failure for api, task_ids in batches for task, failure in tasks.stop(api, task_ids).items()}
 
     def survey(self, watches: Sequence[RemoteWatch], domains: Sequence[Mapping[str, Any]]) -> Survey:
         return tasks.survey(self.api, watches)
 
     @property
     def polling_identity(self) -> str | None:
-        return self.credentials["business_id"] if self.options["results"] == "poll" else None
+        if self.options["results"] != "poll":
+            return None
+        is_combined = products.chosen(self.options) == products.COMBINED
+        return f"combined:{self.credentials['secret_id']}" if is_combined else self.credentials.get("business_id")
 
     def poll(self, cursor: str) -> PollReply:
         return self.api.poll(cursor)
 
     def parse_poll(self, body: bytes) -> list[Event]:
-        return read_messages(decode(body), lambda reply: read_items(reply.values("result"), parser.read_item))
+        return read_messages(decode(body), _read_reply)
+
+    def recover(self, watch: RemoteWatch, since: datetime, until: datetime) -> Iterator[bytes | None]:
+        return recovery.ask(
+            self.api.of_product(watch.address.get("product", self.api.product.name)), watch, since, until
+        )
+
+
+def _read_reply(reply: Fields) -> list[Event]:
+    return (
+        recovery.read(reply) if reply.has(recovery.ENVELOPE) else read_items(reply.values("result"), parser.read_item)
+    )
 
 
 def _callback_data(body: bytes) -> str:

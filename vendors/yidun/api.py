@@ -11,11 +11,11 @@ from vendors.control import Blame, CallFailed, PollReply
 from vendors.payload import Fields
 from vendors.reasons import Reason
 from vendors.redaction import scrub
-from vendors.yidun import signatures
+from vendors.yidun import products, signatures
 
 HOSTS = ("https://as.dun.163.com", "https://antispam.dun.163yun.com")
 FORM = {"Content-Type": "application/x-www-form-urlencoded"}
-POLLS = {"v2": ("/v2/livevideo/callback/results", "v2.1"), "v4": ("/v4/livevideo/callback/results", "v4.1")}
+POLLS = products.VIDEO.polls
 SUCCESS, EXPIRED = 200, 420
 
 _BAD_IDS = Reason("Yidun does not accept the secret ID or business ID, or the trial is over."), Blame.ACCOUNT
@@ -43,9 +43,15 @@ FAILURES: dict[int | None, tuple[Reason, Blame]] = {
 
 class YidunApi:
     def __init__(self, credentials: Mapping[str, str], options: Mapping[str, Any]) -> None:
-        self.credentials = credentials
+        self.credentials, self.options = credentials, options
         self.version = options["api_version"]
-        self.hosts = [options["api_url"].rstrip("/")] if options["api_url"] else HOSTS
+        self.product = products.chosen(options)
+        region = options["region"] if self.product == products.COMBINED else ""
+        abroad = [f"https://as-livesolution-{region}.dun.{name}.com" for name in ("163", "163yun")]
+        self.hosts = [options["api_url"].rstrip("/")] if options["api_url"] else abroad if region else HOSTS
+
+    def of_product(self, name: str) -> "YidunApi":
+        return YidunApi(self.credentials, {**self.options, "product": name})
 
     def call(self, path: str, version: str, fields: Mapping[str, str]) -> Fields:
         reply = control.read_reply(self._post(path, version, fields), "code")
@@ -56,7 +62,7 @@ class YidunApi:
         return reply
 
     def poll(self, cursor: str) -> PollReply:
-        body = self._post(*POLLS[self.version], {"yidunRequestId": cursor} if self.version == "v4" else {})
+        body = self._post(*self.product.polls[self.version], {"yidunRequestId": cursor} if self.version == "v4" else {})
         try:
             reply = control.read_reply(body, "code")
         except CallFailed as failure:
@@ -67,7 +73,7 @@ class YidunApi:
     def _post(self, path: str, version: str, fields: Mapping[str, str]) -> bytes:
         form = {
             "secretId": self.credentials["secret_id"],
-            "businessId": self.credentials["business_id"],
+            **({"businessId": self.credentials.get("business_id", "")} if self.product == products.VIDEO else {}),
             "version": version,
             "timestamp": str(int(time.time() * 1000)),
             "nonce": str(secrets.randbelow(2**31 - 1) + 1),

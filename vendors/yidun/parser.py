@@ -1,11 +1,13 @@
 """Turn Yidun's result items, v2.1 and v4, into events."""
 
 import re
+from datetime import datetime
 from typing import Any
 
 from vendors.events import (
     Event,
     FindingEvent,
+    LabelEvent,
     Origin,
     Unreadable,
     Unsupported,
@@ -14,20 +16,23 @@ from vendors.events import (
     WatchStarted,
     settle_labels,
 )
-from vendors.payload import Fields, box_from_corners, join_lines, without_query
+from vendors.payload import TEXT_LENGTH, Fields, box_from_corners, fold, join_lines, unread_verdicts, without_query
 from vendors.reasons import Reason
 from vendors.redaction import Redactor
 from vendors.text import clean_name, digest
-from vendors.vocabulary import Kind
-from vendors.yidun import verdicts
+from vendors.vocabulary import Category, Kind
+from vendors.yidun import tasks, verdicts
 
-# v4's status 2 is missing on purpose: it comes with ordinary frames too, so it ends nothing.
-V4_FAILED, FINISHED = 3, 102
+# v4's status 2 comes with ordinary frames too. Only the last item has a duration.
+V4_DONE, V4_FAILED, FINISHED = 2, 3, 102
+COULD_NOT_PULL = 0
 VIDEO = 2
 MACHINE_CHECK_ENDED = 10
 # A polled result has no URL to carry our ref, and on v2.1 no dataId, so both travel in `callback`.
 OUR_CALLBACK = re.compile(r"framewatch:(?P<ref>[\w-]{1,64}):(?P<name>.*)", re.DOTALL)
 EXTRAS = ("ocr", "discern", "logo", "quality", "face")
+SOUND_EXTRAS = ("asr", "voice", "language", "llmCheckInfo")
+READ_AS_FINDINGS = ("evidence", "labels", "audio", "reviewevidences")
 
 FAILURES: dict[int | None, Reason] = {
     1: Reason("Yidun could not download the stream."),
@@ -52,27 +57,51 @@ def read_item(item: Fields) -> list[Event]:
     origin = _origin(result)
     events: list[Event] = [_finding(item, origin, *pair) for pair in _evidence_and_labels(result)]
 
+    events += [_clip(item, origin, clip) for part in result.children("evidences") for clip in part.children("audio")]
     if origin.stream_name:
-        reviews = result.children("reviewEvidences")
-        events += [_review(origin, review) for review in reviews]
-        status = result.integer("status")
-        if status == V4_FAILED:
-            failure = FAILURES.get(
-                result.integer("failureReason"), Reason("Yidun's check failed, and it gave no reason.")
-            )
-            events.append(
-                WatchEnded(origin, None, failure, may_restart=result.integer("failureReason") in PASSING_FAILURES)
-            )
-        elif status == FINISHED or any(review.integer("action") == MACHINE_CHECK_ENDED for review in reviews):
-            events.append(WatchEnded(origin, None))
+        events += [_review(origin, review) for review in result.children("reviewEvidences")]
+        if end := _end(origin, result):
+            events.append(end)
         elif not events and origin.remote_id and result.has("status"):
             events.append(WatchStarted(origin, None))
-
+    events += unread_verdicts(_rest(item, result))
     if events:
         return events
-    if origin.stream_name or item.has(*EXTRAS):
+    if origin.stream_name or item.has(*EXTRAS, *SOUND_EXTRAS):
         return [Unsupported(Reason("The result has no frame, verdict or change of status."))]
     return [Unreadable(Reason("The result has no evidence, labels or taskId."))]
+
+
+def _end(origin: Origin, result: Fields) -> WatchEnded | None:
+    status, outcome = result.integer("status"), result.integer("callbackStatus")
+    if status == V4_FAILED:
+        code = result.integer("failureReason")
+        failure = FAILURES.get(code, Reason("Yidun's check failed, and it gave no reason."))
+        return WatchEnded(origin, None, failure, may_restart=code in PASSING_FAILURES or code not in FAILURES)
+    if outcome in tasks.TASK_FAILURES:
+        return WatchEnded(origin, None, tasks.TASK_FAILURES[outcome], may_restart=outcome not in tasks.LASTING_FAILURES)
+    is_last = status == FINISHED or result.has("finishType") or (status == V4_DONE and result.number("duration"))
+    if not (is_last or any(r.integer("action") == MACHINE_CHECK_ENDED for r in result.children("reviewEvidences"))):
+        return None
+    if result.integer("finishType") == COULD_NOT_PULL:
+        return WatchEnded(origin, None, explanation=Reason("Yidun could not pull the stream, and gave up."))
+    gave_up = Reason("Yidun ended its check, as it does when it cannot pull the stream for 150 seconds.")
+    return WatchEnded(origin, None, explanation=gave_up)
+
+
+def _rest(item: Fields, result: Fields) -> list[Any]:
+    """What lies beside the parts that are read as findings."""
+    wrappers = result.children("evidences")
+    holders = [item, result, *wrappers, *(video for wrapper in wrappers for video in wrapper.children("video"))]
+    rest = []
+    for holder in holders:
+        read = {*READ_AS_FINDINGS, "antispam", "evidences", "video"} - (
+            set() if holder in wrappers else {"audio", "video"}
+        )
+        own = {name: value for name, value in holder.raw.items() if fold(name) not in read}
+        # A verdict beside the frame or its labels only sums them up.
+        rest.append(list(own.values()) if holder.has("evidence", "evidences", "labels") else own)
+    return rest
 
 
 def _origin(result: Fields) -> Origin:
@@ -100,17 +129,20 @@ def _finding(item: Fields, origin: Origin, evidence: Fields, raw_labels: list[An
     verdict = sorted((entry.text("label"), entry.text("level")) for entry in map(Fields, raw_labels))
     identity = (moment, without_query(url), verdict) if moment and url else (evidence.raw, raw_labels)
     earlier = [Fields(pic).url("url") or Fields({"url": pic}).url("url") for pic in evidence.values("frontPics")]
-    ocr = item.child("ocr")
+    ocr, at = item.child("ocr"), evidence.time("beginTime") or evidence.time("endTime")
     return FindingEvent(
         origin=origin,
         key=digest(origin.remote_id or origin.stream_name, identity),
-        at=evidence.time("beginTime") or evidence.time("endTime"),
+        outline_key=_outline_key(origin, f"frame {evidence.name('speakerId')}", at),
+        at=at,
         kind=Kind.VIDEO if evidence.integer("type") == VIDEO else Kind.SCREENSHOT,
         suggestion=suggestion,
         labels=settle_labels(labels, suggestion),
         media_url=url,
         context_urls=tuple(earlier),
-        text=join_lines(*(part.long_text("content") for part in (ocr, *ocr.children("details")))),
+        text=join_lines(
+            *verdicts.qr_contents(raw_labels), *(part.long_text("content") for part in (ocr, *ocr.children("details")))
+        ),
         regions=tuple(
             box
             for name in EXTRAS
@@ -122,6 +154,38 @@ def _finding(item: Fields, origin: Origin, evidence: Fields, raw_labels: list[An
             )
         ),
         member_id=evidence.name("speakerId"),
+        details=REDACTOR.details(item.raw),
+    )
+
+
+def _outline_key(origin: Origin, medium: str, at: datetime | None) -> str:
+    return digest("outline", origin.remote_id, medium, at.timestamp()) if origin.remote_id and at else ""
+
+
+def _clip(item: Fields, origin: Origin, clip: Fields) -> FindingEvent:
+    """The older shape says `action` for the suggestion, and `segments` for the labels."""
+    raw_labels = clip.values("labels", "segments")
+    suggestion, labels = verdicts.verdict(Fields({"suggestion": clip.get("action")} | clip.raw), raw_labels)
+    if str((voice := item.child("voice")).get("underage")).lower() in ("true", "1"):
+        rate = voice.score("mainAgeGroupRate")
+        labels.append(
+            LabelEvent(Category.MINOR, "underage", term=("未成年人", "Minor"), score=rate, is_descriptive=True)
+        )
+    before, at = clip.child("frontSegment"), clip.time("startTime") or clip.time("endTime")
+    identity = (at.timestamp(), clip.text("speakerId"), sorted(label.code for label in labels)) if at else clip.raw
+    said = clip.long_text("content") or item.child("asr").long_text("content")
+    return FindingEvent(
+        origin=origin,
+        key=digest(origin.remote_id or origin.stream_name, "audio", identity),
+        outline_key=_outline_key(origin, f"audio {clip.name('speakerId')}", at),
+        at=at,
+        kind=Kind.AUDIO,
+        suggestion=suggestion,
+        labels=settle_labels(labels, suggestion),
+        media_url=clip.url("url") or item.child("asr").url("url"),
+        context_urls=(before.url("url"),),
+        text="\n".join(filter(None, (before.text("content", limit=2000), said)))[:TEXT_LENGTH],
+        member_id=clip.name("speakerId"),
         details=REDACTOR.details(item.raw),
     )
 

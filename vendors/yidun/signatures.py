@@ -42,7 +42,8 @@ def check(form: Mapping[str, str], credentials: Mapping[str, str]) -> None:
     if not same_secret(form.get("secretId", ""), credentials["secret_id"]):
         raise NotAuthentic(Reason("The callback names another secret ID than the account's."))
     # Some of Yidun's products leave the business id out.
-    if form.get("businessId") and not same_secret(form["businessId"], credentials["business_id"]):
+    business_id = credentials.get("business_id")
+    if form.get("businessId") and business_id and not same_secret(form["businessId"], business_id):
         raise NotAuthentic(Reason("The callback names another business ID than the account's."))
     if not same_secret(form["signature"].lower(), sign(form, credentials["secret_key"])):
         raise NotAuthentic(Reason("The signature does not match. Check the secret key."))

@@ -45,6 +45,15 @@ def verdict(evidence: Fields, raw_labels: list[Any]) -> tuple[Suggestion, list[L
     return suggestion, labels
 
 
+def qr_contents(raw_labels: list[Any]) -> Iterator[str]:
+    codes = [entry for entry in map(Fields, raw_labels) if CATEGORIES.get(entry.integer("label")) == Category.QR_CODE]
+    for details in (each for code in codes for sub in code.children("subLabels") for each in sub.children("details")):
+        for hit in details.values("hitInfos"):
+            yield (Fields(hit) if isinstance(hit, dict) else Fields({"value": hit})).long_text(
+                "value", "word", "hitInfo"
+            )
+
+
 def _level(entry: Fields) -> Suggestion:
     if entry.integer("label") == NORMAL and not entry.has("level"):
         return Suggestion.PASS
@@ -57,7 +66,10 @@ def _labels(entry: Fields) -> Iterator[LabelEvent]:
     category, score = CATEGORIES.get(entry.integer("label"), Category.OTHER), entry.score("rate")
     subs = [_sub_label(entry, Fields(raw) or Fields({"subLabel": raw})) for raw in entry.values("subLabels")]
     if not any(sub.category == category and (sub.score or 0) >= (score or 0) for sub in subs):
-        yield LabelEvent(category, entry.text("label"), term=terms.of(entry.integer("label")), score=score)
+        words = entry.words("evidence", "evidnece")  # the older shape of a clip, and its misspelling
+        yield LabelEvent(
+            category, entry.text("label"), term=terms.of(entry.integer("label")), score=score, keywords=words
+        )
     yield from subs
 
 

@@ -19,9 +19,9 @@ def of_case(case: Case) -> Agreement | None:
     """None unless at least two vendors were watching."""
     watching = vendors_watching(case)
     flagged = defaultdict(set)
-    pairs = case.findings.filter(case_version__lte=case.version, origin=Origin.VENDOR).values_list(
-        "account__vendor", "labels__category"
-    )
+    pairs = case.findings.filter(
+        case_version__lte=case.version, origin=Origin.VENDOR, labels__is_descriptive=False
+    ).values_list("account__vendor", "labels__category")
     for vendor, category in pairs.distinct():
         flagged[vendor].add(category or Category.OTHER)
     vendors = sorted(watching | flagged.keys())

@@ -4,7 +4,7 @@ from django_filters import rest_framework as filters
 
 from moderation.models import Stream, StreamStatus, Watch
 from moderation.streams.searching import search_streams
-from moderation.watches.trouble import troubled_watches, unchecked_watches, unstopped_watches
+from moderation.watches.trouble import impaired_watches, troubled_watches, unchecked_watches, unstopped_watches
 from moderation.web.filters.base import IdFilter, PeriodFilterSet, SearchFilter
 from vendors.models import Account
 
@@ -13,7 +13,12 @@ def watched_by(streams: QuerySet[Stream], name: str, account: Account | int) -> 
     return streams.filter(Exists(Watch.objects.filter(stream=OuterRef("pk"), account=account)))
 
 
-ATTENTION = {"unchecked": unchecked_watches, "troubled": troubled_watches, "unstopped": unstopped_watches}
+ATTENTION = {
+    "unchecked": unchecked_watches,
+    "troubled": troubled_watches,
+    "unstopped": unstopped_watches,
+    "impaired": impaired_watches,
+}
 
 
 class StreamFilter(PeriodFilterSet):
@@ -34,6 +39,7 @@ class StreamPageFilter(filters.FilterSet):
         choices=[
             ("unchecked", _("Nobody is checking")),
             ("troubled", _("A watch failed")),
+            ("impaired", _("Running with a fault")),
             ("unstopped", _("Could not be stopped")),
         ],
         method="needing",

@@ -6,7 +6,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
-from vendors.simulation.scenes import Scene
+from vendors.simulation.scenes import QR_CONTENT, Scene
 
 API_LISTS = ["accounts/", "deliveries/", "streams/", "findings/", "cases/", "decisions/"]
 
@@ -105,3 +105,10 @@ def test_a_time_at_the_calendars_edge_is_refused(ana, query):
 def test_json_that_cannot_be_stored_is_refused_with_its_cause(admin, body, cause):
     response = admin.api.post("/api/v1/accounts/", body, content_type="application/json")
     assert (response.status_code, cause in response.json()["detail"]) == (400, True)
+
+
+def test_what_a_qr_code_says_is_searchable_and_never_a_link(shumei, ana):
+    finding = shumei.flag(scene=Scene.QR_CODE)
+    assert [row["id"] for row in ana.rows("findings/", q=QR_CONTENT)] == [finding.pk]
+    page = ana.read(f"/findings/{finding.pk}/")
+    assert (QR_CONTENT in page, f'href="{QR_CONTENT}' in page) == (True, False)

@@ -10,6 +10,7 @@ from moderation.enforcement import strikes, upkeep
 from moderation.enforcement.sending import send_due
 from moderation.intake.batches import process_due
 from moderation.models import Action, Ban, Case, Decision, Finding, Stream
+from moderation.review.flagging import flag_by_hand
 from tests.support.receivers import send_through_retries
 from tests.support.remotes import DOMAIN, register, work
 from tests.support.senders import sighting
@@ -244,3 +245,28 @@ def test_a_late_ban_spares_another_stream_that_has_taken_the_name(cloud, ana, pl
     assert (cloud.is_forbidden("room"), Action.objects.get().status) == (
         (False, "cancelled") if is_taken else (True, "done")
     )
+
+
+@pytest.mark.parametrize("code", ["FailedOperation.DatabaseNotAccessible", "FailedOperation.NewThisYear"])
+@pytest.mark.parametrize(("action", "call"), [("cut", "DropLiveStream"), ("ban", "ForbidLiveStream")])
+def test_a_passing_or_unknown_error_does_not_end_a_cut_or_ban(cloud, ana, action, call, code):
+    cloud.fail(call, code)
+    ana.decide_next("violation", action=action)
+    send_through_retries()
+    assert (cloud.online, len(cloud.received(call))) == ({}, 2)
+
+
+def test_misses_go_to_shumei_only_if_the_account_says_so(remote, platform, ana, media):
+    shumei = remote("shumei", return_all_img=True)
+    register(platform, shumei)
+    work()
+    for is_on in (False, True):
+        Account.objects.update(options=shumei.account.options | {"report_misses": is_on})
+        shumei.see(shumei.running[0], sighting(media, Scene.PRESENTER))
+        work()
+        passed = Finding.objects.latest("pk")
+        flag_by_hand(ana.user, passed.watch, passed.media_url, passed.captured_at, "sexy", was_passed=True)
+        ana.decide_next("violation")
+        send_due()
+    (report,) = shumei.received("feedback")
+    assert (report["type"], report["riskType"], report["requestId"]) == ("miss", 210, passed.remote_id)

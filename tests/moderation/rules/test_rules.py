@@ -314,3 +314,14 @@ def test_triage_writes_nothing_until_asked_and_takes_findings_that_are_saved_fir
         triage = Triage([(finding, [])], {finding.account_id: "tencent"})
     triage.finish()
     assert Finding.objects.get().case.is_open
+
+
+@pytest.mark.parametrize(
+    ("conditions", "matches"), [({"category": "minor"}, True), ({"code": "minor"}, True), ({"min_score": 0.99}, False)]
+)
+def test_a_descriptive_label_meets_only_a_rule_that_names_it(shumei, lead, conditions, matches):
+    rule(lead, priority=5, **conditions)
+    message = shumei.frame()
+    message["frameDetail"]["businessLabels"] = [{"businessLabel1": "minor", "probability": 1}]
+    shumei.send(message)
+    assert (Finding.objects.get().category, Case.objects.get().priority == 5) == ("ad", matches)

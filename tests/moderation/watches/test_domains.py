@@ -141,7 +141,7 @@ def test_a_connection_test_says_what_it_proved_and_uses_nothing_up(remote, admin
     simulator = remote(vendor)
     path = f"accounts/{simulator.account.pk}/test/"
     assert admin.post(path).status_code == 200
-    assert [call.name for call in simulator.calls] in (["DescribeLiveCallbackTemplates"], ["query"], ["close"])
+    assert [call.name for call in simulator.calls] in (["DescribeLiveCallbackTemplates"], ["query"], ["balance"])
 
     simulator.credentials = simulator.credentials | {key: "rotated"}
     assert admin.post(path).status_code == 502

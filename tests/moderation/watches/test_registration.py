@@ -186,3 +186,21 @@ def test_a_name_that_was_replaced_no_longer_leads_to_the_stream(tencent, platfor
     for remote_name in ("old", "new"):
         register(platform, tencent, wish={"remote_name": remote_name})
     assert [tencent.flag(name).stream.name for name in ("old", "new")] == ["old", "room"]
+
+
+@pytest.mark.parametrize("version", ["v3", "v4"])
+def test_shumei_pulls_an_alibaba_room(remote, platform, version):
+    source = {"type": "ali", "room": "r1", "token": "s3cr3t", "userId": "recorder"}
+    register(platform, shumei := remote("shumei", api_version=version), source=source)
+    work()
+    assert shumei.running[0].request["data"]["aliParam"] == {"room": "r1", "token": "s3cr3t", "userId": "recorder"}
+
+
+def test_shumei_gets_the_language_and_the_face_to_compare(remote, platform):
+    shumei, face = remote("shumei", accept_lang="en"), {"imgCompareBase": "https://cdn.example.com/host.jpg"}
+    refusal = register(platform, shumei, wish={"options": face})
+    assert (refusal.status_code, "FACECOMPARE" in refusal.text) == (400, True)
+    register(platform, shumei, wish={"options": face | {"img_business_type": "FACECOMPARE"}})
+    work()
+    request = shumei.running[0].request
+    assert (request["acceptLang"], request["data"]["imgCompareBase"]) == ("en", face["imgCompareBase"])

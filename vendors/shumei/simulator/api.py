@@ -17,6 +17,7 @@ ROUTES = {
     "/v3/saas/anti_fraud/finish_videostream": ("close", "v3"),
     "/videostream/v4": ("submit", "v4"),
     "/finish_videostream/v4": ("close", "v4"),
+    "/saas/balance/v1": ("balance", "v1"),
     "/api/feedback/normal/add": ("feedback", ""),
     "/api/feedback/cancel": ("retract", ""),
 }
@@ -36,6 +37,11 @@ SOURCES: dict[str, tuple[str, dict[str, type], tuple[str, ...]]] = {
     "TRTC": ("trtcParam", {"sdkAppId": int, "demoSences": int, "userId": str, "userSig": str}, ("roomId", "strRoomId")),
     "ZEGO": ("zegoParam", {"tokenId": str}, ("streamId", "roomId")),
     "VOLC": ("volcParam", {"appId": str, "roomId": str, "userId": str, "token": str}, ("roomId",)),
+    "ALI": ("aliParam", {"room": str, "token": str, "userId": str}, ("room",)),
+}
+MISS_TYPES = {
+    "POST_VIDEOSTREAM_IMG": (100, 200, 210, 300, 310, 400, 500, 520, 570, 700),
+    "POST_VIDEOSTREAM_AUDIO": (100, 250, 260, 270, 280, 520, 900),
 }
 
 
@@ -65,6 +71,7 @@ class SimulatedShumei(SimulatedVendor):
         super().__init__(credentials)
         self.tasks: list[Task] = []
         self.spots_duplicates = True
+        self.wrong_key_code = 9101  # some of Shumei's pages give 1902
 
     @property
     def running(self) -> list[Task]:
@@ -75,7 +82,7 @@ class SimulatedShumei(SimulatedVendor):
         name, version = ROUTES[request.path]
         fields = json.loads(request.body)
         if (fields.get("accessKey") if version else request.headers["X-Accesskey"]) != self.credentials["access_key"]:
-            raise Refused(9101, "无权限操作")
+            raise Refused(self.wrong_key_code, "无权限操作")
         return name, fields | {"version": version}
 
     def refusal(self, code: int | str, message: str) -> Message:
@@ -101,8 +108,13 @@ class SimulatedShumei(SimulatedVendor):
         self.finish(task, wait=False)
         return {"code": 1100, "message": "成功", "requestId": uuid.uuid4().hex}
 
+    def do_balance(self, fields: Message) -> Message:
+        return {"code": 1100, "message": "成功", "content": {"balance": 1234.5}}
+
     def do_feedback(self, fields: Message) -> Message:
-        _require(fields.get("type") == "error" and _is(fields.get("timestamp"), int), "type")
+        _require(fields.get("type") in ("error", "miss") and _is(fields.get("timestamp"), int), "type")
+        known = MISS_TYPES.get(fields.get("serviceId", ""), ())
+        _require(fields["type"] == "error" or fields.get("riskType") in known, "riskType")
         return self.do_retract(fields)
 
     def do_retract(self, fields: Message) -> Message:
@@ -110,22 +122,24 @@ class SimulatedShumei(SimulatedVendor):
         _require(fields.get("serviceId") in ("POST_VIDEOSTREAM_IMG", "POST_VIDEOSTREAM_AUDIO"), "serviceId")
         return {"code": "1100", "message": "成功"}
 
-    def see(self, task: Task, seen: Sighting) -> None:
+    def see(self, task: Task, seen: Sighting, member: str = "") -> None:
         if not seen.is_clean or task.request["data"].get("returnAllImg"):
-            message = messages.frame(task.version, task.id, task.request["data"], seen)
+            message = messages.frame(task.version, task.id, task.request["data"], seen, member)
             self.courier.send(task.request["imgCallback"], messages.encoded(message))
 
     def hear(self, task: Task, seen: Sighting) -> None:
         message = messages.audio(task.version, task.id, task.request["data"], seen)
         self.courier.send(task.request["audioCallback"], messages.encoded(message))
 
-    def finish(self, task: Task, error_code: int = 0, *, audio_first: bool = False, wait: bool = True) -> None:
+    def finish(
+        self, task: Task, error_code: int = 0, *, audio_first: bool = False, wait: bool = True, code: int = 1100
+    ) -> None:
         task.is_running = False
         for of_audio in (audio_first, not audio_first):
             url = task.request.get("audioCallback" if of_audio else "imgCallback")
             if url and task.request["data"].get("returnFinishInfo"):
                 message = messages.finish(
-                    task.version, task.id, task.request["data"], of_audio=of_audio, error_code=error_code
+                    task.version, task.id, task.request["data"], of_audio=of_audio, error_code=error_code, code=code
                 )
                 (self.courier.send if wait else self.courier.send_later)(url, messages.encoded(message))
 
@@ -140,7 +154,10 @@ def _check_request(fields: Message, version: str) -> None:
         fields.get("audioCallback") or (fields.get("audioType") == "NONE" and "audioBusinessType" not in fields),
         "audioCallback",
     )
+    _require(fields.get("acceptLang") in (None, *(("zh", "en") if version == "v4" else ())), "acceptLang")
     _require(_is(fields.get("data"), dict), "data")
+    if (base := fields["data"].get("imgCompareBase")) is not None:
+        _require(version == "v4" and len(base) <= 1024 and "FACECOMPARE" in fields["imgBusinessType"], "imgCompareBase")
 
 
 def _check_data(data: Message, version: str) -> None:
@@ -168,6 +185,7 @@ def _source(data: Message, version: str) -> str:
         _require(_is(source.get(field), kind), f"{name}.{field}")
     room = next(filter(None, map(source.get, rooms)), None)
     _require(room, f"{name}.{rooms[0]}")
+    _require(name != "aliParam" or max(len(source["room"]), len(source["token"])) <= 64, name)
     if name == "agoraParam":
         key, other_versions_key = ("channelKey", "token") if version == "v3" else ("token", "channelKey")
         _require(other_versions_key not in source and (key not in source or _is(source.get("uid"), int)), key)

@@ -44,8 +44,10 @@ def _envelope(request_id: str, content_type: int, stat_code: int = 0) -> Message
     }
 
 
-def _aux(data: Message, seen: Sighting) -> Message:
+def _aux(data: Message, seen: Sighting, member: str = "") -> Message:
     room = {"room": data["room"]} if "room" in data else {}
+    if member:
+        room |= {"userId": int(member)} if data.get("streamType") == "AGORA" else {"strUserId": member}
     return room | {"beginProcessTime": int(seen.at * 1000), "finishProcessTime": int(seen.at * 1000) + 400}
 
 
@@ -60,21 +62,22 @@ def _matched(word: str) -> Message:
     return {"matchedLists": [{"name": "联系方式", "words": [{"word": word, "position": [0]}]}]}
 
 
-def frame(version: str, request_id: str, data: Message, seen: Sighting) -> Message:
+def frame(version: str, request_id: str, data: Message, seen: Sighting, member: str = "") -> Message:
     """`data` is that of the submit request."""
     risk_type, labels, description = RISKS[seen.scene]
     level, envelope = _level(seen, seen.is_clean), _envelope(f"{request_id}_vs24_{seen.frame.moment:07}", 1)
     if version == "v3":
         detail = {"imgUrl": seen.link(), "imgTime": _clock(seen.at), "imgText": seen.text, "requestParams": data}
         verdict = {"riskType": risk_type, "descriptionV2": description, "matchedItem": seen.text and PHONE_NUMBER}
-        return envelope | {"riskLevel": level, "detail": detail | verdict | _aux(data, seen)}
+        verdict |= {"qrContent": QR_CONTENT} if seen.scene == Scene.QR_CODE else {}
+        return envelope | {"riskLevel": level, "detail": detail | verdict | _aux(data, seen, member)}
     risk: Message = {"riskSource": 1001 if seen.text else 1002}
     if seen.text:
         risk["ocrText"] = {"text": seen.text} | _matched(PHONE_NUMBER)
     if seen.corners:
         content = {"qrContent": QR_CONTENT} if seen.scene == Scene.QR_CODE else {}
         risk["objects"] = [{"id": "1", "name": labels[2], "location": list(seen.corners)} | content]
-    place = {"imgUrl": seen.link(), "auxInfo": _aux(data, seen) | {"imgTime": _clock(seen.at, "milliseconds")}}
+    place = {"imgUrl": seen.link(), "auxInfo": _aux(data, seen, member) | {"imgTime": _clock(seen.at, "milliseconds")}}
     return envelope | {"frameDetail": place | _v4_verdict(labels, description, level, risk, seen.score)}
 
 
@@ -92,7 +95,11 @@ def audio(version: str, request_id: str, data: Message, seen: Sighting) -> Messa
     }
 
 
-def finish(version: str, request_id: str, data: Message, *, of_audio: bool = False, error_code: int = 0) -> Message:
+def finish(
+    version: str, request_id: str, data: Message, *, of_audio: bool = False, error_code: int = 0, code: int = 1100
+) -> Message:
+    if code != 1100:  # nothing else is promised then
+        return {"code": code, "message": "服务失败", "requestId": request_id, "statCode": 1}
     echo = {"requestParams": data}
     return (
         _envelope(request_id, 2 if of_audio else 1, stat_code=1)

@@ -39,6 +39,7 @@ class SimulatedTencent(SimulatedVendor):
         self.template_ids = itertools.count(1000)
         self.online: dict[str, Push] = {}
         self.forbidden: dict[str, datetime] = {}
+        self.lists_every_app = False  # Tencent does not say what a list that names no app holds
 
     def read(self, request: Request) -> tuple[str, Message]:
         schema.check_signature(request, self.credentials["secret_id"], self.credentials["secret_key"])
@@ -72,8 +73,9 @@ class SimulatedTencent(SimulatedVendor):
 
     def create_rule(self, kind: str, fields: Message) -> Message:
         self._known(kind, fields)
-        scope = ("DomainName", "StreamName" if kind == "Snapshot" else "AppName")
-        if self._rules_like(kind, fields, scope):
+        templates = {rule["TemplateId"] for rule in self._rules_like(kind, fields, ("DomainName",))}
+        has_another_template = kind == "Snapshot" and templates - {fields["TemplateId"]}
+        if has_another_template or self._rules_like(kind, fields, ("DomainName", "AppName", "StreamName")):
             raise Refused("FailedOperation.RuleAlreadyExist", "the rule exists")
         self.rules[kind].append({"AppName": ""} | fields)
         return _response()
@@ -115,8 +117,8 @@ class SimulatedTencent(SimulatedVendor):
             }
             for push in self.online.values()
             if fields.get("StreamName", push.name) == push.name
-            and fields.get("AppName", push.app) == push.app
-            and fields.get("DomainName", push.domain) == push.domain
+            and fields.get("AppName", push.app if self.lists_every_app else messages.APP) == push.app
+            and fields.get("DomainName", messages.DOMAIN) == push.domain
         ]
         page, size = fields.get("PageNum", 1), fields.get("PageSize", 10)
         return _response(
@@ -156,13 +158,15 @@ class SimulatedTencent(SimulatedVendor):
     def _rules_like(self, kind: str, fields: Message, names: tuple[str, ...]) -> list[Message]:
         return [rule for rule in self.rules[kind] if all(rule.get(name, "") == fields.get(name, "") for name in names)]
 
-    def _bound(self, kind: str, domain: str, app: str) -> Message:
+    def _bound(self, kind: str, domain: str, app: str, name: str) -> Message:
         rules = [rule for rule in self.rules[kind] if rule["DomainName"] == domain and rule["AppName"] in (app, "")]
+        rules = [rule for wanted in (name, "") for rule in rules if rule.get("StreamName", "") == wanted]
         return dict(self.templates[kind][rules[0]["TemplateId"]]) if rules else {}
 
     def start_push(self, name: str, domain: str = messages.DOMAIN, app: str = messages.APP) -> Push:
         with self.lock:
-            push = Push(name, domain, app, self._bound("Snapshot", domain, app), self._bound("Callback", domain, app))
+            snapshots, callbacks = (self._bound(kind, domain, app, name) for kind in ("Snapshot", "Callback"))
+            push = Push(name, domain, app, snapshots, callbacks)
             self.online[name] = push
         self._notify(push, "StreamBegin", messages.push(name, push.sequence, starts=True, domain=domain, app=app))
         return push

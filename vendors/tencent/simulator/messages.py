@@ -159,6 +159,7 @@ def audio(stream: str, seen: Sighting, domain: str = DOMAIN, app: str = APP) -> 
         "data": {"asr_tmp_full_results": [{"create_time": int(seen.at), "url": seen.link("wav")}]},
         "text_results": [verdict | {"Suggestion": suggestion, "Keywords": [SPOKEN_KEYWORD]}],
         "moan_results": None,
+        "recognition_results": [{"Label": "Gender", "Tags": [{"Name": "Female", "Score": 99}]}],
     }
 
 

@@ -5,7 +5,7 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from urllib.parse import parse_qsl
 
 from vendors.simulation.server import Request
@@ -13,15 +13,27 @@ from vendors.simulation.sightings import Sighting
 from vendors.simulation.vendor import Message, Refused, SimulatedVendor
 from vendors.yidun.simulator import messages
 
+# The plain versions are left out of the submits: they lose the finer sub-labels.
 ROUTES = {
     "/v2/livevideo/callback/results": ("poll", ("v2.1",)),
     "/v4/livevideo/callback/results": ("poll", ("v4", "v4.1")),
-    "/v3/livevideo/submit": ("submit", ("v3", "v3.1")),
-    "/v4/livevideo/submit": ("submit", ("v4", "v4.1")),
+    "/v3/livevideo/submit": ("submit", ("v3.1",)),
+    "/v4/livevideo/submit": ("submit", ("v4.1",)),
     "/v1/livevideo/feedback": ("stop", ("v1", "v1.0")),
     "/v1/livevideo/query/task": ("query", ("v1",)),
+    "/v1/livevideo/query/image": ("frames", ("v1",)),
+    "/v2/livewallsolution/submit": ("submit", ("v2.1",)),
+    "/v3/livewallsolution/check": ("submit", ("v3.1",)),
+    "/v2/livewallsolution/callback/results": ("poll", ("v2.1",)),
+    "/v3/livewallsolution/callback/results": ("poll", ("v3", "v3.1")),
+    "/v1/livewallsolution/feedback": ("stop", ("v1",)),
+    "/v1/livewallsolution/query/task": ("query", ("v1",)),
+    "/v1/livewallsolution/query/image": ("frames", ("v1",)),
+    "/v1/livewallsolution/query/audio/task": ("clips", ("v1",)),
 }
 LENGTHS = {"url": 2048, "dataId": 128, "callback": 1024, "callbackUrl": 256, "yidunRequestId": 64, "nonce": 11}
+LENGTHS |= {"account": 128, "title": 512, "uniqueKey": 256}
+OLDER_SUBMITS = ("/v3/livevideo/submit", "/v2/livewallsolution/submit")
 
 
 @dataclass
@@ -29,10 +41,21 @@ class Task:
     id: str
     request: Message
     is_running: bool = True
+    outcome: int = 0  # the task query's callbackStatus
+    frames: list[Message] = field(default_factory=list)
+    clips: list[Message] = field(default_factory=list)
 
     @property
     def shape(self) -> str:
-        return "v4" if self.request["version"].startswith("v4") else "v2"
+        return "v2" if self.request["path"] in OLDER_SUBMITS else "v4"
+
+    @property
+    def is_combined(self) -> bool:
+        return _is_combined(self.request)
+
+
+def _is_combined(fields: Message) -> bool:
+    return "livewallsolution" in fields["path"]
 
 
 class SimulatedYidun(SimulatedVendor):
@@ -44,6 +67,7 @@ class SimulatedYidun(SimulatedVendor):
         self.tasks: list[Task] = []
         self.unread: deque[Message] = deque()
         self.batch_size = 200
+        self.refuses_with = 0  # a callbackStatus that the next stream is turned down with
         self.last_batch: tuple[str, list[Message]] = ("", [])
         self.nonces: deque[tuple[str, str]] = deque(maxlen=1000)
 
@@ -58,25 +82,25 @@ class SimulatedYidun(SimulatedVendor):
             raise Refused(410, "signature failure")
         name, versions = ROUTES[request.path]
         fields = dict(parse_qsl(request.body.decode(), keep_blank_values=True))
-        if (fields.get("secretId"), fields.get("businessId")) != (
-            self.credentials["secret_id"],
-            self.credentials["business_id"],
-        ):
+        business_id = None if "livewallsolution" in request.path else self.credentials["business_id"]
+        if (fields.get("secretId"), fields.get("businessId")) != (self.credentials["secret_id"], business_id):
             raise Refused(401, "forbidden")
         if fields.get("signature") != messages.signature(fields, self.credentials["secret_key"]):
             raise Refused(410, "signature failure")
         if fields.get("version") not in versions:
             raise Refused(415, "version error")
         if not fields.get("nonce", "").isdigit() or any(
-            len(fields.get(field, "")) > most for field, most in LENGTHS.items()
+            len(fields.get(key, "")) > most for key, most in LENGTHS.items()
         ):
+            raise Refused(405, "param error")
+        if request.path in OLDER_SUBMITS and len(fields.get("url", "")) > 1024:
             raise Refused(405, "param error")
         if abs(int(fields.get("timestamp", 0)) / 1000 - time.time()) > 60:
             raise Refused(420, "request expired")
         if (nonce := (fields["nonce"], fields["timestamp"])) in self.nonces:
             raise Refused(430, "replay attack")
         self.nonces.append(nonce)
-        return name, fields
+        return name, fields | {"path": request.path}
 
     def refusal(self, code: int | str, message: str) -> Message:
         return {"code": code, "msg": message}
@@ -96,41 +120,90 @@ class SimulatedYidun(SimulatedVendor):
         if not (fields.get("url") and fields.get("dataId") and 0.5 <= float(fields.get("scFrequency", 5)) <= 600):
             raise Refused(405, "param error")
         key = "uniqueKey" if "uniqueKey" in fields else "url"
+        accepted, failed = (True, False) if _is_combined(fields) else (0, 1)
         if twin := next((task for task in self.running if task.request.get(key) == fields[key]), None):
-            return _ok({"taskId": twin.id, "status": 1})
-        self.tasks.append(Task(uuid.uuid4().hex, fields))
-        return _ok({"taskId": self.tasks[-1].id, "status": 0})
+            return _ok({"taskId": twin.id, "status": failed})
+        self.tasks.append(task := Task(uuid.uuid4().hex, fields, not self.refuses_with, self.refuses_with))
+        self.refuses_with = 0
+        return _ok({"taskId": task.id, "status": accepted if task.is_running else failed})
+
+    def _tasks(self, fields: Message) -> dict[str, Task]:
+        """Each product knows only its own."""
+        return {task.id: task for task in self.tasks if task.is_combined == _is_combined(fields)}
+
+    def do_frames(self, fields: Message) -> Message:
+        self.limit_rate("frames", calls=199, seconds=10, code=411)
+        levels, size = json.loads(fields.get("levels", "[]")), int(fields.get("pageSize", 20))
+        if not levels or not 1 <= size <= 1000:
+            raise Refused(405, "param error")
+        if not (task := self._tasks(fields).get(fields.get("taskId", ""))):
+            return _ok({"status": 30})
+        since, until = int(fields.get("startTime", 0)), int(fields.get("endTime", 2**62))
+        rows = [row for row in task.frames if row["labelLevel"] in levels and since <= row["endTime"] <= until]
+        first = (int(fields.get("pageNum", 1)) - 1) * size
+        return _ok({"status": 0, "images": {"count": len(rows), "rows": rows[first : first + size]}})
+
+    def do_clips(self, fields: Message) -> Message:
+        self.limit_rate("clips", calls=19, seconds=10, code=411)
+        since, until = int(fields["startTime"]), int(fields["endTime"])
+        if not 0 < until - since <= 600_000:
+            raise Refused(405, "param error")
+        task = self._tasks(fields).get(fields["taskId"])
+        return _ok([clip for clip in (task.clips if task else ()) if since <= clip["startTime"] <= until])
 
     def do_stop(self, fields: Message) -> Message:
+        self.limit_rate("stop", calls=1, seconds=0.5, code=411)
         orders = json.loads(fields.get("realTimeInfoList", "[]"))
         if not 0 < len(orders) <= 100 or any(order.get("status") != 100 for order in orders):
             raise Refused(405, "param error")
-        tasks = {task.id: task for task in self.tasks}
+        tasks = self._tasks(fields)
         for order in orders:
             if order["taskId"] in tasks and tasks[order["taskId"]].is_running:
-                self.finish(tasks[order["taskId"]], wait=False)
+                self.finish(tasks[order["taskId"]], wait=False, was_stopped=True)
         return _ok([{"taskId": order["taskId"], "result": 0 if order["taskId"] in tasks else 2} for order in orders])
 
     def do_query(self, fields: Message) -> Message:
         task_ids = json.loads(fields.get("taskIds", "[]"))
         if not 0 < len(task_ids) <= 100:
             raise Refused(405, "param error")
-        states = {task.id: {"status": 101 if task.is_running else 102, "callbackStatus": 0} for task in self.tasks}
+        # Nothing says that a task that was turned down shows as finished.
+        states = {
+            task.id: {"status": 101 if task.is_running or task.outcome else 102, "callbackStatus": task.outcome}
+            | {"callback": task.request.get("callback", "")}
+            for task in self._tasks(fields).values()
+        }
         return _ok([{"taskId": task_id} | states.get(task_id, {"expireStatus": 30}) for task_id in task_ids])
 
     def report(self, task: Task, item: Message, *, wait: bool = True) -> None:
         item.get("antispam", item)["callback"] = task.request.get("callback", "")
         if url := task.request.get("callbackUrl"):
-            (self.courier.send if wait else self.courier.send_later)(url, messages.signed(item, self.credentials))
+            keys = {
+                name: key for name, key in self.credentials.items() if name != "business_id" or not task.is_combined
+            }
+            (self.courier.send if wait else self.courier.send_later)(url, messages.signed(item, keys))
         else:
             self.unread.append(item)
 
     def see(self, task: Task, seen: Sighting) -> None:
-        self.report(task, messages.frame(task.shape, task.id, task.request["dataId"], seen))
+        shape = messages.combined_frame if task.is_combined else messages.frame
+        flat = messages.frame("v2", task.id, "", seen)
+        place = {name: flat["evidence"][name] for name in ("url", "beginTime", "endTime")}
+        rows = [place | {"label": label["label"], "labelLevel": label["level"]} for label in flat["labels"]]
+        task.frames = [*task.frames[-5000:], *rows]
+        self.report(task, shape(task.shape, task.id, task.request["dataId"], seen))
 
-    def finish(self, task: Task, *, wait: bool = True) -> None:
+    def hear(self, task: Task, seen: Sighting, speaker: str = "") -> None:
+        outline = messages.clip("v2", task.id, "", seen, speaker)["evidences"]["audio"]
+        task.clips = [*task.clips[-5000:], {name: value for name, value in outline.items() if name != "url"}]
+        self.report(task, messages.clip(task.shape, task.id, task.request["dataId"], seen, speaker))
+
+    def finish(self, task: Task, *, wait: bool = True, was_stopped: bool = False) -> None:
         task.is_running = False
-        self.report(task, messages.finish(task.shape, task.id, task.request["dataId"]), wait=wait)
+        item = messages.finish(task.shape, task.id, task.request["dataId"])
+        if task.is_combined and task.shape == "v4":
+            del item["antispam"]["reviewEvidences"]
+            item["antispam"]["finishType"] = int(was_stopped)
+        self.report(task, item, wait=wait)
 
 
 def _ok(result: object) -> Message:

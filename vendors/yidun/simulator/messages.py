@@ -4,13 +4,14 @@ import hashlib
 import json
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 from urllib.parse import urlencode
 
 from cryptography.hazmat.primitives import hashes
 
 from vendors.simulation.scenes import HEIGHT, PHONE_NUMBER, QR_CONTENT, WIDTH, Scene
-from vendors.simulation.sightings import Callback, Sighting
+from vendors.simulation.sightings import SPOKEN_ADVERT, SPOKEN_KEYWORD, Callback, Sighting
 
 Item = dict[str, Any]
 
@@ -39,7 +40,7 @@ def signature(fields: Mapping[str, str], secret_key: str) -> str:
 def signed(item: Item | list[Item] | str, credentials: Mapping[str, str], method: str = "") -> Callback:
     fields = {
         "secretId": credentials["secret_id"],
-        "businessId": credentials["business_id"],
+        **({"businessId": credentials["business_id"]} if "business_id" in credentials else {}),
         "callbackData": item if isinstance(item, str) else json.dumps(item),
     } | ({"signatureMethod": method} if method else {})
     body = urlencode(fields | {"signature": signature(fields, credentials["secret_key"])})
@@ -86,6 +87,29 @@ def frame(version: str, task_id: str, stream: str, seen: Sighting) -> Item:
         return _wrap(version, task_id, stream, found)
     ocr = {"ocr": {"taskId": task_id, "details": [{"content": seen.text}]}} if seen.text else {}
     return _wrap(version, task_id, stream, {"evidences": found}) | ocr
+
+
+def combined_frame(version: str, task_id: str, stream: str, seen: Sighting) -> Item:
+    found = {"evidence": _evidence(seen), "labels": _labels(seen, version)}
+    return _wrap(version, task_id, stream, {"evidences": {"video": found}})
+
+
+def clip(version: str, task_id: str, stream: str, seen: Sighting, speaker: str = "") -> Item:
+    level, end = 2 if seen.is_certain else 1, int(seen.at * 1000)
+    audio: Item = {"startTime": end - 5000, "endTime": end, "content": SPOKEN_ADVERT, "url": seen.link("wav")}
+    audio |= {"segmentId": str(seen.frame.moment)} | ({"speakerId": speaker} if speaker else {})
+    if version == "v2":
+        audio |= {
+            "action": level,
+            "asrStatus": 3,
+            "segments": [{"label": 200, "level": level, "evidence": SPOKEN_KEYWORD}],
+        }
+    else:
+        sub = {"subLabel": "200009", "rate": seen.score, "details": {"hitInfos": [{"value": SPOKEN_KEYWORD}]}}
+        earlier = seen.media.link(replace(seen.frame, moment=seen.frame.moment + 1), "wav")
+        audio |= {"suggestion": level, "label": 200, "frontSegment": {"content": "欢迎来到直播间。", "url": earlier}}
+        audio["labels"] = [{"label": 200, "level": level, "rate": seen.score, "subLabels": [sub]}]
+    return _wrap(version, task_id, stream, {"evidences": {"audio": audio}})
 
 
 def review(task_id: str, stream: str, action: int, detail: str) -> Item:

@@ -1,0 +1,131 @@
+"""Yidun's combined product, and asking Yidun again for results that were lost."""
+
+import os
+import signal
+import time
+
+import pytest
+from django.db import connections
+
+from moderation.intake import polling
+from moderation.intake.batches import process_due
+from moderation.intake.recovery import recover_due
+from moderation.models import Case, Finding
+from tests.moderation.intake.test_polling import poll
+from tests.support.remotes import make_jobs_due, register, statuses, survey, work
+from tests.support.senders import CREDENTIALS, NOWHERE, sighting
+from vendors.simulation.scenes import Scene
+from vendors.yidun.simulator import messages
+
+
+@pytest.fixture
+def watching(remote, platform):
+    def start(**options):
+        yidun = remote("yidun", **options)
+        yidun.stream = register(platform, yidun, user_id="host").json()
+        work()
+        (yidun.task,) = yidun.running
+        return yidun
+
+    return start
+
+
+def recover():
+    recover_due()
+    process_due()
+
+
+def found():
+    return sorted(Finding.objects.values_list("kind", "category", "suggestion", "user_id"))
+
+
+@pytest.mark.parametrize("results", ["push", "poll"])
+@pytest.mark.parametrize("version", ["v2", "v4"])
+def test_the_combined_product_from_submit_to_stop(watching, platform, media, version, results):
+    yidun = watching(product="combined", api_version=version, results=results, detect="", language="en")
+    yidun.see(yidun.task, sighting(media, Scene.KNIFE))
+    yidun.hear(yidun.task, sighting(media, block=True), speaker="guest")
+    poll(), survey()
+    assert found() == [("audio", "ad", "block", "guest"), ("screenshot", "violence", "review", "host")]
+    assert (yidun.task.request["checkLanguageCode"], statuses()) == ("en", ["running"])
+    platform.post(f"streams/{yidun.stream['id']}/stop/")
+    work()
+    assert (yidun.running, statuses()) == ([], ["ended"])
+
+
+@pytest.mark.parametrize(("product", "status"), [("video", 400), ("combined", 201)])
+def test_only_live_video_needs_a_business_id(admin, product, status):
+    keys = {name: CREDENTIALS["yidun"][name] for name in ("secret_id", "secret_key")}
+    options = {"product": product, "api_url": NOWHERE}
+    assert admin.post("accounts/", vendor="yidun", name="y", credentials=keys, options=options).status_code == status
+
+
+def test_on_v2_a_process_killed_between_reply_and_commit_loses_no_flagged_frame(watching, media):
+    yidun = watching(api_version="v2", results="poll")
+    for scene in (Scene.BANNER, Scene.PRESENTER, Scene.KNIFE):
+        yidun.see(yidun.task, sighting(media, scene, at=time.time() - len(yidun.unread)))
+    make_jobs_due()
+    connections.close_all()
+    if not (child := os.fork()):
+        try:
+            polling._store = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+            polling.poll_due()
+        finally:
+            os._exit(1)
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGKILL
+    poll()
+    assert (list(yidun.unread), found()) == ([], [])
+    recover()
+    assert [category for _, category, *_ in found()] == ["ad", "violence"]
+    assert Case.objects.get().stream.name == "room"
+
+
+def test_a_lost_reply_is_made_good_for_clips_too(watching, media):
+    yidun = watching(product="combined", api_version="v2", results="poll")
+    yidun.see(yidun.task, sighting(media))
+    yidun.hear(yidun.task, sighting(media), speaker="guest")
+    yidun.lose_reply("poll")
+    poll(2), recover()
+    assert found() == [("audio", "ad", "review", "guest"), ("screenshot", "ad", "review", "host")]
+
+
+@pytest.mark.parametrize("order", ["whole, outline", "outline, whole", "together"])
+def test_an_outline_and_its_whole_result_are_one_finding(watching, admin, media, order):
+    yidun = watching(results="poll")
+    yidun.see(yidun.task, sighting(media))
+    if order == "whole, outline":
+        poll()
+    for _ in range(2):
+        assert admin.post(f"accounts/{yidun.account.pk}/recover/").status_code == 202
+        recover_due()
+    if order == "outline, whole":
+        process_due()
+    poll()
+    assert (Case.objects.get().finding_count, Finding.objects.get().labels.last().sub_label) == (1, "20001")
+
+
+def test_the_whole_result_restricts_what_its_outline_could_not(watching, admin, media, monkeypatch):
+    monkeypatch.setitem(messages.LABELS, Scene.BANNER, (100, 10009, "色情", "x"))
+    yidun = watching(results="poll")
+    yidun.see(yidun.task, sighting(media))
+    admin.pages.post(f"/admin/vendors/account/{yidun.account.pk}/recover/")
+    recover()
+    assert Finding.objects.get().case.queue.name == "default"
+    poll()
+    assert Finding.objects.get().case.queue.name == "restricted"
+
+
+def test_what_was_pushed_during_an_outage_is_asked_for(watching, media, later):
+    yidun = watching()
+    survey()
+    yidun.task.request["callbackUrl"] = NOWHERE
+    yidun.see(yidun.task, sighting(media))
+    survey(), recover()
+    assert found() == []
+    later(minutes=4)
+    survey(), recover()
+    assert len(found()) == 1
+
+
+def test_other_vendors_cannot_be_asked(shumei, admin):
+    assert "cannot be asked" in admin.post(f"accounts/{shumei.account.pk}/recover/").json()["account"][0]

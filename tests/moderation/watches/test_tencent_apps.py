@@ -1,0 +1,80 @@
+"""A push domain with several apps, and with rules of the customer's own."""
+
+import copy
+
+import pytest
+
+from moderation.intake.batches import process_due
+from moderation.models import Stream, Watch
+from tests.support.remotes import DOMAIN, statuses, survey
+from tests.support.senders import sighting
+
+
+@pytest.fixture
+def cloud(remote, admin):
+    simulator = remote("tencent")
+
+    def change(goal="connected", *, apply=True, **settings):
+        path, given = f"accounts/{simulator.account.pk}/domain/", {"goal": goal, "settings": DOMAIN | settings}
+        plan = admin.post(path, **given).json()
+        if apply:
+            assert admin.post(path, **given, apply=True, agreed=plan["replaced"]).status_code == 200
+        return plan
+
+    simulator.change = change
+    return simulator
+
+
+def own_rule(cloud, kind, **scope):
+    template = cloud.create_template(kind, {"TemplateName": "theirs"})["Response"]["TemplateId"]
+    cloud.create_rule(kind, {"DomainName": DOMAIN["domain"], "TemplateId": template} | scope)
+
+
+def apps(cloud):
+    return [sorted(rule["AppName"] for rule in rules) for rules in cloud.rules.values()]
+
+
+def test_a_second_app_leaves_the_first_connected(cloud, media):
+    cloud.change(), cloud.change(app="show")
+    for app in ("live", "show"):
+        cloud.start_push(f"on-{app}", app=app)
+        cloud.see(f"on-{app}", sighting(media))
+    process_due()
+    assert Stream.objects.filter(cases__isnull=False).count() == 2
+    cloud.change("disconnected", app="live")
+    assert apps(cloud) == [["show"], ["show"]]
+
+
+@pytest.mark.parametrize(
+    ("scope", "said"),
+    [({"AppName": ""}, "your other apps there will have no"), ({"AppName": "live", "StreamName": "vip"}, "live/vip")],
+)
+def test_a_rule_in_the_way_is_explained_and_put_back(cloud, scope, said):
+    own_rule(cloud, "Snapshot", **scope)
+    before = copy.deepcopy(cloud.rules)
+    assert said in str(cloud.change(apply=False)["replaced"])
+    cloud.change()
+    assert apps(cloud) == [["live"], ["live"]]
+    cloud.change("disconnected")
+    assert cloud.rules == before
+
+
+def test_the_online_list_is_asked_for_each_domain_and_app(cloud):
+    places = [("push.example.com", "live"), ("push.example.com", "show"), ("b.example.com", "game")]
+    for domain, app in places:
+        cloud.start_push(app, domain, app)
+        cloud.change(domain=domain, app=app)
+    survey()
+    assert sorted((watch.address["domain"], watch.address["app"]) for watch in Watch.objects.all()) == sorted(places)
+
+
+@pytest.mark.parametrize("app", ["live", "other"])
+def test_a_push_that_no_rule_covers_gets_a_warning_and_no_watch(cloud, admin, app):
+    cloud.lists_every_app = app == "other"
+    cloud.change(app="show")
+    cloud.start_push("stray", app=app)
+    survey()
+    assert (statuses(), f"“stray” on push.example.com/{app}" in admin.read("/streams/")) == ([], True)
+    cloud.online.clear()
+    survey()
+    assert "stray" not in admin.read("/streams/")
