@@ -37,7 +37,14 @@ def cases(user: User) -> QuerySet[Case]:
 
 
 def findings(user: User) -> QuerySet[Finding]:
-    return Finding.objects.exclude(_is_in_hidden_case(user))
+    hidden = hidden_queues(user)
+    in_hidden_case = Exists(Case.objects.filter(pk=OuterRef("case"), queue__in=hidden))
+    return Finding.objects.exclude(in_hidden_case).exclude(pk__in=flagged_into(hidden).values("original"))
+
+
+def flagged_into(queues: list[int] | QuerySet[Queue]) -> QuerySet[Finding]:
+    """Flags by hand in these queues. The pass that each was made from is as restricted."""
+    return Finding.objects.filter(case__in=Case.objects.filter(queue__in=queues), original__isnull=False)
 
 
 def decisions(user: User) -> QuerySet[Decision]:

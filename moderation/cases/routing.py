@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from django.db.models import Exists, OuterRef, Q
+
 from moderation.models import Finding, Label, Queue
 from vendors.events import LabelEvent
 from vendors.vocabulary import Category, Suggestion
@@ -11,6 +13,15 @@ def is_sensitive(labels: Iterable[Label | LabelEvent]) -> bool:
     categories = {label.category for label in labels}
     is_sexualised_minor = Category.MINOR in categories and bool(categories & {Category.PORN, Category.SEXY})
     return Category.CHILD_ABUSE in categories or is_sexualised_minor
+
+
+def is_labelled_sensitive() -> Q:
+    """`is_sensitive`, for a query of findings."""
+
+    def has(*categories: str) -> Q:
+        return Q(Exists(Label.objects.filter(finding=OuterRef("pk"), category__in=categories)))
+
+    return has(Category.CHILD_ABUSE) | (has(Category.MINOR) & has(Category.PORN, Category.SEXY))
 
 
 def queue_name_for(finding: Finding, labels: Iterable[Label]) -> str | None:

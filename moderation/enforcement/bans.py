@@ -4,6 +4,7 @@ An action here only says "look at this name". What to send is worked out when it
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from django.db import transaction
@@ -78,6 +79,9 @@ def send(action: Action) -> None:
             raise Overtaken(_why_needless(action))
         if (remote := _address(name, longest)) is None:
             raise CallFailed(NO_ADDRESS, Blame.ACCOUNT)
+        # The carrier may tell one name apart by its address.
+        reached = [dict(remote.address), *(address for address in name.reached if address != remote.address)]
+        row.update(reached=reached)
     adapter = name.account.adapter
     assert adapter.longest_ban
     limit = timezone.now() + adapter.longest_ban
@@ -86,11 +90,13 @@ def send(action: Action) -> None:
         adapter.ban(remote, until)
     except CallFailed as failure:
         if not failure.may_have_acted:
-            row.update(is_confirmed=name.is_confirmed)
+            row.update(is_confirmed=name.is_confirmed, reached=name.reached)
         raise
+    for address in reached[1:]:
+        adapter.ban(replace(remote, address=address), until)
     with transaction.atomic():
         _renew_by([ban for ban in bans if ban.until > limit], limit - RENEW_AHEAD)
-        row.update(is_confirmed=True, forbidden_until=until, address=dict(remote.address))
+        row.update(is_confirmed=True, forbidden_until=until, address=reached[0], reached=reached if until else [])
 
 
 def _locked(ids: Iterable[int]) -> list[CarrierName]:

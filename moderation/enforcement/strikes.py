@@ -22,7 +22,7 @@ def standing(stream: Stream, user_id: str | None = None) -> Strikes:
     """A strike is a violation on the stream by this user, by default its own, that is neither undone nor expired."""
     policy, user_id = Policy.current(), stream.user_id if user_id is None else user_id
     since = timezone.now() - timedelta(days=policy.strike_days)
-    is_theirs = Q(user_id=user_id) | Q(user_id="") if user_id == stream.user_id else Q(user_id=user_id)
+    is_theirs = Q(user_id=user_id) | Q(user_id="", broadcast_record__user_id=user_id)
     violations = stream.decisions.filter(is_theirs, verdict=Verdict.VIOLATION, undo=None, decided_at__gt=since)
     # A restricted finding goes to a person after a rule has decided it. That is one incident.
     decided_again = Coverage.objects.filter(

@@ -59,6 +59,7 @@ class CarrierName(models.Model):
     account = models.ForeignKey(Account, models.PROTECT, related_name="+", db_index=False)
     remote_name = models.CharField(max_length=NAME_LENGTH)
     address = models.JSONField(default=dict)
+    reached = models.JSONField(default=list)  # each address where it may be forbidden, since it was last freed
     forbidden_until = models.DateTimeField(null=True)  # as the carrier last confirmed
     is_confirmed = models.BooleanField(default=True)  # false once a call has been sent, until its outcome is known
 

@@ -52,6 +52,10 @@ class Finding(models.Model):
     position = models.PositiveIntegerField(default=0)  # among the findings of its delivery
 
     origin = models.CharField(max_length=24, choices=Origin, default=Origin.VENDOR)
+    # The vendor's pass that a person flagged. It describes the same frame, and may be purged first.
+    original = models.ForeignKey(
+        "self", models.DO_NOTHING, null=True, related_name="+", db_index=False, db_constraint=False
+    )
     kind = models.CharField(max_length=16, choices=Kind)
     suggestion = models.CharField(max_length=16, choices=Suggestion)
     category = models.CharField(max_length=16, choices=Category, blank=True)  # of the top label

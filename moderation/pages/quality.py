@@ -36,7 +36,8 @@ def next_check(request: HttpRequest) -> HttpResponse:
 @page_for(Ability.REVIEW)
 @require_POST
 def answer_check(request: HttpRequest, pk: int) -> HttpResponse:
-    if (form := AnswerForm(request.POST)).is_valid():
+    restricting = {"verdict": Verdict.VIOLATION, "category": Category.CHILD_ABUSE}
+    if (form := AnswerForm(restricting if "restrict" in request.POST else request.POST)).is_valid():
         try:
             checking.answer(user_of(request), get_object_or_404(Check, pk=pk), **form.cleaned_data)
         except Conflict as conflict:

@@ -12,6 +12,7 @@ from moderation.conflicts import Conflict
 from moderation.models import Ability, Check, EvidenceStatus, Finding, User, Verdict
 from moderation.review import decisions
 from moderation.review.flagging import flag_by_hand
+from vendors.vocabulary import Category
 
 LEASE = timedelta(minutes=5)
 
@@ -50,6 +51,8 @@ def answer(user: User, check: Check, verdict: str, category: str) -> None:
         raise Conflict(_("This check has been answered, or someone else has taken it."))
     if (sample := check.sample) and verdict == Verdict.VIOLATION:  # it may still be on air
         flag_by_hand(user, sample.watch, sample.media_url, sample.captured_at, category, was_passed=True)
+    if check.decision and (verdict, category) == (Verdict.VIOLATION, Category.CHILD_ABUSE):
+        decisions.restrict_decided(user, check.decision)
 
 
 def disputes(user: User) -> QuerySet[Check]:

@@ -32,6 +32,7 @@ from moderation.models import (
     Coverage,
     Decision,
     Finding,
+    HistoryEntry,
     Joined,
     Origin,
     Undo,
@@ -43,6 +44,7 @@ from moderation.records import audit, tallying
 from moderation.records.sampling import sample_decisions
 from moderation.review.appeal_closing import close_appeal
 from moderation.review.claims import check_lease, lock_case
+from vendors.reasons import Reason
 from vendors.vocabulary import Category
 
 DEFAULT_BAN_SECONDS = 24 * 3600
@@ -119,8 +121,11 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
         seen = seen.filter(user_id=ruling.user_id)
     covered = _read(seen, ruling)
     violating = set(ruling.violating or covered) if ruling.verdict == Verdict.VIOLATION else set()
-    worst = next((row for pk, row in covered.items() if pk in violating), None)
     latest = planning.last_seen(_at_fault(seen, list(covered.values()), ruling))
+    # One decision names one person, so what others are at fault for waits for a decision of its own.
+    covered = {pk: row for pk, row in covered.items() if pk not in violating or row.user_id == latest.user_id}
+    violating &= covered.keys()
+    worst = next((row for pk, row in covered.items() if pk in violating), None)
     category = (ruling.category or worst.category or Category.OTHER) if worst else ""
 
     now = timezone.now()
@@ -155,7 +160,19 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
     tallying.count_decision(decision, case, violating)
     sample_decisions([decision])
     audit.record_decisions([decision])
+    if case.queue.is_restricted:
+        _overrule_rules(decision, user)
     return decision
+
+
+def _overrule_rules(decision: Decision, user: User) -> None:
+    """A rule may act on a restricted finding before a person sees it. That falls once all its grounds are cleared."""
+    cleared = Coverage.objects.filter(is_violating=False, decision__undo=None).values("finding")
+    by_rules = Decision.objects.filter(decided_by=None, verdict=Verdict.VIOLATION, undo=None)
+    seen = decision.coverage.filter(is_violating=False).values("finding")
+    for earlier in by_rules.filter(coverage__finding__in=seen).distinct().order_by("pk"):
+        if not (earlier.coverage.exclude(finding__in=cleared).exists() or earlier.case.findings.exists()):
+            take_back(earlier, user, decision.note, reopened=decision.case)
 
 
 def _read(seen: QuerySet[Finding], ruling: Ruling) -> dict[int, Any]:
@@ -211,7 +228,10 @@ def _sort_the_rest(case: Case, decision: Decision) -> None:
 
 
 def may_undo(user: User, decision: Decision) -> bool:
-    return user.can(Ability.LEAD) or (user.can(Ability.REVIEW) and decision.decided_by_id == user.pk)
+    """A restricted queue may have no lead among its members, so any who can see a rule's decision there may."""
+    if user.can(Ability.LEAD) or not user.can(Ability.REVIEW):
+        return user.can(Ability.LEAD)
+    return decision.decided_by_id == user.pk if decision.decided_by_id else decision.case.queue.is_restricted
 
 
 @transaction.atomic
@@ -226,6 +246,16 @@ def undo(user: User, decision_id: int, note: str = "") -> Decision:
     if not Undo.objects.filter(decision=decision).exists():
         take_back(decision, user, note, reopened=_reopen(case))
     return decision
+
+
+def restrict_decided(user: User, decision: Decision) -> None:
+    """Someone has seen child abuse in a decided case. If it was allowed, members must decide it again."""
+    case = lock_case(decision.case_id, user)
+    queueing.update(case, queue=restricted_queue_for(case.queue))
+    summary = Reason("Sent the case to the restricted queue.")
+    HistoryEntry.objects.create(stream=case.stream, case=case, user=user, summary=summary)
+    if decision.verdict == Verdict.ALLOW and not Undo.objects.filter(decision=decision).exists():
+        take_back(decision, user, "", reopened=_reopen(case))
 
 
 def take_back(decision: Decision, user: User, note: str, reopened: Case) -> None:

@@ -36,6 +36,7 @@ def flag_by_hand(
         user_id=original.user_id if original else broadcast.user_id,
         key=digest("by hand", watch.pk, url, captured_at.timestamp(), category, len(earlier)),
         origin=Origin.PASSED_THEN_FLAGGED if was_passed else Origin.HAND,
+        original=next((each for each in same_frame if not each.case_id), None),
         kind=Kind.SCREENSHOT,
         suggestion=Suggestion.REVIEW,
         category=category,

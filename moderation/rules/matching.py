@@ -23,15 +23,22 @@ class Fact:
     labels: Sequence[Label]
     vendor: str
     cleared_at: datetime | None = None  # when it was found to be no violation, if it was
+    answered_at: datetime | None = None  # when a person found it to be one
+
+    @property
+    def accusations(self) -> set[str]:
+        return {label.category for label in self.labels if not label.is_descriptive}
 
 
-def with_cleared_at(findings: QuerySet[Finding]) -> QuerySet[Finding]:
+def with_verdict_times(findings: QuerySet[Finding]) -> QuerySet[Finding]:
     cleared = Coverage.objects.filter(finding=OuterRef("pk"), is_violating=False, decision__undo=None)
     joined_an_allow = Decision.objects.filter(case=OuterRef("case"), verdict=Verdict.ALLOW, undo=None)
+    answered = Coverage.objects.filter(finding=OuterRef("pk"), is_violating=True, decision__undo=None)
     return findings.annotate(
+        answered_at=Subquery(answered.exclude(decision__decided_by=None).values("decision__decided_at")[:1]),
         cleared_at=Coalesce(
             Subquery(cleared.values("decision__decided_at")[:1]), Subquery(joined_an_allow.values("decided_at")[:1])
-        )
+        ),
     )
 
 
@@ -70,11 +77,12 @@ class Matcher:
             return None
         return why
 
-    def grounds(self, rule: Rule, fact: Fact) -> list[Finding]:
-        """The earlier findings that this match rests on."""
+    def grounds(self, rule: Rule, fact: Fact) -> list[Fact]:
+        """The earlier findings that this match rests on, and that show nothing more than it answers."""
         burst = self._burst(rule, fact) if rule.burst_count else []
         agreeing = self._agreeing(rule, fact, _meeting_labels(rule, fact) or []) if rule.vendors_agree else []
-        return list({id(old): old.finding for old in burst + agreeing}.values())
+        answered = fact.accusations if rule.category or rule.code or rule.vendors_agree else set(Category)
+        return list({id(old): old for old in burst + agreeing if old.accusations <= answered}.values())
 
     def _burst(self, rule: Rule, fact: Fact) -> list[Fact]:
         near = self._near(rule, fact, timedelta(seconds=rule.burst_seconds or 0))
@@ -83,9 +91,7 @@ class Matcher:
     def _agreeing(self, rule: Rule, fact: Fact, labels: list[Label]) -> list[Fact]:
         categories = {label.category for label in labels}
         others = [old for old in self._near(rule, fact, AGREEMENT_WINDOW) if old.vendor != fact.vendor]
-        return [
-            old for old in others if any(each.category in categories and not each.is_descriptive for each in old.labels)
-        ]
+        return [old for old in others if old.accusations & categories]
 
     def _near(self, rule: Rule, fact: Fact, window: timedelta) -> list[Fact]:
         """What the same person did around then. What has been allowed counts only toward allowing."""
@@ -95,11 +101,13 @@ class Matcher:
             for old in self.past[new.stream_id]
             if abs(old.finding.captured_at - new.captured_at) <= window
             and old.finding.user_id == new.user_id
-            and (rule.outcome == RuleOutcome.ALLOW or not self._was_cleared(old, new))
+            and (rule.outcome == RuleOutcome.ALLOW or not self._is_settled(old, new))
         ]
 
-    def _was_cleared(self, old: Fact, new: Finding) -> bool:
-        return old.cleared_at is not None and (not self.in_hindsight or old.cleared_at <= new.received_at)
+    def _is_settled(self, old: Fact, new: Finding) -> bool:
+        """Allowed, or found violating after the new one was captured, which makes the two one incident."""
+        settled_at = old.answered_at if old.answered_at and new.captured_at <= old.answered_at else old.cleared_at
+        return settled_at is not None and (not self.in_hindsight or settled_at <= new.received_at)
 
 
 def _most_within(facts: list[Fact], window: timedelta) -> int:

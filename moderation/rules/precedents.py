@@ -4,17 +4,21 @@ from collections import defaultdict
 from collections.abc import Collection
 from datetime import datetime, timedelta
 from functools import cached_property
+from uuid import UUID
 
-from django.db.models import Exists, OuterRef, Q
+from django.db.models import Exists, OuterRef, Q, Subquery
 
-from moderation.models import Action, Decision, Finding, Policy, Queue, Rule
+from moderation.cases.routing import is_labelled_sensitive
+from moderation.models import Action, Case, CaseStatus, Decision, Finding, Policy, Queue, Rule
 from moderation.models.verdicts import STOPPING_ACTIONS
+from vendors.vocabulary import Category, Suggestion
 
 LATEST_STRAGGLER = timedelta(days=1)
 # While a cut is not getting through, the stream is still on air, and people must see that before long.
 LONGEST_UNENFORCED = timedelta(minutes=5)
 SAME_RULE_TIME = timedelta(minutes=1)
 AFTER_UNDO_TIME = timedelta(minutes=10)
+SEXUAL_OR_MINOR = (Category.PORN, Category.SEXY, Category.MINOR)
 
 
 class Precedents:
@@ -41,6 +45,28 @@ class Precedents:
             ):
                 return decision
         return None
+
+    def continues_restricted_scene(self, finding: Finding) -> bool:
+        """A person restricted what the vendor had not. More of the same follows it until a verdict."""
+        if finding.category not in SEXUAL_OR_MINOR or finding.suggestion == Suggestion.PASS:
+            return False
+        until = self.restricted_scenes.get((finding.broadcast, finding.user_id))
+        return until is not None and finding.captured_at <= until
+
+    @cached_property
+    def restricted_scenes(self) -> dict[tuple[UUID, str], datetime]:
+        """For each broadcast and person, how long the scene lasted."""
+        queues = Queue.objects.filter(Q(name=Queue.RESTRICTED) | Q(escalated_from__name=Queue.RESTRICTED))
+        verdicts = Decision.objects.filter(case=OuterRef("case"), category=Category.CHILD_ABUSE, undo=None)
+        cases = Case.objects.filter(stream__in=self.stream_ids, queue__in=queues)
+        findings = Finding.objects.filter(~is_labelled_sensitive(), case__in=cases)
+        rows = findings.annotate(ruled_at=Subquery(verdicts.values("decided_at")[:1]))
+        scenes: dict[tuple[UUID, str], datetime] = {}
+        columns = ("broadcast_record", "user_id", "case__status", "ruled_at")
+        for broadcast, user_id, status, ruled_at in rows.values_list(*columns).distinct():
+            if until := self.now + LATEST_STRAGGLER if status == CaseStatus.OPEN else ruled_at:
+                scenes[broadcast, user_id] = max(until, scenes.get((broadcast, user_id), until))
+        return scenes
 
     def was_just_undone(self, finding: Finding, rule: Rule) -> bool:
         undone = (d.undone_at for d in self.recent[finding.stream_id] if d.rule_id == rule.pk)

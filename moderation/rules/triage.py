@@ -34,7 +34,7 @@ from moderation.models.queues import RESTRICTED_QUEUES
 from moderation.models.verdicts import STOPPING_ACTIONS
 from moderation.records import audit
 from moderation.records.sampling import sample_decisions
-from moderation.rules.matching import Fact, Matcher, look_back, with_cleared_at
+from moderation.rules.matching import Fact, Matcher, look_back, with_verdict_times
 from moderation.rules.precedents import Precedents, is_private_enough
 from moderation.rules.repeats import Repeats
 from vendors.vocabulary import Category, Suggestion
@@ -104,8 +104,9 @@ class Triage:
 
     def _place(self, finding: Finding, labels: list[Label]) -> None:
         fact = Fact(finding, labels, self.vendors[finding.account_id])
-        rule, why = self._first_match(fact)
-        usual, sensitive = queue_name_for(finding, labels), is_sensitive(labels)
+        sensitive = is_sensitive(labels) or self.precedents.continues_restricted_scene(finding)
+        rule, why = self._first_match(fact, sensitive)
+        usual = Queue.RESTRICTED if sensitive else queue_name_for(finding, labels)
         queue = (rule and not sensitive and rule.queue) or self.queues[usual or Queue.DEFAULT]
         route = Route(queue, rule.priority, why) if rule else Route(queue)
         if not (rule or usual):
@@ -114,7 +115,7 @@ class Triage:
         if stop := self.precedents.stop_before_effect(finding, queue, by_person=sensitive):
             self._join(finding, stop.case, Joined.BEFORE_ENFORCEMENT)
         elif rule and why and rule.outcome != RuleOutcome.QUEUE:
-            self._decide(fact, rule, route, why)
+            self._decide(fact, rule, route, why, sensitive)
             is_cleared = rule.outcome == RuleOutcome.ALLOW
         elif queue.members_only or not (is_cleared := self.repeats.hold(finding, route)):
             self.queued.append((finding, route))
@@ -125,9 +126,9 @@ class Triage:
         finding.joined = reason
         self.joining.append((finding, case))
 
-    def _first_match(self, fact: Fact) -> tuple[Rule | None, dict[str, Any] | None]:
+    def _first_match(self, fact: Fact, sensitive: bool) -> tuple[Rule | None, dict[str, Any] | None]:
         for rule in self.rules:
-            if rule.outcome == RuleOutcome.ALLOW and is_sensitive(fact.labels):
+            if rule.outcome == RuleOutcome.ALLOW and sensitive:
                 continue
             if why := self.matcher.why(rule, fact):
                 if rule.mode == RuleMode.ON:
@@ -135,8 +136,8 @@ class Triage:
                 self.shadow_hits.append(ShadowHit(rule=rule, finding=fact.finding))
         return None, None
 
-    def _decide(self, fact: Fact, rule: Rule, route: Route, why: dict[str, Any]) -> None:
-        finding, sensitive = fact.finding, is_sensitive(fact.labels)
+    def _decide(self, fact: Fact, rule: Rule, route: Route, why: dict[str, Any], sensitive: bool) -> None:
+        finding = fact.finding
         earlier = self.precedents.just_made(finding, rule)
         if reason := self._reason_to_defer(finding, rule, earlier):
             self.queued.append((finding, replace(route, why=why | {"deferred": reason})))
@@ -182,7 +183,10 @@ class Triage:
         self.precedents.add(decision)
         self.automatic[id(decision)] = made = _Automatic(decision)
         if is_violation:
-            self._absorb(self.matcher.grounds(rule, fact), made)
+            before = [each for each in self.rules[: self.rules.index(rule)] if each.mode == RuleMode.ON]
+            grounds = self.matcher.grounds(rule, fact)
+            # An earlier rule that matches one of them has had its say about it.
+            self._absorb([old.finding for old in grounds if not any(self.matcher.why(r, old) for r in before)], made)
         return decision
 
     def _absorb(self, grounds: list[Finding], made: _Automatic) -> None:
@@ -211,8 +215,8 @@ class Triage:
 
     @cached_property
     def undecided(self) -> set[int]:
-        """Those that a rule may still take: not restricted, and not sent back to people by an undo."""
-        open_to_all = Queue.objects.exclude(RESTRICTED_QUEUES)
+        """Those that a rule may still take: not restricted, escalated, or sent back to people by an undo."""
+        open_to_all = Queue.objects.exclude(RESTRICTED_QUEUES).filter(leads_only=False)
         waiting = self.past.filter(case__status=CaseStatus.OPEN, case__queue__in=open_to_all, coverage=None)
         return set(waiting.values_list("pk", flat=True))
 
@@ -220,7 +224,7 @@ class Triage:
     def matcher(self) -> Matcher:
         matcher = Matcher(self.rules)
         if matcher.window:
-            past: QuerySet[Any] = with_cleared_at(self.past).annotate(vendor=F("account__vendor"))
+            past: QuerySet[Any] = with_verdict_times(self.past).annotate(vendor=F("account__vendor"))
             for old in past.select_related("stream").defer("details").prefetch_related("labels").order_by("pk"):
-                matcher.remember(Fact(old, list(old.labels.all()), old.vendor, old.cleared_at))
+                matcher.remember(Fact(old, list(old.labels.all()), old.vendor, old.cleared_at, old.answered_at))
         return matcher

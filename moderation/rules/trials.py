@@ -11,7 +11,7 @@ from moderation.access import visibility
 from moderation.cases.routing import is_sensitive
 from moderation.models import Coverage, Origin, Rule, RuleOutcome, User
 from moderation.models.rules import CONDITIONS
-from moderation.rules.matching import Fact, Matcher, with_cleared_at
+from moderation.rules.matching import Fact, Matcher, with_verdict_times
 from vendors.models import Account
 from vendors.vocabulary import Suggestion
 
@@ -42,14 +42,16 @@ def try_rule(rule: Rule, user: User) -> Trial:
         else findings.filter(case__isnull=False)
     )
     latest = findings.select_related("stream").defer("details", "regions").prefetch_related("labels").order_by("-pk")
-    examined: list[Any] = list(with_cleared_at(latest)[:MOST_FINDINGS])[::-1]
+    examined: list[Any] = list(with_verdict_times(latest)[:MOST_FINDINGS])[::-1]
     matcher, vendors, matched = (
         Matcher([rule], in_hindsight=True),
         dict(Account.objects.values_list("pk", "vendor")),
         [],
     )
     for finding in examined:
-        fact = Fact(finding, list(finding.labels.all()), vendors[finding.account_id], finding.cleared_at)
+        fact = Fact(
+            finding, list(finding.labels.all()), vendors[finding.account_id], finding.cleared_at, finding.answered_at
+        )
         if not (rule.outcome == RuleOutcome.ALLOW and is_sensitive(fact.labels)) and matcher.why(rule, fact):
             matched.append(finding.pk)
         matcher.remember(fact)

@@ -46,6 +46,13 @@ def change_hands(stream: Stream, former_user: str, *, since: datetime | None) ->
     _review_bans(stream, [alias.remote_name for alias in aliases])
 
 
+def is_banned_stranger(forerunner: Stream, stream: Stream, user_id: str) -> bool:
+    """Only its name at the vendor ties it to this user, which is too little to pass a ban on."""
+    if forerunner.is_live or forerunner.user_id or forerunner.name == stream.name or not user_id:
+        return False
+    return Ban.objects.filter(stream=forerunner, lifted_at=None, until__gt=timezone.now()).exists()
+
+
 def close_history(forerunner: Stream, user_id: str) -> None:
     """What an unannounced stream did before it was registered to this user need not be theirs."""
     is_another_user = bool(forerunner.user_id and user_id) and forerunner.user_id != user_id

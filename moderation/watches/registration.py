@@ -13,7 +13,7 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from moderation.cases.merging import merge
-from moderation.models import Broadcast, Stream, StreamStatus, Watch, WatchState, WatchStatus
+from moderation.models import Broadcast, Stream, StreamStatus, Tenure, Watch, WatchState, WatchStatus
 from moderation.streams import broadcasts
 from moderation.streams.state import lock_streams
 from moderation.watches import lifecycle, names, states
@@ -114,8 +114,12 @@ def _take_stream(name: str, wishes: Sequence[Wish], user_id: str | None) -> tupl
     streams = lock_streams([stream.pk, *forerunners.values_list("pk", flat=True)])
     stream = streams.pop(stream.pk)
     for forerunner in streams.values():
-        names.close_history(forerunner, stream.user_id if user_id is None else user_id)
-        merge(forerunner, stream)
+        new_user = stream.user_id if user_id is None else user_id
+        if not names.is_banned_stranger(forerunner, stream, new_user):
+            names.close_history(forerunner, new_user)
+            merge(forerunner, stream)
+        elif not Tenure.objects.filter(stream=forerunner).exists():
+            names.close_history(forerunner, new_user)
     return stream, is_new
 
 

@@ -15,15 +15,17 @@ def disclose(findings: Sequence[Finding]) -> None:
     restricted = Case.objects.filter(queue__in=Queue.objects.filter(RESTRICTED_QUEUES))
     rows = restricted.filter(stream__in={finding.stream_id for finding in findings}).values_list("pk", "stream")
     cases = dict(rows)
-    if read := [finding for finding in findings if finding.case_id in cases]:
-        ids = sorted({finding.case_id or 0 for finding in read})
+    flagged = Finding.objects.filter(case__in=cases, original__isnull=False)
+    case_of = dict(flagged.values_list("original", "case")) | {f.pk: f.case_id for f in findings if f.case_id in cases}
+    if read := [finding for finding in findings if finding.pk in case_of]:
+        ids = sorted({case_of[finding.pk] or 0 for finding in read})
         subject = f"finding {read[0].pk}" if len(read) == 1 else f"{len(read)} findings"
         audit.record(AuditEvent.RESTRICTED_VIEW, subject, cases=ids, findings=[finding.pk for finding in read])
     streams = set(cases.values())
     beside = [f for f in findings if f.stream_id in streams and "details" not in f.get_deferred_fields()]
     frames = restricted_frames(streams, [finding.details for finding in beside])
     for finding in beside:
-        own = {Evidence.frame_of(finding.media_url)} if finding.case_id in cases else set()
+        own = {Evidence.frame_of(finding.media_url)} if finding.pk in case_of else set()
         finding.details = without_frames(finding.details, frames - own)
 
 

@@ -47,3 +47,17 @@ def test_one_key_sends_a_case_to_the_restricted_queue(visit, room, ana):
     page.keyboard.type("ca child\n")
     expect(page.get_by_text("Nothing is waiting")).to_be_visible()
     assert (Case.objects.get().queue.name, Case.objects.get().history.get().note) == ("restricted", "a child")
+
+
+def test_the_dialog_shows_each_persons_frame_and_keeps_its_buttons_in_sight(visit, room, yidun, ana):
+    for number in range(6):
+        message = yidun.frame()
+        message["antispam"]["evidences"]["evidence"]["speakerId"] = f"9f1c2e7a-55b0-4c1e-9a77-0d3b8e6f999{number}"
+        yidun.send(message)
+    page = visit(ana)
+    page.set_viewport_size({"width": 1366, "height": 650})
+    shows(page, room)
+    page.keyboard.type("vppb")
+    expect(page.locator(".facts .person")).to_contain_text("6f9990")
+    expect(page.locator(".strip [aria-current=true] .who")).to_have_text("9f1c2e…e6f9990")
+    expect(page.locator("#violation [value=confirm]")).to_be_in_viewport(ratio=1)

@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.senders import fixture
 from tests.vendors.parsing import adapter, finding, labels, parse, parse_one
-from vendors.events import Box, Origin, Unsupported, WatchEnded
+from vendors.events import Box, Origin, VendorNote, WatchEnded
 from vendors.shumei.simulator import messages
 
 
@@ -16,7 +16,10 @@ def v3_image(level="REVIEW", **detail):
 def test_v3_image():
     event = finding("shumei-v3-image")
     assert event.origin == Origin("harbour", "req7harbour", title="港口夜景", user_id="user-77")
-    assert (event.suggestion, labels(event)) == ("review", [("sexy", "210", "", None)])
+    assert (event.suggestion, labels(event)) == (
+        "review",
+        [("sexy", "210", "", None), ("other", "face", "age/adult", 0.9)],
+    )
     assert (event.at, event.labels[0].keywords) == (datetime(2026, 3, 1, 0, 1, tzinfo=UTC), ("海边", "直播"))
     assert event.regions == (Box(100, 50, 80, 100, "pixel"),)
     assert event.media_url == "http://frames.example.net/a%2Fharbour-61.jpg?sign=l1nks1gnature"
@@ -37,7 +40,7 @@ def test_v4_image():
 
 def test_v4_audio_keeps_the_longer_clip_as_context():
     event = finding("shumei-v4-audio")
-    assert (event.text, event.labels[0].category, event.labels[0].keywords) == ("稳赚不赔", "illegal", ("稳赚",))
+    assert (event.text, event.labels[0].category, event.labels[0].keywords) == ("大家好 稳赚不赔", "illegal", ("稳赚",))
     assert event.context_urls == ("http://clips.example.net/harbour-9-pre.mp3",)
 
 
@@ -62,7 +65,7 @@ def test_the_stream_is_named_by_room_then_stream_name_then_request():
 @pytest.mark.parametrize("version", ["v3", "v4"])
 def test_only_the_image_finish_ends_the_watch(version):
     assert parse_one("shumei", messages.finish(version, "r", {"room": "quay"})) == WatchEnded(Origin("quay", "r"), None)
-    assert isinstance(parse_one("shumei", messages.finish(version, "r", {}, of_audio=True)), Unsupported)
+    assert isinstance(parse_one("shumei", messages.finish(version, "r", {}, of_audio=True)), VendorNote)
 
 
 def test_a_pull_failure_says_why():

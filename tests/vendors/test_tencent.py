@@ -47,7 +47,7 @@ def test_audio():
         "你这个笨蛋",
         "http://clips.example.net/harbour-30.mp3",
     )
-    assert labels(event) == [("abuse", "Abuse", "Insult", 0.81)]
+    assert labels(event) == [("abuse", "Abuse", "Insult", 0.81), ("other", "Language", "cmn", None)]
     assert event.labels[0].keywords == ("笨蛋",)
 
 

@@ -3,6 +3,8 @@ const SPARE_TILES = 3;
 const template = document.getElementById("tile").content.firstElementChild;
 
 const identity = (frame) => `${frame.finding}/${frame.earlier ?? ""}`;
+// Long ids often differ only at the end.
+const shorten = (id) => (id.length > 15 ? `${id.slice(0, 6)}…${id.slice(-7)}` : id);
 export const worst = (frames) => frames.reduce((best, frame) => (frame.rank > best.rank ? frame : best));
 
 export class Strip {
@@ -36,6 +38,11 @@ export class Strip {
     const marked = this.findings.filter((frame) => this.marked.has(frame.finding));
     const shown = worst(this.tiles[this.index]).finding;
     return (marked.length ? worst(marked) : this.findings.find((frame) => frame.finding === shown))?.user;
+  }
+
+  showWorstOf(user) {
+    const frame = worst(this.findings.filter((each) => each.user === user));
+    this.select(this.tiles.findIndex((frames) => frames.includes(frame)));
   }
 
   arrange(changes = {}) {
@@ -73,7 +80,7 @@ export class Strip {
     thumbnail.append(frame.image ? Object.assign(new Image(), { src: `/evidence/${frame.image}/small/`, alt: "" }) : thumbnail.dataset[frame.kind]);
     badge.textContent = badge.dataset[frame.suggestion ?? "earlier"];
     badge.classList.add(frame.suggestion ?? "pass");
-    tile.querySelector(".who").textContent = this.showsSeveral && !frame.earlier ? frame.user || "?" : "";
+    tile.querySelector(".who").textContent = this.showsSeveral && !frame.earlier ? shorten(frame.user || "?") : "";
     tile.querySelector(".when").textContent = frames[0].time ?? "";
     tile.querySelector(".count").textContent = frames.length > 1 ? `×${frames.length}` : "";
     return tile;

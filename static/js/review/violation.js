@@ -29,10 +29,14 @@ function propose() {
   form.deed.value = dataset.action;
   form.ban_seconds.value = dataset.banSeconds;
   form.stop_host.checked = false;
+  person().parentElement.scrollIntoView({ block: "nearest" });
 }
 
 form.addEventListener("change", (event) => {
-  if (event.target.name === "person") propose();
+  if (event.target.name === "person") {
+    propose();
+    strip.showWorstOf(person().value);
+  }
   warnOfObstacle();
 });
 dialog.addEventListener(

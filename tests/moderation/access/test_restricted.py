@@ -6,9 +6,11 @@ import pytest
 from moderation.enforcement import strikes
 from moderation.evidence.dispatching import copy_due
 from moderation.intake.batches import process_due, replay
-from moderation.models import AuditEntry, Decision, Delivery, Evidence, Finding, Policy, Queue, Stream
+from moderation.models import AuditEntry, Check, Decision, Delivery, Evidence, Finding, Policy, Queue, Stream
+from moderation.review.flagging import flag_by_hand
 from tests.moderation.intake.test_replay import faulty_parser
 from tests.support.people import Person
+from vendors.simulation.scenes import Scene
 
 SECRET = "words in the frame"
 
@@ -226,3 +228,46 @@ def test_everyone_who_reviews_is_told_while_only_admins_can_take_restricted_case
     assert 'class="alerts"' not in lead.read("/cases/")
     ana.act("escalate", ana.claim())
     assert "none of its members is a lead" in lead.read("/cases/")
+
+
+@pytest.mark.parametrize("how", ["undo", "allow"])
+def test_a_member_can_take_back_a_rules_ban(tencent, lead, member, ana, how):
+    lead.create("rules/", name="porn", mode="on", category="porn", outcome="violation", action="ban")
+    flag(tencent, hit("Porn"), hit("Teenager"))
+    path = f"decisions/{Decision.objects.get().pk}/undo/"
+    assert (ana.post(path).status_code, len(member.rows("bans/", active=True))) == (404, 1)
+    member.post(path) if how == "undo" else member.decide_next("allow")
+    assert (member.rows("bans/", active=True), strikes.standing(Stream.objects.get()).count) == ([], 0)
+
+
+def test_more_of_a_scene_that_a_person_restricted_follows_it_until_the_verdict(tencent, ana, member, later):
+    def queue_of(label, seconds=0):
+        return flag(tencent, hit(label), screenshotTime=int(time.time() + seconds)).case.queue.name
+
+    queue_of("Porn")
+    ana.act("restrict", ana.claim())
+    assert [queue_of("Sexy"), queue_of("Ad")] == ["restricted", "default"]
+    member.decide(member.claim(queue="restricted"), "violation", category="child_abuse", action="warn")
+    later(seconds=10)
+    assert [queue_of("Porn", 5), queue_of("Porn", -5)] == ["default", "restricted"]
+
+
+def test_the_pass_that_a_restricted_flag_was_made_from_is_as_restricted(tencent, ana, member, platform):
+    passed = tencent.flag(scene=Scene.PRESENTER, changes={"ocrMsg": SECRET})
+    flag_by_hand(ana.user, passed.watch, passed.media_url, passed.captured_at, "porn", was_passed=True)
+    assert len(platform.rows("findings/", q=SECRET)) == 1
+    ana.act("restrict", ana.claim())
+    assert (platform.rows("findings/"), ana.pages.get(f"/findings/{passed.pk}/").status_code) == ([], 404)
+    assert member.get(f"findings/{passed.pk}/")["text"] == SECRET
+    assert AuditEntry.objects.filter(event="restricted_view").count() == 1
+
+
+@pytest.mark.parametrize(("verdict", "status"), [("allow", "open"), ("violation", "decided")])
+def test_a_quality_check_can_restrict_a_decided_case(tencent, ana, bo, verdict, status):
+    Policy.objects.create(pk=1, check_percent=100)
+    flag(tencent, hit("Porn"))
+    ana.decide_next(verdict)
+    bo.read("/review/check/")
+    bo.pages.post(f"/review/check/{Check.objects.get().pk}/", {"restrict": ""})
+    case = Finding.objects.get().case
+    assert (case.queue.name, case.status, ana.rows("findings/")) == ("restricted", status, [])

@@ -261,3 +261,39 @@ def test_an_undo_follows_a_ban_that_tencent_may_have_applied(cloud, ana, code, r
     ana.post(f"decisions/{decision['id']}/undo/")
     settle()
     assert len(cloud.received("ResumeLiveStream")) == resumes
+
+
+@pytest.mark.parametrize(("name", "stays"), [("key", True), ("other", False)])
+def test_a_ban_on_a_nameless_push_stays_only_with_its_own_name(cloud, platform, ana, name, stays):
+    cloud.report(messages.push("key", "1", starts=True, at=time.time() - 100))
+    cloud.flag("key", at=time.time() - 90)
+    ana.decide_next("violation", action="ban")
+    settle()
+    cloud.report(messages.push("key", "1", starts=False, at=time.time() - 60))
+    for _ in range(2):
+        stream = register(platform, cloud, name=name, user_id="new", wish={"remote_name": "key"}).json()
+        settle()
+    assert (bool(stream["banned_until"]), cloud.is_forbidden("key")) == (stays, stays)
+    assert strikes.standing(Stream.objects.get(pk=stream["id"])).count == 0
+
+
+def test_a_violation_leaves_what_others_did_for_a_decision_of_its_own(room, lead):
+    room("guest", block=True)
+    knife = room("host", Scene.KNIFE)
+    case = lead.get(f"cases/{knife.case_id}/")
+    lead.post("cases/decide-many/", cases=[case], verdict="violation", action="ban")
+    assert [finding.user_id for finding in Decision.objects.get().findings.all()] == ["guest"]
+    assert lead.decide_next("violation")["user_id"] == "host"
+
+
+def test_a_ban_is_lifted_at_every_address_that_it_reached(cloud, ana, media):
+    places, made = [("a.example.com", "live"), ("b.example.com", "show")], []
+    for sequence, ((domain, app), scene) in enumerate(zip(places, (Scene.BANNER, Scene.CARDS), strict=True)):
+        cloud.report(messages.push("room", str(sequence), starts=True, domain=domain, app=app))
+        cloud.report(messages.labels("room", sighting(media, scene), domain, app))
+        made.append(ana.decide_next("violation", action="ban"))
+        settle()
+    for decision in made:
+        ana.post(f"decisions/{decision['id']}/undo/")
+        settle()
+    assert sorted((call["DomainName"], call["AppName"]) for call in cloud.received("ResumeLiveStream")) == places

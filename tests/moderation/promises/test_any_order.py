@@ -224,6 +224,9 @@ class AnyOrder(RuleBasedStateMachine):
             checking.answer(user, check, verdict, category)
             if check.sample and verdict == "violation":
                 self.was_flagged(check.sample.media_url, category)
+            elif (verdict, category) == ("violation", "child_abuse"):
+                for finding in check.decision.case.findings.all():
+                    self.world.frame_at(finding.media_url).is_restricted = True
         if dispute := checking.disputes(self.user("root")).first():
             checking.settle(self.user("root"), dispute, first_was_right=False)
         self.step()

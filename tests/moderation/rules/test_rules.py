@@ -325,3 +325,27 @@ def test_a_descriptive_label_meets_only_a_rule_that_names_it(shumei, lead, condi
     message["frameDetail"]["businessLabels"] = [{"businessLabel1": "minor", "probability": 1}]
     shumei.send(message)
     assert (Finding.objects.get().category, Case.objects.get().priority == 5) == ("ad", matches)
+
+
+@pytest.mark.parametrize("why", ["it shows more", "an earlier rule", "escalated"])
+def test_a_burst_leaves_to_people_what_is_more_than_its_incident(tencent, lead, ana, why):
+    rule(lead, name="sure", min_score=0.99, priority=9)
+    rule(lead, category="ad", burst_count=3, burst_seconds=60, outcome="violation", action="warn")
+    more = {"labelResults": [{"Suggestion": "Review", "Label": "Porn", "Score": 50}]} if why == "it shows more" else {}
+    first = flag(tencent, score=99 if why == "an earlier rule" else 80, **more)
+    if why == "escalated":
+        ana.act("escalate", ana.claim())
+    flag(tencent), flag(tencent)
+    assert (Decision.objects.get().findings.count(), Finding.objects.get(pk=first.pk).case.is_open) == (2, True)
+
+
+@pytest.mark.parametrize(("seconds", "actions"), [(-2, ["warn"]), (2, ["warn", "cut"])])
+def test_what_a_person_has_answered_makes_a_burst_only_with_what_came_after(
+    tencent, lead, ana, later, seconds, actions
+):
+    rule(lead, burst_count=3, burst_seconds=60, **CUT)
+    tencent.flag(), tencent.flag()
+    ana.decide_next("violation", action="warn")
+    later(seconds=3)
+    tencent.flag(at=time.time() + seconds)
+    assert list(Decision.objects.order_by("pk").values_list("action", flat=True)) == actions
