@@ -1,11 +1,14 @@
 import os
 import re
 import shutil
+import threading
 
 import pytest
+import requests
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.people import PASSWORD
+from tests.support.waiting import eventually
 
 CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome")
 STAY_ON_LOOPBACK = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
@@ -55,7 +58,15 @@ def sign_in(browser):
 
 
 @pytest.fixture
-def visit(live_server, database, sign_in):
+def answered(live_server, database):
+    """Lets the last requests of closed tabs end. On PostgreSQL, they would deadlock with the emptying of the tables."""
+    yield
+    requests.get(f"{live_server.url}/healthz", timeout=20)  # so every earlier connection has its thread by now
+    eventually(lambda: not any("process_request_thread" in thread.name for thread in threading.enumerate()))
+
+
+@pytest.fixture
+def visit(live_server, answered, sign_in):
     """Opens a page of the in-process server as a `Person`."""
 
     def open_page(person, path="/review/", **options):
