@@ -160,7 +160,7 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
     tallying.count_decision(decision, case, violating)
     sample_decisions([decision])
     audit.record_decisions([decision])
-    if case.queue.is_restricted:
+    if any(row.was_decided and pk not in violating for pk, row in covered.items()):
         _overrule_rules(decision, user)
     return decision
 

@@ -232,7 +232,7 @@ def test_everyone_who_reviews_is_told_while_only_admins_can_take_restricted_case
 
 @pytest.mark.parametrize("how", ["undo", "allow"])
 def test_a_member_can_take_back_a_rules_ban(tencent, lead, member, ana, how):
-    lead.create("rules/", name="porn", mode="on", category="porn", outcome="violation", action="ban")
+    lead.create("rules/", name="porn", mode="on", category="porn", outcome="violation", action="ban", ban_seconds=600)
     flag(tencent, hit("Porn"), hit("Teenager"))
     path = f"decisions/{Decision.objects.get().pk}/undo/"
     assert (ana.post(path).status_code, len(member.rows("bans/", active=True))) == (404, 1)

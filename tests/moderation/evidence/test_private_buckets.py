@@ -18,9 +18,11 @@ def listener(monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as server:
         found = [(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP, "", server.getsockname())]
         resolve = socket.getaddrinfo
-        monkeypatch.setattr(
-            socket, "getaddrinfo", lambda host, *rest: found if host.endswith("myqcloud.com") else resolve(host, *rest)
-        )
+
+        def lead_here(host, *rest, **named):
+            return found if host.endswith("myqcloud.com") else resolve(host, *rest, **named)
+
+        monkeypatch.setattr(socket, "getaddrinfo", lead_here)
         monkeypatch.setattr("moderation.evidence.copying.DEADLINE_SECONDS", 0.3)
         server.setblocking(False)
         yield server

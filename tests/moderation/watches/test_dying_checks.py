@@ -1,10 +1,12 @@
 """A vendor's word never ends a stream that the platform still wants."""
 
 import itertools
+import time
 
 import pytest
 
 from moderation.models import Stream, Watch
+from moderation.watches.trouble import unstopped_watches
 from tests.support.remotes import SOURCE, register, statuses, survey, work, work_through_retries
 from tests.support.senders import signed
 from tests.support.waiting import eventually
@@ -27,33 +29,33 @@ def die_until_given_up(simulator, kill):
 def assert_loud(person, reason):
     assert (statuses(), Stream.objects.get().status) == (["failed"] * 4, "live")
     assert reason in str(Watch.objects.latest("pk").error)
-    assert "is not being checked" in person.read("/streams/")
+    assert "Nobody is checking 1 live stream." in person.read("/streams/")
 
 
 @pytest.mark.parametrize("options", YIDUN)
-def test_when_yidun_gives_up_pulling(remote, platform, ana, options):
+def test_when_yidun_gives_up_pulling(remote, platform, admin, options):
     yidun = remote("yidun", **options)
     register(platform, yidun)
     die_until_given_up(yidun, yidun.finish)
-    assert_loud(ana, "pull the stream")
+    assert_loud(admin, "pull the stream")
 
 
-def test_when_only_yiduns_task_query_knows(remote, platform, ana):
+def test_when_only_yiduns_task_query_knows(remote, platform, admin):
     def fail(task):
         task.is_running, task.outcome = False, 130
         survey()
 
     register(platform, yidun := remote("yidun"))
     die_until_given_up(yidun, fail)
-    assert_loud(ana, "could not decode")
+    assert_loud(admin, "could not decode")
 
 
 @pytest.mark.parametrize("version", ["v3", "v4"])
 @pytest.mark.parametrize(("code", "reason"), [(1903, "1903"), (1100, "ended")])
-def test_when_shumei_finishes_unasked(remote, platform, ana, version, code, reason):
+def test_when_shumei_finishes_unasked(remote, platform, admin, version, code, reason):
     register(platform, shumei := remote("shumei", api_version=version))
     die_until_given_up(shumei, lambda task: shumei.finish(task, code=code))
-    assert_loud(ana, reason)
+    assert_loud(admin, reason)
 
 
 @pytest.mark.parametrize("options", YIDUN)
@@ -69,22 +71,22 @@ def test_a_check_ends_quietly_with_the_push_that_it_pulled(remote, tencent, plat
     register(platform, tencent, yidun := remote("yidun"))
     tencent.start()
     work()
-    tencent.end()
+    tencent.end(at=time.time() + 1)
     yidun.finish(yidun.running[0])
     work_through_retries(2)
     assert (statuses(), len(yidun.tasks)) == (["ended", "ended"], 1)
 
 
 @pytest.mark.parametrize("version", ["v3", "v4"])
-def test_sound_that_is_not_being_checked_is_announced(remote, platform, ana, version):
+def test_sound_that_is_not_being_checked_is_announced(remote, platform, admin, version):
     register(platform, shumei := remote("shumei", api_version=version))
     work()
     (task,) = shumei.running
     message = shumei_messages.finish(version, task.id, task.request["data"], of_audio=True)
     shumei.courier.send(task.request["audioCallback"], signed("shumei", message | {"pullStreamSuccess": False}))
     work()
-    assert (statuses(), "The sound is not being checked." in ana.read("/cases/")) == (["running"], True)
-    assert len(ana.rows("streams/", attention="impaired")) == 1
+    assert (statuses(), "The sound is not being checked." in admin.read("/cases/")) == (["running"], True)
+    assert len(admin.rows("streams/", attention="impaired")) == 1
 
 
 def test_stops_at_yidun_are_a_second_apart(remote, platform):
@@ -109,9 +111,9 @@ def test_yiduns_older_version_takes_shorter_addresses(remote, platform, version,
 def test_a_wrong_key_that_shumei_calls_a_bad_parameter_does_not_pass_the_test(remote, admin, cluster):
     shumei = remote("shumei", cluster=cluster)
     shumei.wrong_key_code, shumei.credentials = 1902, {"access_key": "another"}
-    answer = admin.post(f"accounts/{shumei.account.pk}/test/").json()
+    answer = admin.post(f"accounts/{shumei.account.pk}/test/")
     shumei.refusals.clear()
-    assert (answer["ok"], "access key" in answer["message"]) == (False, True)
+    assert (answer.status_code, "access key" in answer.json()["detail"]) == (502, True)
 
 
 def test_a_close_that_shumei_refused_for_the_key_is_not_taken_for_done(remote, platform):
@@ -121,4 +123,4 @@ def test_a_close_that_shumei_refused_for_the_key_is_not_taken_for_done(remote, p
     platform.post(f"streams/{stream['id']}/stop/")
     work()
     shumei.refusals.clear()
-    assert (statuses(), len(shumei.running)) == (["stopping"], 1)
+    assert (list(unstopped_watches()), len(shumei.running)) == ([Watch.objects.get()], 1)

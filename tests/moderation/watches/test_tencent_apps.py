@@ -52,7 +52,7 @@ def test_a_second_app_leaves_the_first_connected(cloud, media):
 def test_a_rule_in_the_way_is_explained_and_put_back(cloud, scope, said):
     own_rule(cloud, "Snapshot", **scope)
     before = copy.deepcopy(cloud.rules)
-    assert said in str(cloud.change(apply=False)["replaced"])
+    assert said in str(cloud.change(apply=False)["steps"])
     cloud.change()
     assert apps(cloud) == [["live"], ["live"]]
     cloud.change("disconnected")
