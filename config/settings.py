@@ -13,6 +13,7 @@ ASSETS_DIR = CONFIG_DIR if (CONFIG_DIR / "templates").is_dir() else CONFIG_DIR.p
 DATA_DIR = environment.data_dir()
 PUBLIC_URL = environment.public_url()
 PRIVATE_HOSTS = environment.private_hosts()
+AWAY_SECONDS = environment.whole_number("FRAMEWATCH_AWAY_SECONDS", 180, maximum=86_400)
 LEASE_SECONDS = environment.whole_number("FRAMEWATCH_LEASE_SECONDS", 60, maximum=86_400)
 MAX_WATCH_SECONDS = environment.whole_number("FRAMEWATCH_MAX_WATCH_SECONDS", 24 * 3600, maximum=30 * 24 * 3600)
 SILENCE_SECONDS = environment.whole_number("FRAMEWATCH_SILENCE_SECONDS", 2 * 3600, maximum=30 * 24 * 3600)

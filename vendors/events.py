@@ -108,6 +108,7 @@ class VendorNote:
     details: dict[str, Any] = field(default_factory=dict)
     is_trouble: bool = False
     is_routine: bool = False  # it comes at every end, so it matters only while the watch is wanted, and is no history
+    mended_by: str = ""  # the kind of finding, or "any", whose arrival shows that the trouble is over
 
 
 @dataclass(frozen=True)

@@ -234,4 +234,5 @@ def _flags_something(value: object) -> bool:
     fields = Fields(value)
     words = {fields.text(name).lower() for name in ("suggestion", "riskLevel")}
     numbers = {fields.integer("suggestion"), fields.integer("level", "labelLevel") if fields.has("label") else None}
+    numbers |= {clip.integer("action") for clip in fields.children("audio")}
     return bool(words & {"review", "block", "reject"} or numbers & {1, 2}) or any(map(_flags_something, value.values()))

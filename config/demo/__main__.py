@@ -15,8 +15,9 @@ import requests
 from config.demo.cast import cast
 from config.demo.channels import Channel
 from config.demo.console import Console
+from config.demo.platform import Platform
 from vendors.simulation.media import MediaHost
-from vendors.simulation.scenes import Frame, Scene
+from vendors.simulation.scenes import Camera, Frame, Scene
 from vendors.simulation.sightings import Sighting
 
 TICK_SECONDS = 2
@@ -25,6 +26,7 @@ TICK_SECONDS = 2
 def broadcast(channel: Channel, vice: Scene | None, look: int, media: MediaHost) -> Iterator[None]:
     """One step for each tick. It is flagged at once, so that there is something to review from the start."""
     moments = itertools.count(int(time.time()))
+    camera = Camera.TALL if look % 2 else Camera.WIDE
     while True:
         channel.go_live()
         for _ in range(10):
@@ -34,30 +36,35 @@ def broadcast(channel: Channel, vice: Scene | None, look: int, media: MediaHost)
             is_certain = look % 3 == 0 or random.random() < 0.15
             for _ in range(random.randint(2, 5)):
                 channel.show(
-                    Sighting(media, Frame(vice or Scene.PRESENTER, look, next(moments)), is_certain), is_speech=not vice
+                    Sighting(media, Frame(vice or Scene.PRESENTER, look, next(moments), camera), is_certain),
+                    is_speech=not vice,
                 )
                 yield
             for _ in range(random.randint(15, 45)):
-                channel.show(Sighting(media, Frame(Scene.PRESENTER, look, next(moments))))
+                channel.show(Sighting(media, Frame(Scene.PRESENTER, look, next(moments), camera)))
                 yield
         channel.stop()
         for _ in range(random.randint(5, 15)):
             yield
 
 
-def add_history(media: MediaHost) -> None:
+def add_past_and_colleagues(media: MediaHost) -> None:
     django.setup()
-    from config.demo import history  # it needs Django's models
+    from config.demo import colleagues, history  # they need Django's models
 
     history.add(media)
+    colleagues.work()
 
 
 def main(url: str) -> None:
     with ExitStack() as servers:
         media = servers.enter_context(MediaHost())
-        streams = cast(Console(url, os.environ["FRAMEWATCH_DEMO_TOKEN"]), servers)
+        console = Console(url, os.environ["FRAMEWATCH_DEMO_TOKEN"])
+        platform = servers.enter_context(Platform(console))
+        platform.set_up()
+        streams = cast(console, servers)
         broadcasts = [broadcast(channel, vice, look, media) for look, (channel, vice) in enumerate(streams)]
-        threading.Thread(target=add_history, args=[media], daemon=True).start()
+        threading.Thread(target=add_past_and_colleagues, args=[media], daemon=True).start()
         while True:
             for steps in broadcasts:
                 next(steps)

@@ -58,5 +58,7 @@ def cast(console: Console, servers: ExitStack) -> list[tuple[Channel, Scene | No
         ("chat-304", "聊聊天 Just chatting", [shumei4], SPEECH),
         ("song-205", "点歌台 Request a song", [combined], SPEECH),
         ("room-305", "连麦聊天 With a guest", [shumei4], Scene.QR_CODE),
+        ("poker-107", "德州扑克 Hold'em", [labels], Scene.CARDS),
+        ("spam-106", "免费粉丝 Free followers", [labels], Scene.BANNER),
     ]
     return [(Channel(console, name, title, watchers), vice) for name, title, watchers, vice in streams]

@@ -14,12 +14,13 @@ from datetime import UTC, datetime, timedelta
 from unittest import mock
 
 from django.db import transaction
+from django.utils import timezone
 
 from moderation.access.provisioning import get_or_create_user
 from moderation.intake.reading import read
 from moderation.intake.recording import record
-from moderation.models import Case, CaseStatus, Delivery, DeliveryStatus, Role, User
-from moderation.review import claims, decisions
+from moderation.models import Action, Case, CaseStatus, Check, Decision, Delivery, DeliveryStatus, Role, User
+from moderation.review import checking, claims, decisions
 from vendors.models import Account
 from vendors.shumei.simulator import messages as shumei
 from vendors.simulation.media import MediaHost
@@ -75,13 +76,14 @@ def add(media: MediaHost) -> None:
     chance, now = random.Random(1), datetime.now(UTC)
     for number, age in enumerate(sorted((chance.uniform(0.01, DAYS) for _ in range(CASES)), reverse=True)):
         with transaction.atomic():  # so that no real moderator ever sees the case open
-            _play_case(chance, media, accounts[number % 3], chance.choice(people), number, now - timedelta(age))
+            _play_case(chance, media, accounts[number % 3], chance.sample(people, 2), number, now - timedelta(age))
         time.sleep(0.02)  # lets the live demo write too
 
 
 def _play_case(
-    chance: random.Random, media: MediaHost, account: Account, person: User, number: int, at: datetime
+    chance: random.Random, media: MediaHost, account: Account, people: list[User], number: int, at: datetime
 ) -> None:
+    person, checker = people
     stream, scene, sureness = (
         f"simulated-past-{number % 30 + 1}",
         chance.choice(SCENES),
@@ -105,7 +107,17 @@ def _play_case(
         with clock_at(at + timedelta(seconds=chance.uniform(2, 14))):
             if held:
                 ruling = decisions.Ruling("violation" if is_violation else "allow", note="Simulated.")
-                decisions.decide(person, case.pk, str(held.lease), held.version, ruling)
+                decision, _ = decisions.decide(person, case.pk, str(held.lease), held.version, ruling)
+                Action.objects.filter(decision=decision).delete()  # last week's news is not for today's platform
+                _check(chance, checker, decision)
+
+
+def _check(chance: random.Random, checker: User, decision: Decision) -> None:
+    """Those that were picked for a second look get it at once, since they have no picture to show anyone."""
+    if check := Check.objects.filter(decision=decision).first():
+        Check.objects.filter(pk=check.pk).update(checker=checker, leased_until=timezone.now() + checking.LEASE)
+        other = "allow" if decision.verdict == "violation" else "violation"
+        checking.answer(checker, check, other if chance.random() < 0.07 else decision.verdict, "other")
 
 
 def _bodies(vendor: str, stream: str, task: str, sightings: list[PastSighting], ended_at: float) -> list[bytes]:

@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models.functions import Coalesce
 from django.utils import timezone
 
 from moderation.models import (
@@ -11,6 +12,7 @@ from moderation.models import (
     Ban,
     Case,
     CaseStatus,
+    Check,
     Decision,
     Evidence,
     Finding,
@@ -39,7 +41,11 @@ def cases(user: User) -> QuerySet[Case]:
 def findings(user: User) -> QuerySet[Finding]:
     hidden = hidden_queues(user)
     in_hidden_case = Exists(Case.objects.filter(pk=OuterRef("case"), queue__in=hidden))
-    return Finding.objects.exclude(in_hidden_case).exclude(pk__in=flagged_into(hidden).values("original"))
+    visible = Finding.objects.exclude(in_hidden_case).exclude(pk__in=flagged_into(hidden).values("original"))
+    # Why a finding joined a case gives the verdict away.
+    checks = _checks_in_hand(user).annotate(case=Coalesce("decision__case", "held_by__case")).filter(case__isnull=False)
+    telling = Finding.objects.filter(case__in=checks.values("case")).exclude(joined="")
+    return visible.exclude(pk__in=telling.exclude(pk__in=checks.exclude(sample=None).values("sample")).values("pk"))
 
 
 def flagged_into(queues: list[int] | QuerySet[Queue]) -> QuerySet[Finding]:
@@ -48,6 +54,16 @@ def flagged_into(queues: list[int] | QuerySet[Queue]) -> QuerySet[Finding]:
 
 
 def decisions(user: User) -> QuerySet[Decision]:
+    """One that the user is checking is missing until they have answered."""
+    judged = _checks_in_hand(user).annotate(judged=Coalesce("decision", "held_by")).filter(judged__isnull=False)
+    return decisions_in_reach(user).exclude(pk__in=judged.values("judged"))
+
+
+def _checks_in_hand(user: User) -> QuerySet[Check]:
+    return Check.objects.filter(checker=user, checked_at=None, leased_until__gt=timezone.now())
+
+
+def decisions_in_reach(user: User) -> QuerySet[Decision]:
     """A decision holds neither finding nor evidence, and the platform must learn of every one to enforce it."""
     return (
         Decision.objects.all()

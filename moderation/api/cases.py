@@ -108,6 +108,12 @@ class CaseViewSet(ResultsViewSet):
         claims.restrict(user_of(request), int(pk), **read_input(EscalationInput, request))
         return Response(status=status.HTTP_204_NO_CONTENT)
 
+    @extend_schema(request=None, responses={200: ClaimSerializer, 409: ConflictSerializer})
+    @action(detail=True, methods=["post"], url_path="take-over", write_ability=Ability.LEAD)
+    def take_over(self, request: Request, pk: str) -> Response:
+        """Claim this case, even if someone else holds it."""
+        return Response(ClaimSerializer(claims.take_over(user_of(request), int(pk))).data)
+
     def answer(self, case: Case) -> Response:
         return Response(CaseSerializer(case).data)
 

@@ -69,17 +69,8 @@ class DecisionSerializer(serializers.ModelSerializer):
         model = Decision
         fields = [
             *("id", "case", "version", "stream", "stream_name", "verdict", "category", "action", "ban_seconds", "note"),
-            *(
-                "user_id",
-                "is_guest",
-                "applies_to",
-                "decided_by",
-                "made_by",
-                "rule",
-                "decided_at",
-                "undone_at",
-                "actions",
-            ),
+            *("quiet_seconds", "user_id", "is_guest", "applies_to", "decided_by", "made_by", "rule"),
+            *("decided_at", "undone_at", "actions"),
         ]
 
     def get_made_by(self, decision: Decision) -> str:

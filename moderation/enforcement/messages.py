@@ -55,6 +55,7 @@ def _decision(decision: Decision) -> dict[str, Any]:
         "action": decision.action,
         "ban_seconds": decision.ban_seconds,
         "note": decision.note,
+        "quiet_seconds": decision.quiet_seconds,
         "user_id": decision.user_id,
         "is_guest": decision.is_guest,
         "applies_to": decision.applies_to,

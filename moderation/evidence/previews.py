@@ -43,8 +43,8 @@ def _waiting() -> QuerySet[Preview]:
 def _fetch(preview: Preview) -> None:
     """One try only: a newer frame will be along."""
     try:
-        image = inspect(download(preview.watch.account, preview.source_url, DEADLINE_SECONDS)).thumbnail
+        media = inspect(download(preview.watch.account, preview.source_url, DEADLINE_SECONDS))
     except (CopyFailed, NotMedia) as failure:
         due.settle(due.held(preview), error=failure.reason)
     else:
-        due.settle(due.held(preview), image=image)
+        due.settle(due.held(preview), image=media.thumbnail, is_portrait=(media.height or 0) > (media.width or 0))

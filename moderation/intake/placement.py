@@ -10,7 +10,7 @@ from django.utils import timezone
 from moderation.intake.naming import Key, locked_streams, named_watches, remote_key
 from moderation.intake.reading import Report
 from moderation.intake.tenures import LONGEST_DELAY, STRAGGLER_TIME, Tenures
-from moderation.models import Broadcast, Stream, Watch
+from moderation.models import Broadcast, Stream, Watch, WatchStatus
 from moderation.streams import broadcasts
 from moderation.streams.broadcasts import is_before
 from moderation.streams.state import remove_if_empty
@@ -95,7 +95,9 @@ class _Watches:
                 self._change(successor)
         elif isinstance(event, VendorNote) and event.is_trouble and watch.is_live:
             if watch.wanted or not event.is_routine:
-                self._change(watch, error=event.summary)
+                self._change(watch, error=event.summary, error_mended_by=event.mended_by)
+        elif isinstance(event, FindingEvent) and watch.is_live and watch.error_mended_by in ("any", event.kind):
+            self._change(watch, error_mended_by="", error=None if watch.status == WatchStatus.RUNNING else watch.error)
         elif (
             isinstance(event, FindingEvent)
             and watch.is_driven

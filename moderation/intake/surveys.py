@@ -10,7 +10,7 @@ from moderation.intake import recovery
 from moderation.intake.placement import place
 from moderation.intake.reading import Report
 from moderation.models import AccountJob, Delivery, DomainGoal, JobKind, Watch, WatchStatus
-from moderation.watches import expiry, lifecycle
+from moderation.watches import doubts, expiry, lifecycle
 from moderation.watches.domains import places_of
 from moderation.watches.expiry import BATCH_SIZE
 from moderation.work import due, jobs
@@ -39,7 +39,7 @@ def _waiting_surveys() -> QuerySet[AccountJob]:
 def _survey(job: AccountJob) -> None:
     account = job.account
     watches = list(account.watches.filter(status=WatchStatus.RUNNING).defer("source"))
-    domains = places_of(account, DomainGoal.CONNECTED)
+    domains = [place | {"callback_url": account.callback_url} for place in places_of(account, DomainGoal.CONNECTED)]
     try:
         survey = account.adapter.survey([watch.remote for watch in watches], domains)
     except CallFailed as failure:
@@ -52,14 +52,17 @@ def _survey(job: AccountJob) -> None:
     for first in range(0, len(survey.alive), BATCH_SIZE):
         with transaction.atomic():
             place([Report(asked, event, 0) for event in survey.alive[first : first + BATCH_SIZE]])
+    if account.adapter.domain_form:
+        overdue = timezone.now() - UNLISTED_GRACE
+        doubts.review(account, {watches[index].pk for index in survey.missing if watches[index].heard_at <= overdue})
     jobs.succeeded(job, timezone.now() + SURVEY_PAUSE, warning=survey.warning)
 
 
 def _apply_ends(survey: Survey, asked: list[Watch]) -> None:
     running = Watch.objects.filter(status=WatchStatus.RUNNING)
-    missing = running.filter(
-        pk__in=[asked[index].pk for index in survey.missing], heard_at__lte=timezone.now() - UNLISTED_GRACE
-    )
+    # The platform wants it, and the carrier has not said that it is over, only that it knows nothing of it.
+    unlisted = [asked[index].pk for index in survey.missing if not doubts.never_seen(asked[index])]
+    missing = running.filter(pk__in=unlisted, heard_at__lte=timezone.now() - UNLISTED_GRACE)
     expiry.give_up(
         missing.filter(ref=None), Reason("The vendor no longer lists the stream, so it is taken to have ended.")
     )

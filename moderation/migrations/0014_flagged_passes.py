@@ -1,8 +1,10 @@
+from typing import Any
+
 import django.db.models.deletion
 from django.db import migrations, models
 
 
-def link_passes(apps, schema_editor):
+def link_passes(apps: Any, schema_editor: Any) -> None:
     findings = apps.get_model("moderation", "Finding").objects
     for flag in findings.filter(case__isnull=False, origin="passed_then_flagged").defer("details"):
         same_frame = findings.filter(watch=flag.watch_id, captured_at=flag.captured_at, media_url=flag.media_url)

@@ -27,7 +27,7 @@ from moderation.models.queues import Queue
 from moderation.models.rules import Rule, RuleMode, RuleOutcome
 from moderation.models.streams import Alias, Stream, StreamStatus, Tenure
 from moderation.models.tallies import CaseTally, FindingTally, ScoreTally, WorkTally
-from moderation.models.triage import Hold, ShadowHit
+from moderation.models.triage import Hold, Quiet, ShadowHit
 from moderation.models.upkeep import Heartbeat, Purge
 from moderation.models.users import Ability, ApiToken, Role, User
 from moderation.models.verdicts import ActionKind, AppliesTo, Verdict
@@ -78,6 +78,7 @@ __all__ = [
     "Preview",
     "Purge",
     "Queue",
+    "Quiet",
     "Role",
     "Rule",
     "RuleMode",

@@ -48,6 +48,8 @@ class Domain(models.Model):
     name = models.CharField(max_length=253)
     form = models.JSONField()  # the adapter's domain form, cleaned
     apps = models.JSONField(default=list)
+    moderated_since = models.JSONField(default=dict)  # for each app, when it was connected or resumed
+    paused_at = models.DateTimeField(null=True)
     memo = models.JSONField(default=dict)  # the adapter's own
     goal = models.CharField(max_length=16, choices=DomainGoal)
     is_reached = models.BooleanField(default=False)

@@ -48,6 +48,7 @@ class Case(models.Model):
     claimed_at = models.DateTimeField(null=True)
 
     class Meta:
+        verbose_name, verbose_name_plural = _("case"), _("cases")
         constraints = [
             models.UniqueConstraint(fields=["stream", "queue"], condition=Q(status="open"), name="one_open_case"),
             models.UniqueConstraint(fields=["holder"], condition=Q(lease__isnull=False), name="one_lease_each"),

@@ -4,6 +4,7 @@ from uuid import UUID
 from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
 
 from moderation.models.broadcasts import Broadcast, BroadcastKey
 from moderation.models.cases import Case
@@ -36,6 +37,7 @@ class Decision(models.Model):
     category = models.CharField(max_length=16, choices=Category, blank=True)
     action = models.CharField(max_length=16, choices=ActionKind, default=ActionKind.NONE)
     ban_seconds = models.PositiveIntegerField(null=True)
+    quiet_seconds = models.PositiveIntegerField(null=True)
     note = models.TextField(blank=True)
 
     decided_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="decisions")
@@ -55,6 +57,12 @@ class Decision(models.Model):
         max_length=16, choices=Category, blank=True
     )  # the vendor's category, not the decider's
     enforced_at = models.DateTimeField(null=True)  # when its action first reached a vendor or the platform
+
+    class Meta:
+        verbose_name, verbose_name_plural = _("decision"), _("decisions")
+
+    def __str__(self) -> str:
+        return gettext("Decision %(number)s") % {"number": self.pk}
 
     @property
     def decider(self) -> str:

@@ -55,6 +55,10 @@ class Evidence(DueWork):
         return self.position > 0
 
     @property
+    def is_portrait(self) -> bool:
+        return (self.height or 0) > (self.width or 0)
+
+    @property
     def medium(self) -> str:
         """What the copy really is: image, audio or video. It need not be what the vendor said."""
         return self.content_type.partition("/")[0]

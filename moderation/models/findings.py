@@ -24,6 +24,7 @@ class Joined(models.TextChoices):
 
     BEFORE_ENFORCEMENT = "before_enforcement", _("It was captured before the cut or ban took effect.")
     REPEAT = "repeat", _("It is near-identical to a frame that had just been allowed.")
+    QUIET = "quiet", _("A moderator had allowed the like, and asked to keep it quiet.")
     SAME_RULE = "same_rule", _("The same rule had just decided this stream.")
 
 
@@ -74,6 +75,7 @@ class Finding(models.Model):
     joined = models.CharField(max_length=32, choices=Joined, blank=True)
 
     class Meta:
+        verbose_name, verbose_name_plural = _("finding"), _("findings")
         indexes = [
             models.Index(fields=["stream", "id"], name="finding_by_stream"),
             models.Index(fields=["account", "id"], name="finding_by_account"),
@@ -89,6 +91,9 @@ class Finding(models.Model):
             models.Index(fields=["stream", "received_at"], condition=Q(case__isnull=False), name="finding_flagged"),
             models.Index(fields=["user_id"], condition=Q(case__isnull=False), name="finding_by_user"),
         ]
+
+    def __str__(self) -> str:
+        return _("Finding %(number)s") % {"number": self.pk}
 
     @property
     def severity(self) -> int:

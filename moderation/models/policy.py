@@ -7,6 +7,7 @@ from django.db import models
 from django.utils.translation import gettext_lazy as _
 
 LADDER_STEP = re.compile(r"(none|warn|cut)|ban\s*([1-9][0-9]{0,2})\s*([mhd])")
+MAX_QUIET_SECONDS = 86400
 UNIT_SECONDS = {"m": 60, "h": 3600, "d": 86400}
 
 
@@ -51,6 +52,12 @@ class Policy(models.Model):
         _("seconds not to ask twice"),
         default=600,
         help_text=_("After an allow, near-identical frames stay out of the queue for this long. 0 turns it off."),
+    )
+    quiet_seconds = models.PositiveIntegerField(
+        _("seconds to keep quiet"),
+        default=600,
+        validators=[MaxValueValidator(MAX_QUIET_SECONDS)],
+        help_text=_("How long “Allow and keep quiet” holds back more of the same. 0 takes its button away."),
     )
 
     check_percent = models.FloatField(

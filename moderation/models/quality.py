@@ -9,10 +9,11 @@ from moderation.models.verdicts import Verdict
 
 
 class Check(models.Model):
-    """A second look: at a decision, or at a frame that a vendor passed."""
+    """A second look: at a decision, at a frame that a vendor passed, or at one that was held back."""
 
     decision = models.OneToOneField(Decision, models.CASCADE, null=True, related_name="+")
     sample = models.ForeignKey(Finding, models.SET_NULL, null=True, related_name="checks")
+    held_by = models.ForeignKey(Decision, models.CASCADE, null=True, related_name="+")  # which kept the sample quiet
     vendor = models.CharField(max_length=32, blank=True)  # the sample's, which outlasts it
     created_at = models.DateTimeField(default=timezone.now)
 

@@ -28,6 +28,7 @@ class Stream(models.Model):
     created_at = models.DateTimeField(default=timezone.now)
 
     class Meta:
+        verbose_name, verbose_name_plural = _("stream"), _("streams")
         constraints = [
             models.UniqueConstraint(fields=["name", "account"], name="stream_name_per_account"),
             models.UniqueConstraint(fields=["name"], condition=Q(account=None), name="stream_name_registered"),

@@ -1,5 +1,6 @@
 from django.db import models
 
+from moderation.models.decisions import Decision
 from moderation.models.findings import Finding
 from moderation.models.queues import Queue
 from moderation.models.rules import Rule
@@ -21,3 +22,10 @@ class Hold(models.Model):
     queue = models.ForeignKey(Queue, models.CASCADE, related_name="+")
     priority = models.SmallIntegerField(default=0)
     why = models.JSONField(null=True)
+
+
+class Quiet(models.Model):
+    """While it lasts, more of what its decision allowed is shown to nobody. It is deleted when it is broken."""
+
+    decision = models.OneToOneField(Decision, models.CASCADE, primary_key=True, related_name="+")
+    until = models.DateTimeField(db_index=True)

@@ -29,6 +29,7 @@ class Preview(DueWork):
     received_at = models.DateTimeField()
     created_at = models.DateTimeField(default=timezone.now, db_index=True)
     image = models.BinaryField(null=True)
+    is_portrait = models.BooleanField(default=False)
 
     class Meta:
         indexes = [models.Index(fields=["id"], condition=Q(due_at__isnull=False), name="preview_due")]

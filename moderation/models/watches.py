@@ -79,6 +79,7 @@ class Watch(DueWork):
     started_at = models.DateTimeField(default=timezone.now)  # this and ended_at follow the vendor's clock
     ended_at = models.DateTimeField(null=True)
     end_presumed = models.BooleanField(default=False)  # nobody told us, so later news may prove it wrong
+    error_mended_by = models.CharField(max_length=16, blank=True)  # as in `VendorNote`, for an error while it runs
     heard_at = models.DateTimeField(default=timezone.now)
     # Lets a replay tell which watches a bad parse made.
     opened_by = models.ForeignKey(Delivery, models.SET_NULL, null=True, related_name="+")

@@ -14,8 +14,10 @@ from django.views.decorators.http import require_POST
 
 from moderation.access import visibility
 from moderation.cases.findings import in_full, with_evidence, worst_first
-from moderation.models import Ability, Decision, Finding
-from moderation.review import bulk, decisions
+from moderation.conflicts import Conflict
+from moderation.models import Ability, Finding
+from moderation.pages.thumbnails import thumbnails_of
+from moderation.review import bulk, claims, decisions
 from moderation.web import timeline
 from moderation.web.filters.cases import CasePageFilter, DecisionFilter
 from moderation.web.guards import page_for, user_of
@@ -26,7 +28,7 @@ from vendors.vocabulary import Category
 
 @page_for(Ability.BROWSE)
 def case_list(request: HttpRequest) -> HttpResponse:
-    standing = Decision.objects.filter(undo=None).select_related("decided_by")
+    standing = visibility.decisions(user_of(request)).filter(undo=None).select_related("decided_by")
     cases = visibility.cases(user_of(request)).select_related("stream", "queue", "holder")
     filters = CasePageFilter(request.GET, cases.prefetch_related(Prefetch("decisions", standing, to_attr="standing")))
     page = page_of(filters.qs, request)
@@ -34,7 +36,8 @@ def case_list(request: HttpRequest) -> HttpResponse:
     for case_id, category in Finding.objects.filter(case__in=page.rows).values_list("case", "category").distinct():
         if category:
             categories[case_id].append(Category(category).label)
-    rows = [(case, categories[case.pk]) for case in page.rows]
+    pictures = thumbnails_of(page.rows, user_of(request))
+    rows = [(case, categories[case.pk], pictures.get(case.pk)) for case in page.rows]
     return render(
         request,
         "cases/list.html",
@@ -71,6 +74,17 @@ def undo_decision(request: HttpRequest, pk: int) -> HttpResponse:
     decision = decisions.undo(user_of(request), pk)
     messages.success(request, _("The decision is undone. Its findings are waiting for review again."))
     return redirect(decision.undo.reopened)
+
+
+@page_for(Ability.LEAD)
+@require_POST
+def take_over(request: HttpRequest, pk: int) -> HttpResponse:
+    try:
+        claims.take_over(user_of(request), pk)
+    except Conflict as conflict:
+        messages.error(request, str(conflict))
+        return redirect("case", pk)
+    return redirect("review")
 
 
 @page_for(Ability.LEAD)

@@ -38,7 +38,10 @@ class RuleForm(forms.ModelForm):
 class PolicyForm(forms.ModelForm):
     class Meta:
         model = Policy
-        fields = ["ladder", "strike_days", "automatic_cap", "repeat_seconds", "check_percent", "sample_percent"]
+        fields = [
+            *("ladder", "strike_days", "automatic_cap", "repeat_seconds", "quiet_seconds"),
+            *("check_percent", "sample_percent"),
+        ]
 
 
 @page_for(Ability.OVERSEE)

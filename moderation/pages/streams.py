@@ -1,3 +1,5 @@
+from typing import Any
+
 from django.core.exceptions import PermissionDenied
 from django.db.models import Prefetch
 from django.http import HttpRequest, HttpResponse
@@ -5,15 +7,19 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
 from moderation.access import visibility
+from moderation.cases import quiet
 from moderation.cases.findings import with_evidence
-from moderation.models import Ability, CaseStatus, Stream, Watch
+from moderation.models import Ability, Joined, Stream, Watch
+from moderation.pages import broadcast_chart
 from moderation.pages.stream_form import RegistrationForm
+from moderation.pages.thumbnails import thumbnails_of
+from moderation.pages.wall import tiles
 from moderation.streams.holds import set_legal_hold
 from moderation.watches import registration, trouble
 from moderation.web import timeline
 from moderation.web.filters.streams import StreamPageFilter
 from moderation.web.guards import page_for, user_of
-from moderation.web.paging import page_of
+from moderation.web.paging import is_id, page_of
 
 
 @page_for(Ability.BROWSE)
@@ -24,27 +30,49 @@ def stream_list(request: HttpRequest) -> HttpResponse:
             raise PermissionDenied
         if stream := form.save():
             return redirect(stream)
-    streams = Stream.objects.prefetch_related(
-        Prefetch("watches", Watch.objects.select_related("account").order_by("-pk")[:3], to_attr="latest_watches"),
-        Prefetch("cases", visibility.cases(user_of(request)).filter(status=CaseStatus.OPEN), to_attr="open_cases"),
-    )
-    filters = StreamPageFilter(request.GET, streams)
-    context = {"filters": filters.form, "page": page_of(filters.qs, request), "registration": form}
+    latest = Watch.objects.select_related("account").order_by("-pk")[:3]
+    streams = tiles.with_tile_data(Stream.objects.all(), user_of(request))
+    streams = streams.annotate(is_withheld=visibility.is_sensitive_to_anyone("pk"))  # a list is no place for that
+    filters = StreamPageFilter(request.GET, streams.prefetch_related(Prefetch("watches", latest, "latest_watches")))
+    page = page_of(filters.qs, request)
+    on_air = {tile.stream.pk: tile.image_url for tile in tiles.build([s for s in page.rows if s.is_live])}
+    flagged = thumbnails_of([case for each in page.rows for case in each.open_cases[:1]], user_of(request))
+    for each in page.rows:
+        each.picture = on_air.get(each.pk) or next((flagged.get(case.pk) for case in each.open_cases), None)
+    context = {"filters": filters.form, "page": page, "registration": form}
     return render(request, "streams/list.html", context)
 
 
 @page_for(Ability.BROWSE)
 def stream_detail(request: HttpRequest, pk: int) -> HttpResponse:
     stream, user = get_object_or_404(Stream, pk=pk), user_of(request)
-    context = {
+    flagged = visibility.findings(user).filter(stream=stream, case__isnull=False)
+    held_back, shows_held_back = flagged.filter(joined=Joined.QUIET), "held_back" in request.GET
+    context = _broadcast(stream, request) | {
         "stream": stream,
+        "held_back_count": held_back.count(),
+        "shows_held_back": shows_held_back,
+        "quiet_until": quiet.until(visibility.decisions(user).filter(stream=stream)),
         "watches": stream.watches.select_related("account").order_by("-pk")[:10],
         "abandoned": stream.watches.filter(is_abandoned=True).select_related("account"),
         "cases": visibility.cases(user).filter(stream=stream).select_related("queue").order_by("-pk")[:10],
-        "page": page_of(with_evidence(visibility.findings(user).filter(stream=stream)), request, size=24),
+        "page": page_of(with_evidence(held_back if shows_held_back else flagged), request, size=24),
         "timeline": timeline.of_stream(stream, user),
     }
     return render(request, "streams/detail.html", context)
+
+
+def _broadcast(stream: Stream, request: HttpRequest) -> dict[str, Any]:
+    """The one that is asked for, else the latest."""
+    broadcasts, asked = stream.broadcasts.order_by("pk"), request.GET.get("broadcast", "")
+    if not (shown := (is_id(asked) and broadcasts.filter(pk=asked).first()) or broadcasts.last()):
+        return {}
+    return {
+        "broadcast": shown,
+        "chart": broadcast_chart.build(shown, user_of(request)),
+        "earlier": broadcasts.filter(pk__lt=shown.pk).last(),
+        "later": broadcasts.filter(pk__gt=shown.pk).first(),
+    }
 
 
 @page_for(Ability.DRIVE)

@@ -8,13 +8,14 @@ from moderation.pages import rules as rule_pages
 from moderation.pages.appeals import appeal_detail, appeal_list
 from moderation.pages.audit import audit_log
 from moderation.pages.findings import finding_detail, search
-from moderation.pages.home import home
+from moderation.pages.home import checklist, home
 from moderation.pages.streams import acknowledge, hold_stream, stop_stream, stream_detail, stream_list
 from moderation.pages.wall import views as wall_pages
 from moderation.pages.workbench import views as workbench
 
 urlpatterns = [
     path("", home, name="home"),
+    path("start/", checklist, name="checklist"),
     path("review/", workbench.workbench, name="review"),
     path("review/next/", workbench.next_case, name="review-next"),
     path("review/upcoming/", workbench.upcoming, name="review-upcoming"),
@@ -25,6 +26,7 @@ urlpatterns = [
     path("accounts/language/", preferences.switch_language, name="language"),
     path("cases/decide/", cases.decide_many, name="decide-many"),
     path("cases/", cases.case_list, name="cases"),
+    path("cases/<int:pk>/take-over/", cases.take_over, name="take-over"),
     path("cases/<int:pk>/", cases.case_detail, name="case"),
     path("decisions/<int:pk>/undo/", cases.undo_decision, name="undo"),
     path("decisions/", cases.decision_list, name="decisions"),

@@ -1,10 +1,12 @@
-"""Pick what gets a second look. Both rates are zero until a lead sets them."""
+"""Pick what gets a second look."""
 
 import random
 from collections.abc import Iterable, Mapping, Sequence
 
 from moderation.models import Check, Decision, Finding, Policy
 from vendors.vocabulary import Kind, Suggestion
+
+LEAST_HELD_BACK_PERCENT = 5  # nobody has seen these, so some are checked even where decisions are not
 
 
 def sample_decisions(decisions: Sequence[Decision]) -> None:
@@ -23,3 +25,9 @@ def sample_passes(findings: Iterable[Finding], vendors: Mapping[int, str]) -> li
     chosen = [finding for finding in passed if random.random() * 100 < percent]
     Check.objects.bulk_create(Check(sample=finding, vendor=vendors[finding.account_id]) for finding in chosen)
     return chosen
+
+
+def sample_held_back(held: Sequence[tuple[Finding, Decision]]) -> None:
+    percent = max(Policy.current().check_percent, LEAST_HELD_BACK_PERCENT) if held else 0
+    chosen = [pair for pair in held if random.random() * 100 < percent]
+    Check.objects.bulk_create(Check(sample=finding, held_by=decision) for finding, decision in chosen)

@@ -31,6 +31,8 @@ class MissRate:
 class Quality:
     deciders: list[Concord]
     samples: list[MissRate]
+    held_back_checked: int = 0
+    held_back_violating: int = 0
 
 
 def quality(period: Period) -> Quality:
@@ -42,14 +44,17 @@ def quality(period: Period) -> Quality:
     for person, why, is_disputed in seconds:
         disputes[person is None, person or (why or {})["name"]].append(is_disputed)
     samples = (
-        answered.filter(decision=None)
+        answered.filter(decision=None, held_by=None)
         .values_list("vendor")
         .annotate(sampled=Count("pk"), missed=Count("pk", filter=Q(verdict=Verdict.VIOLATION)))
     )
+    held_back = list(answered.filter(held_by__isnull=False).values_list("verdict", flat=True))
     return Quality(
         [Concord(name, is_rule, len(found), found.count(False)) for (is_rule, name), found in sorted(disputes.items())],
         [
             MissRate(vendor, sampled, missed, *wilson(missed / sampled, sampled))
             for vendor, sampled, missed in samples.order_by("vendor")
         ],
+        len(held_back),
+        held_back.count(Verdict.VIOLATION),
     )

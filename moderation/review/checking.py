@@ -8,9 +8,12 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from moderation.access import visibility
+from moderation.cases import queueing
+from moderation.cases.routing import restricted_queue_for
 from moderation.conflicts import Conflict
-from moderation.models import Ability, Check, EvidenceStatus, Finding, User, Verdict
+from moderation.models import Ability, Check, Decision, EvidenceStatus, Finding, Joined, Quiet, User, Verdict
 from moderation.review import decisions
+from moderation.review.claims import lock_case
 from moderation.review.flagging import flag_by_hand
 from vendors.vocabulary import Category
 
@@ -18,12 +21,13 @@ LEASE = timedelta(minutes=5)
 
 
 def waiting_for(user: User) -> QuerySet[Check]:
-    standing = visibility.decisions(user).filter(undo=None).exclude(decided_by=user)
+    standing = visibility.decisions_in_reach(user).filter(undo=None).exclude(decided_by=user)
     if not user.can(Ability.LEAD):
         standing = standing.filter(case__queue__leads_only=False)
     # A frame from a stream with restricted findings may show the same thing.
     samples = Q(sample__evidence__status=EvidenceStatus.STORED, sample__evidence__position=0)
     samples &= Q(~visibility.is_sensitive(user, "sample__stream"))
+    samples &= Q(held_by=None) | Q(Exists(standing.filter(pk=OuterRef("held_by"))), sample__joined=Joined.QUIET)
     is_free = Q(leased_until=None) | Q(leased_until__lte=timezone.now()) | Q(checker=user)
     waiting = Check.objects.filter(is_free, checked_at=None)
     return waiting.filter(
@@ -46,13 +50,24 @@ def findings_of(check: Check) -> QuerySet[Finding]:
 @transaction.atomic
 def answer(user: User, check: Check, verdict: str, category: str) -> None:
     is_disputed = bool(check.decision and check.decision.verdict != verdict)
-    mine = Check.objects.filter(pk=check.pk, checker=user, checked_at=None)
+    mine = Check.objects.filter(pk=check.pk, checker=user, checked_at=None, leased_until__gt=timezone.now())
     if not mine.update(verdict=verdict, checked_at=timezone.now(), is_disputed=is_disputed):
-        raise Conflict(_("This check has been answered, or someone else has taken it."))
-    if (sample := check.sample) and verdict == Verdict.VIOLATION:  # it may still be on air
+        raise Conflict(_("This check has been answered, or it ran out after five minutes. Nothing was recorded."))
+    if check.held_by and verdict == Verdict.VIOLATION:
+        _end_quiet(user, check.held_by, is_child_abuse=category == Category.CHILD_ABUSE)
+    elif (sample := check.sample) and verdict == Verdict.VIOLATION:  # it may still be on air
         flag_by_hand(user, sample.watch, sample.media_url, sample.captured_at, category, was_passed=True)
     if check.decision and (verdict, category) == (Verdict.VIOLATION, Category.CHILD_ABUSE):
         decisions.restrict_decided(user, check.decision)
+
+
+def _end_quiet(user: User, decision: Decision, *, is_child_abuse: bool) -> None:
+    """All that it held back goes to review."""
+    case = lock_case(decision.case_id, user)
+    Quiet.objects.filter(decision=decision).delete()
+    if (held := Finding.objects.filter(case=case, joined=Joined.QUIET)).exists():
+        queue = restricted_queue_for(case.queue) if is_child_abuse else case.queue
+        queueing.move(held, case, case.stream, queue)
 
 
 def disputes(user: User) -> QuerySet[Check]:

@@ -92,6 +92,21 @@ def switch_to(user: User, case_id: int) -> Case | None:
     return _fetch(pk=case_id) if _take(case_id, user, None, wanted) else None
 
 
+@transaction.atomic
+def take_over(lead: User, case_id: int) -> Case:
+    """Take an open case from whoever holds it, giving up the one in hand."""
+    case = lock_case(case_id, lead)
+    if not case.is_open:
+        raise lost(case, lead)
+    if case.held_by != lead:
+        Case.objects.filter(holder=lead, lease__isnull=False).update(**NO_LEASE)
+        _hand_over(Case.objects.filter(pk=case_id), lead, uuid.uuid4())
+    if case.held_by not in (None, lead):
+        summary = Reason("Took the case over from %(name)s.", name=str(case.held_by))
+        HistoryEntry.objects.create(stream=case.stream, case=case, user=lead, summary=summary)
+    return _fetch(pk=case_id)
+
+
 def renew(user: User, case_id: int, lease: str) -> Case:
     """A lease that ran out can be renewed, as long as nobody else has taken the case."""
     return _set_lease_end(user, case_id, lease, _lease_end())

@@ -15,7 +15,7 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from moderation.access import visibility
-from moderation.cases import queueing
+from moderation.cases import queueing, quiet
 from moderation.cases.findings import worst_first
 from moderation.cases.queueing import NO_LEASE
 from moderation.cases.routing import restricted_queue_for
@@ -29,16 +29,19 @@ from moderation.models import (
     AuditEvent,
     Case,
     CaseStatus,
+    Check,
     Coverage,
     Decision,
     Finding,
     HistoryEntry,
     Joined,
     Origin,
+    Quiet,
     Undo,
     User,
     Verdict,
 )
+from moderation.models.policy import MAX_QUIET_SECONDS
 from moderation.models.verdicts import MAX_BAN_SECONDS, STOPPING_ACTIONS
 from moderation.records import audit, tallying
 from moderation.records.sampling import sample_decisions
@@ -62,6 +65,7 @@ class Ruling:
     violating: Collection[int] = ()  # the findings at fault; none named means all
     user_id: str | None = None  # decide only this person's findings, and leave the others' in review
     spare_host: bool = False  # if a guest is at fault, cut or ban the guest alone
+    quiet_seconds: int | None = None  # with an allow, how long to hold back more of the same
 
     def __post_init__(self) -> None:
         known: dict[str, list[Any]] = {
@@ -82,10 +86,15 @@ class Ruling:
             raise ValidationError({"violating": _("Only a violation has violating findings.")})
         if self.ban_seconds and self.action != ActionKind.BAN:
             raise ValidationError({"ban_seconds": _("Only a ban has a length.")})
+        if self.quiet_seconds and self.verdict != Verdict.ALLOW:
+            raise ValidationError({"quiet_seconds": _("Only an allow can keep a stream quiet.")})
+        if not 0 <= (self.quiet_seconds or 0) <= MAX_QUIET_SECONDS:
+            raise ValidationError({"quiet_seconds": _("A stream can be kept quiet for a day at the most.")})
 
     def agrees_with(self, decision: Decision) -> bool:
         same_category = self.verdict == Verdict.ALLOW or self.category in (None, "", decision.category)
         same_length = self.ban_seconds in (None, decision.ban_seconds)
+        same_length &= (self.quiet_seconds or None) == decision.quiet_seconds
         return (self.verdict, self.action) == (decision.verdict, decision.action) and same_category and same_length
 
 
@@ -138,6 +147,7 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
         category=category,
         action=ruling.action,
         ban_seconds=(ruling.ban_seconds or DEFAULT_BAN_SECONDS) if ruling.action == ActionKind.BAN else None,
+        quiet_seconds=ruling.quiet_seconds or None,
         note=ruling.note,
         decided_by=user,
         decided_at=now,
@@ -154,7 +164,7 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
     queueing.update(case, status=CaseStatus.DECIDED, **NO_LEASE)
     if category == Category.CHILD_ABUSE:
         queueing.update(case, queue=restricted_queue_for(case.queue))
-    if len(covered) < case.finding_count:
+    if len(covered) < case.finding_count or decision.quiet_seconds:
         _sort_the_rest(case, decision)
     planning.carry_out([(decision, latest)])
     tallying.count_decision(decision, case, violating)
@@ -212,7 +222,7 @@ def _seconds_waited(case: Case, oldest: Any, now: datetime) -> float:
 
 
 def _sort_the_rest(case: Case, decision: Decision) -> None:
-    """Latecomers that a cut or ban deals with anyway stay. All others wait for a decision of their own."""
+    """Latecomers that a cut, ban or quiet deals with anyway stay. All others wait for a decision of their own."""
     rest = Finding.objects.filter(case=case).exclude(pk__in=decision.coverage.values("finding"))
     if decision.action in STOPPING_ACTIONS:
         alike = rest.filter(
@@ -223,6 +233,8 @@ def _sort_the_rest(case: Case, decision: Decision) -> None:
         )
         rest = rest.exclude(pk__in=list(alike.values_list("pk", flat=True)))
         alike.update(joined=Joined.BEFORE_ENFORCEMENT)
+    elif decision.quiet_seconds:
+        rest = rest.exclude(pk__in=quiet.begin(decision, rest.filter(case_version__gt=decision.version)))
     if rest.exists():
         queueing.move(rest, case, case.stream, case.queue)
 
@@ -262,6 +274,8 @@ def take_back(decision: Decision, user: User, note: str, reopened: Case) -> None
     """Record the undo, and reverse what the decision set off. Call with its case locked."""
     Undo.objects.create(decision=decision, undone_by=user, note=note, reopened=reopened)
     planning.reverse(decision, user)
+    Quiet.objects.filter(decision=decision).delete()
+    Check.objects.filter(held_by=decision, checked_at=None).delete()
     tallying.uncount_decision(decision)
     audit.record(AuditEvent.UNDO, f"decision {decision.pk}", actor=user)
     if appeal := Appeal.objects.filter(decision=decision, status=AppealStatus.OPEN).first():

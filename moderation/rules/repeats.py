@@ -12,6 +12,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from moderation.cases import queueing
+from moderation.cases.news import Allowed
 from moderation.cases.queueing import Route
 from moderation.evidence.likeness import are_alike
 from moderation.models import (
@@ -105,14 +106,12 @@ def _allowed_frames(stream_ids: set[int]) -> dict[int, list[Coverage]]:
 
 
 def _repeated_decision(finding: Finding, allowed: list[Coverage]) -> Decision | None:
-    def categories(of: Finding) -> set[str]:
-        return {label.category for label in of.labels.all()}
-
     def fingerprint(of: Finding) -> bytes:
         return bytes(of.main_evidence.fingerprint) if of.main_evidence else b""
 
     for row in allowed:
-        is_alike = finding.user_id == row.finding.user_id and categories(finding) <= categories(row.finding)
-        if is_alike and are_alike(fingerprint(finding), fingerprint(row.finding)):
-            return row.decision
+        if finding.user_id == row.finding.user_id and are_alike(fingerprint(finding), fingerprint(row.finding)):
+            seen, labels = Allowed([(row.finding, row.finding.labels.all())]), finding.labels.all()
+            if seen.has_categories_of(labels) and not seen.is_news(finding, labels):
+                return row.decision
     return None

@@ -13,6 +13,7 @@ from django.utils import timezone
 
 from moderation.cases import queueing
 from moderation.cases.queueing import Route
+from moderation.cases.quiet import Quiets
 from moderation.cases.routing import is_sensitive, queue_name_for
 from moderation.enforcement import planning
 from moderation.models import (
@@ -68,6 +69,7 @@ class Triage:
             self.findings = [(finding, labels) for finding, labels in self.findings if queue_name_for(finding, labels)]
         self.stream_ids = {finding.stream_id for finding, _ in self.findings}
         self.repeats, self.precedents = Repeats(self.stream_ids), Precedents(self.stream_ids, self.now)
+        self.quiets = Quiets(self.stream_ids)
         for finding, labels in self.findings:
             self._place(finding, labels)
         queueing.join(self.joining)
@@ -101,6 +103,7 @@ class Triage:
         audit.record_decisions(decisions)
         ShadowHit.objects.bulk_create(self.shadow_hits)
         self.repeats.save()
+        self.quiets.save()
 
     def _place(self, finding: Finding, labels: list[Label]) -> None:
         fact = Fact(finding, labels, self.vendors[finding.account_id])
@@ -112,11 +115,15 @@ class Triage:
         if not (rule or usual):
             return
         is_cleared = False
+        self.quiets.notice(finding, labels, is_restricted=sensitive)
         if stop := self.precedents.stop_before_effect(finding, queue, by_person=sensitive):
             self._join(finding, stop.case, Joined.BEFORE_ENFORCEMENT)
         elif rule and why and rule.outcome != RuleOutcome.QUEUE:
             self._decide(fact, rule, route, why, sensitive)
             is_cleared = rule.outcome == RuleOutcome.ALLOW
+        elif not queue.members_only and (keeper := self.quiets.keeper(finding, labels)):
+            self._join(finding, keeper.case, Joined.QUIET)
+            is_cleared = True
         elif queue.members_only or not (is_cleared := self.repeats.hold(finding, route)):
             self.queued.append((finding, route))
         if self.rules:

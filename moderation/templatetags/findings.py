@@ -1,15 +1,19 @@
 """Show a finding: its boxes, its keywords, and its labels in words."""
 
 import re
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 from django import template
 from django.utils.html import format_html_join
 from django.utils.safestring import SafeString
 from django.utils.translation import get_language
+from django.utils.translation import gettext as _
 
 from moderation.models import Evidence, Finding, Label
 from moderation.web.disclosure import disclose
+from vendors.vocabulary import Category
 
 register = template.Library()
 
@@ -21,7 +25,7 @@ def boxes(finding: Finding, evidence: Evidence) -> dict[str, Any]:
     """In the image's own pixels. The drawing is scaled exactly as the image is, so it stays on target at any size."""
     width, height = evidence.width or 1, evidence.height or 1
     found = [(box, label.get_category_display()) for label in finding.labels.all() for box in label.boxes]
-    shapes, text_size = {}, max(width, height) / 55
+    shapes, text_size = {}, max(width, height) / (40 if height > width else 55)
     for box, category in [*((region, "") for region in finding.regions), *found]:
         across, down = (width, height) if box["unit"] == "fraction" else (1, 1)
         place = (box["left"] * across, box["top"] * down, box["width"] * across, box["height"] * down)
@@ -29,7 +33,8 @@ def boxes(finding: Finding, evidence: Evidence) -> dict[str, Any]:
             dict(zip(("x", "y", "width", "height"), place, strict=True))
             | {
                 "turn": -box["rotate"],  # vendors count anticlockwise, and SVG clockwise
-                "caption": category or box["text"][:CAPTION_LENGTH],
+                "caption": category
+                or _("Not flagged: %(thing)s") % {"thing": box["text"][:CAPTION_LENGTH] or _("face")},
                 "caption_y": place[1] - text_size / 3
                 if place[1] > text_size * 1.5
                 else place[1] + place[3] + text_size,
@@ -55,6 +60,29 @@ def vendor_term(label: Label) -> str:
     terms = [label.description, label.description_en]
     preferred = terms if (get_language() or "").startswith("zh") else terms[::-1]
     return next(filter(None, preferred), " / ".join(filter(None, (label.code, label.sub_label))))
+
+
+@register.filter
+def grouped_labels(finding: Finding) -> list[dict[str, Any]]:
+    """One entry for each category, with its highest score. A term that only repeats the category is left out."""
+    groups = defaultdict(list)
+    for label in finding.labels.all():
+        is_remark = label.is_descriptive and label.category == Category.OTHER
+        groups["" if is_remark else label.get_category_display()].append(label)
+    return [
+        {
+            "title": title,
+            "score": max((label.score for label in labels if title and label.score is not None), default=None),
+            "terms": _distinct(term for term in map(vendor_term, labels) if term.casefold() != title.casefold()),
+            "codes": _distinct(f"{label.code} {label.sub_label}".strip() for label in labels),
+            "keywords": _distinct(word for label in labels for word in label.keywords),
+        }
+        for title, labels in groups.items()
+    ]
+
+
+def _distinct(words: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(filter(None, words)))
 
 
 @register.filter

@@ -71,7 +71,9 @@ def look(account: Account, goal: str, given: Mapping[str, Any]) -> Change:
     if goal == DomainGoal.CONNECTED:
         apps = list(dict.fromkeys([*apps, form["app"]]))
     elif domain and apps and form["app"] not in apps:
-        raise ValidationError({"app": _("This app has not been connected.")})
+        if domain.is_reached or goal != DomainGoal.DISCONNECTED:
+            raise ValidationError({"app": _("This app has not been connected.")})
+        goal, form = domain.goal, form | {"app": apps[0]}  # taking it away failed part of the way
     elif domain and goal == DomainGoal.DISCONNECTED and given.get("app") and len(apps) > 1:
         apps.remove(form["app"])  # the others stay as they are
         goal, form = domain.goal, form | {"app": apps[0]}
@@ -101,5 +103,15 @@ def apply(change: Change, *, agreed: str = "", on_done: Callable[[DomainStep], o
         row.update(busy_until=None, error=failure.reason)
         raise
     memo = {} if change.goal == DomainGoal.DISCONNECTED else change.plan.memo
-    row.update(busy_until=None, error=None, is_reached=True, memo=memo)
+    row.update(busy_until=None, error=None, is_reached=True, memo=memo, **_times(domain, change))
     return row.get()
+
+
+def _times(before: Domain, change: Change) -> dict[str, Any]:
+    """A push keeps the rules that it began under, so these say which pushes are moderated."""
+    now = timezone.now()
+    if change.goal != DomainGoal.CONNECTED:
+        return {"moderated_since": {}, "paused_at": before.paused_at or now}
+    # An app that needed no step was connected already.
+    new = now.isoformat() if change.plan.steps else None
+    return {"moderated_since": {app: before.moderated_since.get(app, new) for app in change.apps}, "paused_at": None}

@@ -34,7 +34,7 @@ def unchecked_watches() -> QuerySet[Watch]:
 
 def impaired_watches() -> QuerySet[Watch]:
     """Those that run, and of which the vendor has said that a part does not, such as the sound."""
-    return Watch.objects.filter(wanted=True, status=WatchStatus.RUNNING, error__isnull=False)
+    return Watch.objects.filter(status=WatchStatus.RUNNING, error__isnull=False)
 
 
 def unstopped_watches() -> QuerySet[Watch]:

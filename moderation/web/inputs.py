@@ -6,6 +6,7 @@ from django.utils.translation import gettext as _
 from rest_framework import serializers
 
 from moderation.models import ActionKind, Queue, Verdict
+from moderation.models.policy import MAX_QUIET_SECONDS
 from moderation.models.verdicts import MAX_BAN_SECONDS
 from moderation.web.lookups import queues_called
 from moderation.web.parsers import API_LIST
@@ -52,6 +53,13 @@ class RulingInput(NoteInput):
     category = serializers.ChoiceField(Category.choices, allow_null=True, allow_blank=True, required=False)
     action = serializers.ChoiceField(ActionKind.choices, required=False)
     ban_seconds = serializers.IntegerField(min_value=1, max_value=MAX_BAN_SECONDS, allow_null=True, required=False)
+    quiet_seconds = serializers.IntegerField(
+        min_value=0,
+        max_value=MAX_QUIET_SECONDS,
+        allow_null=True,
+        required=False,
+        help_text="With an allow: for this long, hold back more of the same on this broadcast.",
+    )
     spare_host = serializers.BooleanField(
         required=False, help_text="If a guest is at fault, cut or ban the guest alone, and not the stream."
     )

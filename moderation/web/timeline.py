@@ -11,7 +11,7 @@ from django.utils.translation import gettext as _
 from moderation.access import visibility
 from moderation.models import ActionKind, Case, Decision, HistoryEntry, Stream, User, Verdict, Watch
 from moderation.web.disclosure import restricted_frames, without_frames
-from moderation.web.wording import describe_action
+from moderation.web.wording import describe_action, span
 
 LENGTH = 100
 WITH_LOGS = ("actions__account", "actions__webhook", "actions__log")
@@ -44,7 +44,8 @@ def of_case(case: Case, user: User, length: int | None = LENGTH) -> list[Moment]
 
 def describe(decision: Decision) -> str:
     if decision.verdict == Verdict.ALLOW:
-        return _("Allowed")
+        quiet = decision.quiet_seconds
+        return _("Allowed, and kept quiet for %(time)s") % {"time": span(quiet)} if quiet else _("Allowed")
     verdict = _("Violation: %(category)s") % {"category": decision.get_category_display()}
     return (
         verdict

@@ -1,9 +1,21 @@
 // A quality check: answer by key, and look through its findings without leaving the page.
 import { command } from "./keys.js";
 import { showFinding } from "./panel.js";
+import { obstacleTo } from "./sight.js";
 
+const form = document.getElementById("answer");
+const status = document.getElementById("status");
+
+form.addEventListener("submit", (event) => {
+  const obstacle = event.submitter.name === "verdict" && obstacleTo(event.submitter.value);
+  if (!obstacle || (obstacle === "confirm" && confirm(status.dataset.confirm))) return;
+  event.preventDefault();
+  status.textContent = obstacle === "confirm" ? "" : status.dataset.unseen;
+});
 addEventListener("keydown", (event) => {
-  for (const button of document.querySelectorAll("[data-key]")) if (button.dataset.key === command(event)) button.click();
+  const button = [...document.querySelectorAll("[data-key]")].find((each) => each.dataset.key === command(event));
+  if (button) event.preventDefault();
+  button?.click();
 });
 addEventListener("click", (event) => {
   const tile = event.target.closest("[data-show]");

@@ -51,3 +51,5 @@ export async function fragment(url, body) {
   template.innerHTML = await send(url, body);
   return document.importNode(template.content.firstElementChild, true);
 }
+
+export const page = async (url) => new DOMParser().parseFromString(await send(url), "text/html");

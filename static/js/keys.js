@@ -8,7 +8,10 @@ export function keyName(event) {
   return (isLatin || !physical ? key : physical).toLowerCase();
 }
 
-export const isTyping = (event) => event.isComposing || event.target.matches?.(TEXT_FIELDS);
+// A menu that keeps the focus after a click must not keep the letters too.
+const isMenuLetter = (event) => event.target.matches?.("select[data-lends-keys]") && /^\S$/u.test(keyName(event));
+
+export const isTyping = (event) => event.isComposing || (event.target.matches?.(TEXT_FIELDS) && !isMenuLetter(event));
 
 /** The key's name if it may act, which it never does from a text field, with a modifier, or from key repeat. */
 export function command(event) {

@@ -10,6 +10,7 @@ const isPointedAt = () => wall.matches(":hover, :has(:focus-visible)") && idsIn(
 
 /** Only what changed is replaced, so that a button or link under the pointer survives. */
 function patch(tile, fresh) {
+  if (isPointedAt()) fresh.classList.toggle("portrait", tile.classList.contains("portrait"));
   tile.className = fresh.className;
   [...fresh.children].forEach(async (part, index) => {
     if (part.isEqualNode(tile.children[index])) return;

@@ -1,18 +1,21 @@
 // Zoom and pan the frame on show. The image and its boxes move as one.
 const MAX_SCALE = 8;
 const CLOSE = 2.5;
-const views = new WeakMap();
+const WHOLE = { scale: 1, x: 0, y: 0 };
+let view = WHOLE;
 
 const current = () => document.querySelector(".zoom");
-const viewOf = (layer) => views.get(layer) ?? { scale: 1, x: 0, y: 0 };
 
 function place(layer, { scale, x, y }) {
   const within = (offset, size) => Math.min(0, Math.max(offset, size * (1 - scale)));
-  const view = { scale, x: within(x, layer.offsetWidth), y: within(y, layer.offsetHeight) };
-  views.set(layer, view);
+  view = { scale, x: within(x, layer.offsetWidth), y: within(y, layer.offsetHeight) };
   layer.style.transform = `translate(${view.x}px, ${view.y}px) scale(${scale})`;
   layer.classList.toggle("is-close", scale > 1);
 }
+
+/** The next frame is shown as close, and at the same spot, as the one before. */
+export const keepZoom = () => current() && place(current(), view);
+export const resetZoom = () => (view = WHOLE);
 
 /** Keeps the point under the pointer still; without one, the first flagged box or else the middle. */
 export function zoomBy(factor, pointer) {
@@ -24,14 +27,13 @@ export function zoomBy(factor, pointer) {
   const x = (pointer?.clientX ?? target.x + target.width / 2) - stage.x;
   const y = (pointer?.clientY ?? target.y + target.height / 2) - stage.y;
   const [toX, toY] = pointer ? [x, y] : [stage.width / 2, stage.height / 2];
-  const view = viewOf(layer);
   const scale = Math.min(MAX_SCALE, Math.max(1, view.scale * factor));
   const ratio = scale / view.scale;
   place(layer, { scale, x: toX - (x - view.x) * ratio, y: toY - (y - view.y) * ratio });
 }
 
 export function toggleZoom(pointer) {
-  if (current()) zoomBy(viewOf(current()).scale > 1 ? 0 : CLOSE, pointer);
+  if (current()) zoomBy(view.scale > 1 ? 0 : CLOSE, pointer);
 }
 
 let dragged = 0;
@@ -39,7 +41,6 @@ document.addEventListener("pointerdown", () => (dragged = 0));
 document.addEventListener("pointermove", (event) => {
   const layer = event.buttons && event.target.closest?.(".zoom");
   if (!layer) return;
-  const view = viewOf(layer);
   dragged += Math.abs(event.movementX) + Math.abs(event.movementY);
   place(layer, { ...view, x: view.x + event.movementX, y: view.y + event.movementY });
 });

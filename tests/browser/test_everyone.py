@@ -4,6 +4,7 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
+from tests.support.browser import in_sight
 from tests.support.tour import furnish
 
 # Names that stay as they are in Chinese, and the simulated data's own English.
@@ -21,14 +22,14 @@ def serious_findings(page):
     ]
 
 
-@pytest.mark.parametrize(("scheme", "width", "height"), [("light", 1366, 768), ("dark", 820, 1180)])
+@pytest.mark.parametrize(("scheme", "width", "height"), [("light", 1366, 768), ("dark", 390, 844)])
 def test_no_page_has_a_serious_accessibility_finding_or_scrolls_sideways(
     visit, tencent, yidun, admin, scheme, width, height
 ):
     paths, faults = furnish(tencent, yidun, admin), []
     page = visit(admin, color_scheme=scheme, viewport={"width": width, "height": height})
-    for key in "?ve":
-        expect(page.locator("img.frame")).to_be_visible()
+    for key in "?veg":
+        in_sight(page)
         page.keyboard.press(key)
         faults += serious_findings(page)
         page.keyboard.press("Escape")

@@ -58,7 +58,7 @@ def test_a_held_key_and_a_double_click_decide_one_case(visit, two, tencent, ana)
     shows(page, two[1])
     page.keyboard.down("a")  # a second press with no release is key repeat
     page.keyboard.up("a")
-    page.get_by_role("button", name="Allow").hover()
+    page.get_by_role("button", name="Allow A", exact=True).hover()
     page.mouse.down(), page.mouse.up()
     shows(page, third)
     page.mouse.down(click_count=2), page.mouse.up(click_count=2)
@@ -105,6 +105,7 @@ def test_new_findings_join_the_decision_only_once_shown(visit, tencent, ana):
     expect(page.get_by_role("button", name="1 new")).to_be_visible()
     page.keyboard.press("n")
     expect(page.locator(".finding")).to_have_attribute("data-finding-id", str(last.pk))
+    shows(page, last)
     page.keyboard.type("xv\n")
     expect(page.get_by_text("Nothing is waiting")).to_be_visible()
     assert [decision.findings.count() for decision in Decision.objects.order_by("pk")] == [1, 4]
@@ -186,19 +187,6 @@ def test_a_cut_with_no_way_to_be_carried_out_says_so_first(visit, yidun, ana):
     expect(page.locator("#violation")).to_contain_text("cannot be carried out")
 
 
-def test_a_case_cannot_be_allowed_before_its_picture_is_up(visit, two, ana):
-    copy_due()
-    page, stalled = visit(ana, "/healthz"), []
-    page.route("**/evidence/*/", lambda route: stalled.append(route))
-    page.goto("/review/", wait_until="domcontentloaded")
-    expect(page.locator("[data-case-id]")).to_be_visible()
-    page.keyboard.press("a")
-    expect(page.locator("#status")).to_contain_text("Not allowed yet")
-    page.unroute_all()
-    expect(page.locator("[data-seen]")).to_be_visible()
-    assert verdicts() == []
-
-
 def test_undo_after_a_lost_reply_leaves_the_decision_before_alone(visit, two, ana):
     page = visit(ana)
     shows(page, two[0])
@@ -219,6 +207,7 @@ def test_the_category_offered_is_that_of_the_worst_finding_marked_or_else_of_all
     yidun.flag()
     page.locator("[data-do=showNew]").click()
     expect(page.locator("[data-case-id]")).to_have_attribute("data-version", "2")
+    shows(page, worst)
     for keys, category in (("v", worst.category), ("xv", "ad")):
         page.keyboard.type(keys)
         expect(page.locator("[name=category]:checked")).to_have_value(category)

@@ -25,6 +25,8 @@ TABLE = [
     (USERS, None, "account_logout account_change_password account_reauthenticate mfa_index mfa_reauthenticate"),
     (USERS, None, "mfa_activate_totp mfa_deactivate_totp mfa_view_recovery_codes mfa_generate_recovery_codes"),
     (USERS, None, "mfa_download_recovery_codes"),
+    (ADMINS, None, "checklist"),
+    (None, LEADS, "api-case-take-over take-over"),
     (USERS, USERS, "mfa_authenticate"),  # it sends them home, and is of use only between the password and the code
     (ADMINS, ADMINS, "api-account-list api-account-detail api-webhook-list api-webhook-detail"),
     (ADMINS, None, "api-delivery-list api-delivery-detail"),

@@ -7,6 +7,7 @@ import pytest
 import requests
 from playwright.sync_api import expect, sync_playwright
 
+from moderation.evidence.dispatching import copy_due
 from tests.support.people import PASSWORD
 from tests.support.waiting import eventually
 
@@ -78,5 +79,11 @@ def visit(live_server, answered, sign_in):
 
 
 def shows(page, finding):
-    """Wait until the review page has this finding's case up, and takes keys."""
+    """Wait until the review page has this finding's case up, and takes verdicts."""
+    copy_due()
     expect(page.locator("[data-case-id]")).to_have_attribute("data-case-id", str(finding.case_id))
+    in_sight(page)
+
+
+def in_sight(page, state="visible"):
+    expect(page.locator("body")).to_have_attribute("data-sight", state)

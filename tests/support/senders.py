@@ -11,7 +11,7 @@ from moderation.intake.batches import process_due
 from moderation.models import Finding
 from vendors.models import Account
 from vendors.shumei.simulator import messages as shumei
-from vendors.simulation.scenes import Frame, Scene
+from vendors.simulation.scenes import Camera, Frame, Scene
 from vendors.simulation.sightings import Sighting
 from vendors.tencent.simulator import messages as tencent
 from vendors.yidun.simulator import messages as yidun
@@ -38,8 +38,8 @@ def signed(vendor, message):
     return yidun.signed(message, CREDENTIALS[vendor]) if vendor == "yidun" else shumei.encoded(message)
 
 
-def sighting(media, scene=Scene.BANNER, *, block=False, look=1, **time):
-    return Sighting(media, Frame(scene, look, next(_numbers)), block, **time)
+def sighting(media, scene=Scene.BANNER, *, block=False, look=1, camera=Camera.STILL, **time):
+    return Sighting(media, Frame(scene, look, next(_numbers), camera), block, **time)
 
 
 class Sender:

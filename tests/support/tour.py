@@ -41,6 +41,8 @@ def furnish(tencent, yidun, admin):
             "/admin/moderation/webhook/",
             f"/admin/moderation/webhook/{webhook['id']}/change/",
         ),
+        *(f"/admin/moderation/{name}/" for name in ("stream", "finding", "case", "decision")),
+        *("/start/", f"/admin/moderation/finding/{finding.pk}/change/", "/cases/?status=open", "/streams/?status=live"),
         *("/audit/", "/accounts/2fa/", "/accounts/reauthenticate/", "/admin/moderation/apitoken/add/"),
         *("/wall/", "/findings/", "/decisions/", "/reports/", "/reports/quality/"),
         *("/reports/vendors/", "/reports/vendors/yidun/ad/"),

@@ -186,9 +186,26 @@ def test_yiduns_last_item_ends_the_check_and_keeps_its_frame(media, fields, ends
     [
         ("yidun", {"antispam": {"taskId": "t", "status": 1, "evidences": {"text": {"suggestion": 2}}}}),
         ("yidun", {"taskId": "t", "status": 101, "texts": [{"label": 200, "level": 2}]}),
+        ("yidun", {"antispam": {"taskId": "t", "status": 1}, "evidences": {"audio": {"suggestion": 2}}}),
+        ("yidun", {"taskId": "t", "status": 101, "audio": {"action": 2}}),
+        ("yidun", {"antispam": {"taskId": "t", "status": 1, "suggestion": 2, "label": 100, "evidences": {}}}),
+        ("yidun", {"antispam": {"taskId": "t", "evidences": {"audio": {"evidence": {"suggestion": 2}}}}}),
         ("tencent", {"event_type": 399, "stream_id": "room", "results": [{"suggestion": "Block"}]}),
         ("shumei", shumei.finish("v4", "task", ROOM) | {"textDetail": {"riskLevel": "REJECT"}}),
     ],
 )
 def test_a_verdict_in_an_unknown_shape_fails_the_delivery(vendor, message):
     assert Unreadable in map(type, parse(vendor, message))
+
+
+@pytest.mark.parametrize("listed", ["antispam", "evidence"])
+def test_yidun_may_give_a_list_where_its_sdk_has_one_result(listed):
+    frames = [{"url": f"https://a.example.com/{level}.jpg", "suggestion": level} for level in (0, 2)]
+    results = [{"taskId": "t", "evidence": frame} for frame in frames]
+    item = {"antispam": results} if listed == "antispam" else {"taskId": "t", "evidence": frames}
+    assert [event.suggestion for event in parse("yidun", item)] == ["pass", "block"]
+
+
+def test_a_tencent_clip_is_as_bad_as_its_worst_result(media):
+    message = tencent.audio("room", sighting(media, block=True)) | {"suggestion": "Pass", "label": "Normal"}
+    assert parse_one("tencent", message).suggestion == "block"

@@ -71,7 +71,7 @@ def _read_detail(message: Fields, detail: Fields) -> list[Event]:
     if error := _error(message):
         # With an error, only the id is promised. One that has no counter is about the whole task.
         is_the_end = message.has("requestId") and "_" not in message.url("requestId") and not message.has("statCode")
-        return [_finish(message, detail) if is_the_end else _trouble(_origin(message, detail), error)]
+        return [_finish(message, detail) if is_the_end else _trouble(_origin(message, detail), error, "any")]
     return [Unreadable(Reason("The message has no risk level, frame or audio clip."))]
 
 
@@ -119,10 +119,12 @@ def _finish(message: Fields, detail: Fields) -> Event:
     return WatchEnded(origin, None, failure, may_restart=bool(failure) and is_reusable and code not in LASTING_FAILURES)
 
 
-def _trouble(origin: Origin, reason: Reason) -> Event:
+def _trouble(origin: Origin, reason: Reason, mended_by: str = "") -> Event:
     if not origin.remote_id:
         return Unsupported(reason)
-    return VendorNote(origin, digest(origin.remote_id, reason.as_json()), None, reason, is_trouble=True)
+    return VendorNote(
+        origin, digest(origin.remote_id, reason.as_json()), None, reason, is_trouble=True, mended_by=mended_by
+    )
 
 
 def _finding(message: Fields, detail: Fields, *, is_extra: bool = False) -> FindingEvent:

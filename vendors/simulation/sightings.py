@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass, field, replace
 
 from vendors.simulation.media import MediaHost
-from vendors.simulation.scenes import BANNER_TEXT, SUBJECTS, Corners, Frame, Scene
+from vendors.simulation.scenes import BANNER_TEXT, Corners, Frame, Scene
 
 SPOKEN_ADVERT = "喜欢的朋友加我微信，私聊有优惠，今天下单包邮。"
 SPOKEN_KEYWORD = "加我微信"
@@ -31,7 +31,7 @@ class Sighting:
 
     @property
     def corners(self) -> Corners | None:
-        return SUBJECTS.get(self.scene)
+        return self.frame.subject
 
     @property
     def text(self) -> str:

@@ -1,15 +1,22 @@
 """Which pushes Tencent's rules moderate and report."""
 
+from vendors.outgoing import host_of
 from vendors.payload import Fields
 from vendors.tencent.api import LiveApi
 
 
 class Coverage:
-    def __init__(self, api: LiveApi) -> None:
+    def __init__(self, api: LiveApi, callback_url: str = "") -> None:
         self.snapshot_rules = api.call("DescribeLiveSnapshotRules").children("Rules")
         self.callback_rules = api.call("DescribeLiveCallbackRules").children("Rules")
         templates = api.call("DescribeLiveSnapshotTemplates").children("Templates")
         self.moderating = {template.integer("TemplateId") for template in templates if template.integer("PornFlag")}
+        # By host, since a template may still have the URL from before a rotation.
+        self.reporting = {
+            template.integer("TemplateId")
+            for template in api.call("DescribeLiveCallbackTemplates").children("Templates")
+            if not callback_url or host_of(template.url("PornCensorshipNotifyUrl")) == host_of(callback_url)
+        }
 
     def apps_of(self, domain: str) -> set[str]:
         rules = self.snapshot_rules + self.callback_rules
@@ -18,7 +25,8 @@ class Coverage:
     def covers(self, domain: str, app: str, stream: str) -> bool:
         screenshots = _closest(self.snapshot_rules, domain, app, stream)
         is_moderated = screenshots is not None and screenshots.integer("TemplateId") in self.moderating
-        return is_moderated and _closest(self.callback_rules, domain, app, stream) is not None
+        callbacks = _closest(self.callback_rules, domain, app, stream)
+        return is_moderated and callbacks is not None and callbacks.integer("TemplateId") in self.reporting
 
 
 def _closest(rules: list[Fields], domain: str, app: str, stream: str) -> Fields | None:

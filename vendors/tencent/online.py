@@ -24,7 +24,7 @@ DEFAULT_APP = "live"
 
 def survey(api: LiveApi, watches: Sequence[RemoteWatch], domains: Sequence[Mapping[str, Any]]) -> Survey:
     connected = {domain["domain"] for domain in domains}
-    coverage = Coverage(api) if connected else None
+    coverage = Coverage(api, domains[0].get("callback_url", "")) if connected else None
     # An account with several domains or apps must name each. Asking without an app may show some that no rule names.
     places = {(domain["domain"], domain["app"]) for domain in domains} | set(map(_place, watches))
     if coverage:

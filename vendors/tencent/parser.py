@@ -99,6 +99,8 @@ def _image(message: Fields) -> FindingEvent:
 
 def _audio(message: Fields) -> FindingEvent:
     suggestion, labels = verdicts.labelled_verdict(message)
+    heard = [result for name in verdicts.RESULT_LISTS for result in message.children(name)]
+    suggestion = worst(suggestion, *(verdicts.SUGGESTIONS.get(r.text("suggestion").lower(), suggestion) for r in heard))
     clip, *other_clips = message.child("data").children("asr_tmp_full_results") or [Fields({})]
     url = clip.url("url") or message.url("cdn_url")
     return FindingEvent(

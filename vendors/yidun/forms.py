@@ -33,6 +33,8 @@ class YidunChecks(StrictForm):
 
 
 class YidunOptions(YidunChecks, OptionsForm):
+    field_order = ["product", "api_version", "results"]
+
     product = forms.ChoiceField(
         label=_("Product"),
         choices=[("video", _("Live video")), ("combined", _("Live audio and video, combined"))],

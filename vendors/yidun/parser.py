@@ -20,7 +20,7 @@ from vendors.payload import TEXT_LENGTH, Fields, box_from_corners, fold, join_li
 from vendors.reasons import Reason
 from vendors.redaction import Redactor
 from vendors.text import clean_name, digest
-from vendors.vocabulary import Category, Kind
+from vendors.vocabulary import Category, Kind, Suggestion
 from vendors.yidun import tasks, verdicts
 
 # v4's status 2 comes with ordinary frames too. Only the last item has a duration.
@@ -40,6 +40,8 @@ FAILURES: dict[int | None, Reason] = {
     3: Reason("Yidun could not decode the stream."),
     4: Reason("Yidun does not take the stream's format."),
 }
+LISTENING_FAILED = 4
+LISTENING_FAILURES: dict[int | None, Reason] = {1: FAILURES[4], 2: FAILURES[1], 4: Reason("The stream has no audio.")}
 PASSING_FAILURES = (1, 2)
 REVIEW_ACTIONS: dict[int | None, Reason] = {
     1: Reason("Yidun's reviewer saw no violation."),
@@ -53,18 +55,22 @@ REDACTOR = Redactor(secrets=["signature", "secretId", "businessId", "callbackUrl
 
 
 def read_item(item: Fields) -> list[Event]:
+    if len(results := item.children("antispam")) > 1:
+        beside = {name: value for name, value in item.raw.items() if fold(name) != "antispam"}
+        return [event for result in results for event in read_item(Fields(beside | {"antispam": result.raw}))]
     result = item.child("antispam") or item
     origin = _origin(result)
     events: list[Event] = [_finding(item, origin, *pair) for pair in _evidence_and_labels(result)]
 
-    events += [_clip(item, origin, clip) for part in result.children("evidences") for clip in part.children("audio")]
+    events += [_sound(item, origin, clip) for part in result.children("evidences") for clip in part.children("audio")]
     if origin.stream_name:
         events += [_review(origin, review) for review in result.children("reviewEvidences")]
         if end := _end(origin, result):
             events.append(end)
         elif not events and origin.remote_id and result.has("status"):
             events.append(WatchStarted(origin, None))
-    events += unread_verdicts(_rest(item, result))
+    is_flagged = any(isinstance(event, FindingEvent) and event.suggestion != Suggestion.PASS for event in events)
+    events += unread_verdicts(_rest(item, result) if is_flagged else item.raw)
     if events:
         return events
     if origin.stream_name or item.has(*EXTRAS, *SOUND_EXTRAS):
@@ -114,7 +120,11 @@ def _evidence_and_labels(result: Fields) -> list[tuple[Fields, list[Any]]]:
     """Yidun's own sources put the pair at four different depths."""
     wrappers = result.children("evidences")
     holders = [result, *wrappers, *(video for wrapper in wrappers for video in wrapper.children("video"))]
-    pairs = [(holder.child("evidence"), holder.values("labels")) for holder in holders]
+    pairs = [
+        (evidence, holder.values("labels"))
+        for holder in holders
+        for evidence in holder.children("evidence") or [Fields({})]
+    ]
     frames = [(evidence, labels) for evidence, labels in pairs if evidence]
     loose = [label for evidence, labels in pairs if not evidence for label in labels]  # at another depth than its frame
     if not frames:
@@ -160,6 +170,17 @@ def _finding(item: Fields, origin: Origin, evidence: Fields, raw_labels: list[An
 
 def _outline_key(origin: Origin, medium: str, at: datetime | None) -> str:
     return digest("outline", origin.remote_id, medium, at.timestamp()) if origin.remote_id and at else ""
+
+
+def _sound(item: Fields, origin: Origin, clip: Fields) -> Event:
+    """A clip that could not be listened to has the action of a clean one."""
+    finding = _clip(item, origin, clip)
+    if clip.integer("asrStatus") != LISTENING_FAILED or finding.suggestion != Suggestion.PASS:
+        return finding
+    cause = LISTENING_FAILURES.get(clip.integer("asrResult"), FAILURES[3])
+    summary = Reason("The sound is not being checked. %(reason)s", reason=cause)
+    key = digest(origin.remote_id, summary.as_json())
+    return VendorNote(origin, key, finding.at, summary, is_trouble=True, mended_by=Kind.AUDIO)
 
 
 def _clip(item: Fields, origin: Origin, clip: Fields) -> FindingEvent:

@@ -63,7 +63,8 @@ def read(reply: Fields) -> list[Event]:
     """Each outline is put into the shape of a result, and read as one."""
     task, frames = reply.child(ENVELOPE).raw, defaultdict(list)
     for row in reply.child("result").child("images").children("rows"):
-        frames[row.text("beginTime") or row.url("url")].append(row)  # a row for each label, it may be
+        # There may be a row for each label.
+        frames[row.text("beginTime") or row.url("url"), row.text("speakerId")].append(row)
     found = [
         {
             "evidence": rows[0].raw | {"label": None},

@@ -61,7 +61,7 @@ def _entries(case: Case, user: User) -> Iterator[tuple[str, Iterator[bytes], str
     ]
     record = {
         "case": CaseSerializer(case).data,
-        "decisions": DecisionSerializer(case.decisions.order_by("pk"), many=True).data,
+        "decisions": DecisionSerializer(visibility.decisions(user).filter(case=case).order_by("pk"), many=True).data,
     }
     yield "case.json", iter([json.dumps(record | {"history": history}, ensure_ascii=False, indent=2).encode()]), ""
     yield "findings.jsonl", as_json_lines(chunks(in_full(case.findings.all()), FindingSerializer)), ""

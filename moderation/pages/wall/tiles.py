@@ -27,6 +27,7 @@ class Tile:
     image_url: str | None = None
     preview_id: int | None = None  # set when the frame on show can be flagged by hand
     seen_at: datetime | None = None
+    is_portrait: bool = False
     is_fetching: bool = False
     reports_every_frame: bool = False
     heard_at: datetime | None = None
@@ -107,7 +108,10 @@ def _choose_picture(tile: Tile, latest: Finding | None, copy: Preview | None, of
     """Show the newest picture that we have. Returns a newer one that is still to be fetched, if there is one."""
     if copy and copy.watch_id in {watch.pk for watch in tile.watches}:
         tile.image_url, tile.preview_id, tile.seen_at = reverse("preview", args=[copy.pk]), copy.pk, copy.received_at
-    thumbnail = latest and latest.case_id and latest.main_evidence and latest.main_evidence.thumbnail_url
+        tile.is_portrait = copy.is_portrait
+    evidence = latest.main_evidence if latest and latest.case_id else None
+    if thumbnail := evidence and evidence.thumbnail_url:
+        tile.is_portrait = bool(evidence and evidence.is_portrait)
     # Where only flagged frames are reported, an old one would pass for what is on air now.
     if (
         latest

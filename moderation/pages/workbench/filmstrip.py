@@ -27,7 +27,7 @@ def build(case: Case, version: int, user: User) -> list[list[dict[str, Any]]]:
     """The tiles, each a list of its frames. It reads plain values, as a case can have thousands."""
     findings = case.findings.filter(case_version__lte=version)
     copies = defaultdict(list)
-    evidence_columns = ("finding", "pk", "position", "status", "fingerprint", "source_url")
+    evidence_columns = ("finding", "pk", "position", "status", "fingerprint", "source_url", "width", "height")
     for copy in (
         visibility.evidence(user)
         .filter(finding__in=findings)
@@ -50,9 +50,8 @@ def build(case: Case, version: int, user: User) -> list[list[dict[str, Any]]]:
             tiles.append(tile := _Tile(fingerprint))
             recent[likeness_class].append(tile)
         is_copying = bool(copy and copy.status == EvidenceStatus.PENDING)
-        tile.frames.append(
-            frame | {"image": copy.pk if fingerprint else None, "copying": is_copying, "order": next(order)}
-        )
+        picture = {"image": copy.pk, "portrait": copy.height > copy.width} if fingerprint else {"image": None}
+        tile.frames.append(frame | picture | {"copying": is_copying, "order": next(order)})
 
     zone = timezone.get_current_timezone()
     columns = ("pk", "account", "kind", "suggestion", "category", "score", "text", "captured_at", "user_id")

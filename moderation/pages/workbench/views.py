@@ -10,7 +10,7 @@ from moderation.access import visibility
 from moderation.cases.findings import in_full, worst_first
 from moderation.cases.routing import restricted_queue_for
 from moderation.enforcement import strikes
-from moderation.models import Ability, ActionKind, Case, Evidence, Queue
+from moderation.models import Ability, ActionKind, Case, Evidence, Policy, Queue
 from moderation.pages.workbench import agreement, filmstrip, people
 from moderation.review import checking, claims, decisions
 from moderation.web.guards import page_for, user_of
@@ -36,6 +36,8 @@ def workbench(request: HttpRequest) -> HttpResponse:
         "actions": ACTION_KEYS.items(),
         "ban_lengths": sorted({*BAN_LENGTHS, *(step.ban_seconds for step in strikes.ladder() if step.ban_seconds)}),
         "lease_seconds": settings.LEASE_SECONDS,
+        "away_seconds": settings.AWAY_SECONDS,
+        "quiet_seconds": Policy.current().quiet_seconds,
         "queues": claims.queues_for(user_of(request)),
         "queue": _chosen_queue(request),
     }
@@ -104,7 +106,8 @@ def upcoming(request: HttpRequest) -> HttpResponse:
     """The frames that will probably be shown next. It takes no lease, so it keeps no case from anyone."""
     offered = claims.offered_to(user_of(request), _chosen_queue(request))
     # Restricted evidence is fetched only to be looked at.
-    cases = [case for case in offered.prefetch_related("queue")[:CASES_TO_PRELOAD] if not case.queue.is_restricted]
+    first = offered.prefetch_related("queue")[:CASES_TO_PRELOAD]
+    cases = [case for case in first if not case.queue.is_restricted]
     leading = [worst_first(case.findings.all()).values_list("pk", flat=True).first() for case in cases]
     images = Evidence.objects.filter(finding__in=leading, position=0, content_type__startswith="image/")
-    return JsonResponse({"images": [evidence.url for evidence in images if evidence.url]})
+    return JsonResponse({"images": [evidence.url for evidence in images if evidence.url], "is_waiting": bool(first)})

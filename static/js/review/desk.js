@@ -1,20 +1,25 @@
 // The case on show: put it up, keep its lease, and keep it current.
-import { applyMute } from "../care.js";
 import { api, fragment, json } from "../http.js";
-import { showFinding } from "../panel.js";
+import { prepare, showFinding, watch } from "../panel.js";
+import { forgetSeen, setSight } from "../sight.js";
+import { resetZoom } from "../zoom.js";
 import { loadDraft, saveDraft } from "./drafts.js";
+import { showNeighbours } from "./neighbours.js";
 import { Strip } from "./strip.js";
 
 const element = document.getElementById("desk");
 const status = document.getElementById("status");
 const queueQuery = `queue=${element.dataset.queue}`;
+const skeleton = element.firstElementChild;
 const preloaded = new Map();
 const PICTURE_WAIT_MS = 1000;
 const ALREADY_DONE = { escalate: "withLeads", restrict: "restricted" };
 
 export const note = document.getElementById("note");
 export const renewMs = Math.min((element.dataset.leaseSeconds * 1000) / 3, 1500);
-export const desk = { shown: null, strip: null, isLost: false, isFolded: true };
+export const { awaySeconds, quietSeconds } = element.dataset;
+// `lead` is the finding that the case came up with. `isLost` and `isAway` keep the next case from coming by itself.
+export const desk = { shown: null, strip: null, lead: null, isLost: false, isAway: false, isFolded: true };
 
 export function say(text, isError = false) {
   status.textContent = status.title = text;
@@ -38,13 +43,16 @@ export function keepDraft() {
 }
 
 export function show(content) {
-  if (!content?.isEqualNode(element.firstElementChild)) element.replaceChildren(content ?? "");
-  desk.shown = content?.dataset.caseId ? content : null;
-  desk.isLost = false;
+  content ??= skeleton;
+  if (content.dataset.caseId !== desk.shown?.dataset.caseId) resetZoom();
+  if (content.dataset.caseId || !content.isEqualNode(element.firstElementChild)) element.replaceChildren(content);
+  desk.shown = content.dataset.caseId ? content : null;
+  desk.isLost = desk.isAway = false;
+  forgetSeen();
   for (const button of document.querySelectorAll("#verdict button")) {
     button.disabled = !desk.shown || ALREADY_DONE[button.dataset.do] in content.dataset;
   }
-  if (!desk.shown) return;
+  if (!desk.shown) return setSight("loading");
   const draft = loadDraft(content.dataset.caseId);
   const groups = JSON.parse(content.querySelector("script").textContent);
   const present = new Set(groups.flat().map((frame) => frame.finding));
@@ -53,34 +61,37 @@ export function show(content) {
     selected: content.querySelector(".finding").dataset.findingId,
     marked: new Set(draft.marked.filter((id) => present.has(id))),
     isFolded: desk.isFolded,
-    onSelect: (frame) => showFinding(frame.finding, frame.earlier).catch((error) => explain(error, words.unreachable)),
+    onSelect: (frame) => showFinding(frame.finding, frame.earlier),
   });
-  applyMute();
+  desk.lead = desk.strip.frame;
+  watch(content.querySelector(".finding"));
   setTimeout(preload, 50); // after this frame has been painted
 }
 
-/** A case comes up together with its picture. If that is slow it comes up without, and cannot be allowed yet. */
+/** A case comes up together with its picture. If that is slow it comes up without, and takes no verdict yet. */
 export async function showFrom(path, query = "") {
   const content = await fragment(`/review/${path}/?${queueQuery}${query}`, {});
-  if (content.dataset.caseId) {
-    const picture = Promise.allSettled([content.querySelector(".stage img")?.decode()]).then(() => (content.dataset.seen = ""));
-    await Promise.race([picture, new Promise((resolve) => setTimeout(resolve, PICTURE_WAIT_MS))]);
-  }
+  await prepare(content, PICTURE_WAIT_MS);
   show(content);
 }
 
 /** Nothing else comes up until the moderator asks, so that keys meant for this case cannot decide another. */
 export function lose(error) {
-  const notice = document.importNode(document.getElementById("lost").content.firstElementChild, true);
-  notice.querySelector("[data-reason]").textContent = error.message;
-  document.querySelector("dialog[open]")?.close();
-  show(notice);
+  showNotice("lost").querySelector("[data-reason]").textContent = error.message;
   desk.isLost = true;
   say(error.message, true);
 }
 
+export function showNotice(id) {
+  document.querySelector("dialog[open]")?.close();
+  show(document.importNode(document.getElementById(id).content.firstElementChild, true));
+  return element.firstElementChild;
+}
+
+export const upcoming = () => json(`/review/upcoming/?${queueQuery}`);
+
 async function preload() {
-  const { images } = await json(`/review/upcoming/?${queueQuery}`).catch(() => ({ images: [...preloaded.keys()] }));
+  const { images } = await upcoming().catch(() => ({ images: [...preloaded.keys()] }));
   for (const url of preloaded.keys()) if (!images.includes(url)) preloaded.delete(url);
   for (const url of images) if (!preloaded.has(url)) preloaded.set(url, Object.assign(new Image(), { src: url }));
 }
@@ -95,6 +106,7 @@ export async function keepCurrent(isBusy) {
     if (strip.isCopying) {
       const { tiles } = await json(`/review/tiles/${shown.dataset.caseId}/${shown.dataset.version}/`);
       if (JSON.stringify(tiles) !== JSON.stringify(strip.groups)) strip.arrange({ groups: tiles });
+      showNeighbours(shown, strip);
     }
     preload();
   } catch (error) {
@@ -102,3 +114,5 @@ export async function keepCurrent(isBusy) {
     if ([404, 409].includes(error.status) && desk.shown === shown && !isBusy()) lose(error);
   }
 }
+
+document.addEventListener("panelshown", () => desk.shown && showNeighbours(desk.shown, desk.strip));

@@ -1,16 +1,23 @@
 // The review page: what each key and button does.
 import { command } from "../keys.js";
+import { hasBeenSeen, obstacleTo } from "../sight.js";
 import { toggleZoom, zoomBy } from "../zoom.js";
-import { desk, explain, keepCurrent, keepDraft, lose, note, onCase, renewMs, say, show, showFrom, words } from "./desk.js";
+import {
+  awaySeconds, desk, explain, keepCurrent, keepDraft, lose, note, onCase, quietSeconds, renewMs, say, show, showFrom,
+  showNotice, upcoming, words,
+} from "./desk.js";
 import { ask } from "./dialogs.js";
+import { call, idleSeconds, stopCalling } from "./presence.js";
+import { openSheet } from "./sheet.js";
 import { askViolation } from "./violation.js";
 
 const IDLE_POLL_MS = 600;
+const AWAY_POLL_MS = 1000;
 const KEYS = {
   a: "allow", v: "violation", s: "skip", e: "escalate", u: "undo", x: "mark", t: "type", enter: "resume", "?": "help",
   arrowleft: "previous", arrowup: "previous", k: "previous", arrowright: "next", arrowdown: "next", j: "next",
   n: "showNew", " ": "play", z: "zoom", "+": "zoomIn", "=": "zoomIn", "-": "zoomOut", b: "boxes", f: "fold", p: "care",
-  q: "checks", c: "restrict",
+  q: "checks", c: "restrict", d: "quiet", g: "sheet",
 };
 
 const undoButton = document.querySelector("[data-do=undo]");
@@ -54,9 +61,34 @@ async function handOver(action, dialog) {
   if (await ask(dialog, field)) finish(action, { note: note.value }, words[action]);
 }
 
+/** Whether the verdict may be given now. If not, it says why. */
+function isInSight(verdict) {
+  const obstacle = obstacleTo(verdict);
+  const isBlocked = obstacle && obstacle !== "confirm";
+  if (isBlocked) say(obstacle === "early" ? words.early : words.unseen, true);
+  return !isBlocked;
+}
+
+async function allow(fields, word) {
+  if (!isInSight("allow")) return;
+  const { shown, strip, lead } = desk;
+  const isOnLead = strip.frame.finding === lead.finding && !strip.frame.earlier;
+  // Stepping to another frame is no way round the worst one.
+  if (!isOnLead && !hasBeenSeen(lead.finding)) {
+    strip.show(lead);
+    return say(words.worstUnseen, true);
+  }
+  const sure = document.getElementById("unseen");
+  if (obstacleTo("allow") === "confirm" && !(await ask(sure, sure))) return;
+  if (desk.shown === shown) decide({ verdict: "allow", ...fields }, word);
+}
+
 const onShownCase = {
-  allow: () => ("seen" in desk.shown.dataset ? decide({ verdict: "allow" }, words.allow) : say(words.unseen, true)),
+  allow: () => allow({}, words.allow),
+  quiet: () => Number(quietSeconds) && allow({ quiet_seconds: Number(quietSeconds) }, words.quiet),
+  sheet: () => openSheet(desk.strip).then(keepDraft),
   async violation() {
+    if (!isInSight("violation")) return;
     const ruling = await askViolation(desk.shown, desk.strip);
     if (ruling) decide({ verdict: "violation", ...ruling }, words.violation);
   },
@@ -108,12 +140,40 @@ function act(name) {
 }
 
 function lookForWork() {
-  if (desk.shown || desk.isLost) return;
+  if (desk.shown || desk.isLost || desk.isAway) return;
+  const wasWaiting = Boolean(document.querySelector("#desk > .empty:not([data-notice])"));
   exclusively(async () => {
     await showFrom("next");
     if (document.querySelector("#status.error")) say("");
+    if (desk.shown && (wasWaiting || document.hidden)) call();
   }, words.unreachable);
 }
+
+/** A page that nobody is at holds no case and takes none. It still says when one is waiting. */
+async function mindTheDesk() {
+  if (desk.isAway) {
+    const answer = await upcoming().catch(() => null);
+    if (desk.isAway && answer) answer.is_waiting ? call() : stopCalling();
+  } else if (!desk.isLost && !running && idleSeconds() > awaySeconds) {
+    const hadCase = Boolean(desk.shown);
+    if (hadCase) onCase("release").catch(() => {}); // unrenewed, it runs out anyway
+    showNotice("away").querySelector("[data-had-case]").hidden = !hadCase;
+    desk.isAway = true;
+  }
+}
+
+/** The key that says "I am back" does nothing else. */
+function comeBack(event) {
+  if (!desk.isAway) return stopCalling();
+  if (event.type === "pointermove" || event.target.closest?.(".top, .alerts") || event.ctrlKey || event.metaKey) return;
+  event.stopImmediatePropagation();
+  event.preventDefault();
+  stopCalling();
+  show(null);
+  lookForWork();
+}
+
+for (const type of ["keydown", "pointerdown", "pointermove"]) addEventListener(type, comeBack, true);
 
 document.addEventListener("click", (event) => {
   const button = event.target.closest("[data-do]");
@@ -127,7 +187,7 @@ document.addEventListener("keydown", (event) => {
   if (event.target === note && ["Enter", "Escape"].includes(event.key) && !event.isComposing) return note.blur();
   const key = command(event);
   const isNative = [" ", "enter"].includes(key) && event.target.matches("button, a, summary, audio, video");
-  if (!KEYS[key] || isNative || event.target.closest("dialog") || (event.target.closest("#care") && key !== "p")) return;
+  if (!KEYS[key] || isNative || event.target.closest("dialog") || (event.target.closest("[popover]") && key !== "p")) return;
   if (document.querySelector("dialog[open]")) return;
   event.preventDefault();
   act(KEYS[key]);
@@ -143,6 +203,6 @@ document.getElementById("queue")?.addEventListener("change", async (event) => {
 addEventListener("pagehide", () => desk.shown && onCase("release", {}, { keepalive: true }).catch(() => {}));
 setInterval(() => desk.shown && keepCurrent(isBusy), renewMs);
 setInterval(lookForWork, IDLE_POLL_MS);
+setInterval(mindTheDesk, AWAY_POLL_MS);
 rememberForUndo(sessionStorage.getItem("lastDecision") ?? "");
-show(null);
 lookForWork();

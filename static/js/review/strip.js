@@ -40,9 +40,17 @@ export class Strip {
     return (marked.length ? worst(marked) : this.findings.find((frame) => frame.finding === shown))?.user;
   }
 
+  /** The one on show. */
+  get frame() {
+    return this.tiles[this.index].find((frame) => identity(frame) === this.selected) ?? worst(this.tiles[this.index]);
+  }
+
+  show(frame) {
+    this.select(this.tiles.findIndex((frames) => frames.some((each) => identity(each) === identity(frame))), frame);
+  }
+
   showWorstOf(user) {
-    const frame = worst(this.findings.filter((each) => each.user === user));
-    this.select(this.tiles.findIndex((frames) => frames.includes(frame)));
+    this.show(worst(this.findings.filter((frame) => frame.user === user)));
   }
 
   arrange(changes = {}) {
@@ -63,21 +71,21 @@ export class Strip {
     const drawn = new Map([...holder.children].map((tile) => [Number(tile.dataset.index), tile]));
     for (const [index, tile] of drawn) if (index < first || index >= last) tile.remove();
     for (let index = first; index < last; index++) {
-      const tile = drawn.get(index) ?? holder.appendChild(this.makeTile(index));
+      const tile = drawn.get(index) ?? holder.appendChild(this.makeTile(this.tiles[index]));
+      tile.dataset.index = index;
+      tile.style.top = `${index * this.step}px`;
       tile.ariaCurrent = index === this.index;
       tile.querySelector(".marked").hidden = !this.findingsAt(index).some((id) => this.marked.has(id));
     }
   }
 
-  makeTile(index) {
-    const frames = this.tiles[index];
+  makeTile(frames) {
     const frame = worst(frames);
     const tile = document.importNode(template, true);
     const [thumbnail, badge] = [tile.querySelector(".thumbnail"), tile.querySelector(".caption .badge")];
-    tile.dataset.index = index;
-    tile.style.top = `${index * this.step}px`;
     tile.classList.toggle("earlier", Boolean(frame.earlier));
-    thumbnail.append(frame.image ? Object.assign(new Image(), { src: `/evidence/${frame.image}/small/`, alt: "" }) : thumbnail.dataset[frame.kind]);
+    const picture = frame.image && Object.assign(new Image(), { loading: "lazy", src: `/evidence/${frame.image}/small/`, alt: "" });
+    thumbnail.append(picture || thumbnail.dataset[frame.kind]);
     badge.textContent = badge.dataset[frame.suggestion ?? "earlier"];
     badge.classList.add(frame.suggestion ?? "pass");
     tile.querySelector(".who").textContent = this.showsSeveral && !frame.earlier ? shorten(frame.user || "?") : "";
@@ -90,9 +98,9 @@ export class Strip {
     return this.tiles[index].filter((frame) => !frame.earlier).map((frame) => frame.finding);
   }
 
-  select(index) {
+  select(index, wanted) {
     if (!this.tiles[index]) return;
-    const frame = worst(this.tiles[index]);
+    const frame = wanted ?? worst(this.tiles[index]);
     this.index = index;
     this.selected = identity(frame);
     this.scrollToSelected();

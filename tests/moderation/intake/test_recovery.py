@@ -129,3 +129,27 @@ def test_what_was_pushed_during_an_outage_is_asked_for(watching, media, later):
 
 def test_other_vendors_cannot_be_asked(shumei, admin):
     assert "cannot be asked" in admin.post(f"accounts/{shumei.account.pk}/recover/").json()["account"][0]
+
+
+def test_two_people_recovered_at_one_moment_stay_two(watching, admin, media):
+    yidun = watching(product="combined", results="poll")
+    moment = dict.fromkeys(("beginTime", "endTime"), int(time.time() * 1000))
+    for name, label, level in (("alice", 200, 1), ("bob", 100, 2)):
+        row = {"url": sighting(media).link(), "speakerId": name, "label": label, "labelLevel": level}
+        yidun.task.frames.append(moment | row)
+    admin.post(f"accounts/{yidun.account.pk}/recover/")
+    recover()
+    assert found() == [("screenshot", "ad", "review", "alice"), ("screenshot", "porn", "block", "bob")]
+
+
+def test_a_clip_that_yidun_could_not_listen_to_is_no_pass(watching, admin, media):
+    yidun = watching(product="combined", api_version="v2")
+    item = messages.clip("v2", yidun.task.id, "room", sighting(media))
+    item["evidences"]["audio"] |= {"action": 0, "segments": [], "asrStatus": 4, "asrResult": 4}
+    yidun.report(yidun.task, item)
+    yidun.see(yidun.task, sighting(media))
+    work()
+    assert (len(found()), "The stream has no audio." in admin.read("/cases/")) == (1, True)
+    yidun.hear(yidun.task, sighting(media))
+    work()
+    assert "The stream has no audio." not in admin.read("/cases/")

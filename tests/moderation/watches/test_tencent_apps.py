@@ -6,8 +6,9 @@ import pytest
 
 from moderation.intake.batches import process_due
 from moderation.models import Stream, Watch
-from tests.support.remotes import DOMAIN, statuses, survey
-from tests.support.senders import sighting
+from tests.support.remotes import DOMAIN, register, statuses, survey
+from tests.support.senders import sighting, signed
+from vendors.tencent.simulator import messages
 
 
 @pytest.fixture
@@ -78,3 +79,51 @@ def test_a_push_that_no_rule_covers_gets_a_warning_and_no_watch(cloud, admin, ap
     cloud.online.clear()
     survey()
     assert "stray" not in admin.read("/streams/")
+
+
+def test_taking_one_app_away_can_be_run_again_after_a_failure(cloud, admin):
+    cloud.change(), cloud.change(app="show")
+    cloud.fail("DeleteLiveSnapshotRule", "InternalError")
+    given = {"goal": "disconnected", "settings": DOMAIN, "apply": True}
+    assert [admin.post(f"accounts/{cloud.account.pk}/domain/", **given).status_code for _ in range(2)] == [502, 200]
+    assert apps(cloud) == [["show"], ["show"]]
+
+
+def test_a_push_whose_callbacks_go_elsewhere_is_not_covered(cloud, admin):
+    cloud.change()
+    cloud.rules["Callback"].clear()
+    own_rule(cloud, "Callback", AppName="live")
+    cloud.start_push("room")
+    survey()
+    assert (statuses(), "No rule at Tencent moderates “room”" in admin.read("/streams/")) == ([], True)
+
+
+def test_a_push_from_before_the_connection_is_doubted_until_a_finding_comes(cloud, admin, media):
+    cloud.start_push("room").began -= 3600
+    cloud.change()
+    survey()
+    assert "may not be moderated" in admin.read("/cases/")
+    cloud.courier.send(cloud.account.callback_url, signed("tencent", messages.labels("room", sighting(media))))
+    process_due()
+    assert "may not be moderated" not in admin.read("/cases/")
+
+
+def test_a_push_that_began_during_a_pause_stays_in_doubt_after_it(cloud, admin, later):
+    cloud.change(), cloud.change(domain="b.example.com"), cloud.change("paused")
+    cloud.start_push("room")
+    process_due(), survey()
+    assert "began while its domain was paused" in admin.read("/cases/")
+    later(seconds=5)
+    cloud.change(), survey()
+    assert "may not be moderated" in admin.read("/cases/")
+
+
+def test_a_registered_stream_that_tencent_never_lists_is_not_taken_to_have_ended(cloud, admin, platform, later):
+    cloud.change()
+    register(platform, cloud)
+    later(minutes=3)
+    survey()
+    assert (statuses(), "does not list this stream" in admin.read("/cases/")) == (["running"], True)
+    cloud.start_push("room")
+    process_due(), survey()
+    assert Watch.objects.get().error is None

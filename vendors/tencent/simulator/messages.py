@@ -8,7 +8,7 @@ import time
 import uuid
 from typing import Any
 
-from vendors.simulation.scenes import FACE, HEIGHT, PHONE_NUMBER, QR_CONTENT, WIDTH, Corners, Scene
+from vendors.simulation.scenes import PHONE_NUMBER, QR_CONTENT, Corners, Scene
 from vendors.simulation.sightings import SPOKEN_ADVERT, SPOKEN_KEYWORD, Callback, Sighting
 
 Message = dict[str, Any]
@@ -68,7 +68,7 @@ def _screenshot(stream: str, seen: Sighting) -> Message:
 
 
 def tianyu(stream: str, seen: Sighting) -> Message:
-    left, top, right, bottom = FACE
+    left, top, right, bottom = seen.frame.face
     return _screenshot(stream, seen) | {
         "tid": 20001,
         "type": [TIANYU_TYPES.get(seen.scene, 9)],
@@ -169,6 +169,6 @@ def snapshot(stream: str, seen: Sighting, domain: str = DOMAIN, app: str = APP) 
         "event_type": 200,
         "create_time": int(seen.at),
         "pic_full_url": seen.link(),
-        "width": WIDTH,
-        "height": HEIGHT,
+        "width": seen.frame.size[0],
+        "height": seen.frame.size[1],
     }

@@ -10,7 +10,7 @@ from urllib.parse import urlencode
 
 from cryptography.hazmat.primitives import hashes
 
-from vendors.simulation.scenes import HEIGHT, PHONE_NUMBER, QR_CONTENT, WIDTH, Scene
+from vendors.simulation.scenes import PHONE_NUMBER, QR_CONTENT, Scene
 from vendors.simulation.sightings import SPOKEN_ADVERT, SPOKEN_KEYWORD, Callback, Sighting
 
 Item = dict[str, Any]
@@ -61,7 +61,8 @@ def _labels(seen: Sighting, version: str) -> list[Item]:
         return [] if seen.is_clean else [verdict | {"label": BLACK_SCREEN, "subLabels": []}]
     label, sub_label, words, hit = LABELS[seen.scene]
     left, top, right, bottom = seen.corners
-    place = {"x1": left / WIDTH, "y1": top / HEIGHT, "x2": right / WIDTH, "y2": bottom / HEIGHT}
+    width, height = seen.frame.size
+    place = {"x1": left / width, "y1": top / height, "x2": right / width, "y2": bottom / height}
     if version == "v2":
         sub: Item = {
             "subLabel": sub_label,

@@ -1,0 +1,86 @@
+"""Allow and keep quiet: hold back more of what a moderator allowed, whatever the picture. Lock the streams first."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from datetime import datetime, timedelta
+from functools import cached_property
+from uuid import UUID
+
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from moderation.cases.news import Allowed
+from moderation.cases.routing import is_sensitive
+from moderation.models import Coverage, Decision, Finding, Joined, Label, Origin, Quiet
+from moderation.records.sampling import sample_held_back
+from vendors.vocabulary import Suggestion
+
+
+class Quiets:
+    """Let it `notice` each flagged finding in order of arrival, and call `save` once they are saved."""
+
+    def __init__(self, stream_ids: Collection[int]) -> None:
+        self.stream_ids = stream_ids
+        self.broken: list[Decision] = []
+        self.held: list[tuple[Finding, Decision]] = []
+
+    def notice(self, finding: Finding, labels: Sequence[Label], *, is_restricted: bool) -> None:
+        """End the quiets on its broadcast that it breaks. An unrelated category passes them by."""
+        for decision, people in list(self.standing[finding.broadcast].items()):
+            allowed = people.get(finding.user_id)
+            is_alike = any(each.has_categories_of(labels) for each in people.values())
+            is_news = is_alike and (allowed is None or allowed.is_news(finding, labels))
+            if is_news or is_restricted or finding.suggestion == Suggestion.BLOCK:
+                del self.standing[finding.broadcast][decision]
+                self.broken.append(decision)
+
+    def keeper(self, finding: Finding, labels: Sequence[Label]) -> Decision | None:
+        """The decision that holds the finding back, if one does. Call `notice` first."""
+        if finding.suggestion == Suggestion.REVIEW:
+            for decision, people in self.standing[finding.broadcast].items():
+                if finding.user_id in people and people[finding.user_id].has_categories_of(labels):
+                    self.held.append((finding, decision))
+                    return decision
+        return None
+
+    def save(self) -> None:
+        if self.broken:
+            Quiet.objects.filter(decision__in=self.broken).delete()
+        sample_held_back(self.held)
+
+    @cached_property
+    def standing(self) -> dict[UUID, dict[Decision, dict[str, Allowed]]]:
+        """For each broadcast, its quiet decisions, newest first, and what each allowed of each person."""
+        quiets = Quiet.objects.filter(until__gt=timezone.now(), decision__stream__in=self.stream_ids)
+        rows = Coverage.objects.filter(decision__in=quiets.values("decision")).order_by("-decision")
+        rows = rows.select_related("finding").defer("finding__details", "finding__regions")
+        seen = defaultdict(list)
+        # Prefetching gives each case one object, which joining counts on.
+        for row in rows.prefetch_related("decision__case", "finding__labels"):
+            seen[row.finding.broadcast, row.decision, row.finding.user_id].append(row.finding)
+        found: dict[UUID, dict[Decision, dict[str, Allowed]]] = defaultdict(dict)
+        for (broadcast, decision, user_id), findings in seen.items():
+            allowed = Allowed((finding, finding.labels.all()) for finding in findings)
+            found[broadcast].setdefault(decision, {})[user_id] = allowed
+        return found
+
+
+def begin(decision: Decision, latecomers: QuerySet[Finding]) -> list[int]:
+    """Returns those of the findings that came in while the moderator looked, and that it holds back already."""
+    Quiet.objects.create(decision=decision, until=decision.decided_at + timedelta(seconds=decision.quiet_seconds or 0))
+    quiets, held = Quiets([decision.stream_id]), []
+    for finding in latecomers.filter(origin=Origin.VENDOR).defer("details").prefetch_related("labels").order_by("pk"):
+        labels = list(finding.labels.all())
+        quiets.notice(finding, labels, is_restricted=is_sensitive(labels))
+        if quiets.keeper(finding, labels) == decision:
+            held.append(finding.pk)
+    quiets.held = [pair for pair in quiets.held if pair[1] == decision]
+    quiets.save()
+    Finding.objects.filter(pk__in=held).update(joined=Joined.QUIET)
+    return held
+
+
+def until(decisions: QuerySet[Decision]) -> datetime | None:
+    """When the last quiet of these decisions ends, if one lasts on a broadcast that is still on air."""
+    lasting = Quiet.objects.filter(decision__in=decisions.filter(broadcast_record__ended_at=None))
+    return lasting.filter(until__gt=timezone.now()).order_by("until").values_list("until", flat=True).last()

@@ -1,0 +1,46 @@
+"""Say so when a push has a watch, and nothing shows that its carrier moderates it."""
+
+from datetime import datetime
+
+from django.db.models import Exists, OuterRef
+
+from moderation.models import Domain, DomainGoal, Finding, Watch, WatchStatus
+from moderation.watches import lifecycle
+from vendors.models import Account
+from vendors.reasons import Reason
+
+UNLISTED = Reason("The vendor does not list this stream. It has not begun, or no rule covers its domain and app.")
+WHILE_OFF = Reason("This push began while its domain was paused, so it is not moderated.")
+TOO_EARLY = Reason("This push began before its app was connected, so it may not be moderated until it begins again.")
+
+
+def never_seen(watch: Watch) -> bool:
+    return watch.wanted and not (watch.is_driven or watch.remote_id or watch.address)
+
+
+def review(account: Account, unlisted: set[int]) -> None:
+    """A finding settles the doubt, so only watches without one are looked at."""
+    domains = {domain.name: domain for domain in account.domains.all()}
+    silent = account.watches.filter(~Exists(Finding.objects.filter(watch=OuterRef("pk"))))
+    pushes = silent.filter(status=WatchStatus.RUNNING, ref=None)
+    doubts = {watch: _doubt(watch, domains, unlisted) for watch in pushes.defer("source")}
+    changed = {watch.pk: doubt for watch, doubt in doubts.items() if _words(doubt) != _words(watch.error)}
+    if changed:
+        with lifecycle.changing(pushes.filter(pk__in=changed)) as watches:
+            for watch in watches:
+                watch.error, watch.error_mended_by = changed[watch.pk], "any" if changed[watch.pk] else ""
+
+
+def _words(reason: Reason | None) -> str:
+    return reason.template if reason else ""
+
+
+def _doubt(watch: Watch, domains: dict[str, Domain], unlisted: set[int]) -> Reason | None:
+    if watch.pk in unlisted and never_seen(watch):
+        return UNLISTED
+    if not (domain := domains.get(watch.address.get("domain", "").lower())):
+        return None
+    if domain.goal == DomainGoal.PAUSED:
+        return WHILE_OFF if domain.paused_at and watch.started_at >= domain.paused_at.replace(microsecond=0) else None
+    since = domain.moderated_since.get(watch.address.get("app", ""))
+    return TOO_EARLY if since and watch.started_at < datetime.fromisoformat(since).replace(microsecond=0) else None

@@ -1,0 +1,176 @@
+"""No verdict on what was never on show, and no case held by a page that nobody is at."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from moderation.evidence.dispatching import copy_due
+from moderation.models import Case, Check, Decision, Evidence, Policy
+from tests.support.browser import in_sight, shows
+from tests.support.senders import sighting
+from tests.support.waiting import eventually
+from vendors.reasons import Reason
+from vendors.simulation.scenes import Scene
+from vendors.tencent.simulator import messages
+
+PICTURES = re.compile(r"/evidence/\d+/(\?.*)?$")
+
+
+def refuses(page, key="a", words="not on show yet"):
+    page.keyboard.press(key)
+    expect(page.locator("#status")).to_contain_text(words)
+    assert (Decision.objects.count(), page.locator("dialog[open]").count()) == (0, 0)
+
+
+def decided(page, count=1):
+    eventually(lambda: page.wait_for_timeout(20) or Decision.objects.count() == count)
+
+
+@pytest.mark.parametrize("key", ["a", "d", "v"])
+def test_no_verdict_while_the_frame_is_being_copied(visit, tencent, ana, key):
+    tencent.flag(block=True)
+    page = visit(ana)
+    expect(page.get_by_text("Copying from the vendor")).to_be_visible()
+    page.wait_for_timeout(400)
+    refuses(page, key)
+
+
+def test_no_verdict_while_the_picture_is_loading(visit, tencent, ana):
+    finding, stalled = tencent.flag(), []
+    copy_due()
+    page = visit(ana, "/healthz")
+    page.route(PICTURES, lambda route: stalled.append(route))
+    page.goto("/review/", wait_until="domcontentloaded")
+    expect(page.locator("[data-case-id]")).to_be_visible()
+    refuses(page)
+    page.unroute_all()
+    shows(page, finding)
+
+
+def test_a_picture_that_fails_to_load_says_so_and_is_tried_again(visit, tencent, ana):
+    finding = tencent.flag()
+    copy_due()
+    page = visit(ana, "/healthz")
+    page.route(PICTURES, lambda route: route.fulfill(status=500))
+    page.goto("/review/")
+    expect(page.get_by_text("did not load. Trying again")).to_be_visible()
+    in_sight(page, "failing")
+    refuses(page)
+    page.unroute_all()
+    shows(page, finding)
+    page.keyboard.press("a")
+    decided(page)
+
+
+def test_a_step_that_fails_leaves_no_verdict_on_the_frame_before(visit, tencent, ana):
+    worst, other = tencent.flag(block=True), tencent.flag(scene=Scene.CARDS)
+    page = visit(ana)
+    shows(page, worst)
+    page.route("**/panel/*", lambda route: route.abort())
+    page.keyboard.press("ArrowRight")
+    expect(page.get_by_text("The selected finding did not load")).to_be_visible()
+    refuses(page)
+    page.unroute_all()
+    expect(page.locator(".finding")).to_have_attribute("data-finding-id", str(other.pk))
+
+
+def test_stepping_to_another_frame_is_no_way_round_the_worst(visit, tencent, ana):
+    tencent.flag(scene=Scene.CARDS)
+    copy_due()
+    worst = tencent.flag(block=True)
+    page = visit(ana)
+    expect(page.get_by_text("Copying from the vendor")).to_be_visible()
+    page.keyboard.press("ArrowLeft")
+    in_sight(page)
+    refuses(page, words="had not seen the worst")
+    expect(page.locator(".finding")).to_have_attribute("data-finding-id", str(worst.pk))
+
+
+def test_a_copy_that_failed_for_good_takes_a_confirmation(visit, tencent, ana):
+    tencent.flag()
+    Evidence.objects.update(status="failed", due_at=None, error=Reason("Gone."))
+    page = visit(ana)
+    in_sight(page, "absent")
+    page.keyboard.type("aa\n ")
+    expect(page.locator("#unseen")).to_be_visible()
+    assert Decision.objects.count() == 0
+    page.keyboard.press("y")
+    decided(page)
+
+
+def test_a_second_key_does_not_decide_the_next_case(visit, tencent, ana):
+    first, second = tencent.flag("first", block=True), tencent.flag("second")
+    page = visit(ana)
+    shows(page, first)
+    page.evaluate(
+        """() => new MutationObserver(() => setTimeout(() => document.body.dispatchEvent(
+            new KeyboardEvent("keydown", { key: "a", bubbles: true })), 150)).observe(desk, { childList: true })"""
+    )
+    page.keyboard.press("a")
+    expect(page.locator("#status")).to_contain_text("Nothing was recorded")
+    shows(page, second)
+    assert Decision.objects.get().case == first.case
+
+
+def test_a_quality_check_takes_no_answer_without_its_picture(visit, tencent, ana, bo):
+    Policy.objects.create(pk=1, check_percent=100)
+    tencent.flag()
+    bo.decide_next()
+    page = visit(ana, "/review/check/")
+    page.keyboard.press("a")
+    expect(page.locator("#status")).to_contain_text("not on show yet")
+    copy_due()
+    in_sight(page)
+    page.keyboard.press("a")
+    assert eventually(lambda: page.wait_for_timeout(20) or Check.objects.get().verdict) == "allow"
+
+
+def test_a_page_left_alone_gives_its_case_up_and_resumes_on_a_key(visit, tencent, ana, settings):
+    settings.AWAY_SECONDS = 2
+    finding = tencent.flag()
+    page = visit(ana)
+    shows(page, finding)
+    page.keyboard.type("tmine\n")
+    expect(page.get_by_text("Your case has gone back to the queue")).to_be_visible()
+    expect(page).to_have_title(re.compile("^● A case is waiting"))
+    page.wait_for_timeout(1000)
+    assert Case.objects.get().held_by is None
+    page.keyboard.press("a")
+    shows(page, finding)
+    expect(page.locator("#note")).to_have_value("mine")
+    assert Decision.objects.count() == 0
+
+
+def test_a_playing_clip_is_not_absence(visit, tencent, media, ana, settings):
+    settings.AWAY_SECONDS = 2
+    tencent.send(messages.audio("room", sighting(media)))
+    page = visit(ana)
+    shows(page, Case.objects.get().findings.get())
+    page.keyboard.press("Space")
+    page.wait_for_timeout(4000)
+    assert Case.objects.get().held_by == ana.user
+
+
+def test_a_lead_takes_a_case_over(visit, tencent, ana, lead):
+    finding = tencent.flag()
+    page = visit(ana)
+    shows(page, finding)
+    leads = visit(lead, f"/cases/{finding.case_id}/")
+    leads.get_by_role("button", name="Take over").click()
+    shows(leads, finding)
+    expect(page.locator("[data-reason]")).to_have_text("lin has this case now.")
+
+
+@pytest.mark.parametrize("clicked", ["play", "timeline", "mute", "menu"])
+def test_keys_work_after_a_click_on_the_player_or_the_queue_menu(visit, tencent, media, lead, clicked):
+    tencent.send(messages.audio("room", sighting(media)))
+    page = visit(lead)
+    shows(page, Case.objects.get().findings.get())
+    if clicked == "menu":
+        page.focus("#queue")
+    else:
+        page.locator("audio").click(position={"x": {"play": 26, "timeline": 250, "mute": 420}[clicked], "y": 27})
+        page.wait_for_timeout(200)
+    page.keyboard.press("a")
+    decided(page)
