@@ -73,12 +73,16 @@ def grouped_labels(finding: Finding) -> list[dict[str, Any]]:
         {
             "title": title,
             "score": max((label.score for label in labels if title and label.score is not None), default=None),
-            "terms": _distinct(term for term in map(vendor_term, labels) if term.casefold() != title.casefold()),
+            "terms": _distinct(term for term in map(vendor_term, labels) if not _only_says(term, title)),
             "codes": _distinct(f"{label.code} {label.sub_label}".strip() for label in labels),
             "keywords": _distinct(word for label in labels for word in label.keywords),
         }
         for title, labels in groups.items()
     ]
+
+
+def _only_says(term: str, title: str) -> bool:
+    return {part.strip().casefold() for part in re.split("[/:]", term)} == {title.casefold()}
 
 
 def _distinct(words: Iterable[str]) -> list[str]:

@@ -25,18 +25,8 @@ TASK = "watches.reconcile"
 RESTART_SECONDS = (2, 15, 60)
 # Not the lease or the count of attempts: a worker claims a watch without its stream's lock.
 STATE = (
-    *(
-        "stream",
-        "remote_name",
-        "remote_id",
-        "address",
-        "status",
-        "error",
-        "error_mended_by",
-        "started_at",
-        "ended_at",
-        "end_presumed",
-    ),
+    *("stream", "remote_name", "remote_id", "address", "status", "error", "error_mended_by"),
+    *("started_at", "ended_at", "end_presumed"),
     *("broadcast_record", "wanted", "expires_at", "maybe_running", "is_abandoned", "due_at"),
 )
 STOPPED_TOO_SOON = Reason("The vendor stopped checking, though the platform has not stopped the stream.")
