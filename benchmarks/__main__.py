@@ -5,11 +5,11 @@ import asyncio
 import os
 from functools import partial
 
-from benchmarks import intake, review
+from benchmarks import intake, review, upgrade
 from benchmarks.stage import new_stage
 from benchmarks.traffic import Pictures
 
-PARTS = {"burst": intake.burst, "backlog": review.backlog, "soak": intake.soak}
+PARTS = {"burst": intake.burst, "backlog": review.backlog, "soak": intake.soak, "upgrade": upgrade.upgrade}
 
 
 async def main() -> None:

@@ -22,11 +22,13 @@ import requests
 from benchmarks.traffic import CALLBACK_KEY
 
 ROOT = Path(__file__).resolve().parent.parent
+FIRST_RELEASE = "f0fe77f"
 
 
 class Stage:
     def __init__(self, folder: Path, servers: dict[str, str]) -> None:
         self.folder, self.database_url = folder, servers.get("DATABASE_URL")
+        self.root = ROOT
         inherited = {k: v for k, v in os.environ.items() if not k.startswith(("FRAMEWATCH_", "DATABASE_", "REDIS_"))}
         ours = {"FRAMEWATCH_DATA_DIR": str(folder), "FRAMEWATCH_PRIVATE_HOSTS": "127.0.0.1"}
         self.environment = inherited | ours | servers | {"PYTHONDONTWRITEBYTECODE": ""}
@@ -34,16 +36,23 @@ class Stage:
             self.port = probe.getsockname()[1]
         self.url, self.log = f"http://127.0.0.1:{self.port}", folder / "log"
 
+    def use_first_release(self) -> None:
+        """Its code comes from git, and runs on this environment's packages."""
+        self.root, archive = self.folder / "release", self.folder / "release.tar"
+        subprocess.run(["git", "archive", "--output", archive, FIRST_RELEASE], cwd=ROOT, check=True)
+        self.root.mkdir()
+        subprocess.run(["tar", "-xf", archive, "-C", self.root], check=True)
+
     def python(self, *arguments: str) -> str:
         command = [sys.executable, *arguments]
-        return subprocess.check_output(command, cwd=ROOT, env=self.environment, text=True)
+        return subprocess.check_output(command, cwd=self.root, env=self.environment, text=True)
 
     @contextmanager
     def running(self, *arguments: str, probe: str) -> Iterator[None]:
         began = time.perf_counter()
         with self.log.open("a") as log:
             self.process = subprocess.Popen(
-                [sys.executable, *arguments], cwd=ROOT, env=self.environment, stdout=log, stderr=log
+                [sys.executable, *arguments], cwd=self.root, env=self.environment, stdout=log, stderr=log
             )
         try:
             self.start_seconds = self.wait_for(probe) - began

@@ -1,4 +1,5 @@
-from django.apps import AppConfig
+from django.apps import AppConfig, apps
+from django.db.models.signals import pre_migrate
 
 
 class ConfigConfig(AppConfig):
@@ -8,3 +9,6 @@ class ConfigConfig(AppConfig):
         # Every process must know our Celery app before it sends a nudge.
         import config.celery
         import config.checks  # noqa: F401
+        from config.postgres.encoding import refuse_new_database
+
+        pre_migrate.connect(refuse_new_database, sender=apps.get_app_config("moderation"))

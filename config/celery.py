@@ -29,6 +29,7 @@ app = Celery("framewatch")
 app.conf.update(
     broker_url=settings.REDIS_URL or f"redis+socket://{settings.BROKER_SOCKET}",
     broker_transport_options={"global_keyprefix": "framewatch:", "socket_timeout": 5, "socket_connect_timeout": 2},
+    broker_use_ssl=settings.REDIS_TLS or None,
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
     imports=[f"moderation.{step}.tasks" for step in STEPS_WITH_TASKS],

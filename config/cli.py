@@ -8,7 +8,7 @@ from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 from django.core.management import execute_from_command_line
 
-from config import VERSION
+from config import VERSION, looking
 from config.serve.arguments import prepare_environment
 
 
@@ -20,6 +20,7 @@ def main() -> None:
     with ExitStack() as cleanup:
         if sys.argv[1:2] == ["serve"]:
             prepare_environment(sys.argv[2:], cleanup)
+        looking.prepare(sys.argv[1:], cleanup)
         try:
             settings.INSTALLED_APPS  # noqa: B018 - loads the settings, which Django would fail on with a traceback
         except ImproperlyConfigured as error:

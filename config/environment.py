@@ -3,6 +3,7 @@
 import hashlib
 import ipaddress
 import os
+import re
 import secrets
 import sys
 import tempfile
@@ -18,17 +19,40 @@ import environ
 from cryptography.fernet import Fernet
 from django.core.exceptions import ImproperlyConfigured
 
+from vendors import pasting
+
 SQLITE = "django.db.backends.sqlite3"
 POSTGRESQL = "django.db.backends.postgresql"
 MAX_SOCKET_PATH = 100
+BUCKETS_BY_HOST_ONLY = (".myqcloud.com", ".tencentcos.cn", ".aliyuncs.com")
+YES, NO = ("1", "true", "yes", "on"), ("0", "false", "no", "off")
 
 
 def text(name: str, default: str = "") -> str:
+    """Without the quotes that some ways of loading a file of variables leave in."""
+    value = pasting.visible(os.environ.get(name, ""))
+    is_quoted = len(value) > 1 and value[0] + value[-1] in ('""', "''", "“”")
+    return (value[1:-1].strip() if is_quoted else value) or default
+
+
+def _as_it_is(name: str, default: str = "") -> str:
+    """For a value where any character may be meant, and a change would sign people out or lose their data."""
     return os.environ.get(name, "").strip() or default
 
 
+def plain(name: str, default: str = "") -> str:
+    return pasting.plain(text(name, default))
+
+
 def items(name: str) -> tuple[str, ...]:
-    return tuple(text(name).replace(",", " ").split())
+    return tuple(re.findall(r"[^\s,;、]+", plain(name)))
+
+
+def flag(name: str, *, default: bool = False) -> bool:
+    value = plain(name, str(default)).lower()
+    if value not in (*YES, *NO):
+        raise ImproperlyConfigured(f"{name} must be 0 or 1, not {value!r}.")
+    return value in YES
 
 
 def whole_number(name: str, default: int, *, minimum: int = 1, maximum: int = 1_000_000) -> int:
@@ -39,7 +63,7 @@ def whole_number(name: str, default: int, *, minimum: int = 1, maximum: int = 1_
 
 
 def choice(name: str, default: str, *others: str) -> str:
-    if (value := text(name, default)) not in (default, *others):
+    if (value := plain(name, default).lower()) not in (default, *others):
         raise ImproperlyConfigured(f"{name} must be {' or '.join(sorted([default, *others]))}, not {value!r}.")
     return value
 
@@ -48,8 +72,12 @@ def log_format() -> str:
     return choice("FRAMEWATCH_LOG_FORMAT", *(("text", "json") if sys.stderr.isatty() else ("json", "text")))
 
 
+def data_path() -> Path:
+    return Path(_as_it_is("FRAMEWATCH_DATA_DIR", "data")).expanduser().resolve()
+
+
 def data_dir() -> Path:
-    folder = Path(text("FRAMEWATCH_DATA_DIR", "data")).expanduser().resolve()
+    folder = data_path()
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError as error:
@@ -60,19 +88,20 @@ def data_dir() -> Path:
 
 
 def public_url() -> str:
-    url = text("FRAMEWATCH_PUBLIC_URL", "http://127.0.0.1:8000").rstrip("/")
+    url = plain("FRAMEWATCH_PUBLIC_URL", "http://127.0.0.1:8000").rstrip("/")
     with suppress(ValueError):
         parts = urlsplit(url)
         is_bare = url.lower() == f"{parts.scheme}://{parts.netloc}".lower() and " " not in url
         if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and is_bare:
-            return url.lower()
+            # Browsers leave the usual port out of the origin that they name.
+            return url.lower().removesuffix(":443" if parts.scheme == "https" else ":80")
     raise ImproperlyConfigured(
         f"FRAMEWATCH_PUBLIC_URL must look like https://framewatch.example.com, with no path, not {url!r}."
     )
 
 
 def private_hosts() -> frozenset[str]:
-    hosts = frozenset(host.lower() for host in items("FRAMEWATCH_PRIVATE_HOSTS"))
+    hosts = frozenset(re.sub("^https?://|/$", "", host.lower()) for host in items("FRAMEWATCH_PRIVATE_HOSTS"))
     for host in hosts:
         if "/" in host or "*" in host:
             raise ImproperlyConfigured(f"FRAMEWATCH_PRIVATE_HOSTS takes host names or host:port pairs, not {host!r}.")
@@ -98,21 +127,28 @@ def oidc_apps(issuer: str) -> list[dict[str, Any]]:
     return [{"provider_id": "sso", "name": "SSO", "client_id": client_id, "secret": secret, "settings": where}]
 
 
-def evidence_storage(folder: Path, bucket: str) -> dict[str, Any]:
+def evidence_storage(folder: Path, bucket: str, ca_bundle: str = "", proxy_url: str = "") -> dict[str, Any]:
     if not bucket:
         options: dict[str, Any] = {"location": folder / "evidence", "file_permissions_mode": 0o600}
         return {"BACKEND": "django.core.files.storage.FileSystemStorage", "OPTIONS": options}
     from botocore.config import Config  # slow to import, and most set-ups do without it
 
     style: Any = choice("FRAMEWATCH_S3_ADDRESSING", "auto", "path", "virtual")
+    endpoint = _s3_endpoint(bucket)
+    host = urlsplit(endpoint).hostname or ""
+    if style == "auto" and host.endswith(BUCKETS_BY_HOST_ONLY):
+        style = "virtual"
+    is_proxied = proxy_url and not any(f".{host}".endswith(f".{name}") for name in no_proxy())
     options = {
         "bucket_name": bucket,
-        "endpoint_url": text("FRAMEWATCH_S3_ENDPOINT") or None,
+        "endpoint_url": endpoint or None,
+        "verify": ca_bundle or None,
         "file_overwrite": False,  # a worker that has lost its lease deletes its copy, which must be its own
         "client_config": Config(
             connect_timeout=3,
             read_timeout=10,
             retries={"max_attempts": 1},
+            proxies=dict.fromkeys(("http", "https"), proxy_url) if is_proxied else None,
             s3={"addressing_style": style},
             request_checksum_calculation="when_required",  # stores other than Amazon's refuse the newer checksums
         ),
@@ -120,8 +156,21 @@ def evidence_storage(folder: Path, bucket: str) -> dict[str, Any]:
     return {"BACKEND": "storages.backends.s3.S3Storage", "OPTIONS": options}
 
 
+def _s3_endpoint(bucket: str) -> str:
+    """The consoles of COS and OSS show it without a scheme, and with the bucket's name in front."""
+    endpoint = plain("FRAMEWATCH_S3_ENDPOINT").rstrip("/")
+    if endpoint and "://" not in endpoint:
+        endpoint = f"https://{endpoint}"
+    is_theirs = (urlsplit(endpoint).hostname or "").endswith(BUCKETS_BY_HOST_ONLY)
+    return endpoint.replace(f"://{bucket}.", "://") if is_theirs else endpoint
+
+
+def no_proxy() -> tuple[str, ...]:
+    return tuple(name.lower().lstrip("*.") for name in items("FRAMEWATCH_NO_PROXY"))
+
+
 def time_zone() -> str:
-    name = text("FRAMEWATCH_TIME_ZONE", "UTC")
+    name = plain("FRAMEWATCH_TIME_ZONE", "UTC")
     try:
         zoneinfo.ZoneInfo(name)
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
@@ -130,7 +179,7 @@ def time_zone() -> str:
 
 
 def secret_key(folder: Path) -> str:
-    return text("FRAMEWATCH_SECRET_KEY") or _kept_secret(folder / "secret.key", lambda: secrets.token_urlsafe(50))
+    return _as_it_is("FRAMEWATCH_SECRET_KEY") or _kept_secret(folder / "secret.key", lambda: secrets.token_urlsafe(50))
 
 
 def encryption_keys(folder: Path) -> tuple[str, ...]:
@@ -157,7 +206,7 @@ def _kept_secret(path: Path, generate: Callable[[], str]) -> str:
                 draft.flush()
                 os.fsync(draft.fileno())
                 os.link(draft.name, path)
-        secret = path.read_text().strip()
+        secret = path.read_text(encoding="utf-8-sig").strip()
     except OSError as error:
         raise ImproperlyConfigured(f"Cannot use the key file {path}: {error.strerror}.") from None
     if not secret:
@@ -171,6 +220,8 @@ def database(folder: Path) -> dict[str, Any]:
         config = {}
         with suppress(ValueError, KeyError, TypeError, ImproperlyConfigured), warnings.catch_warnings(action="ignore"):
             config = environ.Env.db_url_config(url)
+    if not config.get("NAME") or "@" in config["NAME"]:
+        check_password_is_encoded("DATABASE_URL")
     if config.get("ENGINE") not in (SQLITE, POSTGRESQL) or not config.get("NAME"):
         raise ImproperlyConfigured("DATABASE_URL must look like postgres://user:password@host:5432/name.")
     if config["ENGINE"] == SQLITE:
@@ -184,8 +235,17 @@ def database(folder: Path) -> dict[str, Any]:
             "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA wal_autocheckpoint=10000;",
         }
     else:
+        config["ENGINE"] = "config.postgres"
         config["OPTIONS"] = {"connect_timeout": 5} | config.get("OPTIONS", {})
+        config["DISABLE_SERVER_SIDE_CURSORS"] = True  # they outlive a transaction, and a pooled connection does not
     return config | {"CONN_MAX_AGE": None, "CONN_HEALTH_CHECKS": True}
+
+
+def check_password_is_encoded(name: str) -> None:
+    if re.match(r"(\w+://)?[^/?#@]*:(?!//)[^@]*[/?#\[\]].*@", text(name)):
+        raise ImproperlyConfigured(
+            f"The password in {name} must be percent-encoded: write / as %2F, ? as %3F, # as %23 and [ ] as %5B %5D."
+        )
 
 
 def redis_url() -> str:
@@ -195,7 +255,13 @@ def redis_url() -> str:
         has_number = parts.path.strip("/") == "" or parts.path.strip("/").isdigit()
         if not url or (parts.scheme in ("redis", "rediss") and parts.hostname and parts.port != 0 and has_number):
             return url
+    check_password_is_encoded("REDIS_URL")
     raise ImproperlyConfigured("REDIS_URL must look like redis://host:6379/0.")
+
+
+def tidy_for_libraries() -> None:
+    """boto reads its variables itself, and would sign with a Windows line end."""
+    os.environ.update({name: text(name) for name in os.environ if name.startswith("AWS_")})
 
 
 def broker_socket(folder: Path) -> Path:

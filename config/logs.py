@@ -3,6 +3,7 @@
 import json
 import logging
 import re
+import time
 from datetime import UTC, datetime
 
 SECRETS = [
@@ -12,6 +13,10 @@ SECRETS = [
     (re.compile(r"\b(fw|whsec)_[\w+/=-]{16,}"), r"\1_[hidden]"),
 ]
 CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028\u2029]")
+BROKER_TROUBLE = re.compile(
+    "Cannot connect to|Connection error|to broker lost|Message Error|Retrying in|connection_loss"
+)
+DATABASE_TROUBLE, DATABASE_QUIET_SECONDS = ("OperationalError", "InterfaceError"), 60
 
 
 def _hide(text: str) -> str:
@@ -39,3 +44,26 @@ class JSONFormatter(logging.Formatter):
         if record.exc_info:
             entry["exception"] = _hide(self.formatException(record.exc_info))
         return json.dumps(entry)
+
+
+class OutageFilter(logging.Filter):
+    """Every thread runs into an outage, several times a second."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.logged_at: dict[str, float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        error = record.exc_info[1] if record.exc_info else None
+        source = type(error).__module__
+        if record.name.startswith(("celery", "kombu", "py.warnings")):
+            is_brokers = source.startswith(("redis", "kombu")) or BROKER_TROUBLE.search(record.getMessage())
+            if is_brokers:
+                return False  # `serve` watches the broker, and says once that it is down
+        is_refusal = getattr(record, "status_code", None) == 503 or record.name == "psycopg.pool"
+        if is_refusal or (source == "django.db.utils" and type(error).__name__ in DATABASE_TROUBLE):
+            kind, now = str(error or record.getMessage())[:40], time.monotonic()
+            if now - self.logged_at.get(kind, -DATABASE_QUIET_SECONDS) < DATABASE_QUIET_SECONDS:
+                return False
+            self.logged_at[kind] = now
+        return True

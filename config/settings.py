@@ -4,13 +4,17 @@ from pathlib import Path
 
 from csp.constants import NONE, SELF
 
-from config import environment
+from config import environment, network
 
 CONFIG_DIR = Path(__file__).resolve().parent
 # The wheel carries templates and static files inside this package; a checkout has them beside it.
 ASSETS_DIR = CONFIG_DIR if (CONFIG_DIR / "templates").is_dir() else CONFIG_DIR.parent
 
+environment.tidy_for_libraries()
 DATA_DIR = environment.data_dir()
+CA_BUNDLE = network.ca_bundle(DATA_DIR)
+PROXY_URL = network.proxy_url()
+NO_PROXY = environment.no_proxy()
 PUBLIC_URL = environment.public_url()
 PRIVATE_HOSTS = environment.private_hosts()
 AWAY_SECONDS = environment.whole_number("FRAMEWATCH_AWAY_SECONDS", 180, maximum=86_400)
@@ -21,7 +25,7 @@ IS_DEMO = bool(environment.text("FRAMEWATCH_DEMO"))  # set by `serve --demo`
 WEB_WORKERS = environment.whole_number("FRAMEWATCH_WEB_WORKERS", 1, maximum=64)
 TRUSTED_PROXIES = environment.trusted_proxies()
 IDLE_SECONDS = environment.whole_number("FRAMEWATCH_IDLE_SECONDS", 2 * 3600, minimum=60, maximum=14 * 24 * 3600)
-REQUIRE_TOTP = environment.choice("FRAMEWATCH_REQUIRE_TOTP", "0", "1") == "1"
+REQUIRE_TOTP = environment.flag("FRAMEWATCH_REQUIRE_TOTP")
 KEEP_DAYS = {
     kind: environment.whole_number(f"FRAMEWATCH_KEEP_{kind.upper()}_DAYS", days, maximum=36_500)
     for kind, days in {
@@ -33,12 +37,13 @@ KEEP_DAYS = {
         "audit": 1096,
     }.items()
 }
-S3_BUCKET = environment.text("FRAMEWATCH_S3_BUCKET")
-OIDC_ISSUER = environment.text("FRAMEWATCH_OIDC_ISSUER")
+S3_BUCKET = environment.plain("FRAMEWATCH_S3_BUCKET")
+OIDC_ISSUER = environment.plain("FRAMEWATCH_OIDC_ISSUER")
+OIDC_TRUST_EMAIL = environment.flag("FRAMEWATCH_OIDC_TRUST_EMAIL")
 SECRET_KEY = environment.secret_key(DATA_DIR)
 ENCRYPTION_KEYS = environment.encryption_keys(DATA_DIR)
 DATABASES = {"default": environment.database(DATA_DIR)}
-REDIS_URL = environment.redis_url()
+REDIS_URL, REDIS_TLS = network.broker_tls(environment.redis_url(), CA_BUNDLE)
 BROKER_SOCKET = environment.broker_socket(DATA_DIR)
 
 DEBUG = False
@@ -71,6 +76,8 @@ INSTALLED_APPS = [
 MIDDLEWARE = [
     "moderation.api.callbacks.skip_browser_middleware",
     "config.proxies.see_through_proxies",
+    "moderation.api.paths.forgive_slashes",
+    "moderation.web.addresses.link_to_public_url",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "csp.middleware.CSPMiddleware",
@@ -109,7 +116,7 @@ STATICFILES_DIRS = [ASSETS_DIR / "static"]
 WHITENOISE_USE_FINDERS = True  # so that no collectstatic step is needed
 
 STORAGES = {
-    "default": environment.evidence_storage(DATA_DIR, S3_BUCKET),
+    "default": environment.evidence_storage(DATA_DIR, S3_BUCKET, CA_BUNDLE, PROXY_URL),
     "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
 }
 
@@ -152,6 +159,7 @@ SOCIALACCOUNT_PROVIDERS = {"openid_connect": {"APPS": environment.oidc_apps(OIDC
 # Links that leave a response are built on PUBLIC_URL, never on the Host header, and proxies and probes vary it.
 ALLOWED_HOSTS = ["*"]
 CSRF_TRUSTED_ORIGINS = [PUBLIC_URL]
+CSRF_FAILURE_VIEW = "moderation.web.addresses.csrf_failure"
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = PUBLIC_URL.startswith("https:")
 if SESSION_COOKIE_SECURE:
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
@@ -195,6 +203,10 @@ SPECTACULAR_SETTINGS = {
     "SWAGGER_UI_DIST": "SIDECAR",
     "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
     "SWAGGER_UI_SETTINGS": {"deepLinking": False, "validatorUrl": None},
+    "POSTPROCESSING_HOOKS": [
+        "drf_spectacular.hooks.postprocess_schema_enums",
+        "moderation.api.error_schema.add_errors",
+    ],
     "ENUM_NAME_OVERRIDES": {
         "ActionKind": "moderation.models.ActionKind",
         "ActionStatus": "moderation.models.ActionStatus",
@@ -217,7 +229,10 @@ LOGGING = {
         "text": {"()": "config.logs.SafeFormatter", "fmt": "%(asctime)s %(levelname)s %(name)s: %(message)s"},
         "json": {"()": "config.logs.JSONFormatter"},
     },
-    "handlers": {"console": {"class": "logging.StreamHandler", "formatter": environment.log_format()}},
+    "filters": {"outages": {"()": "config.logs.OutageFilter"}},
+    "handlers": {
+        "console": {"class": "logging.StreamHandler", "formatter": environment.log_format(), "filters": ["outages"]}
+    },
     "root": {"handlers": ["console"], "level": "WARNING"},
     "loggers": {
         "django": {"handlers": [], "level": "WARNING"},

@@ -10,6 +10,7 @@ from config.metrics import MetricsView
 # Swagger UI styles itself inline and embeds its icons.
 relax_for_swagger = csp_update({"style-src": ["'self'", UNSAFE_INLINE], "img-src": ["'self'", "data:"]})
 
+handler404 = "moderation.api.paths.not_found"
 handler500 = "moderation.web.outages.server_error"
 
 urlpatterns = [

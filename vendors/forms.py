@@ -1,5 +1,6 @@
 """A vendor describes its credentials and options as forms, which serve the admin and the API alike."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, ClassVar
@@ -10,6 +11,7 @@ from django.core.exceptions import ValidationError
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from vendors import pasting
 from vendors.payload import fold
 from vendors.text import UNSTORABLE, clean
 
@@ -30,6 +32,47 @@ class SecretField(forms.CharField):
     def __init__(self, *, max_length: int = 255, **kwargs: Any) -> None:
         super().__init__(max_length=max_length, **kwargs)
 
+    def to_python(self, value: Any) -> str:
+        return pasting.visible(super().to_python(value) or "")
+
+
+class KeyField(SecretField):
+    """A vendor's key or id, which goes into headers and signatures."""
+
+    def to_python(self, value: Any) -> str:
+        key = pasting.plain(super().to_python(value) or "")
+        if odd := re.search("[^!-~]", key):
+            message = _("Character %(position)s is %(character)s, which no key has. Copy the key again.")
+            raise ValidationError(message % {"position": odd.start() + 1, "character": pasting.describe(odd[0])})
+        return key
+
+
+class AddressField(forms.CharField):
+    def to_python(self, value: Any) -> str:
+        return pasting.address(super().to_python(value) or "")
+
+
+class CodeField(forms.RegexField):
+    """A short ASCII name, such as a region."""
+
+    def to_python(self, value: Any) -> str:
+        return pasting.plain(super().to_python(value) or "")
+
+
+class HostField(CodeField):
+    """People paste the whole push address."""
+
+    def to_python(self, value: Any) -> str:
+        address = re.sub("^[a-z]+://", "", super().to_python(value).lower()).rstrip("/")
+        if "/" in address:
+            raise ValidationError(_("Give the domain alone, such as push.example.com. The app has a field of its own."))
+        return re.sub(r":\d+$", "", address).removesuffix(".")
+
+
+class AppField(CodeField):
+    def to_python(self, value: Any) -> str:
+        return super().to_python(value).strip("/")
+
 
 class FlagField(forms.BooleanField):
     def __init__(self, **kwargs: Any) -> None:
@@ -45,7 +88,7 @@ class NumberListField(forms.Field):
         self.item = forms.IntegerField(min_value=0, max_value=highest)
 
     def to_python(self, value: Any) -> list[int]:
-        items = value if isinstance(value, list) else str(value or "").replace(",", " ").split()
+        items = value if isinstance(value, list) else pasting.plain(str(value or "")).replace(",", " ").split()
         if len(items) > self.most:
             raise ValidationError(_("Give at most %(count)s.") % {"count": self.most})
         return [self.item.clean(item) for item in items]
@@ -66,10 +109,12 @@ class StrictForm(forms.Form):
         names = {fold(name): name for name in cls.base_fields} | {fold(old): new for old, new in cls.aliases.items()}
         given, errors = {}, {}
         for spelling, value in values.items():
-            if name := names.get(fold(spelling)):
+            if name := names.get(fold(pasting.plain(spelling))):
                 # Fields expect what a browser sends. Some crash on a number.
                 is_number = type(value) in (int, float) and not isinstance(cls.base_fields[name], FlagField)
                 given[name] = str(value) if is_number else value
+                if isinstance(value, str) and isinstance(cls.base_fields[name], forms.ChoiceField | forms.IntegerField):
+                    given[name] = pasting.plain(value)
                 errors[name] = _type_error(cls.base_fields[name], value)
             else:
                 errors[clean(spelling, 100)] = _("Unknown field. The fields are: %(names)s.") % {
@@ -115,7 +160,7 @@ class CredentialsForm(StrictForm):
 
 
 class OptionsForm(StrictForm):
-    api_url = forms.CharField(
+    api_url = AddressField(
         label=_("API address"),
         help_text=_("Leave empty for the vendor's own. Set it for a proxy or a simulator."),
         required=False,
@@ -128,11 +173,19 @@ class OptionsForm(StrictForm):
 class DomainForm(StrictForm):
     """What a vendor that carries streams needs to know to moderate a push domain."""
 
-    domain = forms.RegexField(r"^[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)+\Z", label=_("Push domain"), max_length=253)
-    app = forms.RegexField(r"^[\w./-]+\Z", label=_("App name"), max_length=255, initial="live")
-
-    def clean_domain(self) -> str:
-        return str(self.cleaned_data["domain"]).lower()
+    domain = HostField(
+        r"^[a-z0-9-]+(\.[a-z0-9-]+)+\Z",
+        label=_("Push domain"),
+        max_length=253,
+        error_messages={"invalid": _("Give a domain such as push.example.com, in letters, digits, hyphens and dots.")},
+    )
+    app = AppField(
+        r"^[\w./-]+\Z",
+        label=_("App name"),
+        max_length=255,
+        initial="live",
+        error_messages={"invalid": _("Give the part of the push address after the domain, such as live.")},
+    )
 
 
 def check_length(field: str, value: str, limit: int) -> None:

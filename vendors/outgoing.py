@@ -13,7 +13,7 @@ import requests
 import urllib3
 from django.conf import settings
 from requests.adapters import HTTPAdapter
-from requests_hardened.ip_filter import InvalidIPAddress
+from requests_hardened.ip_filter import InvalidIPAddress, filter_host
 from requests_hardened.ip_filter_adapter import IPFilterAdapter
 
 from vendors.reasons import Problem, Reason
@@ -21,6 +21,7 @@ from vendors.reasons import Problem, Reason
 CONNECT_SECONDS = 5
 MAX_REDIRECTS = 3
 REDIRECTS = (301, 302, 303, 307, 308)
+PROXY_WANTS_PASSWORD = 407
 HEADERS = {"User-Agent": "Framewatch", "Accept-Encoding": "identity"}
 
 
@@ -168,16 +169,25 @@ def _send(
     parts, host = _split(url), host_of(url)
     is_https = parts.scheme == "https"
     may_be_private = _is_listed(parts, host) or (is_https and host in trusted)
-    adapter = _TimedAdapter() if may_be_private else _PublicOnlyAdapter(is_https_proto=is_https)
+    proxies = proxies_for(url)
+    adapter = _TimedAdapter() if may_be_private or proxies else _PublicOnlyAdapter(is_https_proto=is_https)
+    if not all(value.isascii() and value.isprintable() for value in headers.values()):
+        reason = Reason("One of the account's keys has a character that cannot be sent. Enter its keys again.")
+        raise RequestFailed(reason, transient=False)
     adapter.deadline = deadline
     too_slow = Reason("%(host)s took more than %(seconds)s seconds.", host=host, seconds=f"{deadline.seconds:g}")
     try:
         request = requests.Request(method, url, headers=HEADERS | dict(headers), data=body).prepare()
         if url.isascii() and url.isprintable() and " " not in url:
             request.url = url  # a signed link must go out exactly as it came
+        if proxies and not may_be_private:
+            _check_for_proxy(request, parts, host)
         timeout = (min(CONNECT_SECONDS, deadline.seconds), deadline.seconds)
         # A Session would read a redirect's body with no cap, and take proxies from the environment.
-        with closing(adapter), adapter.send(request, stream=True, timeout=timeout) as response:
+        with (
+            closing(adapter),
+            adapter.send(request, True, timeout, settings.CA_BUNDLE or True, None, proxies) as response,
+        ):
             reply = Reply(response.status_code, _read(response, max_bytes), response.headers.get("Location", ""))
     except InvalidIPAddress:
         reason = Reason("%(host)s is a private address, and FRAMEWATCH_PRIVATE_HOSTS does not list it.", host=host)
@@ -189,12 +199,49 @@ def _send(
         raise RequestFailed(too_slow if timed_out else _explain(error, host), transient=True) from None
     if deadline.passed:  # a body with no stated length just looks finished when its socket is shut
         raise RequestFailed(too_slow, transient=True)
+    if proxies and reply.status == PROXY_WANTS_PASSWORD:
+        raise RequestFailed(_explain(requests.exceptions.ProxyError(), host), transient=True)
     return reply
 
 
+def proxies_for(url: str) -> dict[str, str]:
+    host = urlsplit(url).hostname or ""
+    is_direct = any(host == name or host.endswith(f".{name}") for name in settings.NO_PROXY)
+    return dict.fromkeys(("http", "https"), settings.PROXY_URL) if settings.PROXY_URL and not is_direct else {}
+
+
+def requests_options(url: str) -> dict[str, Any]:
+    """The arguments that make a library's own use of `requests` follow the same proxy and certificates."""
+    return {"proxies": proxies_for(url), "verify": settings.CA_BUNDLE or True}
+
+
+def _check_for_proxy(request: requests.PreparedRequest, parts: SplitResult, host: str) -> None:
+    """A proxy would look the name up afresh, and might be told a private address the second time.
+
+    Over HTTPS that address would fail the certificate. Over HTTP, the proxy is given the address that was checked.
+    """
+    try:
+        address = filter_host(parts.hostname or "", parts.port or 80, allow_loopback=False)
+    except requests.ConnectionError:
+        reason = Reason(
+            "%(host)s cannot be looked up on this machine, so it may be private. "
+            "List it in FRAMEWATCH_PRIVATE_HOSTS to leave it to the proxy.",
+            host=host,
+        )
+        raise RequestFailed(reason, transient=True) from None
+    if parts.scheme == "http":
+        request.url = f"http://{address}:{parts.port or 80}{request.path_url}"
+        request.headers["Host"] = host.encode("idna").decode()
+
+
 def _explain(error: Exception, host: str) -> Reason:
+    if isinstance(error, requests.exceptions.ProxyError):
+        return Reason("The proxy of FRAMEWATCH_PROXY_URL is down, or refused to connect to %(host)s.", host=host)
     if isinstance(error, requests.exceptions.SSLError):
-        return Reason("The secure connection to %(host)s failed. Its certificate may be invalid.", host=host)
+        return Reason(
+            "The secure connection to %(host)s failed. Its certificate may be invalid, or need FRAMEWATCH_CA_FILE.",
+            host=host,
+        )
     return Reason("%(host)s could not be reached, or broke off its answer.", host=host)
 
 

@@ -8,7 +8,7 @@ from django.core.exceptions import ValidationError
 from django.core.validators import RegexValidator
 from django.utils.translation import gettext_lazy as _
 
-from vendors.forms import FlagField, NumberListField, SecretField, StrictForm
+from vendors.forms import AddressField, FlagField, NumberListField, SecretField, StrictForm
 
 MAX_UID = 2**32 - 1
 MAX_SUBSCRIBED = 17
@@ -17,7 +17,7 @@ trtc_characters = RegexValidator(r"^[A-Za-z0-9_-]+\Z", _("Use only letters, digi
 
 
 class UrlSource(StrictForm):
-    url = forms.CharField(
+    url = AddressField(
         label=_("Pull URL"),
         max_length=2048,
         validators=[RegexValidator(r"^[A-Za-z]+://\S+\Z", _("Enter an address such as rtmp://host/app/name."))],

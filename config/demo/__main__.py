@@ -48,7 +48,8 @@ def broadcast(channel: Channel, vice: Scene | None, look: int, media: MediaHost)
             yield
 
 
-def add_past_and_colleagues(media: MediaHost) -> None:
+def add_history(media: MediaHost) -> None:
+    """The past week, and then a colleague who goes on working."""
     django.setup()
     from config.demo import colleagues, history  # they need Django's models
 
@@ -64,7 +65,7 @@ def main(url: str) -> None:
         platform.set_up()
         streams = cast(console, servers)
         broadcasts = [broadcast(channel, vice, look, media) for look, (channel, vice) in enumerate(streams)]
-        threading.Thread(target=add_past_and_colleagues, args=[media], daemon=True).start()
+        threading.Thread(target=add_history, args=[media], daemon=True).start()
         while True:
             for steps in broadcasts:
                 next(steps)

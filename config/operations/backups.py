@@ -67,7 +67,7 @@ def restore(source: Path) -> None:
         try:
             with tarfile.open(source) as archive:
                 _check_manifest(json.load(archive.extractfile(MANIFEST) or io.BytesIO()))
-                archive.extractall(scratch, filter="data")
+                _unpack(archive, Path(scratch))
             with closing(sqlite3.connect(f"{Path(scratch, DATABASE).as_uri()}?mode=rw", uri=True)) as copy:
                 if (verdict := copy.execute("PRAGMA quick_check").fetchone()[0]) != "ok":
                     raise sqlite3.DatabaseError(verdict)
@@ -78,6 +78,19 @@ def restore(source: Path) -> None:
         for leftover in ("-wal", "-shm"):
             Path(f"{database}{leftover}").unlink(missing_ok=True)
         Path(scratch, DATABASE).replace(database)
+
+
+def _unpack(archive: tarfile.TarFile, folder: Path) -> None:
+    """Plain files only, and only inside the folder. `tarfile` has no filter for that before Python 3.11.4."""
+    for member in archive:
+        target = (folder / member.name).resolve()
+        if not (member.isfile() or member.isdir()) or not target.is_relative_to(folder.resolve()):
+            raise ValueError(f"{member.name!r} does not belong in one")
+        if source := archive.extractfile(member):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.touch(0o600)
+            with target.open("wb") as file:
+                shutil.copyfileobj(source, file)
 
 
 def _check_manifest(manifest: dict[str, Any]) -> None:

@@ -1,10 +1,13 @@
 """What `doctor` looks at. Each examination yields what is wrong, with how to mend it."""
 
+import socket
 import statistics
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
 
-import redis
 import requests
 from django.conf import settings
 from django.core.files.base import ContentFile
@@ -15,13 +18,17 @@ from django.utils import timezone
 
 from config.checks import is_local, unsafe_settings
 from config.health import MAX_LAG_SECONDS, silent_queues
+from config.looking import named_data_dir
+from config.operations.broker import fault as broker_fault
 from config.operations.keys import check_key
+from config.postgres import encoding
 from moderation.cases.staffing import unattended_queues
 from moderation.models import Evidence, EvidenceStatus, Finding, Origin
 from moderation.reports.present import intake_lag
 from vendors.control import CallFailed
 from vendors.fields import WrongEncryptionKey
 from vendors.models import Account
+from vendors.outgoing import requests_options
 
 MAX_DRIFT_SECONDS = 5
 RECENT = timedelta(hours=1)
@@ -35,12 +42,16 @@ def _first_line(error: Exception) -> str:
 
 
 def database() -> Faults:
+    if connection.vendor == "sqlite" and not Path(connection.settings_dict["NAME"]).exists():
+        yield f"There is none in {named_data_dir()}.", "Check FRAMEWATCH_DATA_DIR. Start `serve`, which migrates it."
+        return
     try:
         executor = MigrationExecutor(connection)
         if executor.migration_plan(executor.loader.graph.leaf_nodes()):
             yield "It is new, or from an earlier release.", "Start `serve`, which migrates it."
         else:
             check_key()
+        yield from filter(None, [encoding.fault()])
     except Error as error:
         yield _first_line(error), "Check DATABASE_URL, and that the server is running and lets this machine in."
     except WrongEncryptionKey as error:
@@ -48,11 +59,8 @@ def database() -> Faults:
 
 
 def broker() -> Faults:
-    try:
-        with redis.Redis.from_url(settings.REDIS_URL or f"unix://{settings.BROKER_SOCKET}", socket_timeout=3) as client:
-            client.ping()
-    except redis.RedisError as error:
-        yield _first_line(error), "Check REDIS_URL and its server." if settings.REDIS_URL else "Start `serve`."
+    if found := broker_fault():
+        yield found.what, found.remedy
 
 
 def storage() -> Faults:
@@ -71,8 +79,9 @@ def storage() -> Faults:
 
 def public_url() -> Faults:
     url = f"{settings.PUBLIC_URL}/accounts/login/"
+    direct: dict[str, Any] = {"proxies": {}} if is_local(url) else {}
     try:
-        response = requests.get(url, timeout=5, allow_redirects=False)
+        response = requests.get(url, timeout=5, allow_redirects=False, **requests_options(url) | direct)
     except requests.exceptions.SSLError:
         yield f"The certificate of {settings.PUBLIC_URL} is not trusted.", "Vendors need one from a public authority."
     except requests.RequestException:
@@ -82,6 +91,14 @@ def public_url() -> Faults:
             yield "Pages redirect to themselves.", "Make the proxy send X-Forwarded-Proto."
         elif response.status_code != 200 or "Framewatch" not in response.text:
             yield f"{url} answers {response.status_code}, without our page.", "Point the proxy at Framewatch's port."
+
+
+def proxy() -> Faults:
+    parts = urlsplit(settings.PROXY_URL)
+    try:
+        socket.create_connection((parts.hostname, parts.port or {"http": 80}.get(parts.scheme, 443)), 3).close()
+    except OSError as error:
+        yield f"{parts.hostname} does not answer: {error.strerror or error}.", "Check FRAMEWATCH_PROXY_URL."
 
 
 def configuration() -> Faults:

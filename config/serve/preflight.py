@@ -4,17 +4,22 @@ import errno
 import fcntl
 import os
 import socket
+import sys
+import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 
 from django.conf import settings
 from django.core.management import CommandError, call_command
 from django.db import Error, connection
+from django.db.migrations.executor import MigrationExecutor
 
+from config.operations import broker
 from config.operations.keys import check_key
+from config.postgres import encoding
 from vendors.fields import WrongEncryptionKey
 
-MIGRATION_LOCK = 0x4657_0001
+MIGRATION_LOCK = 0x4657_0002
 
 
 def check_port(host: str, port: int) -> None:
@@ -61,7 +66,7 @@ def migrated_database() -> Iterator[None]:
     """Migrate, and keep other starting nodes out until the block ends."""
     try:
         with _start_up_lock():
-            call_command("migrate", verbosity=0, interactive=False)
+            _migrate()
             check_key()
             yield
     except WrongEncryptionKey as error:
@@ -70,14 +75,44 @@ def migrated_database() -> Iterator[None]:
         source = "DATABASE_URL" if connection.vendor == "postgresql" else connection.settings_dict["NAME"]
         raise CommandError(f"Cannot use the database ({source}): {str(error).splitlines()[0]}") from None
     finally:
-        connection.close()  # also gives up PostgreSQL's lock
+        connection.close()
 
 
 @contextmanager
 def _start_up_lock() -> Iterator[None]:
     with (settings.DATA_DIR / "migrate.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        if connection.vendor == "postgresql":
-            with connection.cursor() as cursor:
-                cursor.execute("SELECT pg_advisory_lock(%s)", [MIGRATION_LOCK])
+        with _lock_across_machines() if connection.vendor == "postgresql" else nullcontext():
+            yield
+
+
+@contextmanager
+def _lock_across_machines() -> Iterator[None]:
+    """A transaction's lock, on a connection of its own. Behind PgBouncer, a session's lock would outlive us."""
+    with closing(connection.copy()) as holder:
+        holder.set_autocommit(False)
+        with holder.cursor() as cursor:
+            while True:
+                cursor.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
+                cursor.execute("SELECT pg_try_advisory_xact_lock(%s)", [MIGRATION_LOCK])
+                if cursor.fetchone()[0]:
+                    break
+                holder.rollback()  # whoever is migrating may need this place in PgBouncer's pool
+                time.sleep(0.5)
         yield
+        holder.rollback()
+
+
+def _migrate() -> None:
+    executor = MigrationExecutor(connection)
+    if executor.loader.applied_migrations and executor.migration_plan(executor.loader.graph.leaf_nodes()):
+        print("Upgrading the database. If this is cut short, start again and it resumes.", file=sys.stderr, flush=True)
+    call_command("migrate", verbosity=0, interactive=False)
+    if found := encoding.fault():
+        print(*found, file=sys.stderr)
+
+
+def check_broker() -> None:
+    """An outage passes, and callbacks can be taken meanwhile. A certificate that is not trusted does not pass."""
+    if settings.REDIS_URL and (found := broker.fault()) and found.is_certificate:
+        raise CommandError(f"{found.what} {found.remedy}")

@@ -1,6 +1,9 @@
-"""How many threads each process has. Each thread may hold a database connection."""
+"""How many threads each process has, and how many connections to PostgreSQL they share."""
 
 WEB_THREADS = 24
 INTAKE_THREADS = 2
 EVIDENCE_THREADS = 5  # the dispatcher, the wall's fetches and a spare
 CALL_THREADS = 24
+
+WEB_CONNECTIONS = 14  # among all the web workers
+WORKER_CONNECTIONS = {"intake": 2, "evidence": 4, "calls": 8}

@@ -45,7 +45,7 @@ def findings(user: User) -> QuerySet[Finding]:
     # Why a finding joined a case gives the verdict away.
     checks = _checks_in_hand(user).annotate(case=Coalesce("decision__case", "held_by__case")).filter(case__isnull=False)
     telling = Finding.objects.filter(case__in=checks.values("case")).exclude(joined="")
-    return visible.exclude(pk__in=telling.exclude(pk__in=checks.exclude(sample=None).values("sample")).values("pk"))
+    return visible.exclude(pk__in=telling.values("pk"))
 
 
 def flagged_into(queues: list[int] | QuerySet[Queue]) -> QuerySet[Finding]:

@@ -1,6 +1,7 @@
 """Streams, findings, cases and decisions, to look at. Their words and pictures are on their own pages, which audit."""
 
 from collections.abc import Callable
+from datetime import datetime
 from functools import cached_property
 from operator import attrgetter
 from typing import Any, cast
@@ -10,6 +11,7 @@ from django.core.paginator import Paginator
 from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.urls import reverse
+from django.utils import timezone
 from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
@@ -32,7 +34,9 @@ def column(title: Any, path: str) -> Callable[[Any], Any]:
     @admin.display(description=title)
     def read(row: Any) -> Any:
         value = attrgetter(path)(row)
-        return value() if callable(value) else value
+        if isinstance(value, datetime):
+            return f"{timezone.localtime(value):%Y-%m-%d %H:%M:%S}"
+        return "–" if value is None else value() if callable(value) else value
 
     read.__name__ = path.replace(".", "_")
     return read
@@ -46,6 +50,15 @@ def link(title: Any, route: str, id_field: str, name: Callable[[Any], object]) -
 
     read.__name__ = f"link_to_{route}"
     return read
+
+
+def by(title: Any, field: str) -> tuple[str, type[admin.FieldListFilter]]:
+    class Titled(admin.ChoicesFieldListFilter):
+        def __init__(self, *args: Any, **kwargs: Any) -> None:
+            super().__init__(*args, **kwargs)
+            self.title = title
+
+    return field, Titled
 
 
 STREAM = link(_("Stream"), "stream", "stream_id", attrgetter("stream"))
@@ -85,7 +98,7 @@ class StreamAdmin(RecordAdmin):
         column(_("Status"), "get_status_display"),
         column(_("First seen"), "created_at"),
     ]
-    list_filter = ["status"]
+    list_filter = [by(_("Status"), "status")]
     search_fields = ["name", "title", "=user_id"]
 
 
@@ -100,7 +113,7 @@ class FindingAdmin(RecordAdmin):
         column(_("Category"), "get_category_display"),
         column(_("Captured"), "captured_at"),
     ]
-    list_filter = ["suggestion", "category"]
+    list_filter = [by(_("Suggestion"), "suggestion"), by(_("Category"), "category")]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Finding]:
         return visibility.findings(user_of(request)).defer("details", "text").prefetch_related("stream", "account")
@@ -116,7 +129,7 @@ class CaseAdmin(RecordAdmin):
         column(_("Findings"), "finding_count"),
         column(_("First flagged"), "waiting_since"),
     ]
-    list_filter = ["status", "queue"]
+    list_filter = [by(_("Status"), "status")]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Case]:
         return visibility.cases(user_of(request)).prefetch_related("stream", "queue")
@@ -132,7 +145,7 @@ class DecisionAdmin(RecordAdmin):
         column(_("Decided"), "decided_at"),
         column(_("Undone"), "undone_at"),
     ]
-    list_filter = ["verdict", "action"]
+    list_filter = [by(_("Decision"), "verdict"), by(_("Action"), "action")]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Decision]:
         return visibility.decisions(user_of(request)).prefetch_related("stream", "decided_by", "undo")

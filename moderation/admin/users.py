@@ -6,6 +6,7 @@ from allauth.socialaccount.models import SocialAccount, SocialApp, SocialToken
 from django.contrib import admin
 from django.contrib.auth.admin import UserAdmin as DjangoUserAdmin
 from django.contrib.auth.models import Group
+from django.db import models
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
@@ -15,6 +16,7 @@ from moderation.access.provisioning import fill_token, revoke_access
 from moderation.models import ApiToken, AuditEvent, User
 from moderation.records import audit
 from moderation.web.admin_site import show_secret
+from moderation.web.pasted import PastedEmail
 
 admin.site.unregister([Group, Authenticator, EmailAddress, SocialAccount, SocialApp, SocialToken])
 
@@ -26,6 +28,7 @@ class UserAdmin(DjangoUserAdmin):
     fieldsets = [(None, {"fields": ["username", "password", "role", "is_active", "email"]})]
     add_fieldsets = ((None, {"fields": ["username", "role", "email", "usable_password", "password1", "password2"]}),)
     actions = ["reset_factors"]
+    formfield_overrides = {models.EmailField: {"form_class": PastedEmail}}
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[User]:
         return super().get_queryset(request).prefetch_related("authenticator_set")

@@ -13,10 +13,11 @@ from moderation.enforcement import sending, webhooks
 from moderation.models import EventType, Webhook
 from moderation.models.enforcement import enforcement_events
 from moderation.web.admin_site import show_secret
+from vendors.forms import AddressField
 
 
 class WebhookForm(forms.ModelForm):
-    address = forms.CharField(label=_("URL"), max_length=2000, validators=[webhooks.validate_url])
+    address = AddressField(label=_("URL"), max_length=2000, validators=[webhooks.validate_url])
     chosen = forms.MultipleChoiceField(
         label=_("Events"),
         choices=[(event.value, format_lazy("{} ({})", event.label, event.value)) for event in EventType],

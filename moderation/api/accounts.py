@@ -12,6 +12,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from moderation.api.spelling import Respelling
 from moderation.api.viewsets import ID_PATTERN, read_input
 from moderation.conflicts import Conflict
 from moderation.intake import recovery
@@ -19,6 +20,7 @@ from moderation.models import DomainGoal
 from moderation.watches import domains, rotation
 from moderation.watches.accounts import save_account
 from moderation.web.filters.base import PeriodFilterSet, within_calendar
+from moderation.web.pasted import PastedMoment
 from vendors.forms import errors_under
 from vendors.models import Account
 from vendors.registry import ADAPTERS, vendor_choices
@@ -89,7 +91,7 @@ class DomainPlanSerializer(serializers.Serializer):
 
 
 class RecoveryInput(serializers.Serializer):
-    since = serializers.DateTimeField(
+    since = PastedMoment(
         required=False, validators=[within_calendar], help_text="A day ago by default, and seven at the most."
     )
 
@@ -99,7 +101,7 @@ class AccountFilter(PeriodFilterSet):
     name = filters.CharFilter()
 
 
-class AccountViewSet(viewsets.ModelViewSet):
+class AccountViewSet(Respelling, viewsets.ModelViewSet):
     """Sets of credentials at vendors. The credentials are never read back."""
 
     queryset = Account.objects.all()

@@ -6,6 +6,7 @@ from rest_framework.authentication import TokenAuthentication
 from rest_framework.exceptions import AuthenticationFailed
 
 from moderation.models import ApiToken, User
+from vendors import pasting
 from vendors.models import hash_token
 
 
@@ -13,7 +14,11 @@ class BearerAuthentication(TokenAuthentication):
     keyword = "Bearer"
 
     def authenticate_credentials(self, key: str) -> tuple[User, ApiToken]:
-        token = ApiToken.objects.select_related("user").filter(hash=hash_token(key), user__is_active=True).first()
+        token = (
+            ApiToken.objects.select_related("user")
+            .filter(hash=hash_token(pasting.plain(key)), user__is_active=True)
+            .first()
+        )
         if token is None:
             raise AuthenticationFailed(_("The token is unknown or revoked, or its user is disabled."))
         return token.user, token

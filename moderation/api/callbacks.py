@@ -55,7 +55,11 @@ class CallbackView(FixedFormatView):
         try:
             outcome, code = _receive(request, vendor, token, ref)
         except (Error, UnreadablePostError) as error:
-            logger.error("A callback could not be stored, and the vendor was told to retry: %s", error)
+            logger.error(
+                "A callback could not be stored, and the vendor was told to retry: %s",
+                error,
+                extra={"status_code": 503},
+            )
             outcome, code = Outcome.NOT_STORED, status.HTTP_503_SERVICE_UNAVAILABLE
         return Response(ADAPTERS[vendor].answers[outcome], code)
 

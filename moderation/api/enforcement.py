@@ -1,5 +1,5 @@
 from django.db.models import QuerySet
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.utils import extend_schema, extend_schema_view
 from rest_framework import serializers, viewsets
 from rest_framework.decorators import action
 from rest_framework.request import Request
@@ -7,12 +7,15 @@ from rest_framework.response import Response
 
 from moderation.access import visibility
 from moderation.api.serializers import ActionSerializer
+from moderation.api.spelling import Respelling
 from moderation.api.viewsets import ID_PATTERN, ResultsViewSet
+from moderation.api.webhook_schema import MESSAGES
 from moderation.enforcement import planning, sending, webhooks
 from moderation.models import Ability, Action, AppliesTo, Ban, EventType, User, Webhook
 from moderation.web.filters.base import PeriodFilterSet
 from moderation.web.filters.enforcement import ActionFilter, BanFilter
 from moderation.web.guards import user_of
+from moderation.web.pasted import PastedAddress
 
 
 class ActionViewSet(ResultsViewSet):
@@ -72,7 +75,7 @@ class BanViewSet(ResultsViewSet):
 
 
 class WebhookSerializer(serializers.ModelSerializer):
-    url = serializers.CharField(max_length=2000, validators=[webhooks.validate_url])
+    url = PastedAddress(max_length=2000, validators=[webhooks.validate_url])
     events = serializers.ListField(
         child=serializers.ChoiceField(EventType.choices), required=False, min_length=1, max_length=20
     )
@@ -89,7 +92,8 @@ class WebhookWithSecretSerializer(WebhookSerializer):
         fields = [*WebhookSerializer.Meta.fields, "secret"]
 
 
-class WebhookViewSet(viewsets.ModelViewSet):
+@extend_schema_view(create=extend_schema(callbacks=MESSAGES))
+class WebhookViewSet(Respelling, viewsets.ModelViewSet):
     """Where your platform hears of decisions."""
 
     queryset = Webhook.objects.all()

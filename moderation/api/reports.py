@@ -12,13 +12,14 @@ from moderation.reports import activity, present, quality, scorecard
 from moderation.reports.periods import Period
 from moderation.web.filters.base import within_calendar
 from moderation.web.guards import user_of
+from moderation.web.pasted import PastedMoment
 from vendors.registry import vendor_choices
 from vendors.vocabulary import Category
 
 
 class PeriodQuery(serializers.Serializer):
-    since = serializers.DateTimeField(required=False, validators=[within_calendar])
-    until = serializers.DateTimeField(required=False, validators=[within_calendar])
+    since = PastedMoment(required=False, validators=[within_calendar])
+    until = PastedMoment(required=False, validators=[within_calendar])
 
 
 class BandQuery(PeriodQuery):

@@ -8,6 +8,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from moderation.api.spelling import Respelling
 from moderation.api.viewsets import ID_PATTERN, read_input
 from moderation.models import Ability, Policy, Rule
 from moderation.models.rules import CONDITIONS, OUTCOME
@@ -56,7 +57,7 @@ class TrialSerializer(serializers.Serializer):
     examples = serializers.ListField(child=serializers.IntegerField(), help_text="Findings, disputed ones first.")
 
 
-class RuleViewSet(viewsets.ModelViewSet):
+class RuleViewSet(Respelling, viewsets.ModelViewSet):
     """Rules apply in order of `position`, and the first that matches wins."""
 
     queryset = Rule.objects.all()
@@ -86,7 +87,7 @@ class PolicySerializer(serializers.ModelSerializer):
         exclude = ["id"]
 
 
-class PolicyView(generics.RetrieveUpdateAPIView):
+class PolicyView(Respelling, generics.RetrieveUpdateAPIView):
     """The settings that leads change."""
 
     serializer_class = PolicySerializer

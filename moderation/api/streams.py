@@ -8,6 +8,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from moderation.access import visibility
+from moderation.api.spelling import ignored_fields
 from moderation.api.viewsets import ResultsViewSet, read_input
 from moderation.enforcement.standing import with_banned_until
 from moderation.models import Ability, Stream, User, Watch
@@ -37,6 +38,15 @@ class StreamSerializer(serializers.ModelSerializer):
     class Meta:
         model = Stream
         fields = ["id", "name", "title", "user_id", "status", "banned_until", "legal_hold", "created_at", "watches"]
+
+
+class RegisteredSerializer(StreamSerializer):
+    ignored_fields = serializers.ListField(
+        child=serializers.CharField(), help_text="The fields of the request that were unknown or unusable."
+    )
+
+    class Meta(StreamSerializer.Meta):
+        fields = [*StreamSerializer.Meta.fields, "ignored_fields"]
 
 
 class HoldInput(serializers.Serializer):
@@ -83,14 +93,15 @@ class StreamViewSet(ResultsViewSet):
     def visible_to(self, user: User) -> QuerySet[Stream]:
         return with_banned_until(super().visible_to(user), visibility.bans(user))
 
-    @extend_schema(request=RegistrationInput, responses={201: StreamSerializer, 200: StreamSerializer})
+    @extend_schema(request=RegistrationInput, responses={201: RegisteredSerializer, 200: RegisteredSerializer})
     def create(self, request: Request) -> Response:
         """Say that a stream is live. A repeat starts the watches that are not active. A new source replaces all."""
         given = read_input(RegistrationInput, request)
         if "watch" in given:
             given["watch"] = [registration.Wish(**wish) for wish in given["watch"]]
         stream, is_new = registration.register(**given)
-        return Response(self.current(stream), status.HTTP_201_CREATED if is_new else status.HTTP_200_OK)
+        answer = {**self.current(stream), "ignored_fields": ignored_fields(request)}
+        return Response(answer, status.HTTP_201_CREATED if is_new else status.HTTP_200_OK)
 
     @extend_schema(request=None)
     @action(detail=True, methods=["post"])

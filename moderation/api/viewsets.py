@@ -7,6 +7,7 @@ from rest_framework.request import Request
 from rest_framework.serializers import Serializer
 from rest_framework.views import APIView
 
+from moderation.api.spelling import respelled
 from moderation.models import Ability, User
 
 ID_PATTERN = "[0-9]{1,18}"
@@ -27,7 +28,7 @@ class ResultsViewSet(viewsets.ReadOnlyModelViewSet):
 
 
 def read_input(serializer_class: type[Serializer], request: Request) -> dict[str, Any]:
-    serializer = serializer_class(data=request.data)
+    serializer = serializer_class(data=respelled(serializer_class(), request))
     serializer.is_valid(raise_exception=True)
     return dict(serializer.validated_data)
 

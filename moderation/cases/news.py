@@ -19,7 +19,7 @@ class Allowed:
         self.keywords: set[str] = set()
         self.scores: dict[str, float | None] = {}  # the highest in each category
         for finding, labels in findings:
-            self.words.update(_words(finding.text))
+            self.words.update(words_in(finding.text))
             for label in filter(_accuses, labels):
                 self.keywords.update(label.keywords)
                 known = [score for score in (self.scores.get(label.category), label.score) if score is not None]
@@ -30,7 +30,7 @@ class Allowed:
         return bool(categories) and categories <= self.scores.keys()
 
     def is_news(self, finding: Finding, labels: Iterable[Label]) -> bool:
-        return not all(map(self._has_word, _words(finding.text))) or any(
+        return not all(map(self._has_word, words_in(finding.text))) or any(
             not self.keywords.issuperset(label.keywords) or self._is_surer(label) for label in filter(_accuses, labels)
         )
 
@@ -49,7 +49,7 @@ def _accuses(label: Label) -> bool:
     return not label.is_descriptive or label.category != Category.OTHER
 
 
-def _words(text: str) -> Iterator[str]:
+def words_in(text: str) -> Iterator[str]:
     """A link keeps its case, which can make it another link."""
     for word in filter(None, BREAKS.split(unicodedata.normalize("NFKC", text))):
         yield word if "/" in word else word.casefold()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
+from django.conf import settings
 from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
@@ -185,7 +186,9 @@ def _withdraw(decision: Decision, originals: QuerySet[Action], event: str) -> No
         if REVERSALS.get(old.kind) == VendorDeed.RETRACT and old.may_have_arrived
     ]
     never_told = {old.webhook_id for old in sent if not old.may_have_arrived}
-    if ban:  # every message about the stream gives the end of its bans, so another may have told of this one
+    if ban and _was_registered_since(decision):  # the answer to that gave the end of the ban
+        never_told = set()
+    elif ban:  # every message about the stream gives the end of its bans, so another may have told of this one
         since = Action.objects.filter(stream=decision.stream_id, decision__isnull=False)
         never_told -= {m.webhook_id for m in since.exclude(done_at__lt=decision.decided_at) if m.may_have_arrived}
     actions += [
@@ -194,3 +197,8 @@ def _withdraw(decision: Decision, originals: QuerySet[Action], event: str) -> No
         if hook.pk not in never_told
     ]
     events.submit(actions)
+
+
+def _was_registered_since(decision: Decision) -> bool:
+    expiry = decision.decided_at + timedelta(seconds=settings.MAX_WATCH_SECONDS)
+    return Watch.objects.filter(stream=decision.stream_id, expires_at__gte=expiry).exists()

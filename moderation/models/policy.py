@@ -6,6 +6,8 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
+from vendors import pasting
+
 LADDER_STEP = re.compile(r"(none|warn|cut)|ban\s*([1-9][0-9]{0,2})\s*([mhd])")
 MAX_QUIET_SECONDS = 86400
 UNIT_SECONDS = {"m": 60, "h": 3600, "d": 86400}
@@ -18,7 +20,7 @@ class Step(NamedTuple):
 
 def parse_ladder(text: str) -> list[Step]:
     steps = []
-    for part in text.lower().replace("，", ",").split(","):
+    for part in pasting.plain(text).lower().replace("、", ",").split(","):
         if not (match := LADDER_STEP.fullmatch(part.strip())):
             message = _(
                 "“%(step)s” is not a step. Write none, warn, cut, or a ban such as “ban 30m”, “ban 2h” or “ban 7d”."

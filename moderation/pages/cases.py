@@ -50,7 +50,7 @@ def case_detail(request: HttpRequest, pk: int) -> HttpResponse:
     case = get_object_or_404(visibility.cases(user_of(request)).select_related("stream", "queue", "holder"), pk=pk)
     # What a rule decided may have gone on to the restricted queue.
     decided = visibility.findings(user_of(request)).filter(coverage__decision__case=case, coverage__decision__undo=None)
-    findings = case.findings.all() if case.finding_count else decided
+    findings = visibility.findings(user_of(request)).filter(case=case) if case.finding_count else decided
     context = {
         "case": case,
         "finding": worst_first(in_full(findings)).first(),

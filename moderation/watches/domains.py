@@ -1,6 +1,7 @@
 """Set a vendor up to moderate a push domain: look, show, and change only what was agreed to."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
@@ -53,7 +54,9 @@ def look(account: Account, goal: str, given: Mapping[str, Any]) -> Change:
     form_class = account.adapter.domain_form
     if form_class is None:
         raise ValidationError({"account": _("This vendor has no push domains.")})
-    domain = account.domains.filter(name=str(given.get("domain", "")).lower()).first()
+    domain = None
+    with suppress(ValidationError):  # the form reports it below
+        domain = account.domains.filter(name=form_class.base_fields["domain"].clean(str(given.get("domain")))).first()
     if goal != DomainGoal.CONNECTED and (
         domain is None or (goal, domain.goal) == (DomainGoal.PAUSED, DomainGoal.DISCONNECTED)
     ):

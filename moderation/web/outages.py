@@ -11,6 +11,8 @@ RETRY = {"Retry-After": "5"}
 def server_error(request: HttpRequest) -> HttpResponse:
     """The handler for uncaught errors. One from the database says "later", wherever it was raised."""
     if not isinstance(sys.exception(), OperationalError | InterfaceError):
+        if request.path.startswith("/api/"):
+            return JsonResponse({"detail": _("Framewatch had a fault of its own. Its log says more.")}, status=500)
         return defaults.server_error(request)
     message = _("The database is unavailable or full. Try again in a moment.")
     if request.path.startswith("/api/"):

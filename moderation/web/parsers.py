@@ -1,3 +1,4 @@
+import io
 import json
 from collections.abc import Mapping
 from typing import IO, Any
@@ -18,7 +19,7 @@ class StorableJSONParser(JSONParser):
         self, stream: IO[Any], media_type: str | None = None, parser_context: Mapping[str, Any] | None = None
     ) -> Any:
         try:
-            data = super().parse(stream, media_type, parser_context)
+            data = super().parse(_as_utf8(stream, parser_context), media_type, {"encoding": "utf-8"})
             json.dumps(data, ensure_ascii=False).encode()
         except RecursionError:
             raise ParseError(_("The body is nested too deeply.")) from None
@@ -27,3 +28,14 @@ class StorableJSONParser(JSONParser):
         if reason := too_large(data, API_LIST):
             raise ParseError(str(reason))
         return data
+
+
+def _as_utf8(stream: IO[bytes], context: Mapping[str, Any] | None) -> IO[bytes]:
+    """Windows programs put a byte order mark first, and PowerShell saves files as UTF-16."""
+    body = stream.read()
+    detected = json.detect_encoding(body)
+    try:
+        text = body.decode((context or {}).get("encoding") or "utf-8" if detected == "utf-8" else detected)
+    except UnicodeError:
+        raise ParseError(_("The body is not UTF-8. Save it so, or name its charset in Content-Type.")) from None
+    return io.BytesIO(text.encode())

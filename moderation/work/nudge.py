@@ -38,7 +38,6 @@ class _Sender:
                 self.thread.start()
 
     def run(self) -> None:
-        was_down = False
         while True:
             with self.changed:
                 self.changed.wait_for(lambda: self.wanted)
@@ -46,13 +45,10 @@ class _Sender:
             try:
                 for task in tasks:
                     current_app.send_task(task, expires=EXPIRY_SECONDS, ignore_result=True)
-            except Exception as error:
-                if not was_down:
-                    logger.warning("The broker is unreachable (%s). Work waits in the database.", type(error).__name__)
-                was_down = True
-            else:
-                was_down = False
-            time.sleep(BROKER_DOWN_SECONDS if was_down else GATHER_SECONDS)
+            except Exception as error:  # `serve` reports the outage, and the work waits in the database
+                logger.info("A nudge was lost (%s).", type(error).__name__)
+                time.sleep(BROKER_DOWN_SECONDS)
+            time.sleep(GATHER_SECONDS)
 
 
 _sender = _Sender()

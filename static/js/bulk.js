@@ -6,3 +6,8 @@ document.addEventListener("change", (event) => {
     button.disabled = !ticks.some((tick) => tick.checked);
   }
 });
+
+document.getElementById("bulk")?.addEventListener("submit", (event) => {
+  const isBlind = event.submitter.value === "allow" && document.querySelector("[name=case][data-unseen]:checked");
+  if (isBlind && !confirm(event.target.dataset.confirm)) event.preventDefault();
+});

@@ -1,13 +1,19 @@
 // A quality check: answer by key, and look through its findings without leaving the page.
 import { command } from "./keys.js";
 import { showFinding } from "./panel.js";
-import { obstacleTo } from "./sight.js";
+import { hasBeenMet, obstacleTo, wasAbsent } from "./sight.js";
 
 const form = document.getElementById("answer");
 const status = document.getElementById("status");
+const worst = document.querySelector(".finding")?.dataset.findingId;
 
 form.addEventListener("submit", (event) => {
-  const obstacle = event.submitter.name === "verdict" && obstacleTo(event.submitter.value);
+  let obstacle = event.submitter.name === "verdict" && obstacleTo(event.submitter.value);
+  if (event.submitter.value === "allow" && !obstacle && !hasBeenMet(worst)) {
+    showFinding(worst);
+    obstacle = "loading";
+  }
+  if (event.submitter.value === "allow" && wasAbsent(worst)) obstacle ||= "confirm";
   if (!obstacle || (obstacle === "confirm" && confirm(status.dataset.confirm))) return;
   event.preventDefault();
   status.textContent = obstacle === "confirm" ? "" : status.dataset.unseen;

@@ -8,10 +8,10 @@ export function keyName(event) {
   return (isLatin || !physical ? key : physical).toLowerCase();
 }
 
-// A menu that keeps the focus after a click must not keep the letters too.
-const isMenuLetter = (event) => event.target.matches?.("select[data-lends-keys]") && /^\S$/u.test(keyName(event));
+// A menu that keeps the focus after a click must not keep the keys too. Space and Enter still open it.
+const isLent = (event) => event.target.matches?.("select[data-lends-keys]") && /^(\S|arrow.*)$/u.test(keyName(event));
 
-export const isTyping = (event) => event.isComposing || (event.target.matches?.(TEXT_FIELDS) && !isMenuLetter(event));
+export const isTyping = (event) => event.isComposing || (event.target.matches?.(TEXT_FIELDS) && !isLent(event));
 
 /** The key's name if it may act, which it never does from a text field, with a modifier, or from key repeat. */
 export function command(event) {

@@ -7,7 +7,7 @@
 const GUARD_MS = 300;
 
 const sight = { state: "loading", since: 0 };
-const seen = new Set();
+const met = new Map(); // each finding that has been on the stage, and whether it was visible or absent
 let timer;
 
 /** The state, or "early" for a moment after the stage has changed or the tab has come back. */
@@ -18,8 +18,9 @@ export function current() {
 
 function announce() {
   const { findingId, earlier } = document.querySelector(".finding")?.dataset ?? {};
-  if (current() === "visible" && !earlier) seen.add(findingId);
+  if (["visible", "absent"].includes(current()) && !earlier) met.set(findingId, current());
   document.body.dataset.sight = current();
+  document.dispatchEvent(new Event("sight"));
 }
 
 export function setSight(state) {
@@ -30,8 +31,13 @@ export function setSight(state) {
   announce();
 }
 
-export const hasBeenSeen = (findingId) => seen.has(String(findingId));
-export const forgetSeen = () => seen.clear();
+export function hasBeenMet(findingId) {
+  announce(); // the timer may not have fired yet
+  return met.has(String(findingId));
+}
+
+export const wasAbsent = (findingId) => met.get(String(findingId)) === "absent";
+export const forgetMet = () => met.clear();
 
 /** Why this verdict cannot be given yet, or "confirm" if it must be confirmed, or null. */
 export function obstacleTo(verdict) {

@@ -16,7 +16,7 @@ from vendors.tencent.simulator import messages
 
 @pytest.fixture
 def frames(tencent):
-    flagged = [tencent.flag(camera=Camera.TALL, block=number == 2) for number in range(5)]
+    flagged = [tencent.flag(camera=Camera.TALL, look=number, block=number == 2) for number in range(5)]
     copy_due()
     return flagged
 

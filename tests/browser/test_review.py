@@ -153,6 +153,7 @@ def test_the_next_frame_is_preloaded_without_keeping_its_case_from_anyone(visit,
 
 def test_a_lead_decides_many_and_hears_which_were_left_alone(visit, two, tencent, ana, lead):
     tencent.flag("third")
+    copy_due()
     page = visit(lead, "/cases/")
     ana.claim()
     tencent.flag("second")

@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from moderation.evidence.dispatching import copy_due
-from moderation.models import Case, Check, Decision, Evidence, Policy
+from moderation.models import Case, Check, Decision, Evidence, Finding, Policy
 from tests.support.browser import in_sight, shows
 from tests.support.senders import sighting
 from tests.support.waiting import eventually
@@ -83,7 +83,7 @@ def test_stepping_to_another_frame_is_no_way_round_the_worst(visit, tencent, ana
     expect(page.get_by_text("Copying from the vendor")).to_be_visible()
     page.keyboard.press("ArrowLeft")
     in_sight(page)
-    refuses(page, words="had not seen the worst")
+    refuses(page, words="see this finding too")
     expect(page.locator(".finding")).to_have_attribute("data-finding-id", str(worst.pk))
 
 
@@ -173,4 +173,46 @@ def test_keys_work_after_a_click_on_the_player_or_the_queue_menu(visit, tencent,
         page.locator("audio").click(position={"x": {"play": 26, "timeline": 250, "mute": 420}[clicked], "y": 27})
         page.wait_for_timeout(200)
     page.keyboard.press("a")
+    decided(page)
+
+
+@pytest.mark.parametrize("way", ["showing what is new", "a second block"])
+def test_a_block_that_is_still_being_copied_is_not_allowed_with_the_rest(visit, yidun, ana, way):
+    block = yidun.flag(scene=Scene.KNIFE, block=True)
+    Evidence.objects.update(due_at=None)
+    if way == "a second block":
+        Finding.objects.update(score=0.5)
+        other = yidun.flag(block=True)
+    page = visit(ana)
+    expect(page.locator("[data-case-id]")).to_be_visible()
+    if way == "showing what is new":
+        other = yidun.flag()
+        page.locator("[data-do=showNew]").click()
+    shows(page, other)
+    refuses(page, words="see this finding too")
+    expect(page.locator(".finding")).to_have_attribute("data-finding-id", str(block.pk))
+    refuses(page)
+
+
+def test_keeping_quiet_first_shows_the_words_that_it_would_hide(visit, tencent, ana):
+    texts = ("hello", "hello", "hello call 13800138000")
+    first, *_ = [tencent.flag(changes={"ocrMsg": text, "socre": 90 - len(text), "ocrResults": None}) for text in texts]
+    page = visit(ana)
+    shows(page, first)
+    refuses(page, "d", "see this finding too")
+    expect(page.locator(".facts .text")).to_contain_text("13800138000")
+    in_sight(page)
+    page.keyboard.press("d")
+    decided(page)
+
+
+def test_allowing_many_without_their_pictures_takes_a_confirmation(visit, tencent, lead):
+    tencent.flag(block=True)
+    page = visit(lead, "/cases/")
+    page.get_by_label("Tick all").check()
+    page.once("dialog", lambda question: question.dismiss())
+    page.get_by_role("button", name="Allow").click()
+    assert Decision.objects.count() == 0
+    page.once("dialog", lambda question: question.accept())
+    page.get_by_role("button", name="Allow").click()
     decided(page)

@@ -41,7 +41,7 @@ def test_callbacks_and_sign_in_behind_nginx(new_node, media, sign_in, tmp_path):
 
         page = sign_in(url, "admin", node.password, ignore_https_errors=True)
         assert "max-age" in page.goto("/review/").headers["strict-transport-security"]
-        page.wait_for_selector("[data-case-id]")
+        page.wait_for_selector("[data-sight=visible]")
         with page.expect_response("**/decide/") as decided:
             page.keyboard.press("a")
         assert (

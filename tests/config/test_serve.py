@@ -24,6 +24,7 @@ def test_from_a_signed_callback_to_a_decision_in_the_browser(node, media, sign_i
     assert node.call_back(node.account("tencent"), labels("harbour", sighting(media))).json() == {"code": 0}
     expect(page.locator("img.frame")).to_have_js_property("naturalWidth", 960, timeout=20_000)
     case_id = int(page.get_attribute("[data-case-id]", "data-case-id"))
+    page.wait_for_selector("[data-sight=visible]")
     page.keyboard.press("a")
     expect(page.get_by_text("Nothing is waiting")).to_be_visible()
     (decision,) = node.rows("decisions/")

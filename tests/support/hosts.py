@@ -2,6 +2,7 @@
 
 import random
 import socket
+import ssl
 import threading
 from contextlib import contextmanager, suppress
 
@@ -75,3 +76,12 @@ def free_port():
 def is_listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def with_tls(host, company):
+    """Call before the `LoopbackServer` is entered."""
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(company.certificate, company.key)
+    host._server.socket = context.wrap_socket(host._server.socket, server_side=True)
+    host.url = f"https://{host.host}"
+    return host

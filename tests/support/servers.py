@@ -1,6 +1,7 @@
 """Servers that a test starts for itself, so that it may stop them."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import psycopg
 import pytest
@@ -60,20 +62,64 @@ class Postgres(Server):
             return True
 
 
+AS_USER = "nobody" if os.geteuid() == 0 else None  # PostgreSQL and PgBouncer refuse to run as root
+
+
 @pytest.fixture
 def postgres():
     folders = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
     initdb, server = find_tool("initdb", *folders), find_tool("postgres", *folders)
-    user = "nobody" if os.geteuid() == 0 else None  # PostgreSQL refuses to run as root
     with tempfile.TemporaryDirectory() as folder:
-        if user:
-            shutil.chown(folder, user)
-        options, port = {"user": user, "cwd": folder, "stderr": subprocess.DEVNULL}, free_port()
+        if AS_USER:
+            shutil.chown(folder, AS_USER)
+        options, port = {"user": AS_USER, "cwd": folder, "stderr": subprocess.DEVNULL}, free_port()
         setup = [initdb, "-D", "data", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync"]
         subprocess.run(setup, check=True, stdout=subprocess.DEVNULL, **options)
         flags = ["-D", "data", "-h", "127.0.0.1", "-p", str(port), "-k", "", "-N", "250"]
         with Postgres(port, [server, *flags], **options) as running:
             yield running
+
+
+@pytest.fixture
+def pgbouncer(postgres):
+    """In transaction mode, handing out its connections in turn so that no session keeps one by luck."""
+    port = free_port()
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder).chmod(0o755)
+        Path(folder, "pgbouncer.ini").write_text(
+            f"[databases]\npostgres = host=127.0.0.1 port={postgres.port} user=postgres\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\nauth_type = any\n"
+            "pool_mode = transaction\ndefault_pool_size = 5\nmin_pool_size = 5\nserver_round_robin = 1\n"
+        )
+        command = [find_tool("pgbouncer", "/usr/sbin"), "-q", f"{folder}/pgbouncer.ini"]
+        with Postgres(port, command, user=AS_USER) as running:
+            yield running
+
+
+@pytest.fixture
+def company(tmp_path):
+    """A private authority, and a certificate of its making for 127.0.0.1."""
+    make = [find_tool("openssl"), "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes"]
+    authority = "-subj /CN=authority -addext keyUsage=keyCertSign -keyout ca.key -out ca.crt"
+    host = "-subj /CN=host -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE"
+    for words in (authority, f"{host} -CA ca.crt -CAkey ca.key -keyout host.key -out host.crt"):
+        subprocess.run([*make, *words.split()], cwd=tmp_path, check=True, capture_output=True)
+    return SimpleNamespace(ca=tmp_path / "ca.crt", certificate=tmp_path / "host.crt", key=tmp_path / "host.key")
+
+
+@pytest.fixture
+def proxy(tmp_path):
+    """Tinyproxy, with a password. It goes to loopback only."""
+    port, log = free_port(), tmp_path / "proxy.log"
+    (tmp_path / "allowed").write_text("^127\\.0\\.0\\.1$\n")
+    (tmp_path / "proxy.conf").write_text(
+        f'Listen 127.0.0.1\nPort {port}\nBasicAuth user password\nLogLevel Connect\nLogFile "{log}"\n'
+        f'Filter "{tmp_path}/allowed"\nFilterDefaultDeny Yes\n'
+    )
+    with Server(port, [find_tool("tinyproxy"), "-d", "-c", tmp_path / "proxy.conf"]) as running:
+        running.url = f"http://user:password@127.0.0.1:{port}"
+        running.asked = lambda: re.findall(r"Request \(file descriptor \d+\): (\w+ \S+)", log.read_text())
+        yield running
 
 
 @pytest.fixture

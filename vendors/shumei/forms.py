@@ -3,12 +3,12 @@ from typing import Any
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
-from vendors.forms import CredentialsForm, FlagField, OptionsForm, SecretField, StrictForm, validate_http_url
+from vendors.forms import CodeField, CredentialsForm, FlagField, KeyField, OptionsForm, StrictForm, validate_http_url
 from vendors.shumei import checks
 
 
 class ShumeiCredentials(CredentialsForm):
-    access_key = SecretField(label=_("Access key"), help_text=_("The accessKey that Shumei gave your company."))
+    access_key = KeyField(label=_("Access key"), help_text=_("The accessKey that Shumei gave your company."))
 
 
 def _types_field(label: Any, help_text: Any, initial: str = "") -> forms.CharField:
@@ -28,12 +28,16 @@ class ShumeiChecks(StrictForm):
         choices=[("sh", _("Shanghai")), ("xjp", _("Singapore")), ("gg", _("Silicon Valley")), ("yd", _("India"))],
         initial="sh",
     )
-    app_id = forms.CharField(label=_("App ID"), help_text=_("As agreed with Shumei."), initial="default", max_length=64)
-    event_id = forms.CharField(
-        label=_("Event ID"), help_text=_("As agreed with Shumei. Only v4 uses it."), initial="default", max_length=64
+    app_id = CodeField(".", label=_("App ID"), help_text=_("As agreed with Shumei."), initial="default", max_length=64)
+    event_id = CodeField(
+        ".",
+        label=_("Event ID"),
+        help_text=_("As agreed with Shumei. Only v4 uses it."),
+        initial="default",
+        max_length=64,
     )
     channel = _text_field(label=_("Channel"), help_text=_("As agreed with Shumei. Only v3 uses it."))
-    lang = forms.RegexField(r"^[A-Za-z_-]{2,12}\Z", label=_("Spoken language"), initial="zh")
+    lang = CodeField(r"^[A-Za-z_-]{2,12}\Z", label=_("Spoken language"), initial="zh")
     accept_lang = forms.ChoiceField(
         label=_("Language of labels"),
         help_text=_("Only v4 uses it."),

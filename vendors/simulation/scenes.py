@@ -88,7 +88,7 @@ class Frame:
 
 
 def _sway(frame: Frame) -> int:
-    return frame.moment % 5 - 2 if frame.camera == Camera.STILL else round(22 * math.sin(frame.moment * 1.3))
+    return frame.moment % 5 - 2 if frame.camera == Camera.STILL else frame.moment * 17 % 45 - 22
 
 
 def _room_placing(frame: Frame) -> _Placing:

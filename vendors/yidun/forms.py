@@ -1,13 +1,13 @@
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
-from vendors.forms import CredentialsForm, OptionsForm, SecretField, StrictForm
+from vendors.forms import CodeField, CredentialsForm, KeyField, OptionsForm, StrictForm
 
 
 class YidunCredentials(CredentialsForm):
-    secret_id = SecretField(label=_("Secret ID"), help_text=_("The secretId of your product."))
-    secret_key = SecretField(label=_("Secret key"))
-    business_id = SecretField(label=_("Business ID"), help_text=_("The combined product has none."), required=False)
+    secret_id = KeyField(label=_("Secret ID"), help_text=_("The secretId of your product."))
+    secret_key = KeyField(label=_("Secret key"))
+    business_id = KeyField(label=_("Business ID"), help_text=_("The combined product has none."), required=False)
 
 
 class YidunChecks(StrictForm):
@@ -23,7 +23,7 @@ class YidunChecks(StrictForm):
         required=False,
         initial="",
     )
-    language = forms.RegexField(
+    language = CodeField(
         r"^[a-z]{2,3}\Z",
         label=_("Spoken language"),
         help_text=_("Such as zh or en, for the combined product. Empty means as set at Yidun."),

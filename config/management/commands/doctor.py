@@ -1,5 +1,6 @@
 from typing import Any
 
+from django.conf import settings
 from django.core.management import BaseCommand, CommandError
 
 from config.operations import diagnosis
@@ -12,6 +13,7 @@ class Command(BaseCommand):
     def handle(self, *args: Any, **options: Any) -> None:
         database_faults = self.report("Database", diagnosis.database())
         examinations = diagnosis.ALWAYS | ({} if database_faults else diagnosis.WITH_DATABASE)
+        examinations |= {"Proxy": diagnosis.proxy} if settings.PROXY_URL else {}
         if count := database_faults + sum(self.report(name, examine()) for name, examine in examinations.items()):
             raise CommandError(f"{count} to mend.")
 

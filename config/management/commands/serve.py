@@ -12,6 +12,7 @@ from django.conf import settings
 from django.core.management import BaseCommand, CommandError
 
 from config.environment import reachable_url
+from config.operations.broker import Lookout
 from config.serve import arguments, children, preflight
 from config.serve.supervisor import Child, stop
 from moderation.access.provisioning import create_first_admin, replace_demo_token
@@ -29,6 +30,7 @@ class Command(BaseCommand):
         url, parts = reachable_url(host, port), only or arguments.PARTS
         os.environ["FRAMEWATCH_DATA_DIR"] = str(settings.DATA_DIR)  # the demo starts in another folder
         self.running: list[Child] = []
+        self.lookout = Lookout()
         self.stopping = threading.Event()
         for signal_number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if signal_number != signal.SIGHUP or signal.getsignal(signal_number) != signal.SIG_IGN:  # as under nohup
@@ -36,6 +38,7 @@ class Command(BaseCommand):
 
         if "web" in parts:
             preflight.check_port(host, port)
+        preflight.check_broker()
         with ExitStack() as self.cleanup:
             self.cleanup.enter_context(preflight.while_running())
             if not settings.REDIS_URL:
@@ -68,6 +71,7 @@ class Command(BaseCommand):
                 child.keep_running()
             if until():
                 return
+            self.lookout.look()
             self.stopping.wait(0.1)
 
     def say(self, message: str) -> None:

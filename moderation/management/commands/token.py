@@ -1,6 +1,7 @@
 import argparse
 from typing import Any
 
+from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.core.management import BaseCommand, CommandError, call_command
 from django.db import connection, transaction
@@ -19,6 +20,14 @@ class Command(BaseCommand):
     def handle(self, *args: Any, names: list[str], role: str, **options: Any) -> None:
         if User._meta.db_table not in connection.introspection.table_names():
             call_command("migrate", verbosity=0, interactive=False)
+            is_embedded = connection.vendor == "sqlite"
+            place, setting = (
+                (settings.DATA_DIR, "FRAMEWATCH_DATA_DIR") if is_embedded else ("PostgreSQL", "DATABASE_URL")
+            )
+            self.stderr.write(
+                f"Made a new database in {place}. The tokens work only for a Framewatch that uses it. "
+                f"If yours is elsewhere, set {setting} and run this again."
+            )
         with transaction.atomic():
             tokens = [issue_token(_user(name, Role(role))) for name in names]
         self.stdout.write("\n".join(tokens))

@@ -2,16 +2,21 @@
 
 from typing import Any
 
+import requests
 from allauth.account.adapter import DefaultAccountAdapter
+from allauth.core.exceptions import ImmediateHttpResponse
 from allauth.mfa.adapter import DefaultMFAAdapter
 from allauth.socialaccount.adapter import DefaultSocialAccountAdapter
-from django.core.exceptions import PermissionDenied
+from django.conf import settings
 from django.http import HttpRequest
-from django.utils.translation import gettext as _
 
-from moderation.models import AuditEvent, User
-from moderation.records import audit
+from moderation.models import User
+from moderation.pages.signin.provider import reason_for, refuse
 from vendors.fields import decrypt, encrypt
+from vendors.outgoing import requests_options
+from vendors.reasons import Problem, Reason
+
+PROVIDER_SECONDS = 5
 
 
 class AccountAdapter(DefaultAccountAdapter):
@@ -35,14 +40,49 @@ class ProviderAdapter(DefaultSocialAccountAdapter):
         """The first sign-in is matched by a verified address. After that, the provider's own id counts."""
         if sociallogin.is_existing:
             return
-        verified = [address.email for address in sociallogin.email_addresses if address.verified]
-        matches = [user for email in verified for user in User.objects.filter(email__iexact=email, is_active=True)]
-        if len(matches) != 1 or matches[0].socialaccount_set.exists():
-            audit.record(AuditEvent.SIGN_IN_FAILED, sociallogin.user.email or sociallogin.account.uid)
-            raise PermissionDenied(
-                _("No user here has the verified email address that your provider gave. Ask an admin to add you.")
+        try:
+            sociallogin.connect(request, _user_for(sociallogin))
+        except Problem as problem:
+            who = sociallogin.user.email or sociallogin.account.uid
+            raise ImmediateHttpResponse(refuse(request, problem.reason, who)) from None
+
+    def on_authentication_error(
+        self, request: HttpRequest, provider: Any, error: Any = None, exception: Any = None, extra_context: Any = None
+    ) -> None:
+        raise ImmediateHttpResponse(refuse(request, reason_for(request, exception)))
+
+    def get_requests_session(self) -> requests.Session:
+        return _Session()
+
+
+class _Session(requests.Session):
+    def request(self, method: Any, url: Any, *args: Any, **options: Any) -> requests.Response:
+        return super().request(method, url, *args, **{"timeout": PROVIDER_SECONDS} | options | requests_options(url))
+
+
+def _user_for(sociallogin: Any) -> User:
+    if not (address := next(iter(sociallogin.email_addresses), None)):
+        raise Problem(Reason("The provider gave no email address. An admin must add that claim to its tokens."))
+    if not address.verified:
+        data = sociallogin.account.extra_data
+        claims = [part.get("email_verified") for part in (data, data.get("userinfo") or {}, data.get("id_token") or {})]
+        said = {str(claim).lower() for claim in claims if claim is not None}
+        if said - {"true"}:
+            raise Problem(Reason("The provider says that %(email)s is not verified.", email=address.email))
+        if not (said or settings.OIDC_TRUST_EMAIL):
+            raise Problem(
+                Reason(
+                    "The provider does not say whether %(email)s is verified. "
+                    "If only its admins can set addresses, set FRAMEWATCH_OIDC_TRUST_EMAIL=1.",
+                    email=address.email,
+                )
             )
-        sociallogin.connect(request, matches[0])
+    matches = list(User.objects.filter(email__iexact=address.email, is_active=True))
+    if len(matches) != 1:
+        raise Problem(Reason("No one user here has the address %(email)s. Ask an admin.", email=address.email))
+    if matches[0].socialaccount_set.exists():
+        raise Problem(Reason("That user is tied to another account at the provider. An admin can reset that."))
+    return matches[0]
 
 
 class CodeAdapter(DefaultMFAAdapter):

@@ -1,12 +1,50 @@
+"""Say why single sign-on failed: to the person, in the log and in the audit log."""
+
+import logging
+import re
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
 import requests
+from django.conf import settings
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.utils.translation import gettext as _
+from django.utils import translation
+
+from moderation.models import AuditEvent
+from moderation.records import audit
+from vendors.reasons import Reason
+
+logger = logging.getLogger(__name__)
+
+
+def refuse(request: HttpRequest, reason: Reason, who: str = "") -> HttpResponse:
+    messages.error(request, str(reason))
+    with translation.override("en"):
+        logger.warning("Single sign-on failed. %s", str(reason))
+        audit.record(AuditEvent.SIGN_IN_FAILED, who or "single sign-on", reason=str(reason))
+    return redirect("account_login")
+
+
+def reason_for(request: HttpRequest, error: Exception | None) -> Reason:
+    if isinstance(error, requests.exceptions.SSLError):
+        return Reason("The sign-in service's certificate is not trusted. An admin can set FRAMEWATCH_CA_FILE.")
+    if isinstance(error, requests.HTTPError | requests.JSONDecodeError | KeyError):
+        return Reason("The sign-in service gave an answer that is not OpenID Connect. Check FRAMEWATCH_OIDC_ISSUER.")
+    if isinstance(error, requests.RequestException):
+        return Reason("Your organisation's sign-in service is not answering. Try again in a moment.")
+    if error:
+        # An answer that was refused for another reason may still hold tokens.
+        words = re.sub(r"[\w.~+/-]{40,}", "…", " ".join(map(str, filter(None, (error, error.__cause__)))))
+        return Reason("The sign-in could not be completed with the provider: %(words)s", words=words)
+    if "error" in request.GET and request.session.get("socialaccount_states") is not None:
+        words = " ".join(request.GET.get(name, "") for name in ("error", "error_description"))
+        return Reason("The provider refused: %(words)s", words=words.strip())
+    return Reason(
+        "This sign-in was not begun in this browser, or took too long. Begin again at %(url)s.", url=settings.PUBLIC_URL
+    )
 
 
 def explaining_outages(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponse]:
@@ -14,8 +52,7 @@ def explaining_outages(view: Callable[..., HttpResponse]) -> Callable[..., HttpR
     def explained(request: HttpRequest, **kwargs: Any) -> HttpResponse:
         try:
             return view(request, **kwargs)
-        except requests.RequestException:
-            messages.error(request, _("Your organisation's sign-in service is not answering. Try again in a moment."))
-            return redirect("account_login")
+        except (requests.RequestException, KeyError) as error:
+            return refuse(request, reason_for(request, error))
 
     return explained

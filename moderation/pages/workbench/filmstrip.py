@@ -9,6 +9,7 @@ from typing import Any
 from django.utils import timezone
 
 from moderation.access import visibility
+from moderation.cases.news import words_in
 from moderation.evidence.likeness import are_alike
 from moderation.models import Case, EvidenceStatus, User
 from vendors.vocabulary import Suggestion
@@ -55,21 +56,29 @@ def build(case: Case, version: int, user: User) -> list[list[dict[str, Any]]]:
 
     zone = timezone.get_current_timezone()
     columns = ("pk", "account", "kind", "suggestion", "category", "score", "text", "captured_at", "user_id")
-    for row in findings.order_by("captured_at", "pk").values_list(*columns, named=True):
+    rows = list(findings.order_by("captured_at", "pk").values_list(*columns, named=True))
+    known_words = set(words_in(max(rows, key=_rank).text)) if rows else set()
+    for row in rows:
         frame = {"finding": row.pk, "kind": row.kind}
         for copy in copies[row.pk]:
             if copy.position > 0 and copy.source_url not in seen_urls:
                 seen_urls.add(copy.source_url)
                 add(frame | {"earlier": copy.pk}, copy, "earlier")
-        rank = Suggestion(row.suggestion).severity * 2 + (row.score or 0)
+        new_words = set(words_in(row.text)) - known_words
+        known_words |= new_words
         frame |= {
             "suggestion": row.suggestion,
             "category": row.category,
             "user": row.user_id,
-            "rank": rank,
+            "rank": _rank(row),
+            "hasNewWords": bool(new_words),
             "time": f"{row.captured_at.astimezone(zone):%H:%M:%S}",
         }
         main = next((copy for copy in copies[row.pk] if copy.position == 0), None)
         # Frames fold only if the vendor said the same of them, so that a fold never hides a worse one.
         add(frame, main, (row.account, row.user_id, row.suggestion, row.category, row.text))
     return [tile.frames for tile in tiles]
+
+
+def _rank(row: Any) -> float:
+    return Suggestion(row.suggestion).severity * 2 + float(row.score or 0)

@@ -9,6 +9,8 @@ from django.db.models import QuerySet
 from django.utils.translation import gettext_lazy as _
 from django_filters import rest_framework as filters
 
+from moderation.web.pasted import MomentField
+
 
 class IdFilter(filters.Filter):
     """Unlike a model choice, it costs no query, and an unknown id gives an empty list."""
@@ -30,6 +32,8 @@ def within_calendar(moment: date) -> None:
 
 
 class MomentFilter(filters.IsoDateTimeFilter):
+    field_class = MomentField
+
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(validators=[within_calendar], widget=forms.DateTimeInput({"type": "datetime-local"}), **kwargs)
 

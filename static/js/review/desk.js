@@ -1,10 +1,11 @@
 // The case on show: put it up, keep its lease, and keep it current.
 import { api, fragment, json } from "../http.js";
 import { prepare, showFinding, watch } from "../panel.js";
-import { forgetSeen, setSight } from "../sight.js";
+import { forgetMet, setSight } from "../sight.js";
 import { resetZoom } from "../zoom.js";
 import { loadDraft, saveDraft } from "./drafts.js";
 import { showNeighbours } from "./neighbours.js";
+import { refreshSheet } from "./sheet.js";
 import { Strip } from "./strip.js";
 
 const element = document.getElementById("desk");
@@ -18,8 +19,8 @@ const ALREADY_DONE = { escalate: "withLeads", restrict: "restricted" };
 export const note = document.getElementById("note");
 export const renewMs = Math.min((element.dataset.leaseSeconds * 1000) / 3, 1500);
 export const { awaySeconds, quietSeconds } = element.dataset;
-// `lead` is the finding that the case came up with. `isLost` and `isAway` keep the next case from coming by itself.
-export const desk = { shown: null, strip: null, lead: null, isLost: false, isAway: false, isFolded: true };
+// `isLost` and `isAway` keep the next case from coming by itself.
+export const desk = { shown: null, strip: null, isLost: false, isAway: false, isFolded: true };
 
 export function say(text, isError = false) {
   status.textContent = status.title = text;
@@ -44,11 +45,10 @@ export function keepDraft() {
 
 export function show(content) {
   content ??= skeleton;
-  if (content.dataset.caseId !== desk.shown?.dataset.caseId) resetZoom();
+  if (content.dataset.caseId !== desk.shown?.dataset.caseId) resetZoom(), forgetMet();
   if (content.dataset.caseId || !content.isEqualNode(element.firstElementChild)) element.replaceChildren(content);
   desk.shown = content.dataset.caseId ? content : null;
   desk.isLost = desk.isAway = false;
-  forgetSeen();
   for (const button of document.querySelectorAll("#verdict button")) {
     button.disabled = !desk.shown || ALREADY_DONE[button.dataset.do] in content.dataset;
   }
@@ -63,7 +63,6 @@ export function show(content) {
     isFolded: desk.isFolded,
     onSelect: (frame) => showFinding(frame.finding, frame.earlier),
   });
-  desk.lead = desk.strip.frame;
   watch(content.querySelector(".finding"));
   setTimeout(preload, 50); // after this frame has been painted
 }
@@ -107,6 +106,7 @@ export async function keepCurrent(isBusy) {
       const { tiles } = await json(`/review/tiles/${shown.dataset.caseId}/${shown.dataset.version}/`);
       if (JSON.stringify(tiles) !== JSON.stringify(strip.groups)) strip.arrange({ groups: tiles });
       showNeighbours(shown, strip);
+      refreshSheet();
     }
     preload();
   } catch (error) {

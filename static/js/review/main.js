@@ -1,6 +1,6 @@
 // The review page: what each key and button does.
 import { command } from "../keys.js";
-import { hasBeenSeen, obstacleTo } from "../sight.js";
+import { current, hasBeenMet, obstacleTo, wasAbsent } from "../sight.js";
 import { toggleZoom, zoomBy } from "../zoom.js";
 import {
   awaySeconds, desk, explain, keepCurrent, keepDraft, lose, note, onCase, quietSeconds, renewMs, say, show, showFrom,
@@ -71,15 +71,16 @@ function isInSight(verdict) {
 
 async function allow(fields, word) {
   if (!isInSight("allow")) return;
-  const { shown, strip, lead } = desk;
-  const isOnLead = strip.frame.finding === lead.finding && !strip.frame.earlier;
-  // Stepping to another frame is no way round the worst one.
-  if (!isOnLead && !hasBeenSeen(lead.finding)) {
-    strip.show(lead);
-    return say(words.worstUnseen, true);
+  const { shown, strip } = desk;
+  const essentials = strip.essentials("quiet_seconds" in fields);
+  const unmet = essentials.find((frame) => !hasBeenMet(frame.finding));
+  if (unmet) {
+    strip.show(unmet);
+    return say(words.moreToSee, true);
   }
   const sure = document.getElementById("unseen");
-  if (obstacleTo("allow") === "confirm" && !(await ask(sure, sure))) return;
+  const isBlind = obstacleTo("allow") === "confirm" || essentials.some((frame) => wasAbsent(frame.finding));
+  if (isBlind && !(await ask(sure, sure))) return;
   if (desk.shown === shown) decide({ verdict: "allow", ...fields }, word);
 }
 
@@ -187,12 +188,15 @@ document.addEventListener("keydown", (event) => {
   if (event.target === note && ["Enter", "Escape"].includes(event.key) && !event.isComposing) return note.blur();
   const key = command(event);
   const isNative = [" ", "enter"].includes(key) && event.target.matches("button, a, summary, audio, video");
-  if (!KEYS[key] || isNative || event.target.closest("dialog") || (event.target.closest("[popover]") && key !== "p")) return;
+  if (!KEYS[key] || isNative || event.target.closest("dialog") || (event.target.closest("[popover]") && (key.length > 1 || key === " "))) return;
   if (document.querySelector("dialog[open]")) return;
   event.preventDefault();
   act(KEYS[key]);
 });
 
+document.addEventListener("sight", () => {
+  if (current() === "visible" && document.getElementById("status").textContent === words.unseen) say("");
+});
 note.addEventListener("input", keepDraft);
 document.getElementById("queue")?.addEventListener("change", async (event) => {
   if (desk.shown) await onCase("release").catch(() => {});

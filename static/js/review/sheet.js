@@ -29,8 +29,10 @@ function makeCell(frame, index) {
 
 grid.addEventListener("click", (event) => {
   const index = event.target.closest("[data-index]")?.dataset.index;
-  if (event.target.matches("input")) toggle(index);
-  else if (event.target.closest(".tile")) {
+  if (event.target.matches("input")) {
+    toggle(index);
+    grid.children[index].firstElementChild.focus();
+  } else if (event.target.closest(".tile")) {
     dialog.close();
     strip.show(frames[index]);
   }
@@ -46,6 +48,17 @@ dialog.addEventListener("keydown", (event) => {
   else return;
   event.preventDefault();
 });
+
+/** Pictures arrive while it is open. */
+export function refreshSheet() {
+  if (!dialog.open) return;
+  const latest = new Map(strip.findings.map((frame) => [frame.finding, frame]));
+  frames.forEach((frame, index) => {
+    const fresh = latest.get(frame.finding) ?? frame;
+    if (fresh.image !== frame.image) grid.children[index].querySelector(".thumbnail").replaceWith(strip.makeTile([fresh]).firstElementChild);
+    frames[index] = fresh;
+  });
+}
 
 export async function openSheet(filmstrip) {
   strip = filmstrip;

@@ -29,6 +29,18 @@ export class Strip {
     return this.groups.flat().filter((frame) => !frame.earlier);
   }
 
+  /** What an allow must have shown: the worst of all, and the worst block of each person and category.
+   *  Keeping quiet hides more of the same, so it must have shown each category and each new word too. */
+  essentials(isQuiet) {
+    const telling = this.findings.filter((frame) => isQuiet || frame.suggestion === "block");
+    const kinds = new Map();
+    for (const frame of telling) {
+      const kind = JSON.stringify([frame.user, frame.category]);
+      kinds.set(kind, worst([kinds.get(kind) ?? frame, frame]));
+    }
+    return [worst(this.findings), ...kinds.values(), ...telling.filter((frame) => isQuiet && frame.hasNewWords)];
+  }
+
   markedOf(user) {
     return this.findings.filter((frame) => frame.user === user && this.marked.has(frame.finding));
   }

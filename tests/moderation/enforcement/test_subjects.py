@@ -297,3 +297,13 @@ def test_a_ban_is_lifted_at_every_address_that_it_reached(cloud, ana, media):
         ana.post(f"decisions/{decision['id']}/undo/")
         settle()
     assert sorted((call["DomainName"], call["AppName"]) for call in cloud.received("ResumeLiveStream")) == places
+
+
+def test_a_ban_that_only_a_registration_told_of_is_taken_back_by_webhook(tencent, platform, ana, receiver):
+    register(platform, tencent, user_id="host")
+    tencent.flag()
+    decision = ana.decide_next("violation", action="ban")
+    assert register(platform, tencent).json()["banned_until"]
+    ana.post(f"decisions/{decision['id']}/undo/")
+    send_due()
+    assert [(m["type"], m["data"]["banned_until"]) for m in receiver.messages] == [("decision.undone", None)]

@@ -114,6 +114,7 @@ def test_what_was_held_back_is_checked_blind_and_a_violation_brings_it_all_back(
     flag(shumei), flag(shumei), copy_due()
     assert ana.pages.get("/review/check/").status_code == 302
     assert ("quiet." in bo.read("/review/check/"), bo.rows("decisions/")) == (False, [])
+    assert {row["joined"] for row in bo.rows("findings/")} <= {None, ""}
     bo.pages.post(f"/review/check/{Check.objects.get(checker=bo.user).pk}/", {"verdict": "violation", "category": "ad"})
     assert (joined(flag(shumei, camera=Camera.WIDE)), bo.claim()["case"]["finding_count"]) == ("", 3)
     report = lead.get("reports/quality/")

@@ -1,0 +1,56 @@
+"""Whether the broker answers. `serve` and `doctor` ask in the same way as the workers connect."""
+
+import logging
+import time
+from typing import NamedTuple
+
+import redis
+from django.conf import settings
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+logger = logging.getLogger(__name__)
+
+PAUSE_SECONDS = 1
+FAILURES_UNTIL_DOWN = 2  # `serve` restarts the embedded one sooner than that
+
+
+class Fault(NamedTuple):
+    what: str
+    remedy: str
+    is_certificate: bool = False
+
+
+def fault() -> Fault | None:
+    url = settings.REDIS_URL or f"unix://{settings.BROKER_SOCKET}"
+    limits = {"socket_timeout": 2, "socket_connect_timeout": 2, "retry": Retry(NoBackoff(), 0)}
+    try:
+        with redis.Redis.from_url(url, **limits, **settings.REDIS_TLS) as client:
+            client.ping()
+    except redis.RedisError as error:
+        if "CERTIFICATE_VERIFY_FAILED" in str(error):
+            remedy = "Trust its authority with FRAMEWATCH_CA_FILE, or set FRAMEWATCH_REDIS_VERIFY=0 to accept any."
+            return Fault(
+                "The certificate of the server in REDIS_URL is not trusted, or is for another name.", remedy, True
+            )
+        return Fault(
+            str(error).splitlines()[0], "Check REDIS_URL and its server." if settings.REDIS_URL else "Start `serve`."
+        )
+    return None
+
+
+class Lookout:
+    """Logs the start of an outage, and its end."""
+
+    def __init__(self) -> None:
+        self.failures, self.next_look = 0, 0.0
+
+    def look(self) -> None:
+        if time.monotonic() < self.next_look:
+            return
+        found = fault()
+        if found and self.failures + 1 == FAILURES_UNTIL_DOWN:
+            logger.error("The broker is unreachable, so new findings and actions wait in the database. %s", found.what)
+        elif not found and self.failures >= FAILURES_UNTIL_DOWN:
+            logger.warning("The broker is back.")
+        self.failures, self.next_look = self.failures + 1 if found else 0, time.monotonic() + PAUSE_SECONDS
