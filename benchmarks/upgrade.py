@@ -26,7 +26,8 @@ async def upgrade(stages: Stages, pictures: Pictures) -> AsyncIterator[Figure]:
         old_web = stage.running("manage.py", "serve", "--only", "web", "--port", str(stage.port), probe="/healthz")
         with old_web if stage.database_url else nullcontext():
             url = stage.url + stage.callback_path() if stage.database_url else ""
-            began, waits = time.perf_counter(), []
+            began = time.perf_counter()
+            waits: list[float] = []
             command = [sys.executable, "manage.py", "migrate", "-v0"]
             with subprocess.Popen(command, cwd=ROOT, env=stage.environment, stderr=subprocess.DEVNULL) as migrating:
                 while migrating.poll() is None:

@@ -82,7 +82,7 @@ def test_what_cannot_be_cleaned_from_a_key_is_named(admin, key, named):
 
 
 def test_a_bad_key_that_is_stored_already_is_named_when_it_is_used(tencent):
-    tencent.account.credentials |= {"secret_id": "AKID\u200b"}
+    tencent.account.credentials = tencent.account.credentials | {"secret_id": "AKID\u200b"}
     tencent.account.save()
     with pytest.raises(CallFailed, match="Enter its keys again"):
         Account.objects.get().adapter.test_connection()

@@ -57,7 +57,8 @@ class ProviderAdapter(DefaultSocialAccountAdapter):
 
 class _Session(requests.Session):
     def request(self, method: Any, url: Any, *args: Any, **options: Any) -> requests.Response:
-        return super().request(method, url, *args, **{"timeout": PROVIDER_SECONDS} | options | requests_options(url))
+        options.setdefault("timeout", PROVIDER_SECONDS)
+        return super().request(method, url, *args, **options | requests_options(url))
 
 
 def _user_for(sociallogin: Any) -> User:
