@@ -9,7 +9,13 @@ from benchmarks import intake, review, upgrade
 from benchmarks.stage import new_stage
 from benchmarks.traffic import Pictures
 
-PARTS = {"burst": intake.burst, "backlog": review.backlog, "soak": intake.soak, "upgrade": upgrade.upgrade}
+PARTS = {
+    "burst": intake.burst,
+    "costs": intake.costs,
+    "backlog": review.backlog,
+    "soak": intake.soak,
+    "upgrade": upgrade.upgrade,
+}
 
 
 async def main() -> None:
@@ -22,7 +28,9 @@ async def main() -> None:
     async with Pictures().serving() as pictures:
         for database in flags.database or ["sqlite", "postgres"]:
             print(f"\n{database}, on {os.cpu_count()} cores")
-            stages = partial(new_stage, flags.postgres if database == "postgres" else "", flags.redis)
+            stages = partial(
+                new_stage, flags.postgres if database == "postgres" else "", flags.redis, pictures.certificate
+            )
             for part in flags.part or PARTS:
                 async for name, value in PARTS[part](stages, pictures):
                     print(f"  {name:44}{value}", flush=True)

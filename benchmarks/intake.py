@@ -65,11 +65,33 @@ async def burst(stages: Stages, pictures: Pictures) -> AsyncIterator[Figure]:
         yield "Acknowledgement", f"p99 {milliseconds(sent.waits, 0.99)}, longest {milliseconds(sent.waits, 1)}"
         yield "Memory after the burst", f"{stage.megabytes():.0f} MB"
         yield "Callback to claimable, at 200/s", f"p95 {milliseconds(await _to_claimable(stage, path, pictures), 0.95)}"
-        yield (
-            "Database per callback",
-            f"{_size(stage, database) / one(database, 'SELECT COUNT(*) FROM moderation_delivery'):,.0f} bytes",
-        )
         yield "Message", f"{statistics.mean(map(len, load)):,.0f} bytes"
+
+
+async def costs(stages: Stages, pictures: Pictures) -> AsyncIterator[Figure]:
+    with stages() as stage, stage.serving(), stage.database() as database:
+        path = stage.callback_path()
+
+        async def spend(count: int, *, flagged: bool, host: str = pictures.url) -> tuple[float, float]:
+            """The milliseconds of processor time, and the bytes of database, that each callback takes."""
+            bodies = [traffic.callback(pictures, f"room-{n % traffic.STREAMS}", flagged=flagged) for n in range(count)]
+            bodies = [body.replace(pictures.url.encode(), host.encode()) for body in bodies]
+            seconds, size = stage.processor_seconds(), _size(stage, database)
+            await traffic.send(stage.port, path, bodies)
+            await until_done(database, "delivery"), await until_done(database, "evidence")
+            return (stage.processor_seconds() - seconds) * 1000 / count, (_size(stage, database) - size) / count
+
+        await spend(traffic.STREAMS, flagged=True)
+        yield "A pass", "{:.1f} ms, {:,.0f} bytes".format(*await spend(10_000, flagged=False))
+        plain, _ = await spend(600, flagged=True, host=pictures.plain_url)
+        secure, size = await spend(600, flagged=True)
+        yield "A flagged frame", f"{secure:.1f} ms over HTTPS, {secure / plain:.2f}× HTTP, {size:,.0f} bytes"
+        if one(database, "SELECT COUNT(*) FROM moderation_evidence WHERE status != 'stored'"):
+            raise RuntimeError("Not every picture was copied.")
+        yield "Its picture", f"{pictures.size:,} bytes"
+        seconds = stage.processor_seconds()
+        await asyncio.sleep(10)
+        yield "Idle", f"{(stage.processor_seconds() - seconds) / 10:.0%} of a core"
 
 
 def _size(stage: Stage, database: Any) -> int:

@@ -103,19 +103,24 @@ class Stage:
         with closing(connection):
             yield connection
 
+    def processor_seconds(self) -> float:
+        """Of Framewatch's own processes, and so without a database server's."""
+        root = psutil.Process(self.process.pid)
+        return float(sum(sum(each.cpu_times()[:2]) for each in [root, *root.children(recursive=True)]))
+
     def megabytes(self) -> float:
         root = psutil.Process(self.process.pid)
         return float(sum(each.memory_full_info().pss for each in [root, *root.children(recursive=True)]) / 1e6)
 
 
 @contextmanager
-def new_stage(postgres: str, redis: str) -> Iterator[Stage]:
+def new_stage(postgres: str, redis: str, ca_file: str = "") -> Iterator[Stage]:
     with ExitStack() as cleanup:
-        servers = {}
+        servers = {"FRAMEWATCH_CA_FILE": ca_file}
         if postgres:
             name = f"framewatch_benchmark_{uuid.uuid4().hex}"
             server = cleanup.enter_context(psycopg.connect(postgres, autocommit=True))
             server.execute(f"CREATE DATABASE {name}")
             cleanup.callback(server.execute, f"DROP DATABASE {name} WITH (FORCE)")
-            servers = {"DATABASE_URL": urlsplit(postgres)._replace(path=f"/{name}").geturl(), "REDIS_URL": redis}
+            servers |= {"DATABASE_URL": urlsplit(postgres)._replace(path=f"/{name}").geturl(), "REDIS_URL": redis}
         yield Stage(Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="framewatch-benchmark-"))), servers)

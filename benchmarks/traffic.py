@@ -1,21 +1,28 @@
 """Simulated Tencent callbacks, and a client light enough to share two cores with what it measures."""
 
 import asyncio
+import io
 import itertools
 import json
+import ssl
+import subprocess
+import tempfile
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import asynccontextmanager, closing, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from PIL import Image
+
 from vendors.simulation.media import MediaHost
-from vendors.simulation.scenes import Frame, Scene
+from vendors.simulation.scenes import Camera, Frame, Scene
 from vendors.simulation.sightings import Sighting
 from vendors.tencent.simulator import messages
 
 CALLBACK_KEY = "benchmarkKey"
 STREAMS, FLAGGED_ONE_IN, CONNECTIONS = 500, 10, 32
+CERTIFY = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=pictures -addext subjectAltName=IP:127.0.0.1"
 
 _moments = itertools.count()
 
@@ -47,21 +54,31 @@ class Connection:
 
 
 class Pictures(MediaHost):
-    """One picture, drawn once and served from the benchmark's own loop, for any link."""
+    """One 720p picture, drawn once and served from the benchmark's own loop, for any link."""
 
     @asynccontextmanager
     async def serving(self) -> AsyncIterator["Pictures"]:
-        picture = Frame(Scene.BANNER, 1, 1).jpeg()
+        drawn = Image.open(io.BytesIO(Frame(Scene.BANNER, 1, 1, Camera.WIDE).jpeg())).resize((1280, 720))
+        drawn.save(picture := io.BytesIO(), "JPEG", quality=80)
+        self.size = picture.tell()
 
         async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-            with closing(writer), suppress(OSError, asyncio.IncompleteReadError):
-                await reader.readuntil(b"\r\n\r\n")
-                writer.write(b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n%b" % (len(picture), picture))
-                await writer.drain()
+            with closing(writer), suppress(OSError, asyncio.IncompleteReadError, asyncio.CancelledError):
+                while await reader.readuntil(b"\r\n\r\n"):
+                    writer.write(b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n%b" % (self.size, picture.getvalue()))
+                    await writer.drain()
 
-        async with await asyncio.start_server(answer, "127.0.0.1", 0) as server:
-            self.url = f"http://127.0.0.1:{server.sockets[0].getsockname()[1]}"
-            yield self
+        with tempfile.TemporaryDirectory() as folder:
+            self.certificate, key = f"{folder}/host.crt", f"{folder}/host.key"
+            subprocess.run(
+                [*CERTIFY.split(), "-out", self.certificate, "-keyout", key], check=True, capture_output=True
+            )
+            (context := ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)).load_cert_chain(self.certificate, key)
+            secure, plain = [await asyncio.start_server(answer, "127.0.0.1", 0, ssl=tls) for tls in (context, None)]
+            self.url = f"https://127.0.0.1:{secure.sockets[0].getsockname()[1]}"
+            self.plain_url = f"http://127.0.0.1:{plain.sockets[0].getsockname()[1]}"
+            with closing(secure), closing(plain):
+                yield self
 
 
 def callback(pictures: Pictures, stream: str, *, flagged: bool) -> bytes:

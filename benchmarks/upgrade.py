@@ -42,7 +42,7 @@ async def upgrade(stages: Stages, pictures: Pictures) -> AsyncIterator[Figure]:
 
 
 def _call_back(url: str, number: int) -> float:
-    callback = messages.signed(messages.push(f"meanwhile-{number}", "1", starts=True), CALLBACK_KEY)
+    callback = messages.signed(messages.push(f"meanwhile-{number}", f"push-{number}", starts=True), CALLBACK_KEY)
     answer = requests.post(url, callback.body, headers=callback.headers, timeout=600)
     answer.raise_for_status()
     return answer.elapsed.total_seconds()

@@ -1,14 +1,24 @@
 """Model fields for secrets and for stored reasons."""
 
+import base64
+import hmac
 import json
+import os
+import zlib
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
+from cryptography.exceptions import InvalidTag
 from cryptography.fernet import Fernet, InvalidToken, MultiFernet
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from django.conf import settings
 from django.db import models
 
 from vendors.reasons import Reason
+
+PACKED = b"\x01"  # a Fernet token begins with a letter
+SALT_BYTES, NONCE = 16, bytes(12)
 
 
 class WrongEncryptionKey(Exception):
@@ -52,6 +62,36 @@ class EncryptedBytesField(models.Field):
 
     def value_to_string(self, obj: models.Model) -> str:
         raise TypeError(f"{self} is secret, and is never serialised.")
+
+
+class PackedBytesField(EncryptedBytesField):
+    """For many long values: compressed, then encrypted with no base64. It also reads what its parent wrote."""
+
+    def get_prep_value(self, value: Any) -> bytes | None:
+        if value is None:
+            return None
+        salt = os.urandom(SALT_BYTES)
+        sealed = _sealer(settings.ENCRYPTION_KEYS[0], salt).encrypt(NONCE, zlib.compress(bytes(value)), PACKED)
+        return PACKED + salt + sealed
+
+    def from_db_value(self, stored: bytes | None, *_: object) -> Any:
+        if stored is None or not (stored := bytes(stored)).startswith(PACKED):
+            return super().from_db_value(stored)
+        salt, sealed = stored[1 : 1 + SALT_BYTES], stored[1 + SALT_BYTES :]
+        for key in settings.ENCRYPTION_KEYS:
+            with suppress(InvalidTag):
+                return zlib.decompress(_sealer(key, salt).decrypt(NONCE, sealed, PACKED))
+        raise WrongEncryptionKey
+
+    def deconstruct(self) -> Any:
+        """The column is the same, and a change of class would make SQLite copy the table."""
+        name, _, args, kwargs = super().deconstruct()
+        return name, "vendors.fields.EncryptedBytesField", args, kwargs
+
+
+def _sealer(key: str, salt: bytes) -> AESGCM:
+    """Each value has a key of its own. One key with random nonces would be worn out within months."""
+    return AESGCM(hmac.digest(base64.urlsafe_b64decode(key), b"packed" + salt, "sha256"))
 
 
 class EncryptedJSONField(EncryptedBytesField):

@@ -1,10 +1,8 @@
 """The one way out: every request has a deadline, a size cap and a check on where it goes."""
 
 import ipaddress
-import socket
-import threading
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import SplitResult, urljoin, urlsplit
@@ -12,10 +10,8 @@ from urllib.parse import SplitResult, urljoin, urlsplit
 import requests
 import urllib3
 from django.conf import settings
-from requests.adapters import HTTPAdapter
-from requests_hardened.ip_filter import InvalidIPAddress, filter_host
-from requests_hardened.ip_filter_adapter import IPFilterAdapter
 
+from vendors.connections import Deadline, NotPublic, kept_adapter, public_address
 from vendors.reasons import Problem, Reason
 
 CONNECT_SECONDS = 5
@@ -45,62 +41,14 @@ class Reply:
     location: str
 
 
-class _Deadline:
-    """Shuts a request's sockets when time is up. A read timeout alone never stops a host that drips bytes."""
-
-    def __init__(self, seconds: float) -> None:
-        self.seconds = seconds
-        self.passed = False
-        self.sockets: list[socket.socket] = []
-
-    def guard(self, connection: socket.socket) -> None:
-        self.sockets.append(connection.dup())  # TLS takes the original over
-        if self.passed:
-            self.expire()
-
-    def expire(self) -> None:
-        self.passed = True
-        for connection in self.sockets:
-            with suppress(OSError):
-                connection.shutdown(socket.SHUT_RDWR)
-
-
 @contextmanager
-def _deadline(seconds: float) -> Iterator[_Deadline]:
-    deadline = _Deadline(seconds)
-    timer = threading.Timer(seconds, deadline.expire)
-    timer.daemon = True
-    timer.start()
-    try:
-        yield deadline
-    except RequestFailed as failure:
-        failure.connected = bool(deadline.sockets)
-        raise
-    finally:
-        timer.cancel()
-        for connection in deadline.sockets:
-            connection.close()
-
-
-class _TimedAdapter(HTTPAdapter):
-    deadline: _Deadline
-
-    def get_connection_with_tls_context(self, *args: Any, **kwargs: Any) -> Any:
-        pool: Any = super().get_connection_with_tls_context(*args, **kwargs)
-        deadline = self.deadline
-
-        class GuardedConnection(pool.ConnectionCls):  # type: ignore[misc]
-            def _new_conn(self) -> socket.socket:
-                connection: socket.socket = super()._new_conn()
-                deadline.guard(connection)
-                return connection
-
-        pool.ConnectionCls = GuardedConnection
-        return pool
-
-
-class _PublicOnlyAdapter(_TimedAdapter, IPFilterAdapter):
-    """Resolves the name once, refuses a private address, and connects to the address that it checked."""
+def _deadline(seconds: float) -> Iterator[Deadline]:
+    with Deadline(seconds) as deadline:
+        try:
+            yield deadline
+        except RequestFailed as failure:
+            failure.connected = deadline.has_connected
+            raise
 
 
 def get(
@@ -162,7 +110,7 @@ def _send(
     url: str,
     headers: Mapping[str, str],
     body: bytes | None,
-    deadline: _Deadline,
+    deadline: Deadline,
     max_bytes: int,
     trusted: Collection[str] = (),
 ) -> Reply:
@@ -170,11 +118,10 @@ def _send(
     is_https = parts.scheme == "https"
     may_be_private = _is_listed(parts, host) or (is_https and host in trusted)
     proxies = proxies_for(url)
-    adapter = _TimedAdapter() if may_be_private or proxies else _PublicOnlyAdapter(is_https_proto=is_https)
+    adapter = kept_adapter(settings.CA_BUNDLE, is_guarded=not (may_be_private or proxies))
     if not all(value.isascii() and value.isprintable() for value in headers.values()):
         reason = Reason("One of the account's keys has a character that cannot be sent. Enter its keys again.")
         raise RequestFailed(reason, transient=False)
-    adapter.deadline = deadline
     too_slow = Reason("%(host)s took more than %(seconds)s seconds.", host=host, seconds=f"{deadline.seconds:g}")
     try:
         request = requests.Request(method, url, headers=HEADERS | dict(headers), data=body).prepare()
@@ -184,12 +131,9 @@ def _send(
             _check_for_proxy(request, parts, host)
         timeout = (min(CONNECT_SECONDS, deadline.seconds), deadline.seconds)
         # A Session would read a redirect's body with no cap, and take proxies from the environment.
-        with (
-            closing(adapter),
-            adapter.send(request, True, timeout, settings.CA_BUNDLE or True, None, proxies) as response,
-        ):
+        with adapter.send(request, stream=True, timeout=timeout, proxies=proxies) as response:
             reply = Reply(response.status_code, _read(response, max_bytes), response.headers.get("Location", ""))
-    except InvalidIPAddress:
+    except NotPublic:
         reason = Reason("%(host)s is a private address, and FRAMEWATCH_PRIVATE_HOSTS does not list it.", host=host)
         raise PrivateAddress(reason, transient=False) from None
     except ValueError:
@@ -221,7 +165,7 @@ def _check_for_proxy(request: requests.PreparedRequest, parts: SplitResult, host
     Over HTTPS that address would fail the certificate. Over HTTP, the proxy is given the address that was checked.
     """
     try:
-        address = filter_host(parts.hostname or "", parts.port or 80, allow_loopback=False)
+        address = public_address(parts.hostname or "", parts.port or 80)
     except requests.ConnectionError:
         reason = Reason(
             "%(host)s cannot be looked up on this machine, so it may be private. "

@@ -36,6 +36,7 @@ def _respell(field: serializers.Field, value: Any, path: str, ignored: list[str]
         if name and (name == spelling or is_other_spelling):
             data[name] = _respell(field.fields[name], item, f"{path}{name}.", ignored)
         else:
+            data[spelling] = item  # some serializers refuse what they do not know
             ignored.append(path + spelling)
     return data
 

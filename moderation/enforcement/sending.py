@@ -4,7 +4,6 @@ from datetime import timedelta
 
 from django.db import transaction
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
-from django.db.models.lookups import IsNull
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
@@ -33,11 +32,14 @@ def send_due() -> None:
 def _waiting() -> QuerySet[Action]:
     unfinished = Action.objects.filter(due_at__isnull=False, decision__isnull=False)
     ahead = unfinished.filter(lane=OuterRef("lane"), stream=OuterRef("stream"), pk__lt=OuterRef("pk"))
-    ready = Action.objects.filter(Q(decision=None) | ~Exists(ahead))
     same_name = unfinished.filter(carrier_name=OuterRef("carrier_name"), pk__lt=OuterRef("pk"))
-    ready = ready.filter(Q(carrier_name=None) | ~Exists(same_name))
+    ready = unfinished.filter(~Exists(ahead), Q(carrier_name=None) | ~Exists(same_name))
     # Decisions go before announcements, and what is new before what has been failing.
-    return due.without_busy(ready.order_by(IsNull(F("decision"), True), "attempts", "pk"), "lane", THREADS_PER_LANE)
+    decided, announced = (
+        due.without_busy(rows.order_by("attempts", "pk"), "lane", THREADS_PER_LANE)
+        for rows in (ready, Action.objects.filter(decision=None))
+    )
+    return decided if due.due(decided).values("pk")[:1] else announced
 
 
 def _attempt(action: Action) -> None:

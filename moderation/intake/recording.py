@@ -10,10 +10,12 @@ from moderation.intake.placement import place
 from moderation.intake.reading import Reading, Report
 from moderation.intake.repair import Repair
 from moderation.models import Finding, HistoryEntry, Label, Snapshot, Watch
+from moderation.models.details import IN_DELIVERY
 from moderation.records.sampling import sample_passes
 from moderation.records.tallying import count_findings
 from moderation.rules.triage import Triage
 from vendors.events import FindingEvent, SnapshotTaken, VendorNote
+from vendors.vocabulary import Suggestion
 
 
 def record(readings: list[Reading], vendors: Mapping[int, str]) -> None:
@@ -36,6 +38,9 @@ def record(readings: list[Reading], vendors: Mapping[int, str]) -> None:
     findings = [drafts[report] for report in new]
     triage = Triage([(drafts[report], labels[report]) for report in new], vendors)
     triage.place()
+    for finding in findings:
+        if finding.suggestion == Suggestion.PASS and not finding.case:
+            finding.details = IN_DELIVERY
     Finding.objects.bulk_create(findings)
     index_text(findings)
     Label.objects.bulk_create(label for report in new for label in labels[report])

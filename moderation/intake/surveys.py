@@ -10,7 +10,7 @@ from moderation.intake import recovery
 from moderation.intake.placement import place
 from moderation.intake.reading import Report
 from moderation.models import AccountJob, Delivery, DomainGoal, JobKind, Watch, WatchStatus
-from moderation.watches import doubts, expiry, lifecycle
+from moderation.watches import accounts, doubts, expiry, lifecycle
 from moderation.watches.domains import places_of
 from moderation.watches.expiry import BATCH_SIZE
 from moderation.work import due, jobs
@@ -28,6 +28,7 @@ UNLISTED_GRACE = timedelta(seconds=90)
 
 def tend() -> None:
     expiry.expire()
+    accounts.replace_the_rest()
     jobs.add_missing()
     due.drain(TASK, _waiting_surveys, _survey, seconds=SURVEY_LEASE_SECONDS)
 

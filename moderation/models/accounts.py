@@ -15,6 +15,7 @@ class JobKind(models.TextChoices):
     POLL = "poll", _("Polling for results")
     SURVEY = "survey", _("Asking which streams are live")
     RECOVER = "recover", _("Asking again for lost results")
+    REPLACE = "replace", _("Restarting checks")
     STOP = "stop", _("Closing checks")  # it only keeps the time of the next free turn
 
 
@@ -29,7 +30,7 @@ class AccountJob(DueWork):
     warning = ReasonField(null=True)  # from its last success
     # For a poll, when nothing was last left to fetch. For a recovery, from when results are still to be asked for.
     since = models.DateTimeField(null=True)
-    progress = models.JSONField(null=True)  # of a recovery under way
+    progress = models.JSONField(null=True)  # of a recovery or a replacement under way
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["account", "kind"], name="one_job_of_each_kind")]

@@ -1,3 +1,6 @@
+from functools import cached_property
+from typing import Any
+
 from django.db import models
 from django.db.models import Q
 from django.utils import timezone
@@ -5,7 +8,8 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from moderation.models.due import DueWork
-from vendors.fields import EncryptedBytesField
+from vendors.events import FindingEvent
+from vendors.fields import PackedBytesField
 from vendors.models import Account
 
 
@@ -20,7 +24,7 @@ class Delivery(DueWork):
     """One message from a vendor, exactly as received."""
 
     account = models.ForeignKey(Account, models.PROTECT, related_name="deliveries", verbose_name=_("account"))
-    body = EncryptedBytesField()  # vendors echo push tokens and RTC keys
+    body = PackedBytesField()  # vendors echo push tokens and RTC keys
     is_polled = models.BooleanField(_("polled"), default=False)
     watch_ref = models.CharField(max_length=64, blank=True)  # from the URL, for a watch that we started
     received_at = models.DateTimeField(_("received"), default=timezone.now)
@@ -38,3 +42,10 @@ class Delivery(DueWork):
 
     def __str__(self) -> str:
         return gettext("Delivery %(number)s") % {"number": self.pk}
+
+    @cached_property
+    def findings_details(self) -> list[dict[str, Any]]:
+        """Those of its findings, by position."""
+        adapter = self.account.adapter
+        events = (adapter.parse_poll if self.is_polled else adapter.parse)(self.body)
+        return [event.details for event in events if isinstance(event, FindingEvent)]

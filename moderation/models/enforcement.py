@@ -100,6 +100,7 @@ class VendorDeed(models.TextChoices):
 
 
 PING = "ping"
+PENDING = Q(due_at__isnull=False)
 
 
 def action_kinds() -> list[tuple[str, object]]:
@@ -130,6 +131,11 @@ class Action(DueWork):
         indexes = [
             models.Index(fields=["lane", "stream"], condition=Q(due_at__isnull=False), name="action_due"),
             models.Index(fields=["id"], condition=Q(status="failed"), name="action_failed"),
+            # So that choosing the next to send reads a few rows, however long the backlog.
+            models.Index(fields=["attempts", "id"], condition=PENDING & Q(decision__isnull=False), name="action_next"),
+            models.Index(fields=["decision", "attempts", "id"], condition=PENDING, name="announcement_next"),
+            models.Index(fields=["lane", "due_at"], condition=PENDING, name="action_sleeping"),
+            models.Index(fields=["leased_until"], condition=Q(leased_until__isnull=False), name="action_running"),
         ]
 
     @property

@@ -9,6 +9,7 @@ from django.utils.translation import gettext_lazy as _
 from moderation.models.broadcasts import Broadcast, BroadcastKey
 from moderation.models.cases import Case
 from moderation.models.deliveries import Delivery
+from moderation.models.details import DetailsField
 from moderation.models.streams import Stream
 from moderation.models.watches import Watch
 from vendors.models import Account
@@ -65,7 +66,7 @@ class Finding(models.Model):
     received_at = models.DateTimeField(db_index=True)
     text = models.TextField(blank=True)
     regions = models.JSONField(default=list)
-    details = models.JSONField(default=dict)
+    details = DetailsField(default=dict)
     # The vendor's links, which may carry a signature. Only the evidence worker reads them.
     media_url = models.TextField(blank=True)
     context_urls = models.JSONField(default=list)

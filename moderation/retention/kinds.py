@@ -32,6 +32,8 @@ from moderation.models import (
     Watch,
     WorkTally,
 )
+from moderation.models.details import prefetch_details
+from vendors.vocabulary import Suggestion
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,14 @@ def _remove_findings(findings: QuerySet[Finding]) -> None:
     findings.only("pk").delete()
 
 
+def _remove_deliveries(deliveries: QuerySet[Delivery]) -> None:
+    """A pass that outlives its delivery keeps its details."""
+    passes = Finding.objects.filter(delivery__in=deliveries, suggestion=Suggestion.PASS)
+    prefetch_details(outliving := list(passes.only("details", "delivery", "position")))
+    Finding.objects.bulk_update(outliving, ["details"], batch_size=100)
+    deliveries.only("pk").delete()
+
+
 def _remove_decisions(decisions: QuerySet[Decision]) -> None:
     counted = decisions.filter(decided_by__isnull=False, undo=None)
     columns = (
@@ -122,10 +132,17 @@ KINDS = {
         _remove_findings,
     ),
     "deliveries": Kind(
-        "deliveries", _deliveries, "received_at", None, lambda: Q(due_at__isnull=False) | _failed | _is_evidential()
+        "deliveries",
+        _deliveries,
+        "received_at",
+        None,
+        lambda: Q(due_at__isnull=False) | _failed | _is_evidential(),
+        _remove_deliveries,
     ),
     # One that could not be read may hold a flagged frame.
-    "failed deliveries": Kind("flagged", _deliveries.filter(_failed), "received_at", None, _is_evidential),
+    "failed deliveries": Kind(
+        "flagged", _deliveries.filter(_failed), "received_at", None, _is_evidential, _remove_deliveries
+    ),
     "evidence": Kind(
         "evidence",
         Evidence.objects.all(),

@@ -1,20 +1,21 @@
 """Whether a finding meets a rule. Intake and trial runs share this, so a trial shows what would really happen."""
 
 from bisect import bisect_right
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from fnmatch import fnmatchcase
 from typing import Any
 
-from django.db.models import OuterRef, QuerySet, Subquery
-from django.db.models.functions import Coalesce
+from django.db.models import Exists, F, OuterRef, Q, QuerySet, Subquery, Window
+from django.db.models.functions import Coalesce, RowNumber
 
 from moderation.models import Coverage, Decision, Finding, Label, Origin, Rule, RuleOutcome, Verdict
 from vendors.vocabulary import Category, Suggestion
 
 AGREEMENT_WINDOW = timedelta(seconds=60)
+SPARE_GROUNDS = 120  # a minute of the fastest checks, for frames that arrive out of order
 
 
 @dataclass(frozen=True)
@@ -48,18 +49,43 @@ def look_back(rules: Sequence[Rule]) -> timedelta:
     return max([*windows, *(AGREEMENT_WINDOW for rule in rules if rule.vendors_agree)], default=timedelta())
 
 
+def latest_grounds(rule: Rule, past: QuerySet[Finding]) -> QuerySet[Any]:
+    """The ids of enough of each person's past to settle the rule, however long the stream."""
+    past = with_verdict_times(past.filter(origin=Origin.VENDOR).exclude(suggestion=Suggestion.PASS))
+    if rule.outcome != RuleOutcome.ALLOW:
+        past = past.filter(Q(cleared_at=None))
+    if rule.burst_count and (rule.keyword or rule.vendors_agree):  # no query tells which of them count
+        return past.values("pk")
+    if rule.burst_count:
+        past = _possibly_meeting(rule, past)
+    newest_first = Window(RowNumber(), partition_by=[F("stream"), F("user_id"), F("account")], order_by="-pk")
+    return past.alias(nth=newest_first).filter(Q(nth__lte=(rule.burst_count or 0) + SPARE_GROUNDS)).values("pk")
+
+
+def _possibly_meeting(rule: Rule, findings: QuerySet[Finding]) -> QuerySet[Finding]:
+    own = {"suggestion": rule.suggestion, "kind": rule.kind, "account": rule.account_id, "account__vendor": rule.vendor}
+    findings = findings.filter(**{name: value for name, value in own.items() if value})
+    of_label = {"category": rule.category, "score__gte": rule.min_score, "score__lte": rule.max_score}
+    asked = Q(**{name: value for name, value in of_label.items() if value not in ("", None)})
+    if rule.code:
+        asked &= Q(code__iexact=rule.code) | Q(sub_label__iexact=rule.code)
+    return findings.filter(Exists(Label.objects.filter(asked, finding=OuterRef("pk")))) if asked else findings
+
+
 class Matcher:
     """Feed it a stream's findings in order of arrival."""
 
     def __init__(self, rules: Sequence[Rule], *, in_hindsight: bool = False) -> None:
         self.window, self.in_hindsight = look_back(rules), in_hindsight
-        self.past: dict[int, list[Fact]] = defaultdict(list)
+        self.past: dict[int, deque[Fact]] = defaultdict(deque)
 
     def remember(self, fact: Fact) -> None:
         if self.window and fact.finding.suggestion != Suggestion.PASS and fact.finding.origin == Origin.VENDOR:
             horizon = fact.finding.received_at - 2 * self.window
             past = self.past[fact.finding.stream_id]
-            past[:] = [*(old for old in past if old.finding.received_at > horizon), fact]
+            while past and past[0].finding.received_at <= horizon:
+                past.popleft()
+            past.append(fact)
 
     def why(self, rule: Rule, fact: Fact) -> dict[str, Any] | None:
         """A record of the match that outlives the rule, or None."""

@@ -5,10 +5,11 @@ It works on a whole batch, with its streams locked, in a number of queries that 
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 from typing import Any
 
-from django.db.models import F, QuerySet
+from django.db.models import F, Q, QuerySet
 from django.utils import timezone
 
 from moderation.cases import queueing
@@ -35,7 +36,7 @@ from moderation.models.queues import RESTRICTED_QUEUES
 from moderation.models.verdicts import STOPPING_ACTIONS
 from moderation.records import audit
 from moderation.records.sampling import sample_decisions
-from moderation.rules.matching import Fact, Matcher, look_back, with_verdict_times
+from moderation.rules.matching import Fact, Matcher, latest_grounds, look_back, with_verdict_times
 from moderation.rules.precedents import Precedents, is_private_enough
 from moderation.rules.repeats import Repeats
 from vendors.vocabulary import Category, Suggestion
@@ -231,7 +232,11 @@ class Triage:
     def matcher(self) -> Matcher:
         matcher = Matcher(self.rules)
         if matcher.window:
-            past: QuerySet[Any] = with_verdict_times(self.past).annotate(vendor=F("account__vendor"))
+            looking_back = [rule for rule in self.rules if rule.burst_count or rule.vendors_agree]
+            wanted = reduce(or_, (Q(pk__in=latest_grounds(rule, self.past)) for rule in looking_back))
+            past: QuerySet[Any] = with_verdict_times(Finding.objects.filter(wanted)).annotate(
+                vendor=F("account__vendor")
+            )
             for old in past.select_related("stream").defer("details").prefetch_related("labels").order_by("pk"):
                 matcher.remember(Fact(old, list(old.labels.all()), old.vendor, old.cleared_at, old.answered_at))
         return matcher

@@ -1,14 +1,17 @@
 from datetime import timedelta
 
 from django.db import transaction
+from django.db.models import Max
 from django.utils import timezone
 
-from moderation.models import WatchStatus
+from moderation.models import AccountJob, JobKind, WatchStatus
 from moderation.watches import lifecycle
+from moderation.work import due, jobs
 from vendors.models import Account
 
 # Tencent applies a change only to pushes that start after it, so the overlap must outlast a long broadcast.
 OVERLAP = timedelta(days=3)
+BATCH_SIZE, LEASE_SECONDS = 100, 30
 
 
 @transaction.atomic
@@ -43,6 +46,28 @@ def replace_running_checks(account: Account) -> None:
 
 
 def _replace(account: Account, status: str) -> None:
-    with lifecycle.changing(account.watches.filter(wanted=True, ref__isnull=False, status=status)) as watches:
+    """The first batch is done at once, and the rest by a worker, so that nobody else waits long for the database."""
+    last = account.watches.aggregate(last=Max("pk"))["last"] or 0
+    if _replace_batch(account, [status], last):
+        job = jobs.locked(account, JobKind.REPLACE)
+        statuses = sorted({status, *(job.progress or {}).get("statuses", ())})
+        due.start_over(AccountJob.objects.filter(pk=job.pk), progress={"statuses": statuses, "last": last})
+
+
+def _replace_batch(account: Account, statuses: list[str], last: int) -> bool:
+    """Whether more may be left. Replacements come after `last`, so none is replaced again."""
+    left = account.watches.filter(wanted=True, ref__isnull=False, status__in=statuses, pk__lte=last)
+    ids = list(left.order_by("pk").values_list("pk", flat=True)[:BATCH_SIZE])
+    with lifecycle.changing(left.filter(pk__in=ids)) as watches:
         # On a disabled account the replacements fail, which tells the admin that nobody checks those streams.
         watches += [lifecycle.replace(watch) for watch in watches]
+    return len(ids) == BATCH_SIZE
+
+
+def replace_the_rest() -> None:
+    waiting = AccountJob.objects.filter(kind=JobKind.REPLACE).order_by("due_at")
+    while job := due.claim_one(waiting, seconds=LEASE_SECONDS):
+        if job.progress and _replace_batch(job.account, **job.progress):
+            due.put_off(due.held(job), timezone.now())
+        else:
+            due.settle(due.held(job), progress=None)

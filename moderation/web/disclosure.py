@@ -5,6 +5,7 @@ from typing import Any
 
 from moderation.access import visibility
 from moderation.models import AuditEvent, Case, Delivery, Evidence, Finding, Queue
+from moderation.models.details import prefetch_details
 from moderation.models.queues import RESTRICTED_QUEUES
 from moderation.records import audit
 from vendors.redaction import HIDDEN
@@ -12,6 +13,7 @@ from vendors.redaction import HIDDEN
 
 def disclose(findings: Sequence[Finding]) -> None:
     """Audit the reading of those that are restricted. From the others, take the links to restricted frames."""
+    prefetch_details(list(findings))
     restricted = Case.objects.filter(queue__in=Queue.objects.filter(RESTRICTED_QUEUES))
     rows = restricted.filter(stream__in={finding.stream_id for finding in findings}).values_list("pk", "stream")
     cases = dict(rows)

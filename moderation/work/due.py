@@ -51,7 +51,9 @@ def claim_one(rows: QuerySet[Work], *, seconds: float) -> Work | None:
 
 def without_busy(rows: QuerySet[Work], field: str, threads: int) -> QuerySet[Work]:
     """Leave out the rows whose `field` has its share of threads already, so that one that hangs delays no other."""
-    running = rows.model._default_manager.filter(due_at__isnull=False, leased_until__gt=timezone.now()).order_by()
+    leased = rows.model._default_manager.filter(due_at__isnull=False, leased_until__gt=timezone.now())
+    # Nested, or SQLite would walk the whole backlog for the sake of having it grouped.
+    running = rows.model._default_manager.filter(pk__in=leased.values("pk")).order_by()
     busy = running.values(field).annotate(threads=Count("lease", distinct=True)).filter(threads__gte=threads)
     return rows.exclude(**{f"{field}__in": busy.values(field)})
 

@@ -5,6 +5,7 @@ import socket
 import ssl
 import threading
 from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from vendors.simulation.server import Answer, LoopbackServer
 
@@ -52,7 +53,7 @@ def raw_host(opening=b"", drip=b""):
 
 
 def redirect_to(url):
-    return f"HTTP/1.1 302 Found\r\nLocation: {url}\r\nContent-Length: 0\r\n\r\n".encode()
+    return f"HTTP/1.1 302 Found\r\nLocation: {url}\r\nConnection: close\r\nContent-Length: 0\r\n\r\n".encode()
 
 
 def free_port():
@@ -78,10 +79,46 @@ def is_listening(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def with_tls(host, company):
-    """Call before the `LoopbackServer` is entered."""
+def _secured(listener, company):
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(company.certificate, company.key)
-    host._server.socket = context.wrap_socket(host._server.socket, server_side=True)
+    return context.wrap_socket(listener, server_side=True)
+
+
+def with_tls(host, company):
+    """Call before the `LoopbackServer` is entered."""
+    host._server.socket = _secured(host._server.socket, company)
     host.url = f"https://{host.host}"
     return host
+
+
+class KeepingHost(ThreadingHTTPServer):
+    """Keeps its connections open, and counts them. The path /drip never finishes its answer."""
+
+    def __init__(self, company):
+        host, self.connections, self.closing = self, 0, threading.Event()
+
+        class Handler(BaseHTTPRequestHandler):
+            protocol_version = "HTTP/1.1"
+
+            def setup(self):
+                host.connections += 1
+                super().setup()
+
+            def do_GET(self):
+                length = 900 if self.path == "/drip" else 2
+                self.wfile.write(b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\nok" % length)
+                while length > 2 and not host.closing.wait(0.05):
+                    self.wfile.write(b"a")
+
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.socket, self.url = _secured(self.socket, company), f"https://127.0.0.1:{self.server_port}"
+        threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
+
+    def handle_error(self, request, client_address):
+        """Clients hang up on it."""
+
+    def __exit__(self, *_):
+        self.closing.set()
+        self.shutdown()
+        self.socket.close()

@@ -4,8 +4,8 @@ import time
 
 import pytest
 
-from tests.support.hosts import ScriptedHost, free_port, raw_host, redirect_to
-from vendors import outgoing
+from tests.support.hosts import KeepingHost, ScriptedHost, free_port, raw_host, redirect_to
+from vendors import connections, outgoing
 from vendors.outgoing import RequestFailed
 
 PUBLIC_ADDRESS = "100.128.0.1"
@@ -116,3 +116,34 @@ def test_a_reason_names_the_host_and_not_the_link():
     with pytest.raises(RequestFailed, match=r"127\.0\.0\.1:\d+ could not be reached") as failure:
         get(f"http://user:s3cr3t@127.0.0.1:{free_port()}/?key=s3cr3t")
     assert "s3cr3t" not in str(failure.value)
+
+
+@pytest.fixture
+def keeping(company, settings):
+    settings.CA_BUNDLE = str(company.ca)
+    with KeepingHost(company) as running:
+        yield running
+
+
+def test_a_connection_is_kept_past_its_first_deadline_and_not_for_ever(keeping, monkeypatch):
+    get(keeping.url, seconds=1)
+    time.sleep(1.1)
+    assert (get(keeping.url).body, keeping.connections) == (b"ok", 1)
+    monkeypatch.setattr(connections, "LONGEST_IDLE_SECONDS", 0)
+    assert (get(keeping.url).body, keeping.connections) == (b"ok", 2)
+
+
+def test_the_deadline_and_the_guard_hold_on_a_kept_connection(keeping, settings):
+    get(keeping.url)
+    with pytest.raises(RequestFailed, match=r"more than 0\.3 seconds"):
+        get(f"{keeping.url}/drip", seconds=0.3)
+    assert (keeping.connections, get(keeping.url).body) == (1, b"ok")
+    settings.PRIVATE_HOSTS = set()
+    with pytest.raises(outgoing.PrivateAddress):
+        get(keeping.url)
+
+
+def test_a_certificate_for_another_name_is_refused(keeping, settings):
+    settings.PRIVATE_HOSTS = {"localhost"}
+    with pytest.raises(RequestFailed, match="secure connection"):
+        get(keeping.url.replace("127.0.0.1", "localhost"))

@@ -1,0 +1,94 @@
+"""Work that must not grow with what is already stored. SQLite counts its own steps, which no busy machine changes."""
+
+import itertools
+from contextlib import contextmanager
+
+import pytest
+from django.db import connection
+from django.db.models.signals import post_init
+
+from moderation.enforcement import sending
+from moderation.intake.surveys import tend
+from moderation.models import Action, Case, Decision, Finding, ShadowHit, Stream, Watch
+from moderation.pages.workbench import filmstrip
+from moderation.records import events
+from moderation.watches import accounts
+from moderation.work import due
+from tests.support.remotes import SOURCE, register, work
+from vendors.simulation.scenes import Scene
+
+pytestmark = pytest.mark.slow
+on_sqlite = pytest.mark.skipif(connection.vendor != "sqlite", reason="It counts SQLite's steps.")
+
+
+def steps(work):
+    counter = itertools.count()
+    connection.connection.set_progress_handler(lambda: next(counter) < 0, 100)
+    work()
+    connection.connection.set_progress_handler(None, 0)
+    return next(counter)
+
+
+@contextmanager
+def loaded(model):
+    rows = []
+
+    def note(instance, **_):
+        rows.append(instance.pk)
+
+    post_init.connect(note, model)
+    yield rows
+    post_init.disconnect(note, model)
+
+
+def flood(yidun, count):
+    yidun.send(*[[yidun.frame() for _ in range(100)] for _ in range(count // 100)])
+
+
+def test_a_burst_rule_reads_a_bounded_past_and_still_finds_rare_matches(yidun, lead):
+    yidun.flag(scene=Scene.KNIFE), yidun.flag(scene=Scene.KNIFE)
+    flood(yidun, 600)
+    hour = {"burst_count": 3, "burst_seconds": 3600, "outcome": "violation"}
+    lead.create("rules/", name="any", mode="shadow", **hour)
+    lead.create("rules/", name="knives", mode="on", category="violence", **hour)
+    with loaded(Finding) as rows:
+        yidun.flag(scene=Scene.KNIFE)
+    assert (len(rows) < 150, ShadowHit.objects.count(), Decision.objects.get().findings.count()) == (True, 1, 3)
+
+
+@on_sqlite
+def test_a_filmstrip_beside_a_restricted_case_grows_with_its_length_only(yidun, ana):
+    flood(yidun, 300)
+    ana.act("restrict", ana.claim())
+    costs = []
+    for count in (100, 300):
+        flood(yidun, count)
+        case = Case.objects.get(queue__name="default")
+        costs.append(steps(lambda case=case: filmstrip.build(case, case.version, ana.user)) / case.finding_count)
+    assert (costs[1] < 1.3 * costs[0], costs[1] < 10) == (True, True), costs
+
+
+@on_sqlite
+@pytest.mark.parametrize("of_decisions", [True, False])
+def test_sending_one_action_costs_the_same_behind_any_backlog(tencent, ana, receiver, of_decisions):
+    tencent.flag()
+    decision, costs = ana.decide_next()["id"] if of_decisions else None, []
+    for count in (200, 3000):
+        streams = Stream.objects.bulk_create(Stream(name=f"{count}-{number}") for number in range(count))
+        fields = {"webhook_id": receiver.webhook["id"], "decision_id": decision, "payload": {"id": 1}}
+        Action.objects.bulk_create(events.draft("decision.made", stream=stream, **fields) for stream in streams)
+        costs.append(steps(lambda: sending._attempt(due.claim_one(sending._waiting(), seconds=5))))
+    assert costs[1] <= costs[0] + 5
+
+
+def test_an_accounts_checks_are_replaced_a_batch_at_a_time(remote, platform, monkeypatch):
+    monkeypatch.setattr(accounts, "BATCH_SIZE", 2)
+    shumei = remote("shumei")
+    for name in "abcde":
+        register(platform, shumei, name=name, source=SOURCE | {"url": f"rtmp://host/{name}"})
+    work()
+    shumei.account.enabled = False
+    accounts.save_account(shumei.account)
+    assert Watch.objects.filter(status="running").count() == 3
+    tend(), work()
+    assert (shumei.running, Watch.objects.filter(wanted=True, status="failed").count()) == ([], 5)
