@@ -3,9 +3,11 @@
 import argparse
 import asyncio
 import os
+from collections import defaultdict
 from functools import partial
 
-from benchmarks import intake, review, upgrade
+from benchmarks import intake, keys, review, upgrade
+from benchmarks.figures import summary
 from benchmarks.stage import new_stage
 from benchmarks.traffic import Pictures
 
@@ -13,6 +15,7 @@ PARTS = {
     "burst": intake.burst,
     "costs": intake.costs,
     "backlog": review.backlog,
+    "keys": keys.keys,
     "soak": intake.soak,
     "upgrade": upgrade.upgrade,
 }
@@ -20,10 +23,13 @@ PARTS = {
 
 async def main() -> None:
     parser = argparse.ArgumentParser(prog="bin/benchmark", description=__doc__)
-    parser.add_argument("--part", action="append", choices=PARTS, help="run just this part; soak takes ten minutes")
+    parser.add_argument("--part", action="append", choices=PARTS, help="run just this part")
     parser.add_argument("--database", action="append", choices=["sqlite", "postgres"], help="use just this one")
     parser.add_argument("--postgres", default="postgres://postgres@127.0.0.1:5432/postgres", help="a scratch server")
-    parser.add_argument("--redis", default="redis://127.0.0.1:6379/9", help="one that no other Framewatch uses")
+    parser.add_argument(
+        "--redis", default="redis://127.0.0.1:6379/9", help="no other Framewatch may use it, or the next two"
+    )
+    parser.add_argument("--runs", type=int, default=3, help="how many runs each median is of")
     flags = parser.parse_args()
     async with Pictures().serving() as pictures:
         for database in flags.database or ["sqlite", "postgres"]:
@@ -32,8 +38,10 @@ async def main() -> None:
                 new_stage, flags.postgres if database == "postgres" else "", flags.redis, pictures.certificate
             )
             for part in flags.part or PARTS:
-                async for name, value in PARTS[part](stages, pictures):
-                    print(f"  {name:44}{value}", flush=True)
+                found = defaultdict(list)
+                async for figure in PARTS[part](stages, pictures, flags.runs):
+                    found[figure.name].append(figure)
+                print("".join(f"  {summary(runs)}\n" for runs in found.values()), end="", flush=True)
 
 
 asyncio.run(main())

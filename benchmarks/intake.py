@@ -41,34 +41,40 @@ async def _baseline(stages: Stages, pictures: Pictures, processes: int) -> float
     return BASELINE_BURST / sent.seconds
 
 
-async def burst(stages: Stages, pictures: Pictures) -> AsyncIterator[Figure]:
-    baseline = max([await _baseline(stages, pictures, processes) for processes in (1, 2)])
-    yield "Baseline, the better of one process and two", f"{baseline:,.0f}/s"
-    with stages() as stage, stage.serving(), stage.database() as database:
-        path, bodies = stage.callback_path(), traffic.callbacks(pictures)
-        await traffic.send(stage.port, path, list(islice(bodies, WARM_UP)))
-        await until_done(database, "delivery"), await until_done(database, "evidence")
-        load = list(islice(bodies, BURST))
-        began = time.perf_counter()
-        sent = await traffic.send(stage.port, path, load)
-        stored, copied = await until_done(database, "delivery"), await until_done(database, "evidence")
-        counts = [one(database, f"SELECT COUNT({what}) FROM moderation_finding") for what in ("*", "case_id")]
-        counts.append(one(database, "SELECT COUNT(*) FROM moderation_evidence WHERE status = 'stored'"))
-        if counts != [(total := WARM_UP + BURST), *[total // traffic.FLAGGED_ONE_IN] * 2]:
-            raise RuntimeError(f"Of {total} callbacks, these were stored, queued and copied: {counts}")
-        for name, seconds in (
-            ("Acknowledged", sent.seconds),
-            ("Stored and queued", stored - began),
-            ("With every image copied", copied - began),
-        ):
-            yield name, f"{BURST / seconds:,.0f}/s, {BURST / seconds / baseline:.1f}× the baseline"
-        yield "Acknowledgement", f"p99 {milliseconds(sent.waits, 0.99)}, longest {milliseconds(sent.waits, 1)}"
-        yield "Memory after the burst", f"{stage.megabytes():.0f} MB"
-        yield "Callback to claimable, at 200/s", f"p95 {milliseconds(await _to_claimable(stage, path, pictures), 0.95)}"
-        yield "Message", f"{statistics.mean(map(len, load)):,.0f} bytes"
+async def burst(stages: Stages, pictures: Pictures, runs: int) -> AsyncIterator[Figure]:
+    for _ in range(runs):
+        baseline = max([await _baseline(stages, pictures, processes) for processes in (1, 2)])
+        yield Figure("Baseline, the better of one process and two", baseline, "{:,.0f}/s")
+        with stages() as stage, stage.serving(), stage.database() as database:
+            async for figure in _burst(stage, database, pictures, baseline):
+                yield figure
 
 
-async def costs(stages: Stages, pictures: Pictures) -> AsyncIterator[Figure]:
+async def _burst(stage: Stage, database: Any, pictures: Pictures, baseline: float) -> AsyncIterator[Figure]:
+    path, bodies = stage.callback_path(), traffic.callbacks(pictures)
+    await traffic.send(stage.port, path, list(islice(bodies, WARM_UP)))
+    await until_done(database, "delivery"), await until_done(database, "evidence")
+    load = list(islice(bodies, BURST))
+    began = time.perf_counter()
+    sent = await traffic.send(stage.port, path, load)
+    stored, copied = await until_done(database, "delivery"), await until_done(database, "evidence")
+    counts = [one(database, f"SELECT COUNT({what}) FROM moderation_finding") for what in ("*", "case_id")]
+    counts.append(one(database, "SELECT COUNT(*) FROM moderation_evidence WHERE status = 'stored'"))
+    if counts != [(total := WARM_UP + BURST), *[total // traffic.FLAGGED_ONE_IN] * 2]:
+        raise RuntimeError(f"Of {total} callbacks, these were stored, queued and copied: {counts}")
+    times = {"Acknowledged": sent.seconds, "Stored and queued": stored - began, "With every copy": copied - began}
+    for name, seconds in times.items():
+        yield Figure(name, BURST / seconds, "{:,.0f}/s")
+        yield Figure(f"{name}, against the baseline", BURST / seconds / baseline, "{:.1f}×")
+    yield Figure("Acknowledgement, p99", milliseconds(sent.waits, 0.99))
+    yield Figure("Acknowledgement, longest", milliseconds(sent.waits, 1))
+    yield Figure("Memory after the burst", stage.megabytes(), "{:.0f} MB")
+    waits = await _to_claimable(stage, path, pictures)
+    yield Figure("Callback to claimable at 200/s, p95", milliseconds(waits, 0.95))
+    yield Figure("Message", statistics.mean(map(len, load)), "{:,.0f} bytes")
+
+
+async def costs(stages: Stages, pictures: Pictures, runs: int) -> AsyncIterator[Figure]:
     with stages() as stage, stage.serving(), stage.database() as database:
         path = stage.callback_path()
 
@@ -82,16 +88,22 @@ async def costs(stages: Stages, pictures: Pictures) -> AsyncIterator[Figure]:
             return (stage.processor_seconds() - seconds) * 1000 / count, (_size(stage, database) - size) / count
 
         await spend(traffic.STREAMS, flagged=True)
-        yield "A pass", "{:.1f} ms, {:,.0f} bytes".format(*await spend(10_000, flagged=False))
-        plain, _ = await spend(600, flagged=True, host=pictures.plain_url)
-        secure, size = await spend(600, flagged=True)
-        yield "A flagged frame", f"{secure:.1f} ms over HTTPS, {secure / plain:.2f}× HTTP, {size:,.0f} bytes"
+        for _ in range(runs):
+            cost, size = await spend(10_000, flagged=False)
+            yield Figure("A pass, processor time", cost, "{:.2f} ms")
+            yield Figure("A pass, database", size, "{:,.0f} bytes")
+            plain, _size_too = await spend(500, flagged=True, host=pictures.plain_url)
+            secure, size = await spend(500, flagged=True)
+            yield Figure("A flagged frame over HTTPS, processor time", secure, "{:.1f} ms")
+            yield Figure("The same, against HTTP", secure / plain, "{:.2f}×")
+            yield Figure("A flagged frame, database", size, "{:,.0f} bytes")
         if one(database, "SELECT COUNT(*) FROM moderation_evidence WHERE status != 'stored'"):
             raise RuntimeError("Not every picture was copied.")
-        yield "Its picture", f"{pictures.size:,} bytes"
-        seconds = stage.processor_seconds()
-        await asyncio.sleep(10)
-        yield "Idle", f"{(stage.processor_seconds() - seconds) / 10:.0%} of a core"
+        yield Figure("Its picture", pictures.size, "{:,.0f} bytes")
+        for _ in range(runs):
+            seconds = stage.processor_seconds()
+            await asyncio.sleep(10)
+            yield Figure("Idle, share of a core", (stage.processor_seconds() - seconds) / 10, "{:.1%}")
 
 
 def _size(stage: Stage, database: Any) -> int:
@@ -107,7 +119,7 @@ def steady(stage: Stage, path: str, pictures: Pictures, seconds: int) -> "asynci
 
 async def _to_claimable(stage: Stage, path: str, pictures: Pictures) -> list[float]:
     """From sending a new stream's flagged frame until its open case is committed."""
-    load, waits = steady(stage, path, pictures, 20), list[float]()
+    load, waits = steady(stage, path, pictures, 10), list[float]()
     with closing(await Connection.open(stage.port)) as connection, stage.database() as database:
         while not load.done():
             name, began = f"probe-{len(waits)}", time.perf_counter()
@@ -121,11 +133,11 @@ async def _to_claimable(stage: Stage, path: str, pictures: Pictures) -> list[flo
     return waits
 
 
-async def soak(stages: Stages, pictures: Pictures) -> AsyncIterator[Figure]:
+async def soak(stages: Stages, pictures: Pictures, runs: int) -> AsyncIterator[Figure]:
+    """It runs once, for two minutes a run."""
     with stages() as stage, stage.serving():
-        load, sizes = steady(stage, stage.callback_path(), pictures, 600), []
+        load = steady(stage, stage.callback_path(), pictures, 120 * runs)
         while not load.done():
-            await asyncio.wait([load], timeout=120.5)
-            sizes.append(f"{stage.megabytes():.0f}")
+            await asyncio.wait([load], timeout=60.2)
+            yield Figure("Memory each minute, at 200/s", stage.megabytes(), "{:.0f} MB")
         await load
-        yield "Memory every two minutes, at 200/s", f"{', '.join(sizes)} MB"

@@ -10,10 +10,10 @@ from datetime import UTC, datetime, timedelta
 from benchmarks.figures import Figure, milliseconds
 from benchmarks.intake import Stages, steady
 from benchmarks.seed import LEAD_PASSWORD
-from benchmarks.stage import Stage
+from benchmarks.stage import Stage, frozen
 from benchmarks.traffic import Connection, Pictures
 
-DECISIONS, MODERATORS = 300, 20
+DECISIONS, MODERATORS = 100, 20
 SLOWEST_SHOWN = 4
 PAGES = """
     /wall/ /wall/tiles/?risk=block /cases/ /cases/?status=open&category=porn /cases/?status=decided /cases/1/ /streams/
@@ -35,15 +35,15 @@ async def _claim_and_decide(connection: Connection, token: str) -> float:
     return time.perf_counter() - began
 
 
-async def _alone(stage: Stage) -> float:
-    (token,) = stage.tokens("moderator")
+async def _alone(stage: Stage, token: str) -> float:
     with closing(await Connection.open(stage.port)) as connection:
-        return statistics.median([await _claim_and_decide(connection, token) for _ in range(DECISIONS)])
+        return milliseconds([await _claim_and_decide(connection, token) for _ in range(DECISIONS)])
 
 
-async def _together(stage: Stage, pictures: Pictures, thinking_seconds: int) -> list[float]:
-    tokens, waits = stage.tokens("moderator", MODERATORS), []
-    load = steady(stage, stage.callback_path(), pictures, 20)
+async def _together(
+    stage: Stage, pictures: Pictures, path: str, tokens: list[str], thinking_seconds: int
+) -> list[float]:
+    load, waits = steady(stage, path, pictures, 15), []
 
     async def moderate(index: int) -> None:
         await asyncio.sleep(thinking_seconds * index / MODERATORS)
@@ -72,10 +72,8 @@ def _pages(stage: Stage) -> Iterator[Figure]:
         ("reports", REPORTS.split()),
     ):
         times = sorted(((statistics.median(map(seconds, [path] * 3)), path) for path in paths), reverse=True)
-        yield (
-            f"Slowest of {len(paths)} {title}",
-            ", ".join(f"{t * 1000:,.0f} ms {path}" for t, path in times[:SLOWEST_SHOWN]),
-        )
+        for median, path in times[:SLOWEST_SHOWN]:
+            yield Figure(f"Among the slowest of {len(paths)} {title}: {path}", median * 1000)
 
 
 def _seed(stage: Stage, open_cases: int, findings: int) -> None:
@@ -84,25 +82,40 @@ def _seed(stage: Stage, open_cases: int, findings: int) -> None:
     stage.python("-m", "benchmarks.seed", str(open_cases), str(findings))
 
 
-async def backlog(stages: Stages, pictures: Pictures) -> AsyncIterator[Figure]:
-    with stages() as stage:
-        _seed(stage, 1000, 10_000)
-        with stage.serving():
-            small = await _alone(stage)
-    with stages() as stage:
-        _seed(stage, 100_000, 1_000_000)
-        with stage.serving():
-            large = await _alone(stage)
-            yield "Claim and decide, 1,000 open cases", f"median {small * 1000:.1f} ms"
-            yield "Claim and decide, 100,000 open cases", f"median {large * 1000:.1f} ms, {large / small:.2f}×"
-            for figure in _pages(stage):
+async def backlog(stages: Stages, pictures: Pictures, runs: int) -> AsyncIterator[Figure]:
+    with stages() as large:
+        _seed(large, 100_000, 1_000_000)
+        async for figure in _against_others(stages, large, runs):
+            yield figure
+        with large.serving():
+            for figure in _pages(large):
                 yield figure
-            for pause in (3, 1):
-                waits = await _together(stage, pictures, pause)
-                result = f"p95 {milliseconds(waits, 0.95)}, {stage.log.read_text().count('is locked')} lock errors"
-                yield f"20 moderators who take {pause} s, intake at 200/s", result
-        with stage.database() as database:
-            database.execute("DELETE FROM moderation_heartbeat")  # or the last run's would answer for this one
-            database.commit()
-        with stage.serving():
-            yield "Restart until /readyz", f"{stage.start_seconds:.1f} s"
+            path, tokens = large.callback_path(), large.tokens("moderator", MODERATORS)
+            for pause in [3] * runs + [1] * runs:
+                waits = await _together(large, pictures, path, tokens, pause)
+                yield Figure(f"20 moderators who take {pause} s, intake at 200/s, p95", milliseconds(waits, 0.95))
+            yield Figure("Lock errors meanwhile", large.log.read_text().count("is locked"), "{:.0f}")
+        for _ in range(runs):
+            with large.database() as database:
+                database.execute("DELETE FROM moderation_heartbeat")  # or the last run's would answer for this one
+                database.commit()
+            with large.serving():
+                yield Figure("Restart until /readyz", large.start_seconds, "{:.1f} s")
+
+
+async def _against_others(stages: Stages, large: Stage, runs: int) -> AsyncIterator[Figure]:
+    """They take turns, so that a change in the machine's speed touches all alike. Those that wait are frozen."""
+    with stages() as small, stages() as first:
+        first.use_first_release()
+        _seed(small, 1000, 10_000)
+        _seed(first, 100_000, 1_000_000)
+        tokens = {stage: stage.tokens("moderator")[0] for stage in (small, large, first)}
+        with small.serving(), large.serving(), first.serving():
+            for _ in range(runs):
+                times = {}
+                for stage, token in tokens.items():
+                    with frozen(other for other in tokens if other is not stage):
+                        times[stage] = await _alone(stage, token)
+                yield Figure("Claim and decide, 100,000 open cases", times[large], "{:.1f} ms")
+                yield Figure("The same, against 1,000 open cases", times[large] / times[small], "{:.2f}×")
+                yield Figure("The same, against the first release", times[large] / times[first], "{:.2f}×")

@@ -1,5 +1,6 @@
 """A scratch folder and database, with Framewatch or the baseline running on them."""
 
+import itertools
 import os
 import re
 import socket
@@ -9,7 +10,7 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,8 @@ from benchmarks.traffic import CALLBACK_KEY
 
 ROOT = Path(__file__).resolve().parent.parent
 FIRST_RELEASE = "f0fe77f"
+
+_in_use: list[int] = []  # Redis's databases: stages that run together need one each
 
 
 class Stage:
@@ -105,12 +108,23 @@ class Stage:
 
     def processor_seconds(self) -> float:
         """Of Framewatch's own processes, and so without a database server's."""
-        root = psutil.Process(self.process.pid)
-        return float(sum(sum(each.cpu_times()[:2]) for each in [root, *root.children(recursive=True)]))
+        return float(sum(sum(each.cpu_times()[:2]) for each in self.family()))
 
     def megabytes(self) -> float:
+        return float(sum(each.memory_full_info().pss for each in self.family()) / 1e6)
+
+    def family(self) -> list[psutil.Process]:
         root = psutil.Process(self.process.pid)
-        return float(sum(each.memory_full_info().pss for each in [root, *root.children(recursive=True)]) / 1e6)
+        return [root, *root.children(recursive=True)]
+
+
+@contextmanager
+def frozen(stages: Iterable[Stage]) -> Iterator[None]:
+    with ExitStack() as thaw:
+        for process in [process for stage in stages for process in stage.family()]:
+            process.suspend()
+            thaw.callback(process.resume)
+        yield
 
 
 @contextmanager
@@ -122,5 +136,10 @@ def new_stage(postgres: str, redis: str, ca_file: str = "") -> Iterator[Stage]:
             server = cleanup.enter_context(psycopg.connect(postgres, autocommit=True))
             server.execute(f"CREATE DATABASE {name}")
             cleanup.callback(server.execute, f"DROP DATABASE {name} WITH (FORCE)")
-            servers |= {"DATABASE_URL": urlsplit(postgres)._replace(path=f"/{name}").geturl(), "REDIS_URL": redis}
+            _in_use.append(
+                number := next(n for n in itertools.count(int(urlsplit(redis).path[1:] or 0)) if n not in _in_use)
+            )
+            cleanup.callback(_in_use.remove, number)
+            servers["DATABASE_URL"] = urlsplit(postgres)._replace(path=f"/{name}").geturl()
+            servers["REDIS_URL"] = urlsplit(redis)._replace(path=f"/{number}").geturl()
         yield Stage(Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="framewatch-benchmark-"))), servers)

@@ -18,7 +18,8 @@ from vendors.tencent.simulator import messages
 PAUSE_SECONDS = 0.1
 
 
-async def upgrade(stages: Stages, pictures: Pictures) -> AsyncIterator[Figure]:
+async def upgrade(stages: Stages, pictures: Pictures, runs: int) -> AsyncIterator[Figure]:
+    """It runs once."""
     with stages() as stage:
         stage.use_first_release()
         stage.python("manage.py", "migrate")
@@ -35,9 +36,9 @@ async def upgrade(stages: Stages, pictures: Pictures) -> AsyncIterator[Figure]:
                     await asyncio.sleep(PAUSE_SECONDS)
             if migrating.returncode:
                 raise RuntimeError("The migration failed.")
-            yield "Migrating a million findings", f"{time.perf_counter() - began:.0f} s"
+            yield Figure("Migrating a million findings", time.perf_counter() - began, "{:.0f} s")
         if waits:
-            yield "Callbacks meanwhile, to the old web server", f"{len(waits)}, the longest {max(waits):.2f} s"
+            yield Figure(f"Longest of {len(waits)} callbacks meanwhile, to the old web server", max(waits) * 1000)
             _check_all_are_read(stage, len(waits))
 
 

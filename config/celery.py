@@ -38,15 +38,16 @@ app.conf.update(
     task_publish_retry=False,
     worker_enable_remote_control=False,
     beat_scheduler="celery.beat:Scheduler",  # keeps no state, so any number may run
-    beat_schedule={task: {"task": task, "schedule": SWEEP_SECONDS, "options": {"expires": 10}} for task in DRAINS},
 )
-for name in QUEUES:
-    app.conf.beat_schedule[f"heartbeat of {name}"] = {
-        "task": "work.beat",
-        "args": [name],
+app.conf.beat_schedule = {
+    f"sweep of {name}": {
+        "task": "work.sweep",
+        "args": [name, [task for task, queue in DRAINS.items() if queue == name]],
         "schedule": SWEEP_SECONDS,
         "options": {"queue": name, "expires": 10},
     }
+    for name in QUEUES
+}
 app.set_default()  # for every thread, not just this one
 
 

@@ -1,6 +1,8 @@
 import gc
 import uuid
+from collections import Counter
 from importlib import import_module
+from unittest import mock
 
 import pytest
 import redis
@@ -13,7 +15,7 @@ from hypothesis import settings as hypothesis_settings
 from config.celery import app
 from config.serve import children
 from config.serve.supervisor import stop
-from moderation.models import Queue
+from moderation.models import Queue, prepared
 from tests.support.databases import copy_migrated_sqlite, delete_keys
 from tests.support.people import Person
 from tests.support.receivers import Receiver
@@ -122,3 +124,20 @@ def receiver(admin):
 @pytest.fixture
 def platform(database):
     return Person("backend", "platform")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def prepared_statements_match_the_orm():
+    """Throughout the suite, so that a query which depends on more than its arguments cannot go unnoticed."""
+    bind, uses = prepared._Prepared.bind, Counter()
+
+    def compared(self, arguments):
+        statement, params = bind(self, arguments)
+        uses[id(statement)] += 1
+        if uses[id(statement)].bit_count() == 1:  # ever more seldom
+            afresh = self.compile(arguments)
+            assert (statement.sql, params) == (afresh.sql, list(afresh.params))
+        return statement, params
+
+    with mock.patch.object(prepared._Prepared, "bind", compared):
+        yield

@@ -1,9 +1,9 @@
 """What a delivery means, in terms that are the same for every vendor."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from vendors.reasons import Reason
 from vendors.vocabulary import Category, Kind, Suggestion
@@ -49,6 +49,20 @@ class Origin:
     ref: str = ""  # the `ref` of our order, where the message echoes it
 
 
+class _WhenAsked:
+    """A field that may be given as a function. Nobody reads most passes' details, and they are costly to make."""
+
+    def __get__(self, event: object, owner: object = None) -> dict[str, Any]:
+        if event is None:
+            raise AttributeError  # so that the field has no default
+        if callable(details := vars(event)["details"]):
+            details = vars(event)["details"] = details()
+        return cast("dict[str, Any]", details)
+
+    def __set__(self, event: object, details: dict[str, Any] | Callable[[], dict[str, Any]]) -> None:
+        vars(event)["details"] = details
+
+
 @dataclass(frozen=True)
 class FindingEvent:
     origin: Origin
@@ -58,7 +72,7 @@ class FindingEvent:
     suggestion: Suggestion
     labels: tuple[LabelEvent, ...]  # the vendor's top label first
     media_url: str
-    details: dict[str, Any]  # the whole message, without its secrets
+    details: _WhenAsked = _WhenAsked()  # the whole message, without its secrets
     text: str = ""
     context_urls: tuple[str, ...] = ()  # what came just before
     regions: tuple[Box, ...] = ()  # things located in the frame that belong to no label, such as faces

@@ -71,7 +71,7 @@ class PackedBytesField(EncryptedBytesField):
         if value is None:
             return None
         salt = os.urandom(SALT_BYTES)
-        sealed = _sealer(settings.ENCRYPTION_KEYS[0], salt).encrypt(NONCE, zlib.compress(bytes(value)), PACKED)
+        sealed = _sealer(settings.ENCRYPTION_KEYS[0], salt).encrypt(NONCE, _compress(bytes(value)), PACKED)
         return PACKED + salt + sealed
 
     def from_db_value(self, stored: bytes | None, *_: object) -> Any:
@@ -87,6 +87,12 @@ class PackedBytesField(EncryptedBytesField):
         """The column is the same, and a change of class would make SQLite copy the table."""
         name, _, args, kwargs = super().deconstruct()
         return name, "vendors.fields.EncryptedBytesField", args, kwargs
+
+
+def _compress(plain: bytes) -> bytes:
+    """Setting up zlib's usual tables takes longer than compressing a callback does."""
+    packer = zlib.compressobj(wbits=13, memLevel=5) if len(plain) < 8192 else zlib.compressobj()
+    return packer.compress(plain) + packer.flush()
 
 
 def _sealer(key: str, salt: bytes) -> AESGCM:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -18,6 +19,12 @@ MAX_LIST = 2000
 MAX_DEPTH = 100
 # Unix times from 2000 to 2100. Anything else is a placeholder or a fault.
 PLAUSIBLE_SECONDS = (946_684_800, 4_102_444_800)
+
+
+# Python refuses to convert very long integers, and no id needs arithmetic.
+_LONG_NUMBER = re.compile(r"[0-9]{29}")
+_CAREFUL = json.JSONDecoder(strict=False, parse_int=lambda digits: int(digits) if len(digits) < 30 else digits)
+_QUICK = json.JSONDecoder(strict=False)
 
 
 class NotJSON(Problem):
@@ -47,8 +54,7 @@ def too_large(document: object, max_list: int) -> Reason | None:
 
 def load_json(text: str) -> Any:
     try:
-        # Python refuses to convert very long integers, and no id needs arithmetic.
-        return json.loads(text, strict=False, parse_int=lambda digits: int(digits) if len(digits) < 30 else digits)
+        return (_CAREFUL if _LONG_NUMBER.search(text) else _QUICK).decode(text)
     except json.JSONDecodeError as error:
         reason = Reason(
             "The message is not valid JSON: %(error)s at line %(line)s, column %(column)s.",
@@ -96,6 +102,8 @@ def as_list(value: object) -> list[Any]:
 
 def as_text(value: object) -> str:
     """The value as it came, trimmed but not yet fit to store."""
+    if type(value) is str:
+        return value.strip()
     if isinstance(value, list) and value and not isinstance(value[0], list):
         value = value[0]
     if isinstance(value, float) and value.is_integer():
@@ -147,7 +155,10 @@ class Fields:
         return self.get(*names) is not None
 
     def _first_text(self, names: tuple[str, ...]) -> str:
-        return next(filter(None, (as_text(self.get(name)) for name in names)), "")
+        for name in names:
+            if (value := self._values.get(fold(name))) is not None and (text := as_text(value)):
+                return text
+        return ""
 
     def text(self, *names: str, limit: int = 255) -> str:
         return clean(self._first_text(names), limit)

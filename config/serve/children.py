@@ -22,14 +22,13 @@ from config.serve.sizes import (
     EVIDENCE_THREADS,
     INTAKE_THREADS,
     WEB_CONNECTIONS,
-    WEB_THREADS,
     WORKER_CONNECTIONS,
 )
 from config.serve.supervisor import Child
 
 # Where `config` is importable, and no stray folder of the user's can shadow it.
 PACKAGES_DIR = Path(__file__).resolve().parents[2]
-SHARED_MODULES = ("config.wsgi", "config.urls", "celery.apps.worker", "celery.apps.beat", "kombu.transport.redis")
+SHARED_MODULES = ("config.rsgi", "config.urls", "celery.apps.worker", "celery.apps.beat", "kombu.transport.redis")
 
 
 def preload() -> None:
@@ -50,12 +49,11 @@ def web(host: str, port: int) -> Child:
     def serve() -> None:
         use_pool(max(WEB_CONNECTIONS // settings.WEB_WORKERS, 1))
         Granian(
-            "config.wsgi:application",
+            "config.rsgi:application",
             address=host if ":" in host else socket.gethostbyname(host),
             port=port,
-            interface=Interfaces.WSGI,
+            interface=Interfaces.RSGI,
             workers=settings.WEB_WORKERS,
-            blocking_threads=WEB_THREADS,
             websockets=False,
             log_level=LogLevels.error,
             log_dictconfig=settings.LOGGING | {"loggers": {"_granian": {"level": "ERROR"}}},

@@ -1,6 +1,7 @@
 """How many threads each process has, and how many connections to PostgreSQL they share."""
 
 WEB_THREADS = 24
+CALLBACK_THREADS = 8  # for the few callbacks that need the database before their answer
 INTAKE_THREADS = 2
 EVIDENCE_THREADS = 5  # the dispatcher, the wall's fetches and a spare
 CALL_THREADS = 24

@@ -1,6 +1,6 @@
 """What sits in a members-only queue exists only for its members and for admins. Every read goes through here."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.db.models.functions import Coalesce
@@ -20,18 +20,32 @@ from moderation.models import (
     Queue,
     Role,
     User,
+    prepared,
 )
 from moderation.models.queues import RESTRICTED_QUEUES
 
 
 def hidden_queues(user: User) -> list[int]:
-    if user.can(Ability.ADMINISTER):
-        return []
-    return _restricted_queues(Queue.objects.filter(members_only=True).exclude(members=user))
+    return [] if user.can(Ability.ADMINISTER) else _closed_to(user.pk)
 
 
-def _restricted_queues(closed: QuerySet[Queue]) -> list[int]:
-    return list(Queue.objects.filter(Q(pk__in=closed) | Q(escalated_from__in=closed)).values_list("pk", flat=True))
+def queues(user: User) -> list[Queue]:
+    return _open_to(None if user.can(Ability.ADMINISTER) else user.pk)
+
+
+def _is_closed_to(user_id: int) -> Q:
+    closed = Queue.objects.filter(members_only=True).exclude(members=user_id)
+    return Q(pk__in=closed) | Q(escalated_from__in=closed, escalated_from__isnull=False)
+
+
+@prepared.reading
+def _closed_to(user_id: int) -> QuerySet[Queue, int]:
+    return Queue.objects.filter(_is_closed_to(user_id)).values_list("pk", flat=True)
+
+
+@prepared.reading
+def _open_to(user_id: int | None) -> QuerySet[Queue]:
+    return Queue.objects.exclude(_is_closed_to(user_id) if user_id else Q()).order_by("pk")
 
 
 def cases(user: User) -> QuerySet[Case]:
@@ -43,7 +57,11 @@ def findings(user: User) -> QuerySet[Finding]:
     in_hidden_case = Exists(Case.objects.filter(pk=OuterRef("case"), queue__in=hidden))
     visible = Finding.objects.exclude(in_hidden_case).exclude(pk__in=flagged_into(hidden).values("original"))
     # Why a finding joined a case gives the verdict away.
-    checks = _checks_in_hand(user).annotate(case=Coalesce("decision__case", "held_by__case")).filter(case__isnull=False)
+    checks = (
+        _checks_in_hand(user.pk, timezone.now())
+        .annotate(case=Coalesce("decision__case", "held_by__case"))
+        .filter(case__isnull=False)
+    )
     telling = Finding.objects.filter(case__in=checks.values("case")).exclude(joined="")
     return visible.exclude(pk__in=telling.values("pk"))
 
@@ -55,12 +73,19 @@ def flagged_into(queues: list[int] | QuerySet[Queue]) -> QuerySet[Finding]:
 
 def decisions(user: User) -> QuerySet[Decision]:
     """One that the user is checking is missing until they have answered."""
-    judged = _checks_in_hand(user).annotate(judged=Coalesce("decision", "held_by")).filter(judged__isnull=False)
-    return decisions_in_reach(user).exclude(pk__in=judged.values("judged"))
+    hidden = [] if user.effective_role == Role.PLATFORM else hidden_queues(user)
+    return decisions_outside(hidden, user.pk, timezone.now())
 
 
-def _checks_in_hand(user: User) -> QuerySet[Check]:
-    return Check.objects.filter(checker=user, checked_at=None, leased_until__gt=timezone.now())
+def decisions_outside(hidden: list[int], user_id: int, now: datetime) -> QuerySet[Decision]:
+    """The same, for a prepared query."""
+    judged = _checks_in_hand(user_id, now).annotate(judged=Coalesce("decision", "held_by"))
+    in_reach = Decision.objects.exclude(_is_in_case_of(hidden))
+    return in_reach.exclude(pk__in=judged.filter(judged__isnull=False).values("judged"))
+
+
+def _checks_in_hand(user_id: int, now: datetime) -> QuerySet[Check]:
+    return Check.objects.filter(checker=user_id, checked_at=None, leased_until__gt=now)
 
 
 def decisions_in_reach(user: User) -> QuerySet[Decision]:
@@ -74,7 +99,10 @@ def decisions_in_reach(user: User) -> QuerySet[Decision]:
 
 def evidence(user: User) -> QuerySet[Evidence]:
     """A restricted frame may have other copies: as the frame before an ordinary one, or as a sample that passed."""
-    hidden = hidden_queues(user)
+    return evidence_outside(hidden_queues(user))
+
+
+def evidence_outside(hidden: list[int]) -> QuerySet[Evidence]:
     return Evidence.objects.exclude(finding__case__queue__in=hidden).exclude(is_frame_in(hidden))
 
 
@@ -119,4 +147,8 @@ def _lately_open(queues: list[int], stream: str) -> Exists:
 
 
 def _is_in_hidden_case(user: User) -> Exists:
-    return Exists(Case.objects.filter(pk=OuterRef("case"), queue__in=hidden_queues(user)))
+    return _is_in_case_of(hidden_queues(user))
+
+
+def _is_in_case_of(queues: list[int]) -> Exists:
+    return Exists(Case.objects.filter(pk=OuterRef("case"), queue__in=queues))

@@ -1,25 +1,26 @@
 from typing import Any
 
+from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 from drf_spectacular.extensions import OpenApiAuthenticationExtension
 from rest_framework.authentication import TokenAuthentication
 from rest_framework.exceptions import AuthenticationFailed
 
-from moderation.models import ApiToken, User
+from moderation.models import ApiToken, User, prepared
 from vendors import pasting
 from vendors.models import hash_token
+
+
+@prepared.reading
+def _tokens(hashed: str) -> QuerySet[ApiToken]:
+    return ApiToken.objects.select_related("user").filter(hash=hashed, user__is_active=True)
 
 
 class BearerAuthentication(TokenAuthentication):
     keyword = "Bearer"
 
     def authenticate_credentials(self, key: str) -> tuple[User, ApiToken]:
-        token = (
-            ApiToken.objects.select_related("user")
-            .filter(hash=hash_token(pasting.plain(key)), user__is_active=True)
-            .first()
-        )
-        if token is None:
+        if (token := _tokens.first(hash_token(pasting.plain(key)))) is None:
             raise AuthenticationFailed(_("The token is unknown or revoked, or its user is disabled."))
         return token.user, token
 

@@ -3,11 +3,12 @@
 import logging
 from contextlib import suppress
 from datetime import timedelta
+from typing import Any
 
 from django.core.exceptions import RequestDataTooBig
 from django.db import Error
-from django.http import HttpRequest, HttpResponseBase, UnreadablePostError
-from django.urls import resolve
+from django.http import HttpRequest, HttpResponse, HttpResponseBase, JsonResponse, UnreadablePostError
+from django.urls import Resolver404, resolve
 from django.utils import timezone
 from rest_framework import status
 from rest_framework.exceptions import NotFound
@@ -25,21 +26,52 @@ from vendors.registry import ADAPTERS
 
 logger = logging.getLogger(__name__)
 
+PREFIX = "/callbacks/"
 REFUSALS_APART = timedelta(seconds=1)
+UNSTORED = "framewatch.unstored"  # in the request's META: a list for the view to leave its delivery in
+
+
+class _NeedsDatabase(Exception):
+    pass
 
 
 def skip_browser_middleware(get_response: Page) -> Page:
     """Middleware. Sessions, languages and the rest cost a callback more than storing it does."""
 
     def middleware(request: HttpRequest) -> HttpResponseBase:
-        if not request.path_info.startswith("/callbacks/"):
-            return get_response(request)
-        match = resolve(request.path_info, urlconf="moderation.api.callback_urls")
-        response: Response = match.func(request, **match.kwargs).render()
-        response["Content-Length"] = len(response.content)
-        return response
+        return _answer(request) if request.path_info.startswith(PREFIX) else get_response(request)
 
     return middleware
+
+
+def _answer(request: HttpRequest) -> Response:
+    match = resolve(request.path_info, urlconf="moderation.api.callback_urls")
+    response: Response = match.func(request, **match.kwargs).render()
+    response["Content-Length"] = len(response.content)
+    return response
+
+
+async def answer_at_once(request: HttpRequest) -> HttpResponse | None:
+    """Run the view on an event loop, and wait for the commit. None if it takes more, and so needs a thread."""
+    unstored = request.META[UNSTORED] = list[Delivery]()
+    try:
+        response = _answer(request)
+    except (_NeedsDatabase, Resolver404):
+        return None
+    finally:
+        del request.META[UNSTORED]
+    try:
+        for delivery in unstored:
+            await inbox.store_from_loop(delivery)
+    except Error as error:
+        return JsonResponse(_not_stored(response.renderer_context["kwargs"]["vendor"], error), status=503)
+    return response
+
+
+def _not_stored(vendor: str, error: Exception) -> dict[str, Any]:
+    message = "A callback could not be stored, and the vendor was told to retry: %s"
+    logger.error(message, error, extra={"status_code": 503})
+    return ADAPTERS[vendor].answers[Outcome.NOT_STORED]
 
 
 class CallbackView(FixedFormatView):
@@ -53,33 +85,32 @@ class CallbackView(FixedFormatView):
         if vendor not in ADAPTERS:
             raise NotFound
         try:
-            outcome, code = _receive(request, vendor, token, ref)
+            outcome, code = _receive(request._request, vendor, token, ref)
         except (Error, UnreadablePostError) as error:
-            logger.error(
-                "A callback could not be stored, and the vendor was told to retry: %s",
-                error,
-                extra={"status_code": 503},
-            )
-            outcome, code = Outcome.NOT_STORED, status.HTTP_503_SERVICE_UNAVAILABLE
+            return Response(_not_stored(vendor, error), status.HTTP_503_SERVICE_UNAVAILABLE)
         return Response(ADAPTERS[vendor].answers[outcome], code)
 
 
-def _receive(request: Request, vendor: str, token: str, ref: str) -> tuple[Outcome, int]:
-    account = known_accounts.find(token)
+def _receive(request: HttpRequest, vendor: str, token: str, ref: str) -> tuple[Outcome, int]:
+    is_on_loop = UNSTORED in request.META
+    account = known_accounts.recall(token) if is_on_loop else known_accounts.find(token)
     if account is None or account.vendor != vendor:
-        raise NotFound
+        raise _NeedsDatabase if is_on_loop else NotFound
     try:
         body = request.body
         if len(body) < int(request.META.get("CONTENT_LENGTH") or 0):
             raise UnreadablePostError("the connection closed before the body was complete")
         account.authenticate(body, request.headers)
-    except RequestDataTooBig:
+    except (RequestDataTooBig, NotAuthentic) as refusal:
+        if is_on_loop:
+            raise _NeedsDatabase from None
+        if isinstance(refusal, NotAuthentic):
+            _note_refusal(account, refusal.reason)
+            return Outcome.REFUSED, status.HTTP_401_UNAUTHORIZED
         _note_refusal(account, Reason("The callback is larger than 4 MiB."))
         return Outcome.REFUSED, status.HTTP_413_REQUEST_ENTITY_TOO_LARGE
-    except NotAuthentic as refusal:
-        _note_refusal(account, refusal.reason)
-        return Outcome.REFUSED, status.HTTP_401_UNAUTHORIZED
-    inbox.store(Delivery(account_id=account.pk, body=body, watch_ref=ref))
+    store = request.META[UNSTORED].append if is_on_loop else inbox.store
+    store(Delivery(account_id=account.pk, body=body, watch_ref=ref))
     return Outcome.STORED, status.HTTP_200_OK
 
 

@@ -19,7 +19,7 @@ from moderation.models import Ability, Case, Decision, Queue, User
 from moderation.review import bulk, claims, decisions
 from moderation.web.filters.cases import CaseFilter, DecisionFilter
 from moderation.web.guards import user_of
-from moderation.web.inputs import BulkInput, DecisionInput, EscalationInput, LeaseInput, NoteInput, QueueChoice
+from moderation.web.inputs import BulkInput, DecisionInput, EscalationInput, LeaseInput, NoteInput, QueueChoice, shared
 
 
 class QueueViewSet(ResultsViewSet):
@@ -62,15 +62,18 @@ class CaseViewSet(ResultsViewSet):
     def claim(self, request: Request) -> Response:
         """Take the most urgent free case, or get back the one you hold."""
         case = claims.claim(user_of(request), **read_input(QueueChoice, request))
-        return Response(ClaimSerializer(case).data) if case else Response(status=status.HTTP_204_NO_CONTENT)
+        return (
+            Response(shared(ClaimSerializer).to_representation(case))
+            if case
+            else Response(status=status.HTTP_204_NO_CONTENT)
+        )
 
     @extend_schema(request=LeaseInput, responses={200: ClaimSerializer, 409: ConflictSerializer})
     @action(detail=True, methods=["post"])
     def renew(self, request: Request, pk: str) -> Response:
         """Keep the case for another lease."""
-        return Response(
-            ClaimSerializer(claims.renew(user_of(request), int(pk), **read_input(LeaseInput, request))).data
-        )
+        case = claims.renew(user_of(request), int(pk), **read_input(LeaseInput, request))
+        return Response(shared(ClaimSerializer).to_representation(case))
 
     @extend_schema(request=LeaseInput, responses={200: CaseSerializer, 409: ConflictSerializer})
     @action(detail=True, methods=["post"])
@@ -99,7 +102,7 @@ class CaseViewSet(ResultsViewSet):
         given = read_input(DecisionInput, request)
         lease, version = given.pop("lease"), given.pop("version")
         decision, is_new = decisions.decide(user_of(request), int(pk), lease, version, decisions.Ruling(**given))
-        return Response(DecisionSerializer(decision).data, status.HTTP_201_CREATED if is_new else status.HTTP_200_OK)
+        return Response(shared(DecisionSerializer).to_representation(decision), 201 if is_new else 200)
 
     @extend_schema(request=EscalationInput, responses={204: None, 409: ConflictSerializer})
     @action(detail=True, methods=["post"])

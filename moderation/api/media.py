@@ -2,17 +2,16 @@
 
 import re
 from pathlib import PurePath
-from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import BooleanField, Exists, ExpressionWrapper, F, OuterRef, QuerySet
 from django.db.models.fields.files import FieldFile
 from django.http import Http404, HttpResponse
-from django.shortcuts import get_object_or_404
 from rest_framework.request import Request
 
 from moderation.access import visibility
 from moderation.api.viewsets import FixedFormatView
-from moderation.models import Ability, AuditEvent, EvidenceStatus, Queue
+from moderation.evidence.media import NotMedia, inspect
+from moderation.models import Ability, AuditEvent, Evidence, EvidenceStatus, Queue, prepared
 from moderation.models.queues import RESTRICTED_QUEUES
 from moderation.records import audit
 from moderation.web.guards import user_of
@@ -25,20 +24,15 @@ class EvidenceView(FixedFormatView):
     schema = None
 
     def get(self, request: Request, pk: int, small: bool = False) -> HttpResponse:
-        # Another copy of a restricted frame is as restricted as the first.
-        copies: QuerySet[Any] = (
-            visibility.evidence(user_of(request)).select_related("finding__case__queue").defer("finding__details")
-        )
-        copies = copies.annotate(shows_restricted=visibility.is_frame_in(Queue.objects.filter(RESTRICTED_QUEUES)))
-        evidence = get_object_or_404(copies, pk=pk, status=EvidenceStatus.STORED)
-        case = evidence.finding.case
-        is_restricted = evidence.shows_restricted or bool(case and case.queue.is_restricted)
+        if (evidence := _stored.first(pk, visibility.hidden_queues(user_of(request)))) is None:
+            raise Http404
+        is_restricted = evidence.is_restricted
         if is_restricted:
-            audit.record(AuditEvent.RESTRICTED_VIEW, f"evidence {pk}", case=evidence.finding.case_id, thumbnail=small)
-        file = evidence.thumbnail if small else evidence.file
+            audit.record(AuditEvent.RESTRICTED_VIEW, f"evidence {pk}", case=evidence.case_id, thumbnail=small)
+        file = (small and evidence.thumbnail) or evidence.file
         try:
-            response = _respond(file, request.headers.get("Range", ""))
-        except (FileNotFoundError, ValueError):
+            response = _small(evidence) if small else _respond(file, request.headers.get("Range", ""))
+        except (FileNotFoundError, ValueError, NotMedia):
             raise Http404 from None
         response["Content-Type"] = "image/jpeg" if small else evidence.content_type
         response["Content-Disposition"] = f'inline; filename="{PurePath(str(file.name)).name}"'
@@ -46,6 +40,22 @@ class EvidenceView(FixedFormatView):
         response["Cache-Control"] = "no-store" if is_restricted else "private, max-age=600"
         response["Content-Security-Policy"] = "sandbox; default-src 'none'; img-src 'self'; media-src 'self'"
         return response
+
+
+@prepared.reading
+def _stored(pk: int, hidden: list[int]) -> QuerySet[Evidence]:
+    restricted = Queue.objects.filter(RESTRICTED_QUEUES)
+    # Another copy of a restricted frame is as restricted as the first.
+    is_restricted = Exists(restricted.filter(cases=OuterRef("finding__case"))) | visibility.is_frame_in(restricted)
+    copies = visibility.evidence_outside(hidden).filter(pk=pk, status=EvidenceStatus.STORED)
+    return copies.annotate(case_id=F("finding__case"), is_restricted=ExpressionWrapper(is_restricted, BooleanField()))
+
+
+def _small(evidence: Evidence) -> HttpResponse:
+    if not evidence.thumbnail_url:
+        raise Http404
+    with (evidence.thumbnail or evidence.file).open("rb") as file:
+        return HttpResponse(file.read() if evidence.thumbnail else inspect(file.read()).thumbnail)
 
 
 def _respond(file: FieldFile, range_header: str) -> HttpResponse:

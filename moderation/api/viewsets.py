@@ -4,11 +4,12 @@ from django.db.models import QuerySet
 from rest_framework import viewsets
 from rest_framework.renderers import JSONRenderer
 from rest_framework.request import Request
-from rest_framework.serializers import Serializer
+from rest_framework.serializers import ModelSerializer, Serializer
 from rest_framework.views import APIView
 
 from moderation.api.spelling import respelled
 from moderation.models import Ability, User
+from moderation.web.inputs import shared
 
 ID_PATTERN = "[0-9]{1,18}"
 
@@ -28,7 +29,10 @@ class ResultsViewSet(viewsets.ReadOnlyModelViewSet):
 
 
 def read_input(serializer_class: type[Serializer], request: Request) -> dict[str, Any]:
-    serializer = serializer_class(data=respelled(serializer_class(), request))
+    data = respelled(shared(serializer_class), request)
+    if isinstance(data, dict) and not issubclass(serializer_class, ModelSerializer):
+        return dict(shared(serializer_class).run_validation(data))
+    serializer = serializer_class(data=data)
     serializer.is_valid(raise_exception=True)
     return dict(serializer.validated_data)
 

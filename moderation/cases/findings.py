@@ -1,7 +1,9 @@
-from django.db.models import Case as Switch
-from django.db.models import F, QuerySet, When
+from typing import Any
 
-from moderation.models import Finding
+from django.db.models import Case as Switch
+from django.db.models import Exists, F, OuterRef, QuerySet, When
+
+from moderation.models import Coverage, Evidence, Finding, Label, prepared
 from vendors.vocabulary import Suggestion
 
 SEVERITY = Switch(*(When(suggestion=suggestion, then=suggestion.severity) for suggestion in Suggestion))
@@ -19,3 +21,40 @@ def in_full(findings: QuerySet[Finding]) -> QuerySet[Finding]:
 
 def worst_first(findings: QuerySet[Finding]) -> QuerySet[Finding]:
     return findings.order_by(SEVERITY.desc(), F("score").desc(nulls_last=True), "pk")
+
+
+@prepared.reading
+def summaries(case_id: int, version: int) -> QuerySet[Finding, Any]:
+    """The findings that a case had at this version, worst first, as plain values: there can be thousands."""
+    rows = worst_first(Finding.objects.filter(case=case_id, case_version__lte=version))
+    return rows.annotate(was_decided=Exists(Coverage.objects.filter(finding=OuterRef("pk")))).values_list(
+        *("pk", "case_version", "account", "origin", "kind", "suggestion", "category", "score", "text"),
+        *("user_id", "captured_at", "received_at", "was_decided"),
+        named=True,
+    )
+
+
+def one_in_full(pk: int) -> Finding:
+    """As `in_full` gives it."""
+    finding: Finding = _one.first(pk)
+    cached = {"evidence": _copies(pk), "labels": _labels(pk)}
+    for name, rows in cached.items():  # as `prefetch_related` leaves them
+        cached[name] = prefetched = getattr(finding, name).all()
+        prefetched._result_cache, prefetched._prefetch_done = rows, True
+    finding._prefetched_objects_cache = cached  # type: ignore[attr-defined]
+    return finding
+
+
+@prepared.reading
+def _one(pk: int) -> QuerySet[Finding]:
+    return in_full(Finding.objects.filter(pk=pk)).prefetch_related(None)
+
+
+@prepared.reading
+def _copies(finding_id: int) -> QuerySet[Evidence]:
+    return Evidence.objects.filter(finding=finding_id)
+
+
+@prepared.reading
+def _labels(finding_id: int) -> QuerySet[Label]:
+    return Label.objects.filter(finding=finding_id)

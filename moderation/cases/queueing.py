@@ -8,7 +8,8 @@ from django.db.models import Count, Max, Min, QuerySet
 from django.utils import timezone
 
 from moderation.cases.findings import SEVERITY
-from moderation.models import Case, CaseStatus, EventType, Finding, Queue, Stream
+from moderation.models import Case, CaseStatus, EventType, Finding, Queue, Stream, prepared
+from moderation.models.inserts import insert
 from moderation.records import events
 
 NO_LEASE = {"lease": None, "leased_until": None}
@@ -54,8 +55,10 @@ def join(pairs: Sequence[tuple[Finding, Case]]) -> None:
     cases = {id(case): case for _, case in pairs}.values()
     # Only these fields: a claim changes the others without the stream's lock.
     fields = ["version", "finding_count", "severity", "waiting_since", "priority", "why"]
-    Case.objects.bulk_update([case for case in cases if case.pk], fields)
-    Case.objects.bulk_create([case for case in cases if not case.pk])
+    for case in cases:
+        if case.pk:  # a statement each is far quicker than the one that `bulk_update` would write
+            update(case, **{name: getattr(case, name) for name in fields})
+    insert([case for case in cases if not case.pk])
 
 
 def open_case_of(stream: Stream, queue: Queue) -> Case | None:
@@ -91,4 +94,9 @@ def recount(case: Case) -> None:
 def update(case: Case, **values: object) -> None:
     for name, value in values.items():
         setattr(case, name, value)
-    case.save(update_fields=values)
+    _update(case.pk, tuple(values), list(values.values()))
+
+
+@prepared.updating
+def _update(pk: int, names: tuple[str, ...], values: list[object]) -> prepared.Changes:
+    return Case.objects.filter(pk=pk), dict(zip(names, values, strict=True))

@@ -3,11 +3,12 @@ from collections.abc import Iterable
 from django.db.models import QuerySet
 
 from moderation.models import Broadcast, Finding, SearchText
+from moderation.models.inserts import insert
 from moderation.streams.searching import streams_called
 
 
 def index_text(findings: Iterable[Finding]) -> None:
-    SearchText.objects.bulk_create(SearchText(finding=f, text=SearchText.fold(f.text)) for f in findings if f.text)
+    insert(SearchText(finding=f, text=SearchText.fold(f.text)) for f in findings if f.text)
 
 
 def search_findings(findings: QuerySet[Finding], name: str, text: str) -> QuerySet[Finding]:

@@ -1,10 +1,12 @@
 """Turn a decision, or its undoing, into actions."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from operator import attrgetter
 from typing import Any
+from uuid import UUID
 
 from django.conf import settings
 from django.db import transaction
@@ -20,7 +22,9 @@ from moderation.models import (
     AppliesTo,
     AuditEvent,
     Ban,
+    Broadcast,
     Case,
+    Coverage,
     Decision,
     EventType,
     Finding,
@@ -30,6 +34,7 @@ from moderation.models import (
     VendorDeed,
     Verdict,
     Watch,
+    prepared,
 )
 from moderation.records import audit, events
 from moderation.streams import broadcasts
@@ -60,15 +65,30 @@ def last_seen(findings: QuerySet[Finding]) -> Finding:
     return findings.latest("captured_at", "pk")
 
 
+def latest_of(summaries: Iterable[Any]) -> Finding:
+    """The same, among the rows of `moderation.cases.findings.summaries`."""
+    latest: Finding = _with_broadcast.first(max(summaries, key=attrgetter("captured_at", "pk")).pk)
+    return latest
+
+
+@prepared.reading
+def _with_broadcast(pk: int) -> QuerySet[Finding]:
+    return Finding.objects.filter(pk=pk).select_related("broadcast_record").defer("details", "regions", "context_urls")
+
+
 def ways_for(case: Case, category: str) -> Ways:
     return ways_against(last_seen(case.findings.filter(category=category)), case.stream)
 
 
 def ways_against(latest: Finding, stream: Stream) -> Ways:
     platform_listens = stream.is_named and bool(events.subscribers(EventType.DECISION_MADE))
-    carriers = _carriers(latest, list(_carrying_watches([stream.pk])[stream.pk]))
-    can_be_stopped = platform_listens or any(locate(watch) for watch in carriers)
-    return Ways(platform_listens, can_be_stopped, broadcasts.possibly_on_air().filter(key=latest.broadcast).exists())
+    can_be_stopped = platform_listens or any(map(locate, _carriers(latest, _carrying_watches([stream.pk])[stream.pk])))
+    return Ways(platform_listens, can_be_stopped, bool(_possibly_on_air(latest.broadcast)))
+
+
+@prepared.reading
+def _possibly_on_air(key: UUID) -> QuerySet[Broadcast, int]:
+    return broadcasts.possibly_on_air().filter(key=key).values_list("pk", flat=True)
 
 
 def subject(latest: Finding, stream: Stream, *, stops_host: bool) -> dict[str, Any]:
@@ -97,7 +117,7 @@ def carry_out(made: Sequence[tuple[Decision, Finding]]) -> None:
         for d, _ in made
         if d.action == ActionKind.BAN
     }
-    names = bans.attach_names(Ban.objects.bulk_create(new_bans.values()))
+    names = bans.attach_names(Ban.objects.bulk_create(new_bans.values())) if new_bans else {}
     actions = []
     for decision, latest in made:
         about = events.about(decision)
@@ -116,12 +136,17 @@ def carry_out(made: Sequence[tuple[Decision, Finding]]) -> None:
 
 
 def _carrying_watches(stream_ids: list[int]) -> dict[int, list[Watch]]:
-    carriers = broadcasts.carrying_accounts()
-    watches = Watch.objects.filter(stream__in=stream_ids, stream__is_named=True, account__in=carriers)
     by_stream = defaultdict(list)
-    for watch in watches.defer("source").order_by("pk"):
+    for watch in _pushes(stream_ids) if stream_ids else ():
         by_stream[watch.stream_id].append(watch)
     return by_stream
+
+
+@prepared.reading
+def _pushes(stream_ids: list[int]) -> QuerySet[Watch]:
+    carriers = broadcasts.carrying_accounts()
+    watches = Watch.objects.filter(stream__in=stream_ids, stream__is_named=True, account__in=carriers)
+    return watches.defer("source").order_by("pk")
 
 
 def _carriers(finding: Finding, watches: list[Watch]) -> list[Watch]:
@@ -136,18 +161,25 @@ def _carriers(finding: Finding, watches: list[Watch]) -> list[Watch]:
 
 def _feedback(decision: Decision) -> Iterator[Action]:
     """Tell the vendors that want to know of what they flagged wrongly, or passed wrongly."""
-    is_miss, reportable = decision.verdict == Verdict.VIOLATION, decision.coverage.exclude(finding__remote_id="")
+    is_miss = decision.verdict == Verdict.VIOLATION
+    wrong = _misjudged(decision.pk, is_miss)
+    accounts = Account.objects.filter(pk__in={finding.account_id for finding in wrong}) if wrong else ()
+    asking = {each.pk for each in accounts if (each.adapter.takes_misses if is_miss else each.adapter.takes_feedback)}
+    for finding in [finding for finding in wrong if finding.account_id in asking][:MAX_FEEDBACK]:
+        payload = {"remote_id": finding.remote_id, "kind": finding.kind, "at": finding.captured_at.isoformat()}
+        deed = VendorDeed.MISS if is_miss else VendorDeed.FEEDBACK
+        yield events.draft(deed, account_id=finding.account_id, payload=payload, **events.about(decision))
+
+
+@prepared.reading
+def _misjudged(decision_id: int, is_miss: bool) -> QuerySet[Finding, Any]:
+    reportable = Coverage.objects.filter(decision=decision_id).exclude(finding__remote_id="")
     if is_miss:
         wrong = reportable.filter(finding__origin=Origin.PASSED_THEN_FLAGGED, is_violating=True)
     else:
         wrong = reportable.filter(finding__origin=Origin.VENDOR).exclude(finding__suggestion=Suggestion.PASS)
-    accounts = Account.objects.filter(pk__in=wrong.values("finding__account"))
-    asking = [each for each in accounts if (each.adapter.takes_misses if is_miss else each.adapter.takes_feedback)]
-    findings = Finding.objects.filter(pk__in=wrong.values("finding"), account__in=asking)
-    for finding in findings.defer("details").order_by("pk")[:MAX_FEEDBACK]:
-        payload = {"remote_id": finding.remote_id, "kind": finding.kind, "at": finding.captured_at.isoformat()}
-        deed = VendorDeed.MISS if is_miss else VendorDeed.FEEDBACK
-        yield events.draft(deed, account_id=finding.account_id, payload=payload, **events.about(decision))
+    findings = Finding.objects.filter(pk__in=wrong.values("finding")).order_by("pk")
+    return findings.values_list("account_id", "remote_id", "kind", "captured_at", named=True)
 
 
 def reverse(decision: Decision, user: User) -> None:

@@ -2,15 +2,19 @@
 
 import logging
 import time
+import uuid
 from collections import Counter
 from concurrent.futures import Future, ThreadPoolExecutor
+from datetime import datetime, timedelta
 from typing import Any
+from uuid import UUID
 
 from django.db import transaction
-from django.db.models import F, OuterRef, Subquery
+from django.db.models import F, OuterRef, QuerySet, Subquery
+from django.utils import timezone
 
 from moderation.evidence import copying
-from moderation.models import Evidence, Preview
+from moderation.models import Evidence, Preview, prepared
 from moderation.work import due
 from moderation.work.names import RELEASE_HOLDS
 from moderation.work.nudge import nudge
@@ -29,47 +33,70 @@ def copy_due() -> None:
     running: Running = {}
     with ThreadPoolExecutor(THREADS, "copy") as pool:
         while True:
-            claimed = _claim(Counter(evidence.host for evidence in running.values()))
-            accounts = Account.objects.prefetch_related("domains").in_bulk(
-                {evidence.account_id for evidence in claimed}
-            )
+            finished = {job: running.pop(job) for job in list(running) if job.done()}
+            chosen = _choose(Counter(evidence.host for evidence in running.values()))
+            if not (finished or chosen or running):
+                return
+            claimed = _record_and_claim(finished, chosen) if finished or chosen else []
+            accounts = {account.pk: account for account in _accounts(list({each.account_id for each in claimed}))}
             running |= {
                 pool.submit(copying.copy, each, accounts[each.account_id], each.preview): each for each in claimed
             }
-            if not running:
-                return
-            time.sleep(ROUND_SECONDS)
-            _record({job: running.pop(job) for job in list(running) if job.done()})
+            time.sleep(ROUND_SECONDS if running else 0)
 
 
-def _claim(busy: Counter[str]) -> list[Any]:
+def _choose(busy: Counter[str]) -> list[int]:
     free_threads = THREADS - busy.total()
     full = [host for host, count in busy.items() if count >= THREADS_PER_HOST]
-    waiting = due.due(Evidence.objects.exclude(host__in=full)).order_by("-urgency", "id")
     ids = []
-    for pk, host in waiting.values_list("pk", "host")[:free_threads]:
+    for pk, host in _waiting(full, timezone.now())[:free_threads]:
         busy[host] += 1
         if busy[host] <= THREADS_PER_HOST:
             ids.append(pk)
-    chosen = Evidence.objects.filter(pk__in=ids).order_by("-urgency", "id")
-    claimed = due.claim(chosen, limit=len(ids), seconds=copying.LEASE_SECONDS) if ids else None
-    if claimed is None:
-        return []
+    return ids
+
+
+def _record_and_claim(finished: Running, chosen: list[int]) -> list[Any]:
+    """One commit for both. Another machine may have taken some of the chosen meanwhile."""
+    lease, now = uuid.uuid4(), timezone.now()
+    with transaction.atomic():
+        _record(finished)
+        taken = chosen and _lease(chosen, lease, now, now + timedelta(seconds=copying.LEASE_SECONDS))
+    return _leased(chosen, lease) if taken else []
+
+
+@prepared.reading
+def _waiting(full_hosts: list[str], now: datetime) -> QuerySet[Evidence, tuple[int, str]]:
+    waiting = due.due(Evidence.objects.exclude(host__in=full_hosts), now)
+    return waiting.order_by("-urgency", "id").values_list("pk", "host")[:THREADS]
+
+
+@prepared.updating
+def _lease(ids: list[int], lease: UUID, now: datetime, until: datetime) -> prepared.Changes:
+    free = due.due(Evidence.objects.filter(pk__in=ids), now).order_by().select_for_update(skip_locked=True)
+    return Evidence.objects.filter(pk__in=free), due.leasing(lease, until)
+
+
+@prepared.reading
+def _leased(ids: list[int], lease: UUID) -> QuerySet[Any]:
     previews = Preview.objects.filter(watch=OuterRef("finding__watch"), source_url=OuterRef("source_url"))
     preview = Subquery(previews.filter(captured_at=OuterRef("finding__captured_at")).values("image")[:1])
-    return list(claimed.annotate(account_id=F("finding__account"), case_id=F("finding__case"), preview=preview))
+    claimed = Evidence.objects.filter(pk__in=ids, lease=lease).order_by("-urgency", "id")
+    return claimed.annotate(account_id=F("finding__account"), case_id=F("finding__case"), preview=preview)
+
+
+@prepared.reading
+def _accounts(ids: list[int]) -> QuerySet[Account]:
+    return Account.objects.filter(pk__in=ids).prefetch_related("domains")
 
 
 def _record(finished: Running) -> None:
-    if not finished:
-        return
-    with transaction.atomic():
-        for job, evidence in finished.items():
-            if (error := job.exception()) is None:
-                copying.record_copy(evidence, job.result())
-            elif isinstance(error, copying.CopyFailed):
-                copying.record_failure(evidence, error)
-            else:
-                logger.error("Evidence %s will be tried again when its lease ends.", evidence.pk, exc_info=error)
-        if any(evidence.case_id is None for evidence in finished.values()):
-            nudge(RELEASE_HOLDS)  # its finding may be held until the copy can be compared
+    for job, evidence in finished.items():
+        if (error := job.exception()) is None:
+            copying.record_copy(evidence, job.result())
+        elif isinstance(error, copying.CopyFailed):
+            copying.record_failure(evidence, error)
+        else:
+            logger.error("Evidence %s will be tried again when its lease ends.", evidence.pk, exc_info=error)
+    if any(evidence.case_id is None for evidence in finished.values()):
+        nudge(RELEASE_HOLDS)  # its finding may be held until the copy can be compared

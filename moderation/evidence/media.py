@@ -11,6 +11,7 @@ from vendors.reasons import Problem, Reason
 
 MAX_PIXELS = 25_000_000
 THUMBNAIL_SIZE = (320, 320)
+MOST_PIXELS_TO_WAIT = 4_000_000  # a JPEG of this size becomes a thumbnail within a few milliseconds
 IMAGE_FORMATS = ("JPEG", "PNG", "WEBP", "GIF", "BMP")
 # `filetype` uses names that browsers do not know.
 BROWSER_TYPES = {"audio/x-wav": "audio/wav", "audio/x-flac": "audio/flac", "video/x-m4v": "video/mp4"}
@@ -30,9 +31,10 @@ class Media:
     fingerprint: bytes = b""
 
 
-def inspect(data: bytes) -> Media:
+def inspect(data: bytes, *, may_put_off: bool = False) -> Media:
+    """With `may_put_off`, a thumbnail that is quick to make is left until someone looks."""
     if filetype.is_image(data):
-        return _image(data)
+        return _image(data, may_put_off)
     data = _without_id3_tag(data)
     if kind := filetype.video_match(data) or filetype.audio_match(data):
         return Media(BROWSER_TYPES.get(kind.mime, kind.mime), kind.extension)
@@ -56,7 +58,7 @@ def _is_mpeg_audio(data: bytes) -> bool:
     return len(data) > 4 and data[0] == 0xFF and data[1] & 0xE6 == 0xE2
 
 
-def _image(data: bytes) -> Media:
+def _image(data: bytes, may_put_off: bool) -> Media:
     too_large = Reason("The image has more than %(limit)s million pixels.", limit=MAX_PIXELS // 10**6)
     try:
         with Image.open(io.BytesIO(data), formats=IMAGE_FORMATS) as image:
@@ -64,15 +66,18 @@ def _image(data: bytes) -> Media:
             if width * height > MAX_PIXELS:
                 raise NotMedia(too_large)
             image_format = "JPEG" if image.format == "MPO" else str(image.format)
-            image.draft("RGB", THUMBNAIL_SIZE)
+            is_put_off = may_put_off and image_format == "JPEG" and width * height <= MOST_PIXELS_TO_WAIT
+            image.draft("RGB", (64, 64) if is_put_off else THUMBNAIL_SIZE)
             small = image.convert("RGB")  # decodes it all, so damage shows here
-        small.thumbnail(THUMBNAIL_SIZE, Image.Resampling.BOX)  # the default filter costs several times as much
-        thumbnail = io.BytesIO()
-        small.save(thumbnail, "JPEG", quality=80)
+        thumbnail = None if is_put_off else _shrink(small)
     except Image.DecompressionBombError:
         raise NotMedia(too_large) from None
     except (OSError, ValueError, SyntaxError, EOFError):
         raise NotMedia(Reason("The image is damaged, or is not JPEG, PNG, WebP, GIF or BMP.")) from None
-    return Media(
-        Image.MIME[image_format], image_format.lower(), width, height, thumbnail.getvalue(), fingerprint(small)
-    )
+    return Media(Image.MIME[image_format], image_format.lower(), width, height, thumbnail, fingerprint(small))
+
+
+def _shrink(image: Image.Image) -> bytes:
+    image.thumbnail(THUMBNAIL_SIZE, Image.Resampling.BOX)  # the default filter costs several times as much
+    image.save(thumbnail := io.BytesIO(), "JPEG", quality=80)
+    return thumbnail.getvalue()

@@ -23,15 +23,40 @@ BATCH_SIZE = 400
 LEASE_SECONDS = 10
 MAX_ATTEMPTS = 3
 RETRY_SECONDS = (1,)
+NEW = Q(attempts=0, replayed_at=None, due_at__isnull=False)
 
 
 def process_due(seconds_apart: float = 0) -> None:
     """Much of a batch's cost is fixed, so under load it pays to let deliveries gather between one and the next."""
-    waiting = Delivery.objects.order_by("id")
-    while (batch := due.claim(waiting, limit=BATCH_SIZE, seconds=LEASE_SECONDS)) is not None:
+    while True:
         next_at = time.monotonic() + seconds_apart
+        new = _process_new()
+        # The others are older, and looking no further spares a walk through the whole backlog.
+        others = Delivery.objects.exclude(NEW).filter(**{"pk__lt": new[-1]} if new else {})
+        if not (_process_leased(others) or new):
+            return
+        if len(new) < BATCH_SIZE:
+            time.sleep(max(next_at - time.monotonic(), 0))
+
+
+def _process_new() -> list[int]:
+    """Nearly all deliveries work the first time, so that try takes no lease, which would write each row again."""
+    ids: list[int] = []
+    try:
+        with due.reserved(Delivery.objects.filter(NEW).order_by("id"), limit=BATCH_SIZE) as deliveries:
+            if ids := [delivery.pk for delivery in deliveries]:
+                _process(deliveries, Delivery.objects.filter(NEW, pk__range=(ids[0], ids[-1])), attempts=1)
+    except Exception:
+        if not ids:
+            raise
+        _process_leased(Delivery.objects.filter(pk__in=ids))  # which says what went wrong, if it does again
+    return ids
+
+
+def _process_leased(deliveries: QuerySet[Delivery]) -> bool:
+    if (batch := due.claim(deliveries.order_by("id"), limit=BATCH_SIZE, seconds=LEASE_SECONDS)) is not None:
         _process_or_split(batch)
-        time.sleep(max(next_at - time.monotonic(), 0))
+    return batch is not None
 
 
 def replay(deliveries: QuerySet[Delivery]) -> int:
@@ -43,7 +68,7 @@ def replay(deliveries: QuerySet[Delivery]) -> int:
 
 def _process_or_split(batch: QuerySet[Delivery]) -> None:
     try:
-        _process(batch)
+        _process(list(batch), batch.select_for_update(no_key=True))
     except Exception as error:
         attempts = dict(batch.values_list("pk", "attempts"))
         # The database's trouble is not the deliveries' fault, however long it lasts.
@@ -59,23 +84,23 @@ def _process_or_split(batch: QuerySet[Delivery]) -> None:
             due.settle(batch, status=DeliveryStatus.FAILED, error=fault(error))
 
 
-def _process(batch: QuerySet[Delivery]) -> None:
-    deliveries = list(batch)
+def _process(deliveries: list[Delivery], still_ours: QuerySet[Delivery], **changes: int) -> None:
     accounts = Account.objects.in_bulk({delivery.account_id for delivery in deliveries})
     readings = [read(delivery, accounts[delivery.account_id]) for delivery in deliveries]
     with transaction.atomic():
-        ours = set(batch.select_for_update(no_key=True).values_list("pk", flat=True))
+        ours = set(still_ours.values_list("pk", flat=True))
         readings = [reading for reading in readings if reading.delivery.pk in ours]
         record(readings, {pk: account.vendor for pk, account in accounts.items()})
-        _settle(readings)
+        _settle(readings, changes)
 
 
-def _settle(readings: list[Reading]) -> None:
+def _settle(readings: list[Reading], changes: dict[str, int]) -> None:
     by_outcome: dict[tuple[DeliveryStatus, Reason | None, int], list[int]] = defaultdict(list)
     for reading in readings:
         by_outcome[reading.status, reading.reason, reading.findings_read].append(reading.delivery.pk)
     for (status, reason, findings_read), ids in by_outcome.items():
-        due.settle(Delivery.objects.filter(pk__in=ids), status=status, error=reason, findings_read=findings_read)
+        rows = Delivery.objects.filter(pk__in=ids)
+        due.settle(rows, status=status, error=reason, findings_read=findings_read, **changes)
 
     latest = {
         reading.delivery.account_id: reading.delivery.received_at

@@ -4,9 +4,11 @@ from dataclasses import asdict
 
 from moderation.intake.reading import Report
 from moderation.models import Finding, HistoryEntry, Label, Watch
+from moderation.models.details import IN_DELIVERY
 from moderation.streams import broadcasts
 from vendors.events import FindingEvent, VendorNote
 from vendors.text import NAME_LENGTH, clean
+from vendors.vocabulary import Suggestion
 
 MAX_CONTEXT = 10
 MAX_REGIONS = 100
@@ -35,7 +37,7 @@ def draft_finding(report: Report, watch: Watch) -> Finding:
         received_at=report.delivery.received_at,
         text=event.text,
         regions=[asdict(box) for box in event.regions[:MAX_REGIONS]],
-        details=event.details,
+        details=IN_DELIVERY if event.suggestion == Suggestion.PASS else event.details,
         media_url=event.media_url,
         context_urls=[url for url in event.context_urls if url][:MAX_CONTEXT],
     )

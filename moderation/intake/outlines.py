@@ -23,13 +23,15 @@ class Outlines:
             and report not in replayed
         }
         self.whole = {report.outline_key: report for report, event in self.events.items() if not event.is_outline}
-        stored = Finding.objects.filter(key__in=self.whole).values_list("key", "pk", "stream")
+        stored = Finding.objects.filter(key__in=self.whole).values_list("key", "pk", "stream") if self.whole else ()
         self.filled_by = {self.whole[key]: pk for key, pk, _ in stored}
         self.stream_ids = {stream_id for *_, stream_id in stored}
 
     def without_known(self, reports: list[Report]) -> list[Report]:
         """Drop the outlines of what we have, or are about to have, in full."""
         outlines = {report: event for report, event in self.events.items() if event.is_outline}
+        if not outlines:
+            return reports
         stored = Finding.objects.filter(
             watch__account__in={report.delivery.account_id for report in outlines},
             watch__remote_id__in={event.origin.remote_id for event in outlines.values()},
@@ -49,6 +51,8 @@ class Outlines:
 
     def fill(self, drafts: Mapping[Report, tuple[Finding, list[Label]]], vendors: Mapping[int, str]) -> None:
         """Call with the streams locked."""
+        if not drafts:
+            return
         findings = Finding.objects.select_related("case", "stream").in_bulk(self.filled_by.values())
         count_findings(findings.values(), vendors, -1)
         for report, (draft, labels) in drafts.items():

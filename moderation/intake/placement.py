@@ -17,6 +17,8 @@ from moderation.streams.state import remove_if_empty
 from moderation.watches import lifecycle
 from vendors.events import FindingEvent, VendorNote, WatchEnded, WatchStarted
 
+HEARD_STEP = timedelta(seconds=5)  # so that a watch is not written with every frame
+
 
 def place(reports: list[Report], also_lock: Iterable[int] = ()) -> dict[Report, Watch]:
     """Opens and ends watches as the reports say. Their streams stay locked until the transaction ends."""
@@ -38,6 +40,7 @@ class _Watches:
         self.by_stream: dict[tuple[int, int], list[Watch]] = defaultdict(list)
         self.changed: dict[int, Watch] = {}  # by identity, since new ones have no key yet
         self.heard: set[int] = set()
+        self.now = timezone.now()
         self.vacated: set[int] = set()
         self.described: set[Stream] = set()
         self.attributed: list[tuple[Watch, str]] = []
@@ -105,7 +108,7 @@ class _Watches:
             and _is_long_after_end(event, watch)
         ):
             lifecycle.close_again(self._change(watch))
-        if watch.pk:
+        if watch.pk and not self.now - HEARD_STEP < watch.heard_at <= self.now:
             self.heard.add(watch.pk)
         self._describe(watch, origin.title, origin.user_id)
         return watch
@@ -172,7 +175,7 @@ class _Watches:
         for watch, user_id in self.attributed:
             if not watch.broadcast_record.user_is_certain:
                 broadcasts.set_user(watch.broadcast_record, user_id)
-        Watch.objects.filter(pk__in=self.heard).update(heard_at=timezone.now())
+        Watch.objects.filter(pk__in=self.heard).update(heard_at=self.now)
         Stream.objects.bulk_update(self.described, ["title", "user_id"])
         remove_if_empty(self.vacated)
 

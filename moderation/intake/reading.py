@@ -3,12 +3,14 @@
 import logging
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
 
 from moderation.models import Delivery, DeliveryStatus
 from vendors.events import Event, FindingEvent, StreamEvent, Unreadable, Unsupported
 from vendors.models import Account
 from vendors.reasons import Reason
 from vendors.text import digest
+from vendors.vocabulary import Suggestion
 
 logger = logging.getLogger(__name__)
 
@@ -23,12 +25,12 @@ class Report:
     event: StreamEvent
     position: int  # among the events of its type in the delivery
 
-    @property
+    @cached_property
     def at(self) -> datetime:
         received_at = self.delivery.received_at
         return self.event.at if self.event.at and self.event.at < received_at + MAX_CLOCK_LEAD else received_at
 
-    @property
+    @cached_property
     def key(self) -> str:
         # A frame that comes again with another suggestion is news, not a repeat.
         suggestion = str(self.event.suggestion) if isinstance(self.event, FindingEvent) else ""
@@ -39,6 +41,11 @@ class Report:
         """The key that a recovered outline of this finding has."""
         assert isinstance(self.event, FindingEvent)
         return digest(self.delivery.account_id, self.event.outline_key, str(self.event.suggestion))
+
+    def work_out(self) -> None:
+        """Fill in what is lazy and will be needed, so that it is not done while the database is locked."""
+        is_flagged = isinstance(self.event, FindingEvent) and self.event.suggestion != Suggestion.PASS
+        _ = self.at, self.key, is_flagged and getattr(self.event, "details")  # noqa: B009
 
     @property
     def ref(self) -> str:
@@ -77,6 +84,9 @@ def read(delivery: Delivery, account: Account) -> Reading:
         if isinstance(event, StreamEvent):
             counts[type(event)] = counts.get(type(event), -1) + 1
             reports.append(Report(delivery, event, counts[type(event)]))
+
+    for report in reports:
+        report.work_out()
 
     # The readable items of a failed delivery still count.
     if unreadable := next((event for event in events if isinstance(event, Unreadable)), None):

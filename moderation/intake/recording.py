@@ -9,13 +9,12 @@ from moderation.intake.outlines import Outlines
 from moderation.intake.placement import place
 from moderation.intake.reading import Reading, Report
 from moderation.intake.repair import Repair
-from moderation.models import Finding, HistoryEntry, Label, Snapshot, Watch
-from moderation.models.details import IN_DELIVERY
+from moderation.models import Finding, HistoryEntry, Snapshot, Watch
+from moderation.models.inserts import insert
 from moderation.records.sampling import sample_passes
 from moderation.records.tallying import count_findings
 from moderation.rules.triage import Triage
 from vendors.events import FindingEvent, SnapshotTaken, VendorNote
-from vendors.vocabulary import Suggestion
 
 
 def record(readings: list[Reading], vendors: Mapping[int, str]) -> None:
@@ -38,12 +37,12 @@ def record(readings: list[Reading], vendors: Mapping[int, str]) -> None:
     findings = [drafts[report] for report in new]
     triage = Triage([(drafts[report], labels[report]) for report in new], vendors)
     triage.place()
-    for finding in findings:
-        if finding.suggestion == Suggestion.PASS and not finding.case:
-            finding.details = IN_DELIVERY
-    Finding.objects.bulk_create(findings)
+    for report in new:
+        if drafts[report].case and isinstance(report.event, FindingEvent):  # even a pass is looked at then
+            drafts[report].details = report.event.details
+    insert(findings)
     index_text(findings)
-    Label.objects.bulk_create(label for report in new for label in labels[report])
+    insert(label for report in new for label in labels[report])
     triage.finish()
     request_copies(triage.wanting_evidence + sample_passes(findings, vendors))
 

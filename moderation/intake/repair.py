@@ -31,10 +31,12 @@ class Repair:
         # A parse that failed knows too little to call anything a leftover.
         self.deliveries = [reading.delivery.pk for reading in readings if reading.reports or not reading.failed]
         self.partly_read = {reading.delivery.pk for reading in readings if reading.failed}
-        self.findings = list(Finding.objects.filter(delivery__in=self.deliveries))
+        self.findings = list(Finding.objects.filter(delivery__in=self.deliveries)) if self.deliveries else []
         self.earlier = self._pair(readings)
         self.misread_passes: list[Finding] = []  # purged, still counted, and now known to be flagged
-        opened = Watch.objects.filter(opened_by__in=self.deliveries).values_list("stream", flat=True)
+        opened = (
+            Watch.objects.filter(opened_by__in=self.deliveries).values_list("stream", flat=True) if readings else ()
+        )
         self.stream_ids = {finding.stream_id for finding in self.findings} | set(opened)
 
     def _pair(self, readings: list[Reading]) -> dict[Report, Finding]:

@@ -69,4 +69,4 @@ class Evidence(DueWork):
 
     @property
     def thumbnail_url(self) -> str | None:
-        return reverse("thumbnail", args=[self.pk]) if self.thumbnail else None
+        return reverse("thumbnail", args=[self.pk]) if self.file and self.medium == "image" else None

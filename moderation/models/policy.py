@@ -6,6 +6,7 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
+from moderation.models import prepared
 from vendors import pasting
 
 LADDER_STEP = re.compile(r"(none|warn|cut)|ban\s*([1-9][0-9]{0,2})\s*([mhd])")
@@ -77,4 +78,9 @@ class Policy(models.Model):
 
     @classmethod
     def current(cls) -> "Policy":
-        return cls.objects.filter(pk=1).first() or cls(pk=1)
+        return _stored.first() or cls(pk=1)
+
+
+@prepared.reading
+def _stored() -> models.QuerySet[Policy]:
+    return Policy.objects.filter(pk=1)

@@ -18,6 +18,7 @@ urlpatterns = [
     path("start/", checklist, name="checklist"),
     path("review/", workbench.workbench, name="review"),
     path("review/next/", workbench.next_case, name="review-next"),
+    path("review/cases/<int:pk>/decide/", workbench.Decide.as_view(), name="review-decide"),
     path("review/upcoming/", workbench.upcoming, name="review-upcoming"),
     path("review/tiles/<int:pk>/<int:version>/", workbench.tiles, name="review-tiles"),
     path("review/take-back/<int:pk>/", workbench.take_back, name="review-take-back"),

@@ -7,6 +7,7 @@ from typing import Any
 from django.http import HttpRequest, HttpResponse
 
 from moderation.models import AuditEntry, AuditEvent, Decision
+from moderation.models.inserts import insert
 from vendors.text import clean
 
 _request: ContextVar[HttpRequest | None] = ContextVar("request", default=None)
@@ -43,7 +44,7 @@ def record(event: str, subject: object = "", *, actor: object = None, **details:
 
 def record_decisions(decisions: Iterable[Decision]) -> None:
     """It names neither stream nor category, as an auditor need not belong to the case's queue."""
-    AuditEntry.objects.bulk_create(
+    insert(
         _draft(
             AuditEvent.DECISION,
             f"decision {decision.pk}",

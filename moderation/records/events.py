@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
 from typing import Any
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 
-from moderation.models import Action, Case, Decision, EventType, Watch, Webhook
+from moderation.models import Action, Case, Decision, EventType, Watch, Webhook, prepared
 from moderation.work.names import SEND_ACTIONS
 from moderation.work.nudge import nudge
 
@@ -16,7 +16,12 @@ KEEP_TRYING = timedelta(days=3)
 
 
 def subscribers(event: str) -> list[Webhook]:
-    return [webhook for webhook in Webhook.objects.filter(enabled=True).only("events") if event in webhook.events]
+    return [webhook for webhook in _enabled() if event in webhook.events]
+
+
+@prepared.reading
+def _enabled() -> QuerySet[Webhook]:
+    return Webhook.objects.filter(enabled=True).only("events")
 
 
 def draft(kind: str, *, webhook_id: int | None = None, account_id: int | None = None, **fields: Any) -> Action:

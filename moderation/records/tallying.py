@@ -4,9 +4,10 @@ from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import datetime
+from typing import Any
 
 from django.db import connection
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
 from moderation.models import (
     Case,
@@ -19,7 +20,9 @@ from moderation.models import (
     ScoreTally,
     Watch,
     WatchStatus,
+    prepared,
 )
+from moderation.models.inserts import insert
 from vendors.vocabulary import Suggestion
 
 # The upper ends of the bands of delay from capture to arrival, in seconds. One more band holds the rest.
@@ -61,11 +64,9 @@ def count_findings(findings: Iterable[Finding], vendors: Mapping[int, str], sign
 
 def count_decision(decision: Decision, case: Case, violating: set[int]) -> None:
     """For a person's decision. A finding counts once under each category that it has a label of."""
-    labels = Label.objects.filter(finding__coverage__decision=decision, is_descriptive=False).order_by()
     scores: dict[tuple[str, str], dict[int, float | None]] = defaultdict(dict)
     misses: dict[str, set[int]] = defaultdict(set)
-    columns = ("finding", "finding__account__vendor", "finding__origin", "finding__suggestion", "category", "score")
-    for pk, vendor, origin, suggestion, category, score in labels.values_list(*columns):
+    for pk, vendor, origin, suggestion, category, score in _labels(decision.pk):
         if origin == Origin.PASSED_THEN_FLAGGED and pk in violating:
             misses[vendor].add(pk)
         elif origin == Origin.VENDOR and suggestion != Suggestion.PASS:
@@ -99,8 +100,15 @@ def count_decision(decision: Decision, case: Case, violating: set[int]) -> None:
         cases.setdefault(
             (vendor, decision.category), CaseTally(vendor=vendor, category=decision.category, **about)
         ).missed = len(missed)
-    CaseTally.objects.bulk_create(cases.values())
-    ScoreTally.objects.bulk_create(bands)
+    insert(cases.values())
+    insert(bands)
+
+
+@prepared.reading
+def _labels(decision_id: int) -> QuerySet[Label, Any]:
+    labels = Label.objects.filter(finding__coverage__decision=decision_id, is_descriptive=False).order_by()
+    columns = ("finding", "finding__account__vendor", "finding__origin", "finding__suggestion", "category", "score")
+    return labels.values_list(*columns)
 
 
 def uncount_decision(decision: Decision) -> None:
@@ -109,5 +117,10 @@ def uncount_decision(decision: Decision) -> None:
 
 
 def vendors_watching(case: Case) -> set[str]:
-    was_watching = Q(status=WatchStatus.RUNNING) | Q(status=WatchStatus.ENDED, ended_at__gte=case.waiting_since)
-    return set(Watch.objects.filter(was_watching, stream=case.stream_id).values_list("account__vendor", flat=True))
+    return set(_watching(case.stream_id, case.waiting_since))
+
+
+@prepared.reading
+def _watching(stream_id: int, since: datetime) -> QuerySet[Watch, str]:
+    was_watching = Q(status=WatchStatus.RUNNING) | Q(status=WatchStatus.ENDED, ended_at__gte=since)
+    return Watch.objects.filter(was_watching, stream=stream_id).values_list("account__vendor", flat=True)

@@ -1,13 +1,15 @@
 """Hand each case to one person at a time."""
 
 import uuid
+from contextlib import suppress
 from datetime import datetime, timedelta
+from typing import cast
 
 from django.conf import settings
 from django.core.exceptions import PermissionDenied, ValidationError
 from django.db import IntegrityError, transaction
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
-from django.shortcuts import get_object_or_404
+from django.http import Http404
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
@@ -16,71 +18,101 @@ from moderation.cases import queueing
 from moderation.cases.queueing import NO_LEASE
 from moderation.cases.routing import restricted_queue_for
 from moderation.conflicts import Conflict
-from moderation.models import Ability, Case, CaseStatus, Finding, HistoryEntry, Queue, Skip, User
+from moderation.models import Ability, Case, CaseStatus, Finding, HistoryEntry, Queue, Skip, User, prepared
 from moderation.streams.state import lock_streams
 from vendors.reasons import Reason
 
 
 def queues_for(user: User) -> list[Queue]:
-    queues = Queue.objects.exclude(pk__in=visibility.hidden_queues(user)).order_by("pk")
-    return list(queues if user.can(Ability.LEAD) else queues.filter(leads_only=False))
+    return [queue for queue in visibility.queues(user) if user.can(Ability.LEAD) or not queue.leads_only]
+
+
+def _queue_ids(user: User, queue: Queue | None) -> list[int]:
+    allowed = queues_for(user)
+    if queue and queue not in allowed:
+        raise PermissionDenied(_("You may not review this queue."))
+    return [queue.pk] if queue else [each.pk for each in allowed]
 
 
 def waiting_for(user: User, queue: Queue | None = None) -> QuerySet[Case]:
     """The open cases that this user may review, whoever holds them."""
-    allowed, open_cases = queues_for(user), Case.objects.filter(status=CaseStatus.OPEN)
-    if queue and queue not in allowed:
-        raise PermissionDenied(_("You may not review this queue."))
-    if queue:
-        return open_cases.filter(queue=queue)
+    return _open_in(_queue_ids(user, queue))
+
+
+def _open_in(queue_ids: list[int]) -> QuerySet[Case]:
+    open_cases = Case.objects.filter(status=CaseStatus.OPEN)
+    if len(queue_ids) == 1:
+        return open_cases.filter(queue=queue_ids[0])
     # As a sum, the queue cannot lure SQLite from the index on urgency into sorting the whole backlog.
-    return open_cases.alias(unindexed=F("queue_id") + 0).filter(unindexed__in=[each.pk for each in allowed])
+    return open_cases.alias(unindexed=F("queue_id") + 0).filter(unindexed__in=queue_ids)
 
 
-def is_free() -> Q:
-    return Q(leased_until=None) | Q(leased_until__lte=timezone.now())
+def is_free(now: datetime | None = None) -> Q:
+    return Q(leased_until=None) | Q(leased_until__lte=now or timezone.now())
 
 
 def offered_to(user: User, queue: Queue | None = None) -> QuerySet[Case]:
     """The cases that this user could take now, most urgent first."""
-    skipped = Skip.objects.filter(case=OuterRef("pk"), user=user, until__gt=timezone.now())
-    return waiting_for(user, queue).filter(is_free()).exclude(Exists(skipped)).order_by(*Case.URGENCY)
+    return _offered(user.pk, _queue_ids(user, queue), timezone.now())
+
+
+def _offered(user_id: int, queue_ids: list[int], now: datetime) -> QuerySet[Case]:
+    skipped = Skip.objects.filter(case=OuterRef("pk"), user=user_id, until__gt=now)
+    return _open_in(queue_ids).filter(is_free(now)).exclude(Exists(skipped)).order_by(*Case.URGENCY)
+
+
+def next_for(user: User, queue: Queue | None, count: int) -> list[int]:
+    """The ids of the first few of those, up to three."""
+    return _first_offered(user.pk, _queue_ids(user, queue), timezone.now())[:count]
+
+
+@prepared.reading
+def _first_offered(user_id: int, queue_ids: list[int], now: datetime) -> QuerySet[Case, int]:
+    return _offered(user_id, queue_ids, now).values_list("pk", flat=True)[:3]
+
+
+@prepared.reading
+def _leased_to(user_id: int) -> QuerySet[Case]:
+    return Case.objects.filter(holder=user_id, lease__isnull=False).select_related("stream", "queue", "holder")
+
+
+@prepared.updating
+def _take_offered(
+    pk: int, user_id: int, queue_ids: list[int], lease: uuid.UUID, now: datetime, until: datetime
+) -> prepared.Changes:
+    """One conditional update, which is right on both databases and waits for a case rather than passing it over."""
+    changes = {"holder": user_id, "lease": lease, "leased_until": until, "claimed_at": now}
+    return _offered(user_id, queue_ids, now).filter(pk=pk), changes
 
 
 def claim(user: User, queue: Queue | None = None) -> Case | None:
     """The case that the user holds, else the most urgent free one. Its `lease` is the user's."""
+    queue_ids = _queue_ids(user, queue)
     while True:
-        offered = offered_to(user, queue)
-        previous = Case.objects.filter(holder=user, lease__isnull=False).first()
+        previous = _leased_to.first(user.pk)
         if previous and previous.held_by:
             still_held = Case.objects.filter(pk=previous.pk, lease=previous.lease)
             if still_held.filter(queue__in=queues_for(user)).update(leased_until=_lease_end()):
-                return _fetch(pk=previous.pk)
+                return _fetch(previous.pk)
             still_held.update(**NO_LEASE)  # the user has lost the right to its queue
             continue
-        if (first := offered.values_list("pk", flat=True).first()) is None:
+        if (first := _first_offered.first(user.pk, queue_ids, timezone.now())) is None:
             return None
-        try:
-            if _take(first, user, previous, offered):
-                return _fetch(pk=first)
+        # Coming back to the same case keeps its lease, so that a tab that was asleep can still submit.
+        lease = previous.lease if previous and previous.pk == first else uuid.uuid4()
+        if previous and previous.pk != first:
+            Case.objects.filter(is_free(), pk=previous.pk, lease=previous.lease).update(**NO_LEASE)
+        with suppress(IntegrityError):  # the same user claimed from another tab at this very moment
+            if _take_offered(first, user.pk, queue_ids, lease, timezone.now(), _lease_end()):
+                return _fetch(first)
             # A colleague was quicker. Choosing inside the update keeps a roomful from racing down the queue.
-            if _hand_over(offered.filter(pk__in=offered.values("pk")[:1]), user, lease := uuid.uuid4()):
-                return _fetch(holder=user, lease=lease)
-        except IntegrityError:
-            continue  # the same user claimed from another tab at this very moment
+            offered = _offered(user.pk, queue_ids, timezone.now())
+            if _hand_over(offered.filter(pk__in=offered.values("pk")[:1]), user) and (held := _leased_to(user.pk)):
+                return cast("Case", held[0])
 
 
-def _take(pk: int, user: User, previous: Case | None, among: QuerySet[Case]) -> bool:
-    """One conditional update, which is right on both databases and waits for a case rather than passing it over."""
-    # Coming back to the same case keeps its lease, so that a tab that was asleep can still submit.
-    lease = (previous and previous.pk == pk and previous.lease) or uuid.uuid4()
-    if previous and previous.pk != pk:
-        Case.objects.filter(is_free(), pk=previous.pk, lease=previous.lease).update(**NO_LEASE)
-    return _hand_over(among.filter(pk=pk), user, lease)
-
-
-def _hand_over(case: QuerySet[Case], user: User, lease: uuid.UUID) -> bool:
-    return bool(case.update(holder=user, lease=lease, leased_until=_lease_end(), claimed_at=timezone.now()))
+def _hand_over(case: QuerySet[Case], user: User) -> bool:
+    return bool(case.update(holder=user, lease=uuid.uuid4(), leased_until=_lease_end(), claimed_at=timezone.now()))
 
 
 def switch_to(user: User, case_id: int) -> Case | None:
@@ -89,7 +121,7 @@ def switch_to(user: User, case_id: int) -> Case | None:
     if not wanted.filter(pk=case_id).exists():
         return None
     Case.objects.filter(holder=user, lease__isnull=False).update(**NO_LEASE)
-    return _fetch(pk=case_id) if _take(case_id, user, None, wanted) else None
+    return _fetch(case_id) if _hand_over(wanted.filter(pk=case_id), user) else None
 
 
 @transaction.atomic
@@ -100,11 +132,11 @@ def take_over(lead: User, case_id: int) -> Case:
         raise lost(case, lead)
     if case.held_by != lead:
         Case.objects.filter(holder=lead, lease__isnull=False).update(**NO_LEASE)
-        _hand_over(Case.objects.filter(pk=case_id), lead, uuid.uuid4())
+        _hand_over(Case.objects.filter(pk=case_id), lead)
     if case.held_by not in (None, lead):
         summary = Reason("Took the case over from %(name)s.", name=str(case.held_by))
         HistoryEntry.objects.create(stream=case.stream, case=case, user=lead, summary=summary)
-    return _fetch(pk=case_id)
+    return _fetch(case_id)
 
 
 def renew(user: User, case_id: int, lease: str) -> Case:
@@ -119,10 +151,11 @@ def release(user: User, case_id: int, lease: str) -> Case:
 
 @transaction.atomic
 def _set_lease_end(user: User, case_id: int, lease: str, end: datetime) -> Case:
-    case = get_object_or_404(visibility.cases(user).select_for_update(no_key=True), pk=case_id)
+    if (case := _locked.first(case_id)) is None or case.queue_id in visibility.hidden_queues(user):
+        raise Http404
     check_lease(case, user, lease)
     queueing.update(case, leased_until=end)
-    return case
+    return _fetch(case_id)
 
 
 @transaction.atomic
@@ -184,10 +217,14 @@ def lock_case(case_id: int, user: User, *, even_if: Q | None = None) -> Case:
 
     A case that is hidden from the user is not found, unless it meets `even_if`.
     """
-    within_reach = visibility.cases(user) | Case.objects.filter(even_if) if even_if else visibility.cases(user)
+    hidden = visibility.hidden_queues(user)
     while True:
-        streams = lock_streams([get_object_or_404(within_reach.only("stream"), pk=case_id).stream_id])
-        case = get_object_or_404(Case.objects.select_for_update(no_key=True), pk=case_id)
+        stream_id, queue_id = _place_of.first(case_id) or (None, None)
+        if not stream_id or (queue_id in hidden and not (even_if and Case.objects.filter(even_if, pk=case_id))):
+            raise Http404
+        streams = lock_streams([stream_id])
+        if (case := cast("Case | None", _locked.first(case_id))) is None:
+            raise Http404
         if case.stream_id in streams:  # else its stream was merged into another while we waited
             case.stream = streams[case.stream_id]
             return case
@@ -215,5 +252,22 @@ def _lease_end() -> datetime:
     return timezone.now() + timedelta(seconds=settings.LEASE_SECONDS)
 
 
-def _fetch(**lookup: object) -> Case:
-    return Case.objects.select_related("stream", "queue", "holder").get(**lookup)
+def _fetch(pk: int) -> Case:
+    if (case := _in_full.first(pk)) is None:
+        raise Http404
+    return cast("Case", case)
+
+
+@prepared.reading
+def _in_full(pk: int) -> QuerySet[Case]:
+    return Case.objects.select_related("stream", "queue", "holder").filter(pk=pk)
+
+
+@prepared.reading
+def _locked(pk: int) -> QuerySet[Case]:
+    return Case.objects.select_for_update(no_key=True).filter(pk=pk)
+
+
+@prepared.reading
+def _place_of(pk: int) -> QuerySet[Case, tuple[int, int]]:
+    return Case.objects.filter(pk=pk).values_list("stream", "queue")

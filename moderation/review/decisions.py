@@ -9,14 +9,14 @@ from typing import Any
 
 from django.core.exceptions import PermissionDenied, ValidationError
 from django.db import transaction
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Q, QuerySet
 from django.shortcuts import get_object_or_404
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from moderation.access import visibility
 from moderation.cases import queueing, quiet
-from moderation.cases.findings import worst_first
+from moderation.cases.findings import summaries
 from moderation.cases.queueing import NO_LEASE
 from moderation.cases.routing import restricted_queue_for
 from moderation.conflicts import Conflict
@@ -41,6 +41,7 @@ from moderation.models import (
     User,
     Verdict,
 )
+from moderation.models.inserts import insert
 from moderation.models.policy import MAX_QUIET_SECONDS
 from moderation.models.verdicts import MAX_BAN_SECONDS, STOPPING_ACTIONS
 from moderation.records import audit, tallying
@@ -101,8 +102,8 @@ class Ruling:
 @transaction.atomic
 def decide(user: User, case_id: int, lease: str, version: int, ruling: Ruling) -> tuple[Decision, bool]:
     """Decide the findings that the case had at `version`. Also says whether the decision is new, or a repeat."""
-    case = lock_case(case_id, user, even_if=Q(Exists(_restricted_by(user).filter(case=OuterRef("pk")))))
-    if earlier := _made_under(case, user, lease):
+    case = lock_case(case_id, user, even_if=Q(decisions__decided_by=user, decisions__category=Category.CHILD_ABUSE))
+    if str(case.lease) != lease and (earlier := _made_under(case, user, lease)):
         if not ruling.agrees_with(earlier):
             raise Conflict(_("%(name)s has already decided this case differently.") % {"name": user}, holder=str(user))
         return earlier, False
@@ -125,12 +126,9 @@ def _made_under(case: Case, user: User, lease: str) -> Decision | None:
 
 def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
     """Call with the case locked."""
-    seen = case.findings.filter(case_version__lte=version)
-    if ruling.user_id is not None:
-        seen = seen.filter(user_id=ruling.user_id)
-    covered = _read(seen, ruling)
+    covered = _read(case, version, ruling)
     violating = set(ruling.violating or covered) if ruling.verdict == Verdict.VIOLATION else set()
-    latest = planning.last_seen(_at_fault(seen, list(covered.values()), ruling))
+    latest = planning.latest_of(_at_fault(list(covered.values()), ruling))
     # One decision names one person, so what others are at fault for waits for a decision of its own.
     covered = {pk: row for pk, row in covered.items() if pk not in violating or row.user_id == latest.user_id}
     violating &= covered.keys()
@@ -138,7 +136,7 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
     category = (ruling.category or worst.category or Category.OTHER) if worst else ""
 
     now = timezone.now()
-    decision = Decision.objects.create(
+    decision = Decision(
         case=case,
         stream=case.stream,
         version=version,
@@ -158,9 +156,8 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
         flagged_as=(worst.category or Category.OTHER) if worst else "",
         **planning.subject(latest, case.stream, stops_host=ruling.action in STOPPING_ACTIONS and not ruling.spare_host),
     )
-    Coverage.objects.bulk_create(
-        Coverage(decision=decision, finding_id=pk, is_violating=pk in violating) for pk in covered
-    )
+    insert([decision])
+    insert(Coverage(decision=decision, finding_id=pk, is_violating=pk in violating) for pk in covered)
     queueing.update(case, status=CaseStatus.DECIDED, **NO_LEASE)
     if category == Category.CHILD_ABUSE:
         queueing.update(case, queue=restricted_queue_for(case.queue))
@@ -185,11 +182,9 @@ def _overrule_rules(decision: Decision, user: User) -> None:
             take_back(earlier, user, decision.note, reopened=decision.case)
 
 
-def _read(seen: QuerySet[Finding], ruling: Ruling) -> dict[int, Any]:
+def _read(case: Case, version: int, ruling: Ruling) -> dict[int, Any]:
     """The findings that the decision will cover, worst first."""
-    rows = worst_first(seen).annotate(was_decided=Exists(Coverage.objects.filter(finding=OuterRef("pk"))))
-    columns = ("pk", "category", "user_id", "received_at", "was_decided")
-    covered = {row.pk: row for row in rows.values_list(*columns, named=True)}
+    covered = {row.pk: row for row in summaries(case.pk, version) if ruling.user_id in (None, row.user_id)}
     if not covered and ruling.user_id is not None:
         raise ValidationError({"user_id": _("The case had no finding of this user at this version.")})
     if not covered:
@@ -199,16 +194,16 @@ def _read(seen: QuerySet[Finding], ruling: Ruling) -> dict[int, Any]:
     return covered
 
 
-def _at_fault(seen: QuerySet[Finding], rows: list[Any], ruling: Ruling) -> QuerySet[Finding]:
+def _at_fault(rows: list[Any], ruling: Ruling) -> list[Any]:
     """A case can show several people and broadcasts. The verdict is about the person on the worst finding at fault."""
     if ruling.violating:
         marked = set(ruling.violating)
         worst = next(row for row in rows if row.pk in marked)
-        return seen.filter(pk__in=marked, user_id=worst.user_id)
+        return [row for row in rows if row.pk in marked and row.user_id == worst.user_id]
     if ruling.verdict == Verdict.ALLOW:
-        return seen
+        return rows
     worst = next((row for row in rows if row.category == ruling.category), rows[0])
-    return seen.filter(category=worst.category, user_id=worst.user_id)
+    return [row for row in rows if (row.category, row.user_id) == (worst.category, worst.user_id)]
 
 
 def _seconds_waited(case: Case, oldest: Any, now: datetime) -> float:

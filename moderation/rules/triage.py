@@ -15,7 +15,7 @@ from django.utils import timezone
 from moderation.cases import queueing
 from moderation.cases.queueing import Route
 from moderation.cases.quiet import Quiets
-from moderation.cases.routing import is_sensitive, queue_name_for
+from moderation.cases.routing import all_queues, is_sensitive, queue_name_for
 from moderation.enforcement import planning
 from moderation.models import (
     Case,
@@ -214,7 +214,7 @@ class Triage:
 
     @cached_property
     def queues(self) -> dict[str, Queue]:
-        return {queue.name: queue for queue in Queue.objects.all()}
+        return {queue.name: queue for queue in all_queues()}
 
     @cached_property
     def past(self) -> QuerySet[Finding]:

@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Iterable
 
+from django.db.models import QuerySet
 from django.utils import timezone
 
-from moderation.models import Broadcast, Case, CaseStatus, Stream, StreamStatus, Watch
+from moderation.models import Broadcast, Case, CaseStatus, Stream, StreamStatus, Watch, prepared
 from moderation.models.watches import LIVE_WATCHES
 
 
@@ -13,8 +14,12 @@ def lock_streams(ids: Iterable[int]) -> dict[int, Stream]:
 
     Taking it in order of id rules out deadlocks. On SQLite the transaction itself is the lock.
     """
-    locked = Stream.objects.filter(pk__in=list(ids)).order_by("pk").select_for_update(no_key=True)
-    return {stream.pk: stream for stream in locked}
+    return {stream.pk: stream for stream in _locked(list(set(ids)))}
+
+
+@prepared.reading
+def _locked(ids: list[int]) -> QuerySet[Stream]:
+    return Stream.objects.filter(pk__in=ids).order_by("pk").select_for_update(no_key=True)
 
 
 def refresh_status(streams: Iterable[Stream]) -> None:
@@ -24,6 +29,8 @@ def refresh_status(streams: Iterable[Stream]) -> None:
     live = set(active.values_list("stream", flat=True))
     for status, is_live in ((StreamStatus.LIVE, True), (StreamStatus.ENDED, False)):
         changed = [stream for stream in streams if (stream.pk in live) == is_live and stream.status != status]
+        if not changed:
+            continue
         for stream in changed:
             stream.status = status
         Stream.objects.filter(pk__in=[stream.pk for stream in changed]).update(status=status)

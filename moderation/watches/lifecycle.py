@@ -136,7 +136,8 @@ def _like(watch: Watch, state: WatchState) -> Watch:
 
 
 def save(watches: Iterable[Watch]) -> None:
-    watches = list(watches)
+    if not (watches := list(watches)):
+        return
     broadcasts.assign(watches)
     Watch.objects.bulk_update([watch for watch in watches if watch.pk], STATE)
     Watch.objects.bulk_create([watch for watch in watches if not watch.pk])

@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from django.db.models import QuerySet
+
 from moderation.access import visibility
-from moderation.models import AuditEvent, Case, Delivery, Evidence, Finding, Queue
+from moderation.models import AuditEvent, Case, Delivery, Evidence, Finding, Queue, prepared
 from moderation.models.details import prefetch_details
 from moderation.models.queues import RESTRICTED_QUEUES
 from moderation.records import audit
@@ -14,9 +16,8 @@ from vendors.redaction import HIDDEN
 def disclose(findings: Sequence[Finding]) -> None:
     """Audit the reading of those that are restricted. From the others, take the links to restricted frames."""
     prefetch_details(list(findings))
-    restricted = Case.objects.filter(queue__in=Queue.objects.filter(RESTRICTED_QUEUES))
-    rows = restricted.filter(stream__in={finding.stream_id for finding in findings}).values_list("pk", "stream")
-    cases = dict(rows)
+    if not (cases := dict(_restricted_cases(list({finding.stream_id for finding in findings})))):
+        return
     flagged = Finding.objects.filter(case__in=cases, original__isnull=False)
     case_of = dict(flagged.values_list("original", "case")) | {f.pk: f.case_id for f in findings if f.case_id in cases}
     if read := [finding for finding in findings if finding.pk in case_of]:
@@ -29,6 +30,12 @@ def disclose(findings: Sequence[Finding]) -> None:
     for finding in beside:
         own = {Evidence.frame_of(finding.media_url)} if finding.pk in case_of else set()
         finding.details = without_frames(finding.details, frames - own)
+
+
+@prepared.reading
+def _restricted_cases(stream_ids: list[int]) -> QuerySet[Case, tuple[int, int]]:
+    restricted = Case.objects.filter(queue__in=Queue.objects.filter(RESTRICTED_QUEUES))
+    return restricted.filter(stream__in=stream_ids).values_list("pk", "stream")
 
 
 def restricted_frames(stream_ids: Iterable[int], messages: list[Any]) -> set[str]:

@@ -1,5 +1,6 @@
 """What a reviewer sends, by the API or from a page."""
 
+from functools import cache
 from typing import Any
 
 from django.utils.translation import gettext as _
@@ -16,6 +17,12 @@ from vendors.vocabulary import Category
 NOTE_LENGTH = 2000
 
 MAX_CASES = 200
+
+
+@cache
+def shared(serializer_class: type[serializers.Serializer]) -> serializers.Serializer:
+    """Making a serializer's fields costs more than using them. Call only `run_validation` and `to_representation`."""
+    return serializer_class()
 
 
 class NoteField(serializers.CharField):

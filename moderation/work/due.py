@@ -7,11 +7,12 @@ transaction, then settles it or puts it off. If the worker dies, the lease runs 
 import logging
 import random
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from datetime import datetime, timedelta
 from typing import Any, TypeVar
 
-from django.db import transaction
+from django.db import connection, transaction
 from django.db.models import Count, F, Q, QuerySet
 from django.utils import timezone
 
@@ -23,9 +24,11 @@ logger = logging.getLogger(__name__)
 
 Work = TypeVar("Work", bound=DueWork)
 
+SETTLED: dict[str, Any] = {"due_at": None, "lease": None, "leased_until": None, "error": None}
 
-def due(rows: QuerySet[Work]) -> QuerySet[Work]:
-    now = timezone.now()
+
+def due(rows: QuerySet[Work], now: datetime | None = None) -> QuerySet[Work]:
+    now = now or timezone.now()
     # The explicit "is not null" lets SQLite use the partial indexes.
     return rows.filter(Q(leased_until=None) | Q(leased_until__lte=now), due_at__isnull=False, due_at__lte=now)
 
@@ -40,8 +43,23 @@ def claim(rows: QuerySet[Work], *, limit: int, seconds: float) -> QuerySet[Work]
         ids = list(due(rows).select_for_update(skip_locked=True, of=["self"]).values_list("pk", flat=True)[:limit])
         until = timezone.now() + timedelta(seconds=seconds)
         claimed = rows.model._default_manager.filter(pk__in=ids)
-        claimed.update(lease=lease, leased_until=until, attempts=F("attempts") + 1)
+        claimed.update(**leasing(lease, until))
     return claimed.filter(lease=lease).order_by(*rows.query.order_by) if ids else None
+
+
+@contextmanager
+def reserved(rows: QuerySet[Work], *, limit: int) -> Iterator[list[Work]]:
+    """Due rows without a lease, for work that needs no network.
+
+    PostgreSQL keeps them from other workers until the block ends. SQLite could only stop every writer, so the
+    caller's own transaction must check that they are still to do.
+    """
+    with transaction.atomic() if connection.features.has_select_for_update else nullcontext():
+        yield list(due(rows).select_for_update(skip_locked=True, no_key=True)[:limit])
+
+
+def leasing(lease: uuid.UUID, until: datetime) -> dict[str, Any]:
+    return {"lease": lease, "leased_until": until, "attempts": F("attempts") + 1}
 
 
 def claim_one(rows: QuerySet[Work], *, seconds: float) -> Work | None:
@@ -75,7 +93,7 @@ def held(row: Work) -> QuerySet[Work]:
 
 def settle(rows: QuerySet[Work], *, error: Reason | None = None, **changes: Any) -> int:
     """Leave nothing to do. The count falls short if a lease was lost."""
-    return rows.update(due_at=None, lease=None, leased_until=None, error=error, **changes)
+    return rows.update(**SETTLED | {"error": error}, **changes)
 
 
 def put_off(rows: QuerySet[Work], until: datetime, *, error: Reason | None = None, **changes: Any) -> int:

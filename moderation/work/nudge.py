@@ -12,7 +12,7 @@ from django.utils import timezone
 
 logger = logging.getLogger(__name__)
 
-GATHER_SECONDS = 0.05
+GATHER_SECONDS = 0.1
 BROKER_DOWN_SECONDS = 1
 EXPIRY_SECONDS = 10
 SOON_SECONDS = 3

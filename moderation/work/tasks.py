@@ -3,6 +3,8 @@ import time
 from celery import shared_task
 
 from moderation.models import Heartbeat
+from moderation.work import sweeps
+from moderation.work.nudge import nudge
 
 WRITE_EVERY_SECONDS = 5
 
@@ -16,3 +18,10 @@ def beat(queue: str) -> None:
             [Heartbeat(queue=queue)], update_conflicts=True, unique_fields=["queue"], update_fields=["at"]
         )
         _next_write[queue] = time.monotonic() + WRITE_EVERY_SECONDS
+
+
+@shared_task(name="work.sweep")
+def sweep(queue: str, tasks: list[str]) -> None:
+    beat(queue)
+    for task in sweeps.worth_starting(tasks):
+        nudge(task)

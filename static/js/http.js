@@ -34,22 +34,25 @@ async function send(url, body, options) {
     const reply = isJson ? JSON.parse(text) : {};
     throw new RequestError(response.status, reply.detail ?? Object.values(reply).flat().join(" "));
   }
-  return text;
+  return { text, headers: response.headers };
 }
 
 /** A POST with a body, a GET without. */
 export async function json(url, body, options) {
-  const text = await send(url, body, options);
+  const { text } = await send(url, body, options);
   return text ? JSON.parse(text) : null;
 }
 
 export const api = (path, body, options) => json(`/api/v1/${path}`, body, options);
 
-/** Fetch a piece of a page, as one element. */
-export async function fragment(url, body) {
+/** Fetch a piece of a page as one element, which an empty answer lacks, and the headers that came with it. */
+export async function piece(url, body) {
   const template = document.createElement("template");
-  template.innerHTML = await send(url, body);
-  return document.importNode(template.content.firstElementChild, true);
+  const { text, headers } = await send(url, body);
+  template.innerHTML = text;
+  return { content: text ? document.importNode(template.content.firstElementChild, true) : null, headers };
 }
 
-export const page = async (url) => new DOMParser().parseFromString(await send(url), "text/html");
+export const fragment = async (url, body) => (await piece(url, body)).content;
+
+export const page = async (url) => new DOMParser().parseFromString((await send(url)).text, "text/html");

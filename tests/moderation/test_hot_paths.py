@@ -1,15 +1,23 @@
 """What keeps the benchmark's figures, held as counts and plans rather than as times."""
 
+import copy
+
 import pytest
 from django.db import OperationalError, connection
 from django.test.utils import CaptureQueriesContext
+from django.utils import timezone
 
+from config.celery import DRAINS
 from moderation.intake import inbox, known_accounts
-from moderation.models import Delivery
+from moderation.intake.batches import process_due
+from moderation.models import Delivery, Finding, Stream, inserts, prepared
 from moderation.review import claims
+from moderation.work import sweeps
 from tests.support.senders import signed
 from tests.support.waiting import at_once, eventually
 from vendors.models import Account
+from vendors.simulation.scenes import Scene
+from vendors.tencent.parser import REDACTOR
 
 
 def test_a_callback_is_one_insert(tencent, monkeypatch):
@@ -34,7 +42,7 @@ def test_a_change_by_this_process_counts_at_once_and_by_another_within_a_second(
 @pytest.mark.django_db(transaction=True)
 @pytest.mark.parametrize(("fails", "status"), [(False, 200), (True, 503)])
 def test_callbacks_that_come_together_share_one_commit_and_its_fate(tencent, monkeypatch, fails, status):
-    box, inserts, insert = inbox.store.__self__, [], Delivery.objects.bulk_create
+    box, inserts, insert = inbox.store.__self__, [], inbox.insert
 
     def counted(group):
         inserts.append(len(group))
@@ -46,7 +54,7 @@ def test_callbacks_that_come_together_share_one_commit_and_its_fate(tencent, mon
         eventually(lambda: len(box.group) == 8)
         box.writing.release()
 
-    monkeypatch.setattr(Delivery.objects, "bulk_create", counted)
+    monkeypatch.setattr(inbox, "insert", counted)
     box.writing.acquire()
     callback = signed("tencent", tencent.frame())
     answers = at_once(*[lambda: tencent.post(callback).status_code] * 8, finish_the_commit_before)
@@ -55,7 +63,7 @@ def test_callbacks_that_come_together_share_one_commit_and_its_fate(tencent, mon
 
 def test_claim_and_decide_take_a_fixed_number_of_queries(yidun, ana, django_assert_max_num_queries):
     yidun.send(*(yidun.frame(f"room-{number % 5}") for number in range(50)))
-    with django_assert_max_num_queries(30):
+    with django_assert_max_num_queries(28):
         ana.decide_next("violation")
 
 
@@ -65,3 +73,45 @@ def test_a_claim_never_sorts_the_backlog(ana, one_queue):
         connection.cursor().execute("SET LOCAL enable_sort = off")  # on an empty table it would sort, rightly
     plan = claims.offered_to(ana.user, claims.queues_for(ana.user)[0] if one_queue else None)[:1].explain()
     assert ("case_urgency" in plan, "TEMP B-TREE" in plan or "Sort" in plan) == (True, False)
+
+
+def test_a_new_delivery_is_written_once_more_and_a_pass_makes_no_details(tencent, monkeypatch):
+    tencent.store(*(tencent.frame(scene=Scene.PRESENTER) for _ in range(3)))
+    monkeypatch.setattr(REDACTOR, "details", lambda message: pytest.fail("Nobody asked."))
+    with CaptureQueriesContext(connection) as queries:
+        process_due()
+    writes = [query for query in queries if query["sql"].startswith('UPDATE "moderation_delivery"')]
+    assert (len(writes), list(Delivery.objects.values_list("status", "attempts"))) == (1, [("processed", 1)] * 3)
+
+
+def test_the_quick_insert_stores_what_the_orm_would(yidun, monkeypatch):
+    monkeypatch.setattr(inserts, "MOST_VALUES", 60)  # two rows to a statement
+    first = yidun.flag(changes={"odd": {"引号": ["'\"%s", 1.5, None]}})
+    twins = [copy.copy(first) for _ in range(5)]
+    for number, twin in enumerate(twins):
+        twin.pk, twin.key = None, f"key {number}"
+    Finding.objects.bulk_create(twins[:1]), inserts.insert(twins[1:])
+    stored = {row.pop("key"): (row.pop("id"), row) for row in Finding.objects.values()}
+    assert [stored[twin.key] for twin in twins] == [(twin.pk, stored["key 0"][1]) for twin in twins]
+
+
+@pytest.mark.parametrize("names", [[], ["甲"], ["stand-in-1", "%s'"], [f"room-{number}" for number in range(40)]])
+def test_a_prepared_query_answers_as_the_orm_does(database, names):
+    def build(names, since, after):
+        return Stream.objects.filter(name__in=names, created_at__gte=since, pk__gt=after).order_by("pk")
+
+    query, since = prepared.reading(build), timezone.now()
+    Stream.objects.bulk_create(Stream(name=name) for name in [*names, "other"])
+    for arguments in ((names, since, 0), (names, timezone.now(), 0), (names[::-1], since, 0), (names, since, 10**30)):
+        assert query(*arguments) == list(build(*arguments))
+    assert len(query(names, since, 0)) == len(names)
+
+
+def test_an_idle_sweep_starts_nothing_and_due_work_is_found_at_once(tencent, later):
+    tasks = list(DRAINS)
+    later(seconds=11)
+    assert (sweeps.worth_starting(tasks), sweeps.worth_starting(tasks)) == (tasks, [])
+    tencent.store(tencent.frame())
+    assert sweeps.worth_starting(tasks) == ["intake.process_deliveries"]
+    process_due()
+    assert sweeps.worth_starting(tasks) == ["evidence.copy_evidence"]

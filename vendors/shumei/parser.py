@@ -1,6 +1,7 @@
 """Turn Shumei's callbacks, v3 and v4, into events."""
 
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 from vendors.events import (
     Event,
@@ -154,7 +155,7 @@ def _finding(message: Fields, detail: Fields, *, is_extra: bool = False) -> Find
         ),
         remote_id=request_id,
         member_id=_member(detail),
-        details=REDACTOR.details(message.raw),
+        details=partial(REDACTOR.details, message.raw),
     )
 
 

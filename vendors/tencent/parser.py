@@ -1,5 +1,7 @@
 """Turn Tencent's messages into events."""
 
+from functools import partial
+
 from vendors.events import (
     Event,
     FindingEvent,
@@ -93,7 +95,7 @@ def _image(message: Fields) -> FindingEvent:
         media_url=message.url("img"),
         text=join_lines(*verdicts.qr_contents(message), message.long_text("ocrMsg"), *ocr_texts),
         regions=tuple(box for face in message.children("faceDetails") for box in verdicts.box_at(face, "")),
-        details=REDACTOR.details(message.raw),
+        details=partial(REDACTOR.details, message.raw),
     )
 
 
@@ -114,5 +116,5 @@ def _audio(message: Fields) -> FindingEvent:
         context_urls=tuple(other.url("url") for other in other_clips),
         text=message.long_text("asr_text"),
         remote_id=message.name("request_id"),
-        details=REDACTOR.details(message.raw),
+        details=partial(REDACTOR.details, message.raw),
     )

@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 from vendors.events import (
@@ -164,7 +165,7 @@ def _finding(item: Fields, origin: Origin, evidence: Fields, raw_labels: list[An
             )
         ),
         member_id=evidence.name("speakerId"),
-        details=REDACTOR.details(item.raw),
+        details=partial(REDACTOR.details, item.raw),
     )
 
 
@@ -207,7 +208,7 @@ def _clip(item: Fields, origin: Origin, clip: Fields) -> FindingEvent:
         context_urls=(before.url("url"),),
         text="\n".join(filter(None, (before.text("content", limit=2000), said)))[:TEXT_LENGTH],
         member_id=clip.name("speakerId"),
-        details=REDACTOR.details(item.raw),
+        details=partial(REDACTOR.details, item.raw),
     )
 
 

@@ -2,8 +2,11 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
-from moderation.models import Case, Origin
+from django.db.models import QuerySet
+
+from moderation.models import Case, Finding, Origin, prepared
 from moderation.records.tallying import vendors_watching
 from vendors.registry import ADAPTERS
 from vendors.vocabulary import Category
@@ -19,13 +22,17 @@ def of_case(case: Case) -> Agreement | None:
     """None unless at least two vendors were watching."""
     watching = vendors_watching(case)
     flagged = defaultdict(set)
-    pairs = case.findings.filter(
-        case_version__lte=case.version, origin=Origin.VENDOR, labels__is_descriptive=False
-    ).values_list("account__vendor", "labels__category")
-    for vendor, category in pairs.distinct():
+    for vendor, category in _flagged(case.pk, case.version):
         flagged[vendor].add(category or Category.OTHER)
     vendors = sorted(watching | flagged.keys())
     if len(vendors) < 2:
         return None
     opinions = [(str(ADAPTERS[v].title), [str(Category(name).label) for name in sorted(flagged[v])]) for v in vendors]
     return Agreement(opinions, is_agreed=bool(set.intersection(*(flagged[vendor] for vendor in vendors))))
+
+
+@prepared.reading
+def _flagged(case_id: int, version: int) -> QuerySet[Finding, Any]:
+    own = {"case": case_id, "case_version__lte": version, "origin": Origin.VENDOR}
+    findings = Finding.objects.filter(labels__is_descriptive=False, **own)
+    return findings.values_list("account__vendor", "labels__category").distinct()

@@ -4,14 +4,17 @@ import itertools
 from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any
 
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from moderation.access import visibility
+from moderation.cases.findings import summaries
 from moderation.cases.news import words_in
 from moderation.evidence.likeness import are_alike
-from moderation.models import Case, EvidenceStatus, User
+from moderation.models import Case, Evidence, EvidenceStatus, Finding, User, prepared
 from vendors.vocabulary import Suggestion
 
 # How many tiles back a frame may fold. A stream that cuts between a few cameras still folds.
@@ -26,15 +29,8 @@ class _Tile:
 
 def build(case: Case, version: int, user: User) -> list[list[dict[str, Any]]]:
     """The tiles, each a list of its frames. It reads plain values, as a case can have thousands."""
-    findings = case.findings.filter(case_version__lte=version)
     copies = defaultdict(list)
-    evidence_columns = ("finding", "pk", "position", "status", "fingerprint", "source_url", "width", "height")
-    for copy in (
-        visibility.evidence(user)
-        .filter(finding__in=findings)
-        .order_by("position")
-        .values_list(*evidence_columns, named=True)
-    ):
+    for copy in _copies(case.pk, version, visibility.hidden_queues(user)):
         copies[copy.finding].append(copy)
     seen_urls = {copy.source_url for group in copies.values() for copy in group if copy.position == 0}
 
@@ -55,8 +51,7 @@ def build(case: Case, version: int, user: User) -> list[list[dict[str, Any]]]:
         tile.frames.append(frame | picture | {"copying": is_copying, "order": next(order)})
 
     zone = timezone.get_current_timezone()
-    columns = ("pk", "account", "kind", "suggestion", "category", "score", "text", "captured_at", "user_id")
-    rows = list(findings.order_by("captured_at", "pk").values_list(*columns, named=True))
+    rows = sorted(summaries(case.pk, version), key=attrgetter("captured_at", "pk"))
     known_words = set(words_in(max(rows, key=_rank).text)) if rows else set()
     for row in rows:
         frame = {"finding": row.pk, "kind": row.kind}
@@ -78,6 +73,14 @@ def build(case: Case, version: int, user: User) -> list[list[dict[str, Any]]]:
         # Frames fold only if the vendor said the same of them, so that a fold never hides a worse one.
         add(frame, main, (row.account, row.user_id, row.suggestion, row.category, row.text))
     return [tile.frames for tile in tiles]
+
+
+@prepared.reading
+def _copies(case_id: int, version: int, hidden: list[int]) -> QuerySet[Evidence, Any]:
+    findings = Finding.objects.filter(case=case_id, case_version__lte=version)
+    columns = ("finding", "pk", "position", "status", "fingerprint", "source_url", "width", "height")
+    copies = visibility.evidence_outside(hidden).filter(finding__in=findings)
+    return copies.order_by("position").values_list(*columns, named=True)
 
 
 def _rank(row: Any) -> float:

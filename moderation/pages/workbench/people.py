@@ -1,12 +1,10 @@
 """The people whom a case shows, and what a verdict could do about each."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from django.db.models import QuerySet
-
-from moderation.cases.findings import worst_first
 from moderation.enforcement import planning, strikes
-from moderation.models import Case, Finding
+from moderation.models import Case
 
 
 @dataclass(frozen=True)
@@ -30,14 +28,14 @@ class Person:
         return " ".join(name for name, applies in found.items() if applies)
 
 
-def in_case(case: Case, findings: QuerySet[Finding]) -> list[Person]:
-    """The one with the worst finding first."""
+def in_case(case: Case, findings: list[Any]) -> list[Person]:
+    """Takes the case's summaries. The one with the worst finding first."""
     categories: dict[str, str] = {}
-    for user_id, category in worst_first(findings).values_list("user_id", "category"):
-        categories.setdefault(user_id, category)
+    for row in findings:
+        categories.setdefault(row.user_id, row.category)
     people = []
     for user_id, category in categories.items():
-        latest = planning.last_seen(findings.filter(user_id=user_id, category=category))
+        latest = planning.latest_of(row for row in findings if (row.user_id, row.category) == (user_id, category))
         has_left = bool(case.stream.user_id) and latest.broadcast_record.user_id != case.stream.user_id
         record, ways = strikes.standing(case.stream, user_id), planning.ways_against(latest, case.stream)
         people.append(Person(user_id, latest.is_guest, has_left, category, record, ways))

@@ -1,19 +1,41 @@
 """The review page. Its script decides through the API, and asks here for each case to show."""
 
+from datetime import datetime
+
 from django.conf import settings
-from django.db import transaction
+from django.core.exceptions import PermissionDenied
+from django.db import Error, transaction
+from django.db.models import OuterRef, QuerySet, Subquery
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, render
+from django.urls import reverse
+from django.utils import timezone
 from django.views.decorators.http import require_POST
+from rest_framework.request import Request
+from rest_framework.views import APIView
 
 from moderation.access import visibility
-from moderation.cases.findings import in_full, worst_first
+from moderation.cases.findings import one_in_full, summaries, worst_first
 from moderation.cases.routing import restricted_queue_for
 from moderation.enforcement import strikes
-from moderation.models import Ability, ActionKind, Case, Evidence, Policy, Queue
+from moderation.models import (
+    Ability,
+    ActionKind,
+    Case,
+    Decision,
+    Evidence,
+    EvidenceStatus,
+    Finding,
+    HistoryEntry,
+    Policy,
+    Queue,
+    prepared,
+)
+from moderation.models.queues import RESTRICTED_QUEUES
 from moderation.pages.workbench import agreement, filmstrip, people
 from moderation.review import checking, claims, decisions
 from moderation.web.guards import page_for, user_of
+from moderation.web.inputs import DecisionInput, shared
 from moderation.web.lookups import queues_called
 from moderation.web.paging import is_id
 from vendors.vocabulary import Category
@@ -50,6 +72,24 @@ def next_case(request: HttpRequest) -> HttpResponse:
     return _next(request)
 
 
+class Decide(APIView):
+    """Decide as the API does, and answer with the next case to show. The header X-Decision has the decision's id."""
+
+    write_ability = Ability.REVIEW
+    schema = None
+
+    def post(self, request: Request, pk: int) -> HttpResponse:
+        given = dict(shared(DecisionInput).run_validation(request.data))
+        lease, version = given.pop("lease"), given.pop("version")
+        decision, _ = decisions.decide(user_of(request), pk, lease, version, decisions.Ruling(**given))
+        try:
+            response = _next(request._request)
+        except (PermissionDenied, Error):  # the verdict stands, and the page will ask again
+            response = HttpResponse(status=204)
+        response["X-Decision"] = decision.pk
+        return response
+
+
 def _next(request: HttpRequest) -> HttpResponse:
     user, queue = user_of(request), _chosen_queue(request)
     if case := claims.claim(user, queue):
@@ -74,25 +114,33 @@ def take_back(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def _show(request: HttpRequest, case: Case) -> HttpResponse:
-    findings = case.findings.filter(case_version__lte=case.version)
+    user, findings = user_of(request), summaries(case.pk, case.version)
     # Asked to show what is new, it leads with the worst of that.
-    seen = request.GET.get("seen", "")
-    fresh = (
-        findings.filter(case_version__gt=seen) if is_id(seen) and request.GET.get("case") == str(case.pk) else findings
-    )
-    past = visibility.decisions(user_of(request)).filter(stream=case.stream_id, undo=None).select_related("decided_by")
-    worst = worst_first(in_full(findings))[0]
+    asked = request.GET.get("seen", "")
+    seen = int(asked) if is_id(asked) and request.GET.get("case") == str(case.pk) else 0
     context = {
         "case": case,
         "people": people.in_case(case, findings),
-        "finding": (fresh is not findings and worst_first(in_full(fresh)).first()) or worst,
-        "tiles": filmstrip.build(case, case.version, user_of(request)),
+        "finding": one_in_full(next((row for row in findings if row.case_version > seen), findings[0]).pk),
+        "tiles": filmstrip.build(case, case.version, user),
         "agreement": agreement.of_case(case),
         "is_restricted": restricted_queue_for(case.queue) == case.queue,
-        "handovers": case.history.exclude(note="").select_related("user").order_by("-pk")[:PAST_DECISIONS],
-        "past_decisions": past.order_by("-pk")[:PAST_DECISIONS],
+        "handovers": _handovers(case.pk),
+        "past_decisions": _past(case.stream_id, user.pk, visibility.hidden_queues(user), timezone.now()),
     }
     return render(request, "review/case.html", context)
+
+
+@prepared.reading
+def _handovers(case_id: int) -> QuerySet[HistoryEntry]:
+    notes = HistoryEntry.objects.filter(case=case_id).exclude(note="")
+    return notes.select_related("user").order_by("-pk")[:PAST_DECISIONS]
+
+
+@prepared.reading
+def _past(stream_id: int, user_id: int, hidden: list[int], now: datetime) -> QuerySet[Decision]:
+    standing = visibility.decisions_outside(hidden, user_id, now).filter(stream=stream_id, undo=None)
+    return standing.select_related("decided_by").order_by("-pk")[:PAST_DECISIONS]
 
 
 @page_for(Ability.REVIEW)
@@ -104,10 +152,15 @@ def tiles(request: HttpRequest, pk: int, version: int) -> HttpResponse:
 @page_for(Ability.REVIEW)
 def upcoming(request: HttpRequest) -> HttpResponse:
     """The frames that will probably be shown next. It takes no lease, so it keeps no case from anyone."""
-    offered = claims.offered_to(user_of(request), _chosen_queue(request))
-    # Restricted evidence is fetched only to be looked at.
-    first = offered.prefetch_related("queue")[:CASES_TO_PRELOAD]
-    cases = [case for case in first if not case.queue.is_restricted]
-    leading = [worst_first(case.findings.all()).values_list("pk", flat=True).first() for case in cases]
-    images = Evidence.objects.filter(finding__in=leading, position=0, content_type__startswith="image/")
-    return JsonResponse({"images": [evidence.url for evidence in images if evidence.url], "is_waiting": bool(first)})
+    first = claims.next_for(user_of(request), _chosen_queue(request), CASES_TO_PRELOAD)
+    images = [reverse("evidence", args=[pk]) for pk in _leading_pictures(first)]
+    return JsonResponse({"images": images, "is_waiting": bool(first)})
+
+
+@prepared.reading
+def _leading_pictures(case_ids: list[int]) -> QuerySet[Evidence, int]:
+    """Restricted evidence is fetched only to be looked at."""
+    cases = Case.objects.filter(pk__in=case_ids).exclude(queue__in=Queue.objects.filter(RESTRICTED_QUEUES))
+    worst = worst_first(Finding.objects.filter(case=OuterRef("pk"))).values("pk")[:1]
+    leading = Evidence.objects.filter(finding__in=cases.values(worst=Subquery(worst)), position=0)
+    return leading.filter(content_type__startswith="image/", status=EvidenceStatus.STORED).values_list("pk", flat=True)

@@ -1,5 +1,5 @@
 // The case on show: put it up, keep its lease, and keep it current.
-import { api, fragment, json } from "../http.js";
+import { api, fragment, json, piece } from "../http.js";
 import { prepare, showFinding, watch } from "../panel.js";
 import { forgetMet, setSight } from "../sight.js";
 import { resetZoom } from "../zoom.js";
@@ -68,10 +68,18 @@ export function show(content) {
 }
 
 /** A case comes up together with its picture. If that is slow it comes up without, and takes no verdict yet. */
-export async function showFrom(path, query = "") {
-  const content = await fragment(`/review/${path}/?${queueQuery}${query}`, {});
-  await prepare(content, PICTURE_WAIT_MS);
+export async function showWhenReady(content) {
+  if (content) await prepare(content, PICTURE_WAIT_MS);
   show(content);
+}
+
+export const showFrom = async (path, query = "") => showWhenReady(await fragment(`/review/${path}/?${queueQuery}${query}`, {}));
+
+/** One request gives the verdict and brings the next case. */
+export async function sendVerdict(ruling) {
+  const { caseId, lease } = desk.shown.dataset;
+  const { content, headers } = await piece(`/review/cases/${caseId}/decide/?${queueQuery}`, { lease, ...ruling });
+  return { decisionId: headers.get("X-Decision"), next: content };
 }
 
 /** Nothing else comes up until the moderator asks, so that keys meant for this case cannot decide another. */

@@ -3,8 +3,8 @@ import { command } from "../keys.js";
 import { current, hasBeenMet, obstacleTo, wasAbsent } from "../sight.js";
 import { toggleZoom, zoomBy } from "../zoom.js";
 import {
-  awaySeconds, desk, explain, keepCurrent, keepDraft, lose, note, onCase, quietSeconds, renewMs, say, show, showFrom,
-  showNotice, upcoming, words,
+  awaySeconds, desk, explain, keepCurrent, keepDraft, lose, note, onCase, quietSeconds, renewMs, say, sendVerdict,
+  show, showFrom, showNotice, showWhenReady, upcoming, words,
 } from "./desk.js";
 import { ask } from "./dialogs.js";
 import { call, idleSeconds, stopCalling } from "./presence.js";
@@ -42,11 +42,11 @@ function finish(action, body, word) {
   exclusively(async () => {
     const stream = desk.shown.querySelector("h1").textContent;
     rememberForUndo(""); // if the answer is lost, U must not take back the decision before this one
-    const answer = await onCase(action, body);
-    rememberForUndo(action === "decide" ? answer.id : "");
+    const verdict = action === "decide" ? await sendVerdict(body) : void (await onCase(action, body));
+    rememberForUndo(verdict?.decisionId ?? "");
     say(`${word} · ${stream}`);
     note.value = "";
-    await showFrom("next").catch(() => show(null));
+    await (verdict ? showWhenReady(verdict.next) : showFrom("next").catch(() => show(null)));
   });
 }
 

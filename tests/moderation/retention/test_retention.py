@@ -6,6 +6,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
+from moderation.evidence import media
 from moderation.evidence.dispatching import copy_due
 from moderation.models import AuditEntry, Case, Decision, Delivery, Evidence, Finding
 from moderation.retention import purging
@@ -32,8 +33,9 @@ def counts():
     return [each.count() for each in rows]
 
 
-def test_each_kind_goes_at_its_age_and_the_totals_stay(tencent, lead, purge_after):
+def test_each_kind_goes_at_its_age_and_the_totals_stay(tencent, lead, purge_after, monkeypatch):
     tencent.flag(scene=Scene.PRESENTER), tencent.flag(), tencent.end()
+    monkeypatch.setattr(media, "MOST_PIXELS_TO_WAIT", 0)  # so that the thumbnail is stored too
     copy_due()
     lead.decide_next("violation")
     files = Evidence.objects.values_list("file", "thumbnail").get()

@@ -1,0 +1,104 @@
+"""What `serve` runs: Granian's asynchronous interface in front of the WSGI application.
+
+A usual callback is answered on the event loop, and needs no thread. The others have threads of their own, so that no
+number of slow pages and exports can keep a vendor waiting.
+"""
+
+import asyncio
+import io
+import sys
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+from typing import Any
+
+from django.conf import settings
+from django.core.handlers.wsgi import WSGIRequest
+from granian.rsgi import ProtocolClosed, ProtocolError
+
+from config.serve.sizes import CALLBACK_THREADS, WEB_THREADS
+from config.wsgi import django_application
+from moderation.api import callbacks
+
+SLOWEST_BODY_SECONDS = 60
+
+_pages, _callbacks = ThreadPoolExecutor(WEB_THREADS, "page"), ThreadPoolExecutor(CALLBACK_THREADS, "callback")
+
+Headers = list[tuple[str, str]]
+
+
+async def application(scope: Any, protocol: Any) -> None:
+    environ, loop = _environ(scope), asyncio.get_running_loop()
+    try:
+        if scope.method not in ("GET", "HEAD"):
+            await _read_body(environ, protocol)
+    except (ProtocolClosed, ProtocolError, TimeoutError):
+        protocol.response_empty(408, [])
+        return
+    is_callback = scope.path.startswith(callbacks.PREFIX)
+    if is_callback and (response := await callbacks.answer_at_once(WSGIRequest(environ))):
+        protocol.response_bytes(response.status_code, list(response.items()), response.content)
+        return
+    environ["wsgi.input"].seek(0)
+    await loop.run_in_executor(_callbacks if is_callback else _pages, _respond, environ, protocol, loop)
+
+
+def _environ(scope: Any) -> dict[str, Any]:
+    host, _, port = scope.server.rpartition(":")
+    environ = {
+        "REQUEST_METHOD": scope.method,
+        "SCRIPT_NAME": "",
+        "PATH_INFO": scope.path.encode().decode("latin-1"),
+        "QUERY_STRING": scope.query_string.encode().decode("latin-1"),
+        "SERVER_NAME": host,
+        "SERVER_PORT": port,
+        "SERVER_PROTOCOL": f"HTTP/{scope.http_version}",
+        "REMOTE_ADDR": scope.client.rpartition(":")[0].strip("[]"),
+        "wsgi.url_scheme": scope.scheme,
+        "wsgi.input": io.BytesIO(),
+        "wsgi.errors": sys.stderr,
+    }
+    for name, value in scope.headers.items():
+        if "_" not in name:  # it could pass for a header that a proxy sets
+            key = name.upper().replace("-", "_")
+            key = key if key in ("CONTENT_TYPE", "CONTENT_LENGTH") else f"HTTP_{key}"
+            environ[key] = f"{environ[key]}{'; ' if name == 'cookie' else ','}{value}" if key in environ else value
+    return environ
+
+
+async def _read_body(environ: dict[str, Any], protocol: Any) -> None:
+    """One byte over the limit is enough for Django to refuse it. A sender that is cut off never hears that 413."""
+    limit, stated = settings.DATA_UPLOAD_MAX_MEMORY_SIZE, environ.get("CONTENT_LENGTH", "")
+    body, length = bytearray(), 0
+    async with asyncio.timeout(SLOWEST_BODY_SECONDS):
+        if stated.isdecimal() and int(stated) <= limit:
+            body += await protocol()
+        else:
+            async for chunk in protocol:
+                length += len(chunk)
+                body += chunk[: limit + 1 - len(body)]
+                if length > 3 * limit:
+                    break
+    environ["wsgi.input"], environ["CONTENT_LENGTH"] = io.BytesIO(body), stated or str(len(body))
+
+
+def _respond(environ: dict[str, Any], protocol: Any, loop: asyncio.AbstractEventLoop) -> None:
+    head: list[Any] = []
+
+    def start_response(status: str, headers: Headers, *_: object) -> Any:
+        head[:] = int(status[:3]), [(name, value.strip()) for name, value in headers]
+
+    response: Any = django_application(environ, start_response)
+    with closing(response), suppress(ProtocolClosed, ProtocolError):
+        if response.streaming:
+            _stream(protocol.response_stream(*head), response, loop)
+        else:
+            protocol.response_bytes(*head, response.content)
+
+
+def _stream(transport: Any, parts: Iterable[bytes], loop: asyncio.AbstractEventLoop) -> None:
+    async def send(part: bytes) -> None:
+        await transport.send_bytes(part)
+
+    for part in parts:
+        asyncio.run_coroutine_threadsafe(send(part), loop).result()
