@@ -21,6 +21,10 @@ from vendors.simulation.scenes import Camera, Frame, Scene
 from vendors.simulation.sightings import Sighting
 
 TICK_SECONDS = 2
+COMPLAINTS: dict[Scene | None, tuple[str, str]] = {
+    Scene.CARDS: ("illegal", "they are playing for money. 他们在赌钱。"),
+    Scene.QR_CODE: ("ad", "it wants me to scan a code and pay. 让我扫码付款。"),
+}
 
 
 def broadcast(channel: Channel, vice: Scene | None, look: int, media: MediaHost) -> Iterator[None]:
@@ -40,6 +44,8 @@ def broadcast(channel: Channel, vice: Scene | None, look: int, media: MediaHost)
                     is_speech=not vice,
                 )
                 yield
+            if vice in COMPLAINTS:
+                channel.complain(*COMPLAINTS[vice])
             for _ in range(random.randint(15, 45)):
                 channel.show(Sighting(media, Frame(Scene.PRESENTER, look, next(moments), camera)))
                 yield

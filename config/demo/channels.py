@@ -1,8 +1,12 @@
 """The simulated platform's streams: one class for each vendor that can watch one."""
 
+import random
 import time
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from typing import Any
+
+import requests
 
 from config.demo.console import Console
 from vendors.shumei.simulator.api import SimulatedShumei
@@ -13,6 +17,9 @@ from vendors.yidun.simulator import messages as yidun
 from vendors.yidun.simulator.api import SimulatedYidun
 
 GUEST = "guest-88"  # in an RTC room, it is always the guest who misbehaves
+
+
+SECOND_CHANNELS = {"game-103": "user-107", "talk-203": "user-101"}  # two people have two streams each
 
 
 class Watcher(ABC):
@@ -128,7 +135,9 @@ class Channel:
         stream = {
             "name": self.name,
             "title": self.title,
-            "user_id": f"user-{self.name[-3:]}",
+            "user_id": SECOND_CHANNELS.get(self.name, f"user-{self.name[-3:]}"),
+            "viewers": random.randint(20, 5000),
+            "tags": ["new"] if self.name.startswith("talk-") else [],
             "source": self.source(),
             "watch": [{"account": watcher.account["id"]} for watcher in self.watchers],
         }
@@ -144,6 +153,13 @@ class Channel:
         for watcher in self.watchers:
             if watcher.is_watching(self.name):
                 (watcher.hear if is_speech else watcher.see)(self.name, seen)
+
+    def complain(self, category: str, words: str) -> None:
+        """A few of the same simulated viewers, who now and then reach their limit."""
+        for viewer in random.sample(range(60), random.randint(1, 4)):
+            complaint = {"stream_name": self.name, "reporter_id": f"viewer-{viewer}", "category": category}
+            with suppress(requests.HTTPError):
+                self.console.api("POST", "complaints/", complaint | {"text": f"Simulated: {words}"})
 
     def stop(self) -> None:
         for watcher in self.watchers:

@@ -15,7 +15,9 @@ RULES: list[dict[str, Any]] = [
         "outcome": "violation",
         "action": "ban",
         "ban_seconds": 86400,
+        "scope": "broadcaster",
     },
+    {"name": "Simulated: large audiences first 人气优先", "mode": "on", "min_viewers": 4000, "priority": 1},
     {"name": "Simulated: weapons first 暴力优先", "mode": "on", "category": "violence", "priority": 1},
     {
         "name": "Simulated: warn for QR codes 二维码警告",

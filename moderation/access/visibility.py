@@ -13,6 +13,7 @@ from moderation.models import (
     Case,
     CaseStatus,
     Check,
+    Complaint,
     Decision,
     Evidence,
     Finding,
@@ -73,8 +74,12 @@ def flagged_into(queues: list[int] | QuerySet[Queue]) -> QuerySet[Finding]:
 
 def decisions(user: User) -> QuerySet[Decision]:
     """One that the user is checking is missing until they have answered."""
-    hidden = [] if user.effective_role == Role.PLATFORM else hidden_queues(user)
-    return decisions_outside(hidden, user.pk, timezone.now())
+    return decisions_outside(hidden_from_decisions(user), user.pk, timezone.now())
+
+
+def hidden_from_decisions(user: User) -> list[int]:
+    """A decision holds neither finding nor evidence, and the platform must learn of every one to enforce it."""
+    return [] if user.effective_role == Role.PLATFORM else hidden_queues(user)
 
 
 def decisions_outside(hidden: list[int], user_id: int, now: datetime) -> QuerySet[Decision]:
@@ -89,12 +94,7 @@ def _checks_in_hand(user_id: int, now: datetime) -> QuerySet[Check]:
 
 
 def decisions_in_reach(user: User) -> QuerySet[Decision]:
-    """A decision holds neither finding nor evidence, and the platform must learn of every one to enforce it."""
-    return (
-        Decision.objects.all()
-        if user.effective_role == Role.PLATFORM
-        else Decision.objects.exclude(_is_in_hidden_case(user))
-    )
+    return Decision.objects.exclude(_is_in_case_of(hidden_from_decisions(user)))
 
 
 def evidence(user: User) -> QuerySet[Evidence]:
@@ -117,6 +117,13 @@ def frames_in(queues: list[int] | QuerySet[Queue]) -> QuerySet[Evidence]:
 
 def restricted_queues() -> list[int]:
     return list(Queue.objects.filter(RESTRICTED_QUEUES).values_list("pk", flat=True))
+
+
+def complaints(user: User) -> QuerySet[Complaint]:
+    """The platform has filed them all. A complaint's status would give a verdict away to whoever is checking it."""
+    judged = _checks_in_hand(user.pk, timezone.now()).filter(decision__isnull=False).values("decision__case")
+    visible = Complaint.objects.exclude(finding__case__queue__in=hidden_from_decisions(user))
+    return visible.exclude(finding__case__in=judged)
 
 
 def history(user: User) -> QuerySet[HistoryEntry]:

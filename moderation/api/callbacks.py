@@ -64,7 +64,7 @@ async def answer_at_once(request: HttpRequest) -> HttpResponse | None:
         for delivery in unstored:
             await inbox.store_from_loop(delivery)
     except Error as error:
-        return JsonResponse(_not_stored(response.renderer_context["kwargs"]["vendor"], error), status=503)
+        return JsonResponse(_not_stored(request.path_info.split("/")[2], error), status=503)
     return response
 
 

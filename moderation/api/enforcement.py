@@ -11,7 +11,7 @@ from moderation.api.spelling import Respelling
 from moderation.api.viewsets import ID_PATTERN, ResultsViewSet
 from moderation.api.webhook_schema import MESSAGES
 from moderation.enforcement import planning, sending, webhooks
-from moderation.models import Ability, Action, AppliesTo, Ban, EventType, User, Webhook
+from moderation.models import Ability, Action, AppliesTo, Ban, EventType, Scope, User, Webhook
 from moderation.web.filters.base import PeriodFilterSet
 from moderation.web.filters.enforcement import ActionFilter, BanFilter
 from moderation.web.guards import user_of
@@ -48,11 +48,23 @@ class BanSerializer(serializers.ModelSerializer):
     stream_name = serializers.CharField(source="stream.name")
     user_id = serializers.CharField(source="decision.user_id")
     applies_to = serializers.ChoiceField(AppliesTo.choices, source="decision.applies_to")
+    scope = serializers.ChoiceField(Scope.choices, source="decision.scope")
     active = serializers.BooleanField(source="is_active")
 
     class Meta:
         model = Ban
-        fields = ["id", "decision", "stream", "stream_name", "user_id", "applies_to", "until", "active", "lifted_at"]
+        fields = [
+            "id",
+            "decision",
+            "stream",
+            "stream_name",
+            "user_id",
+            "applies_to",
+            "scope",
+            "until",
+            "active",
+            "lifted_at",
+        ]
 
 
 class BanViewSet(ResultsViewSet):

@@ -17,10 +17,13 @@ MEANINGS = {
     409: "Things have changed since the caller looked.",
     413: "The body is larger than 4 MiB.",
     415: "The body is not declared as JSON.",
+    429: "This reporter has filed too many. Retry-After says how long to wait.",
     502: "The vendor refused, or did not answer.",
     503: "The database is unavailable. Try again.",
 }
-CONFLICTING = re.compile(r"(post .*/(retry|cancel|resolve|domain)/|post .*/accounts/.*/rotate/|delete .*/accounts/.*)$")
+CONFLICTING = re.compile(
+    r"(post .*/(retry|cancel|resolve|domain)/|post .*/accounts/.*/rotate/|delete .*/(accounts|reasons)/.*)$"
+)
 CALLING_VENDORS = re.compile(r"post .*/accounts/.*/(test|domain)/$")
 
 
@@ -49,6 +52,7 @@ def _codes(call: str, operation: dict[str, Any]) -> list[int]:
         409: "409" in operation["responses"] or bool(CONFLICTING.match(call)),
         413: has_body,
         415: has_body,
+        429: "429" in operation["responses"],
         502: bool(CALLING_VENDORS.match(call)),
     }
     return [code for code in MEANINGS if applies.get(code, True)]

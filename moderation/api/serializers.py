@@ -45,6 +45,7 @@ class CaseSerializer(serializers.ModelSerializer):
         model = Case
         fields = [
             *("id", "stream", "stream_name", "queue", "queue_name", "status", "version", "finding_count"),
+            "reporter_count",
             *("suggestion", "waiting_since", "priority", "is_overdue", "rule", "held_by", "created_at"),
         ]
 
@@ -55,6 +56,11 @@ class ClaimSerializer(serializers.Serializer):
     case = CaseSerializer(source="*")
 
 
+class NoticeSerializer(serializers.Serializer):
+    en = serializers.CharField()
+    zh = serializers.CharField()
+
+
 class DecisionSerializer(serializers.ModelSerializer):
     stream_name = serializers.CharField(source="stream.name")
     category = serializers.SerializerMethodField()
@@ -62,6 +68,8 @@ class DecisionSerializer(serializers.ModelSerializer):
     decided_by = serializers.CharField(allow_null=True, help_text="The user's name, or null for a rule.")
     made_by = serializers.SerializerMethodField(help_text="`person` or `rule`.")
     rule = WhySerializer(source="why", allow_null=True)
+    reason = serializers.CharField(source="reason.code", allow_null=True, help_text="Its code.")
+    notice = NoticeSerializer(source="reason.notice", allow_null=True, help_text="To show the broadcaster.")
     undone_at = serializers.DateTimeField(allow_null=True)
     actions = ActionSerializer(many=True)
 
@@ -70,7 +78,7 @@ class DecisionSerializer(serializers.ModelSerializer):
         fields = [
             *("id", "case", "version", "stream", "stream_name", "verdict", "category", "action", "ban_seconds", "note"),
             *("quiet_seconds", "user_id", "is_guest", "applies_to", "decided_by", "made_by", "rule"),
-            *("decided_at", "undone_at", "actions"),
+            *("scope", "reason", "notice", "decided_at", "undone_at", "actions"),
         ]
 
     def get_made_by(self, decision: Decision) -> str:

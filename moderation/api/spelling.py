@@ -33,7 +33,10 @@ def _respell(field: serializers.Field, value: Any, path: str, ignored: list[str]
     for spelling, item in value.items():
         name = names.get(fold(spelling), "")
         is_other_spelling = name and name not in value and name not in data and _would_take(field.fields[name], item)
-        if name and (name == spelling or is_other_spelling):
+        is_newer = name in getattr(field, "newer_fields", ())
+        if is_newer and name == spelling and not _would_take(field.fields[name], item):
+            ignored.append(path + spelling)
+        elif name and (name == spelling or is_other_spelling):
             data[name] = _respell(field.fields[name], item, f"{path}{name}.", ignored)
         else:
             data[spelling] = item  # some serializers refuse what they do not know

@@ -1,6 +1,6 @@
 from typing import Any
 
-from django.db.models import Prefetch, QuerySet
+from django.db.models import OuterRef, Prefetch, QuerySet, Subquery
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers, status
 from rest_framework.decorators import action
@@ -8,13 +8,19 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from moderation.access import visibility
+from moderation.api.serializers import ConflictSerializer, DecisionSerializer
 from moderation.api.spelling import ignored_fields
 from moderation.api.viewsets import ResultsViewSet, read_input
 from moderation.enforcement.standing import with_banned_until
-from moderation.models import Ability, Stream, User, Watch
+from moderation.models import Ability, Broadcast, Stream, User, Verdict, Watch
+from moderation.review import direct
+from moderation.review.rulings import Ruling
+from moderation.streams.broadcasters import set_viewers
 from moderation.streams.holds import set_legal_hold
 from moderation.watches import registration, trouble
 from moderation.web.filters.streams import StreamFilter
+from moderation.web.guards import user_of
+from moderation.web.inputs import DirectInput, TagsField
 from vendors.models import Account
 from vendors.text import NAME_LENGTH
 
@@ -33,11 +39,23 @@ class StreamSerializer(serializers.ModelSerializer):
     watches = WatchSerializer(
         source="latest_watches", many=True, help_text=f"The latest {LATEST_WATCHES}, newest first."
     )
-    banned_until = serializers.DateTimeField(allow_null=True, help_text="Null unless a ban covers the stream.")
+    banned_until = serializers.DateTimeField(allow_null=True, help_text="Null unless a ban covers it or its user.")
+    viewers = serializers.IntegerField(allow_null=True, help_text="As your platform last said of this broadcast.")
 
     class Meta:
         model = Stream
-        fields = ["id", "name", "title", "user_id", "status", "banned_until", "legal_hold", "created_at", "watches"]
+        fields = [
+            "id",
+            "name",
+            "title",
+            "user_id",
+            "status",
+            "banned_until",
+            "viewers",
+            "legal_hold",
+            "created_at",
+            "watches",
+        ]
 
 
 class RegisteredSerializer(StreamSerializer):
@@ -66,7 +84,15 @@ class WishInput(serializers.Serializer):
     options = serializers.DictField(required=False, help_text="Overrides of the account's options.")
 
 
+class AudienceInput(serializers.Serializer):
+    viewers = serializers.IntegerField(min_value=0, max_value=2**31 - 1)
+
+
 class RegistrationInput(serializers.Serializer):
+    newer_fields = ("tags", "viewers")  # a call that once had them ignored must not fail on their form
+
+    tags = TagsField(required=False, help_text="Your platform's tags for the user. They replace its earlier ones.")
+    viewers = serializers.IntegerField(min_value=0, max_value=2**31 - 1, required=False)
     name = serializers.CharField(max_length=NAME_LENGTH)
     title = serializers.CharField(max_length=NAME_LENGTH, required=False, allow_blank=True, allow_null=True)
     user_id = serializers.CharField(max_length=NAME_LENGTH, required=False, allow_blank=True, allow_null=True)
@@ -91,7 +117,9 @@ class StreamViewSet(ResultsViewSet):
     write_ability = Ability.DRIVE
 
     def visible_to(self, user: User) -> QuerySet[Stream]:
-        return with_banned_until(super().visible_to(user), visibility.bans(user))
+        on_air = Broadcast.objects.filter(stream=OuterRef("pk"), ended_at=None).order_by("-pk")
+        streams = super().visible_to(user).annotate(viewers=Subquery(on_air.values("viewers")[:1]))
+        return with_banned_until(streams, visibility.bans(user))
 
     @extend_schema(request=RegistrationInput, responses={201: RegisteredSerializer, 200: RegisteredSerializer})
     def create(self, request: Request) -> Response:
@@ -100,7 +128,8 @@ class StreamViewSet(ResultsViewSet):
         if "watch" in given:
             given["watch"] = [registration.Wish(**wish) for wish in given["watch"]]
         stream, is_new = registration.register(**given)
-        answer = {**self.current(stream), "ignored_fields": ignored_fields(request)}
+        ignored = ignored_fields(request) + ["tags"] * ("tags" in given and not stream.user_id)
+        answer = {**self.current(stream), "ignored_fields": ignored}
         return Response(answer, status.HTTP_201_CREATED if is_new else status.HTTP_200_OK)
 
     @extend_schema(request=None)
@@ -109,6 +138,21 @@ class StreamViewSet(ResultsViewSet):
         """Say that the stream has stopped. This ends its watches, not its broadcast."""
         registration.stop(stream := self.get_object())
         return Response(self.current(stream))
+
+    @extend_schema(request=AudienceInput)
+    @action(detail=True, methods=["post"])
+    def audience(self, request: Request, pk: str) -> Response:
+        """Say how many are watching now. Rules can test it."""
+        set_viewers(stream := self.get_object(), read_input(AudienceInput, request)["viewers"])
+        return Response(self.current(stream))
+
+    @extend_schema(request=DirectInput, responses={201: DecisionSerializer, 409: ConflictSerializer})
+    @action(detail=True, methods=["post"], write_ability=Ability.LEAD)
+    def decide(self, request: Request, pk: str) -> Response:
+        """Warn, cut or ban with no case. It needs a `reason` or a `note`."""
+        ruling = Ruling(Verdict.VIOLATION, **read_input(DirectInput, request))
+        decision = direct.on_stream(user_of(request), self.get_object(), ruling)
+        return Response(DecisionSerializer(decision).data, status.HTTP_201_CREATED)
 
     @extend_schema(request=HoldInput)
     @action(detail=True, methods=["post"], write_ability=Ability.LEAD)

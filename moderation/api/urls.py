@@ -4,12 +4,15 @@ from rest_framework.routers import SimpleRouter
 from moderation.api.accounts import AccountViewSet
 from moderation.api.appeals import AppealViewSet
 from moderation.api.audit import AuditViewSet
+from moderation.api.broadcasters import BroadcasterViewSet
 from moderation.api.cases import CaseViewSet, DecisionViewSet, QueueViewSet
+from moderation.api.complaints import ComplaintViewSet
 from moderation.api.deliveries import DeliveryViewSet
 from moderation.api.enforcement import ActionViewSet, BanViewSet, WebhookViewSet
 from moderation.api.exports.views import CaseExport, TableExport
 from moderation.api.findings import FindingViewSet
 from moderation.api.media import EvidenceView
+from moderation.api.reasons import ReasonViewSet
 from moderation.api.reports import ReportViewSet
 from moderation.api.rules import PolicyView, RuleViewSet
 from moderation.api.streams import StreamViewSet
@@ -27,6 +30,9 @@ api.register("bans", BanViewSet, "api-ban")
 api.register("webhooks", WebhookViewSet, "api-webhook")
 api.register("rules", RuleViewSet, "api-rule")
 api.register("appeals", AppealViewSet, "api-appeal")
+api.register("broadcasters", BroadcasterViewSet, "api-broadcaster")
+api.register("complaints", ComplaintViewSet, "api-complaint")
+api.register("reasons", ReasonViewSet, "api-reason")
 api.register("reports", ReportViewSet, "api-report")
 api.register("audit", AuditViewSet, "api-audit")
 
@@ -35,7 +41,7 @@ urlpatterns = [
     path("api/v1/", include(api.urls)),
     path("api/v1/policy/", PolicyView.as_view(), name="api-policy"),
     re_path(
-        r"^api/v1/exports/(?P<table>findings|decisions)\.(?P<extension>csv|jsonl)$",
+        r"^api/v1/exports/(?P<table>findings|decisions|complaints)\.(?P<extension>csv|jsonl)$",
         TableExport.as_view(),
         name="export",
     ),

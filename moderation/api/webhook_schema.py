@@ -6,9 +6,9 @@ from drf_spectacular.utils import OpenApiCallback, OpenApiResponse, extend_schem
 from rest_framework import serializers
 
 from moderation.api.serializers import DecisionSerializer
-from moderation.models import AppealStatus, AppliesTo, EventType, WatchStatus
+from moderation.models import AppealStatus, AppliesTo, ComplaintStatus, EventType, WatchStatus
 from moderation.models.enforcement import PING
-from vendors.vocabulary import Suggestion
+from vendors.vocabulary import Category, Suggestion
 
 
 class DecisionDataSerializer(DecisionSerializer):
@@ -16,9 +16,17 @@ class DecisionDataSerializer(DecisionSerializer):
     enforce_on = serializers.ChoiceField(AppliesTo.choices, allow_null=True, help_text="What to act on, if anything.")
     banned_until = serializers.DateTimeField(allow_null=True)
     user_banned_until = serializers.DateTimeField(allow_null=True)
+    broadcaster_banned_until = serializers.DateTimeField(allow_null=True)
 
     class Meta(DecisionSerializer.Meta):
-        fields = [*DecisionSerializer.Meta.fields, "enforce", "enforce_on", "banned_until", "user_banned_until"]
+        fields = [
+            *DecisionSerializer.Meta.fields,
+            "enforce",
+            "enforce_on",
+            "banned_until",
+            "user_banned_until",
+            "broadcaster_banned_until",
+        ]
 
 
 class AboutStream(serializers.Serializer):
@@ -42,6 +50,12 @@ class CaseDataSerializer(AboutStream):
     user_id = serializers.CharField(allow_blank=True, allow_null=True)
 
 
+class ComplaintDataSerializer(AboutStream):
+    case = serializers.IntegerField()
+    category = serializers.ChoiceField(Category.choices)
+    status = serializers.ChoiceField(ComplaintStatus.choices)
+
+
 class WatchDataSerializer(AboutStream):
     account = serializers.IntegerField()
     status = serializers.ChoiceField(WatchStatus.choices)
@@ -52,6 +66,9 @@ DATA: dict[str, Any] = {
     EventType.DECISION_MADE: DecisionDataSerializer,
     EventType.DECISION_UNDONE: DecisionDataSerializer,
     EventType.BAN_LIFTED: DecisionDataSerializer,
+    EventType.BAN_APPLIED: DecisionDataSerializer,
+    EventType.COMPLAINT_RESOLVED: ComplaintDataSerializer,
+    EventType.COMPLAINT_REOPENED: ComplaintDataSerializer,
     EventType.APPEAL_RESOLVED: AppealDataSerializer,
     EventType.CASE_OPENED: CaseDataSerializer,
     EventType.CASE_OVERDUE: CaseDataSerializer,

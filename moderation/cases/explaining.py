@@ -40,6 +40,9 @@ def describe_conditions(conditions: dict[str, Any]) -> Iterator[str]:
         ("keyword", _("mentions “%(keyword)s”")),
         ("burst_count", _("%(burst_count)s findings within %(burst_seconds)s s")),
         ("vendors_agree", _("two vendors agree")),
+        ("tag", _("tagged “%(tag)s”")),
+        ("min_strikes", _("strikes at least %(min_strikes)s")),
+        ("min_viewers", _("viewers at least %(min_viewers)s")),
     ):
         if name in conditions:
             yield pattern % values

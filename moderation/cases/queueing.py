@@ -7,6 +7,7 @@ from typing import Any
 from django.db.models import Count, Max, Min, QuerySet
 from django.utils import timezone
 
+from moderation.cases import complaints
 from moderation.cases.findings import SEVERITY
 from moderation.models import Case, CaseStatus, EventType, Finding, Queue, Stream, prepared
 from moderation.models.inserts import insert
@@ -76,6 +77,7 @@ def move(findings: QuerySet[Finding], source: Case, stream: Stream, queue: Queue
     findings.update(case=case, case_version=case.version, joined="")
     recount(case)
     recount(source)
+    complaints.settle([case])
     events.announce_cases(EventType.CASE_OPENED, [] if existing else [case])
     return case
 
@@ -88,7 +90,7 @@ def recount(case: Case) -> None:
     if not figures["finding_count"]:
         has_verdict = not case.is_open and case.decisions.filter(undo=None).exists()
         figures = {"finding_count": 0, "status": case.status if has_verdict else CaseStatus.EMPTIED, **NO_LEASE}
-    update(case, **figures)
+    update(case, **figures, reporter_count=complaints.count_reporters(case))
 
 
 def update(case: Case, **values: object) -> None:

@@ -6,14 +6,14 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from uuid import UUID
 
-from django.db.models import QuerySet
+from django.db.models import Min, QuerySet
 from django.utils import timezone
 
 from moderation.cases.news import Allowed
 from moderation.cases.routing import is_sensitive
-from moderation.models import Coverage, Decision, Finding, Joined, Label, Origin, Quiet
+from moderation.models import Case, CaseStatus, Coverage, Decision, Finding, Joined, Label, Origin, Quiet, Verdict
 from moderation.records.sampling import sample_held_back
-from vendors.vocabulary import Suggestion
+from vendors.vocabulary import Category, Suggestion
 
 
 class Quiets:
@@ -38,7 +38,8 @@ class Quiets:
         """The decision that holds the finding back, if one does. Call `notice` first."""
         if finding.suggestion == Suggestion.REVIEW:
             for decision, people in self.standing[finding.broadcast].items():
-                if finding.user_id in people and people[finding.user_id].has_categories_of(labels):
+                is_alike = finding.user_id in people and people[finding.user_id].has_categories_of(labels)
+                if is_alike and finding.stream_id not in self.complained_of:
                     self.held.append((finding, decision))
                     return decision
         return None
@@ -49,10 +50,17 @@ class Quiets:
         sample_held_back(self.held)
 
     @cached_property
+    def complained_of(self) -> set[int]:
+        """Nothing is held back on a stream while viewers' complaints about it wait for a person."""
+        waiting = Case.objects.filter(stream__in=self.stream_ids, status=CaseStatus.OPEN, reporter_count__gt=0)
+        return set(waiting.values_list("stream", flat=True))
+
+    @cached_property
     def standing(self) -> dict[UUID, dict[Decision, dict[str, Allowed]]]:
         """For each broadcast, its quiet decisions, newest first, and what each allowed of each person."""
         quiets = Quiet.objects.filter(until__gt=timezone.now(), decision__stream__in=self.stream_ids)
         rows = Coverage.objects.filter(decision__in=quiets.values("decision")).order_by("-decision")
+        rows = rows.exclude(finding__origin=Origin.COMPLAINT)  # dismissing a viewer says nothing of a vendor's flag
         rows = rows.select_related("finding").defer("finding__details", "finding__regions")
         seen = defaultdict(list)
         # Prefetching gives each case one object, which joining counts on.
@@ -76,8 +84,23 @@ def begin(decision: Decision, latecomers: QuerySet[Finding]) -> list[int]:
             held.append(finding.pk)
     quiets.held = [pair for pair in quiets.held if pair[1] == decision]
     quiets.save()
+    held += [each.pk for each in latecomers.filter(origin=Origin.COMPLAINT) if answer_to(each) == decision]
     Finding.objects.filter(pk__in=held).update(joined=Joined.QUIET)
     return held
+
+
+def answer_to(complaint: Finding) -> Decision | None:
+    """The allow that has already answered complaints like this one, during a quiet time that still lasts.
+
+    So they break it once. Another category is news, and child abuse is never held back.
+    """
+    lasting = Quiet.objects.filter(until__gt=timezone.now(), decision__broadcast_record=complaint.broadcast_record)
+    since = lasting.aggregate(since=Min("decision__decided_at"))["since"]
+    if since is None or complaint.category == Category.CHILD_ABUSE:
+        return None
+    alike = {f"findings__{name}": getattr(complaint, name) for name in ("origin", "category", "user_id")}
+    allows = Decision.objects.filter(verdict=Verdict.ALLOW, undo=None, decided_at__gte=since, **alike)
+    return allows.filter(stream=complaint.stream_id, broadcast_record=complaint.broadcast_record).order_by("pk").last()
 
 
 def until(decisions: QuerySet[Decision]) -> datetime | None:

@@ -3,6 +3,7 @@
 An action here only says "look at this name". What to send is worked out when it is sent, from all the bans that stand.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -13,7 +14,7 @@ from django.utils import timezone
 
 from moderation.enforcement.carriers import NO_ADDRESS, Overtaken, holders, is_held_by, locate_name
 from moderation.enforcement.standing import active_bans
-from moderation.models import Action, Alias, AppliesTo, Ban, CarrierName, Decision, VendorDeed, Watch
+from moderation.models import Action, Alias, AppliesTo, Ban, Broadcast, CarrierName, Decision, Stream, VendorDeed, Watch
 from moderation.records import events
 from moderation.streams.broadcasts import carrying_accounts
 from vendors.control import Blame, CallFailed, RemoteWatch
@@ -24,16 +25,20 @@ RENEW_AHEAD = timedelta(days=7)
 
 def attach_names(bans: Sequence[Ban]) -> dict[int, list[CarrierName]]:
     """Tie each ban to the names under which its broadcast was carried, and those that its stream has now."""
-    bans = [ban for ban in bans if ban.stream.is_named and ban.decision.applies_to == AppliesTo.STREAM]
-    streams = {ban.stream_id for ban in bans}
+    own = [ban for ban in bans if ban.decision.applies_to == AppliesTo.STREAM]
+    return attach_names_of([(ban, ban.stream, ban.decision.broadcast_record) for ban in own])
+
+
+def attach_names_of(covered: Sequence[tuple[Ban, Stream, Broadcast]]) -> dict[int, list[CarrierName]]:
+    covered = [(ban, stream, broadcast) for ban, stream, broadcast in covered if stream.is_named]
+    streams = {stream.pk for _, stream, _ in covered}
     aliases = list(Alias.objects.filter(stream__in=streams, account__in=carrying_accounts()))
-    wanted = {}
+    wanted: dict[int, set[tuple[int, str]]] = defaultdict(set)
     addresses: dict[tuple[int, str], dict[str, str]] = {}
-    for ban in bans:
-        broadcast = ban.decision.broadcast_record
+    for ban, stream, broadcast in covered:
         carried = {(each["account"], each["name"]): each["address"] for each in broadcast.carriers}
-        current = [a for a in aliases if a.stream_id == ban.stream_id and broadcast.may_be_by(ban.stream.user_id)]
-        wanted[ban.pk] = {*carried, *((alias.account_id, alias.remote_name) for alias in current)}
+        current = [a for a in aliases if a.stream_id == stream.pk and broadcast.may_be_by(stream.user_id)]
+        wanted[ban.pk] |= {*carried, *((alias.account_id, alias.remote_name) for alias in current)}
         addresses |= carried
     keys = sorted(set().union(*wanted.values()))
     drafts = [CarrierName(account_id=key[0], remote_name=key[1], address=addresses.get(key, {})) for key in keys]
@@ -107,7 +112,13 @@ def _in_force(name: CarrierName) -> list[Ban]:
     """The standing bans of whoever has the name, longest first."""
     bans = active_bans(name.bans.all()).select_related("decision__broadcast_record").order_by("-until")
     current = holders(name.account_id, name.remote_name)
-    return [ban for ban in bans if is_held_by(current, ban.decision.broadcast_record)]
+    users = {holder.user_id for holder in current} - {""}
+    return [
+        ban
+        for ban in bans
+        if ban.user_id in users
+        or (ban.decision.applies_to == AppliesTo.STREAM and is_held_by(current, ban.decision.broadcast_record))
+    ]
 
 
 def _is_settled(name: CarrierName, longest: Ban | None) -> bool:
@@ -126,7 +137,8 @@ def _why_needless(action: Action) -> Reason:
 def _address(name: CarrierName, longest: Ban | None) -> RemoteWatch | None:
     """Only the address of the latest push drops it. A lift goes where the ban went."""
     pushes = Watch.objects.filter(account=name.account_id, remote_name=name.remote_name).exclude(address={})
-    latest = longest and pushes.filter(stream=longest.stream_id).order_by("pk").values_list("address", flat=True).last()
+    covered = [longest.stream_id, *longest.caught.values_list("stream", flat=True)] if longest else []
+    latest = pushes.filter(stream__in=covered).order_by("pk").values_list("address", flat=True).last()
     return locate_name(name.account, RemoteWatch("", name.remote_name, latest or name.address))
 
 

@@ -1,4 +1,4 @@
-"""What a webhook says of a decision."""
+"""What a webhook says of a decision or a complaint."""
 
 from datetime import datetime
 from typing import Any
@@ -7,23 +7,54 @@ from django.utils import timezone
 
 from moderation.cases.explaining import explain
 from moderation.enforcement import standing
-from moderation.models import Action, ActionKind, AppliesTo, Ban, Decision, EventType
+from moderation.enforcement.carriers import Overtaken
+from moderation.models import (
+    Action,
+    ActionKind,
+    AppliesTo,
+    Ban,
+    Complaint,
+    ComplaintStatus,
+    Decision,
+    EventType,
+    Stream,
+)
 from moderation.streams.broadcasts import possibly_on_air
+from vendors.reasons import Reason
 
 
-def decision_data(decision: Decision, event: str) -> dict[str, Any]:
-    """As things stand at sending, which may be days after the decision."""
-    target = _target(decision) if event == EventType.DECISION_MADE else None
-    own_bans = Ban.objects.filter(stream=decision.stream_id, decision__user_id=decision.user_id)
+def decision_data(decision: Decision, event: str, stream: Stream | None = None) -> dict[str, Any]:
+    """As things stand at sending, which may be days after the decision. `stream` is another that its ban has caught."""
+    stream, target = stream or decision.stream, None
+    if event == EventType.DECISION_MADE:
+        target = _target(decision)
+    elif event == EventType.BAN_APPLIED and standing.on_broadcaster(
+        Ban.objects.filter(decision=decision), stream.user_id
+    ):
+        target = AppliesTo.STREAM
+    everywhere = standing.on_broadcaster(Ban.objects.all(), decision.user_id)
+    own_bans = standing.active_bans(Ban.objects.filter(stream=stream, decision__user_id=decision.user_id))
     ends = {
-        "banned_until": standing.banned_until(decision.stream),
-        "user_banned_until": standing.latest_end(standing.active_bans(own_bans)) if decision.user_id else None,
+        "banned_until": standing.banned_until(stream),
+        "user_banned_until": standing.latest_end(own_bans | everywhere) if decision.user_id else None,
+        "broadcaster_banned_until": standing.latest_end(everywhere) if decision.user_id else None,
     }
     return (
         _decision(decision)
+        | {"stream": stream.pk, "stream_name": stream.name}
         | {"enforce": target == AppliesTo.STREAM, "enforce_on": target}
         | {name: end and end.isoformat() for name, end in ends.items()}
     )
+
+
+def complaint_data(complaint_id: int, event: str) -> dict[str, Any]:
+    """As it stands at sending, so that a message which is late cannot overwrite a newer one."""
+    complaint = Complaint.objects.filter(pk=complaint_id).select_related("finding__stream").first()
+    if complaint is None or (complaint.status == ComplaintStatus.OPEN) != (event == EventType.COMPLAINT_REOPENED):
+        raise Overtaken(Reason("The complaint has changed since."))
+    finding = complaint.finding
+    about = {"stream": finding.stream_id, "stream_name": finding.stream.name, "category": complaint.category}
+    return {"id": complaint.pk, "case": finding.case_id, "status": complaint.status, **about}
 
 
 def _target(decision: Decision) -> AppliesTo | None:
@@ -54,7 +85,10 @@ def _decision(decision: Decision) -> dict[str, Any]:
         "category": decision.category or None,
         "action": decision.action,
         "ban_seconds": decision.ban_seconds,
+        "scope": decision.scope,
         "note": decision.note,
+        "reason": decision.reason and decision.reason["code"],
+        "notice": decision.reason and decision.reason["notice"],
         "quiet_seconds": decision.quiet_seconds,
         "user_id": decision.user_id,
         "is_guest": decision.is_guest,

@@ -13,7 +13,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from moderation.enforcement import bans
+from moderation.enforcement import bans, following
 from moderation.enforcement.carriers import locate
 from moderation.models import (
     Action,
@@ -29,6 +29,7 @@ from moderation.models import (
     EventType,
     Finding,
     Origin,
+    Scope,
     Stream,
     User,
     VendorDeed,
@@ -44,6 +45,7 @@ from vendors.vocabulary import Suggestion
 
 CLOCK_SLACK = timedelta(seconds=5)
 MAX_FEEDBACK = 20
+ANNOUNCING = (EventType.DECISION_MADE, EventType.BAN_APPLIED)
 REVERSALS: dict[str, VendorDeed] = {
     VendorDeed.BAN: VendorDeed.LIFT,
     VendorDeed.FEEDBACK: VendorDeed.RETRACT,
@@ -91,7 +93,7 @@ def _possibly_on_air(key: UUID) -> QuerySet[Broadcast, int]:
     return broadcasts.possibly_on_air().filter(key=key).values_list("pk", flat=True)
 
 
-def subject(latest: Finding, stream: Stream, *, stops_host: bool) -> dict[str, Any]:
+def subject(latest: Finding, stream: Stream, *, stops_host: bool, scope: str = Scope.STREAM) -> dict[str, Any]:
     """The fields that say whom a decision is about, given its latest finding at fault."""
     broadcast = latest.broadcast_record
     # Nobody said whose that broadcast was, so it may not be held against the user who has the stream now.
@@ -102,6 +104,7 @@ def subject(latest: Finding, stream: Stream, *, stops_host: bool) -> dict[str, A
         "user_id": latest.user_id,
         "is_guest": latest.is_guest,
         "applies_to": AppliesTo.USER if spares_stream else AppliesTo.STREAM,
+        "scope": scope if scope and latest.user_id else Scope.STREAM,
     }
 
 
@@ -112,11 +115,7 @@ def carry_out(made: Sequence[tuple[Decision, Finding]]) -> None:
     webhooks = events.subscribers(EventType.DECISION_MADE)
     cuts = [d for d, _ in made if (d.action, d.applies_to) == (ActionKind.CUT, AppliesTo.STREAM)]
     watches = _carrying_watches([decision.stream_id for decision in cuts])
-    new_bans = {
-        d: Ban(decision=d, stream=d.stream, until=d.decided_at + timedelta(seconds=d.ban_seconds or 0))
-        for d, _ in made
-        if d.action == ActionKind.BAN
-    }
+    new_bans = {decision: _draft_ban(decision) for decision, _ in made if decision.action == ActionKind.BAN}
     names = bans.attach_names(Ban.objects.bulk_create(new_bans.values())) if new_bans else {}
     actions = []
     for decision, latest in made:
@@ -127,12 +126,24 @@ def carry_out(made: Sequence[tuple[Decision, Finding]]) -> None:
                 events.draft(VendorDeed.CUT, account_id=watch.account_id, watch=watch, payload=seen, **about)
                 for watch in _carriers(latest, watches[decision.stream_id])
             ]
-        if decision in new_bans:
-            actions += [bans.draft(VendorDeed.BAN, name, decision) for name in names.get(new_bans[decision].pk, ())]
+        elsewhere = []
+        if ban := new_bans.get(decision):
+            elsewhere = following.catch(ban)
+            reached = ban.names.order_by("pk") if ban.user_id else names.get(ban.pk, ())
+            actions += [bans.draft(VendorDeed.BAN, name, decision) for name in reached]
         actions += [events.draft(EventType.DECISION_MADE, webhook_id=webhook.pk, **about) for webhook in webhooks]
+        actions += elsewhere
         if decision.decided_by_id:
             actions += _feedback(decision)
     events.submit(actions)
+
+
+def _draft_ban(decision: Decision) -> Ban:
+    ban = Ban(decision=decision, stream=decision.stream)
+    ban.until = decision.decided_at + timedelta(seconds=decision.ban_seconds or 0)
+    if decision.scope == Scope.BROADCASTER:
+        ban.user_id, ban.renew_at = decision.user_id, decision.decided_at + following.SECOND_LOOK
+    return ban
 
 
 def _carrying_watches(stream_ids: list[int]) -> dict[int, list[Watch]]:
@@ -187,7 +198,7 @@ def reverse(decision: Decision, user: User) -> None:
     Ban.objects.filter(decision=decision, lifted_at=None).update(
         lifted_at=timezone.now(), lifted_by=user, renew_at=None
     )
-    originals = decision.actions.filter(kind__in=[*REVERSALS, VendorDeed.CUT, EventType.DECISION_MADE])
+    originals = decision.actions.filter(kind__in=[*REVERSALS, VendorDeed.CUT, *ANNOUNCING])
     _withdraw(decision, originals, EventType.DECISION_UNDONE)
 
 
@@ -198,7 +209,8 @@ def lift(ban: Ban, user: User) -> None:
     if Ban.objects.filter(pk=ban.pk, lifted_at=None, until__gt=timezone.now()).update(
         lifted_at=timezone.now(), lifted_by=user, renew_at=None
     ):
-        _withdraw(ban.decision, ban.decision.actions.filter(kind=VendorDeed.BAN), EventType.BAN_LIFTED)
+        originals = ban.decision.actions.filter(kind__in=[VendorDeed.BAN, EventType.BAN_APPLIED])
+        _withdraw(ban.decision, originals, EventType.BAN_LIFTED)
         audit.record(AuditEvent.BAN_LIFTED, f"decision {ban.decision_id}", actor=user)
 
 
@@ -218,7 +230,7 @@ def _withdraw(decision: Decision, originals: QuerySet[Action], event: str) -> No
         if REVERSALS.get(old.kind) == VendorDeed.RETRACT and old.may_have_arrived
     ]
     never_told = {old.webhook_id for old in sent if not old.may_have_arrived}
-    if ban and _was_registered_since(decision):  # the answer to that gave the end of the ban
+    if ban and (ban.user_id or _was_registered_since(decision)):  # another answer may have given the end of the ban
         never_told = set()
     elif ban:  # every message about the stream gives the end of its bans, so another may have told of this one
         since = Action.objects.filter(stream=decision.stream_id, decision__isnull=False)
@@ -228,6 +240,7 @@ def _withdraw(decision: Decision, originals: QuerySet[Action], event: str) -> No
         for hook in events.subscribers(event)
         if hook.pk not in never_told
     ]
+    actions += following.release(ban, event) if ban else []
     events.submit(actions)
 
 

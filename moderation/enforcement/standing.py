@@ -3,10 +3,11 @@
 from datetime import datetime
 
 from django.db.models import OuterRef, Q, QuerySet, Subquery, Value
+from django.db.models.functions import NullIf
 from django.db.models.lookups import Exact
 from django.utils import timezone
 
-from moderation.models import Action, ActionStatus, AppliesTo, Ban, Stream, VendorDeed
+from moderation.models import Action, ActionStatus, AppliesTo, Ban, Broadcaster, Stream, VendorDeed
 from moderation.models.enforcement import PING
 
 ATTEMPTS_BEFORE_ALERT = 2
@@ -25,10 +26,18 @@ def active_bans(bans: QuerySet[Ban]) -> QuerySet[Ban]:
 
 
 def covering(bans: QuerySet[Ban], stream: Stream | OuterRef, user_id: OuterRef | Value) -> QuerySet[Ban]:
-    """Those that keep the stream off air while this user has it. A ban does not pass to its stream's next user."""
+    """Those that keep the stream off air while this user has it: its own, and those on all the user's streams.
+
+    A ban does not pass to its stream's next user.
+    """
     host = "decision__broadcast_record__user_id"
     is_same_user = Q(**{host: ""}) | Q(**{host: user_id}) | Q(Exact(user_id, Value("")))
-    return active_bans(bans).filter(is_same_user, stream=stream, decision__applies_to=AppliesTo.STREAM)
+    is_own = is_same_user & Q(stream=stream, decision__applies_to=AppliesTo.STREAM)
+    return active_bans(bans).filter(is_own | Q(user_id=NullIf(user_id, Value(""))))
+
+
+def on_broadcaster(bans: QuerySet[Ban], user_id: str | OuterRef) -> QuerySet[Ban]:
+    return active_bans(bans).filter(user_id=user_id).exclude(user_id="")
 
 
 def banned_until(stream: Stream) -> datetime | None:
@@ -42,3 +51,8 @@ def latest_end(bans: QuerySet[Ban]) -> datetime | None:
 def with_banned_until(streams: QuerySet[Stream], bans: QuerySet[Ban]) -> QuerySet[Stream]:
     on_stream = covering(bans, OuterRef("pk"), OuterRef("user_id")).order_by("-until")
     return streams.annotate(banned_until=Subquery(on_stream.values("until")[:1]))
+
+
+def with_broadcaster_banned_until(people: QuerySet[Broadcaster], bans: QuerySet[Ban]) -> QuerySet[Broadcaster]:
+    theirs = on_broadcaster(bans, OuterRef("user_id")).order_by("-until")
+    return people.annotate(banned_until=Subquery(theirs.values("until")[:1]))

@@ -1,10 +1,13 @@
+"""A strike is a violation that is neither undone nor expired. They go by person, or else by stream."""
+
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
-from moderation.models import Coverage, Decision, Policy, Stream, Verdict, prepared
+from moderation.access import visibility
+from moderation.models import Broadcast, Coverage, Decision, Policy, Stream, User, Verdict, prepared
 from moderation.models.policy import Step, parse_ladder
 
 
@@ -18,22 +21,41 @@ def ladder() -> list[Step]:
     return parse_ladder(Policy.current().ladder)
 
 
-def standing(stream: Stream, user_id: str | None = None) -> Strikes:
-    """A strike is a violation on the stream by this user, by default its own, that is neither undone nor expired."""
-    policy, user_id = Policy.current(), stream.user_id if user_id is None else user_id
-    since = timezone.now() - timedelta(days=policy.strike_days)
-    count, steps = len(_strikes(stream.pk, user_id, since)), parse_ladder(policy.ladder)
+def standing(stream: Stream, user_id: str | None = None, *, reader: User | None = None) -> Strikes:
+    """Of this user, by default the stream's own. With a `reader`, only the decisions that they may see count."""
+    return of(stream.user_id if user_id is None else user_id, stream.pk, reader=reader)
+
+
+def of(user_id: str, stream_id: int = 0, *, reader: User | None = None) -> Strikes:
+    policy = Policy.current()
+    count, steps = len(times(user_id, stream_id, policy, reader=reader)), parse_ladder(policy.ladder)
     return Strikes(count, steps[min(count, len(steps) - 1)])
 
 
+def times(user_id: str, stream_id: int, policy: Policy, *, reader: User | None = None) -> set[datetime]:
+    """Decisions of the same instant are one strike: a lead has cut several streams at once."""
+    now, hidden = timezone.now(), visibility.hidden_from_decisions(reader) if reader else []
+    since = now - timedelta(days=policy.strike_days)
+    return set(_strikes(user_id or None, stream_id, since, hidden, reader.pk if reader else 0, now))
+
+
+def is_about(user_id: str | None, stream_id: int) -> Q:
+    if not user_id:
+        return Q(stream=stream_id, user_id="", broadcast_record__user_id="")
+    # One that was made before anyone said whose the broadcast was names nobody. The union lets each part use its index.
+    theirs = Decision.objects.filter(broadcast_record__in=Broadcast.objects.filter(user_id=user_id).values("key"))
+    nameless = theirs.exclude(user_id__gt="").values("pk")
+    return Q(pk__in=Decision.objects.filter(user_id=user_id).values("pk").union(nameless, all=True))
+
+
 @prepared.reading
-def _strikes(stream_id: int, user_id: str, since: datetime) -> QuerySet[Decision, int]:
-    is_theirs = Q(user_id=user_id) | Q(user_id="", broadcast_record__user_id=user_id)
-    violations = Decision.objects.filter(
-        is_theirs, stream=stream_id, verdict=Verdict.VIOLATION, undo=None, decided_at__gt=since
-    )
+def _strikes(
+    user_id: str | None, stream_id: int, since: datetime, hidden: list[int], reader_id: int, now: datetime
+) -> QuerySet[Decision, datetime]:
+    decisions = visibility.decisions_outside(hidden, reader_id, now).filter(is_about(user_id, stream_id))
+    violations = decisions.filter(verdict=Verdict.VIOLATION, undo=None, decided_at__gt=since)
     # A restricted finding goes to a person after a rule has decided it. That is one incident.
     decided_again = Coverage.objects.filter(
         finding__coverage__decision=OuterRef("pk"), decision__gt=OuterRef("pk"), decision__undo=None, is_violating=True
     )
-    return violations.exclude(Q(decided_by=None) & Q(Exists(decided_again))).values_list("pk", flat=True)
+    return violations.exclude(Q(decided_by=None) & Q(Exists(decided_again))).values_list("decided_at", flat=True)

@@ -5,7 +5,7 @@ from datetime import timedelta
 from django.db import transaction
 from django.utils import timezone
 
-from moderation.enforcement import bans
+from moderation.enforcement import bans, following
 from moderation.models import Ban, Case, CaseStatus, EventType, Queue
 from moderation.records import events
 from moderation.streams.state import lock_streams
@@ -36,10 +36,11 @@ def _mark_overdue(queue: Queue) -> None:
 
 @transaction.atomic
 def _review(due: Ban) -> None:
-    """It is about to outlast the carrier's limit, or its stream has a new name or user."""
+    """It is about to outlast the carrier's limit, its stream has a new name or user, or its user a new stream."""
     lock_streams([due.stream_id])
     row = Ban.objects.filter(pk=due.pk, stream=due.stream_id)
     if row.filter(renew_at=due.renew_at).update(renew_at=None):
         ban = row.select_related("stream", "decision__broadcast_record").get()
         bans.attach_names([ban] if ban.is_active else [])
-        events.submit(bans.corrections(ban))
+        messages = following.catch(ban)
+        events.submit(bans.corrections(ban) + messages)

@@ -2,6 +2,7 @@
 
 import json
 from datetime import timedelta
+from typing import Any
 
 import standardwebhooks
 from django.core.exceptions import ValidationError
@@ -9,8 +10,8 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from moderation.enforcement.carriers import Overtaken
-from moderation.enforcement.messages import decision_data
-from moderation.models import Action, Webhook
+from moderation.enforcement.messages import complaint_data, decision_data
+from moderation.models import Action, EventType, Webhook
 from moderation.models.enforcement import new_secret
 from vendors import outgoing
 from vendors.control import Blame, CallFailed
@@ -39,8 +40,7 @@ def send(action: Action) -> None:
     webhook, now = action.webhook, timezone.now()
     if webhook is None or not webhook.enabled:
         raise Overtaken(Reason("The webhook has been disabled or deleted."))
-    data = action.payload or (decision_data(action.decision, action.kind) if action.decision else {})
-    body = json.dumps({"type": action.kind, "timestamp": action.created_at.isoformat(), "data": data})
+    body = json.dumps({"type": action.kind, "timestamp": action.created_at.isoformat(), "data": _data(action)})
     message_id = f"msg_{action.message_id.hex}"
     secrets = [
         webhook.secret,
@@ -63,3 +63,9 @@ def send(action: Action) -> None:
     if not 200 <= reply.status < 300:
         reason = Reason("%(host)s answered with HTTP status %(status)s.", host=webhook, status=reply.status)
         raise CallFailed(reason, Blame.PASSING, may_have_acted=True)
+
+
+def _data(action: Action) -> dict[str, Any]:
+    if action.kind in (EventType.COMPLAINT_RESOLVED, EventType.COMPLAINT_REOPENED):
+        return complaint_data(action.payload["id"], action.kind)
+    return action.payload or (decision_data(action.decision, action.kind, action.stream) if action.decision else {})

@@ -24,6 +24,7 @@ logger = logging.getLogger(__name__)
 
 THREADS = 16
 THREADS_PER_HOST = 8  # so that a host that hangs leaves threads for the others
+CHOSEN_AMONG = 16
 ROUND_SECONDS = 0.04
 
 Running = dict[Future[dict[str, Any]], Any]  # each job's evidence, with its finding's `account_id` and `case_id`
@@ -68,7 +69,7 @@ def _record_and_claim(finished: Running, chosen: list[int]) -> list[Any]:
 @prepared.reading
 def _waiting(full_hosts: list[str], now: datetime) -> QuerySet[Evidence, tuple[int, str]]:
     waiting = due.due(Evidence.objects.exclude(host__in=full_hosts), now)
-    return waiting.order_by("-urgency", "id").values_list("pk", "host")[:THREADS]
+    return waiting.order_by("-urgency", "id").values_list("pk", "host")[:CHOSEN_AMONG]
 
 
 @prepared.updating

@@ -14,6 +14,7 @@ from moderation.models.inserts import insert
 from moderation.records.sampling import sample_passes
 from moderation.records.tallying import count_findings
 from moderation.rules.triage import Triage
+from moderation.streams import broadcasters
 from vendors.events import FindingEvent, SnapshotTaken, VendorNote
 
 
@@ -35,6 +36,7 @@ def record(readings: list[Reading], vendors: Mapping[int, str]) -> None:
     repair.mend({report: (drafts[report], labels[report]) for report in repair.earlier if report in drafts})
 
     findings = [drafts[report] for report in new]
+    broadcasters.meet({finding.user_id: finding.broadcast_record for finding in drafts.values() if finding.is_guest})
     triage = Triage([(drafts[report], labels[report]) for report in new], vendors)
     triage.place()
     for report in new:

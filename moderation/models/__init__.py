@@ -3,8 +3,10 @@
 from moderation.models.accounts import AccountJob, Domain, DomainGoal, JobKind
 from moderation.models.appeals import Appeal, AppealStatus
 from moderation.models.audit import AuditEntry, AuditEvent
+from moderation.models.broadcasters import Broadcaster, Note
 from moderation.models.broadcasts import Broadcast
 from moderation.models.cases import Case, CaseStatus, Skip
+from moderation.models.complaints import Complaint, ComplaintStatus
 from moderation.models.decisions import Coverage, Decision, Undo
 from moderation.models.deliveries import Delivery, DeliveryStatus
 from moderation.models.due import DueWork
@@ -24,13 +26,14 @@ from moderation.models.history import HistoryEntry
 from moderation.models.policy import Policy
 from moderation.models.quality import Check
 from moderation.models.queues import Queue
+from moderation.models.reasons import DecisionReason
 from moderation.models.rules import Rule, RuleMode, RuleOutcome
 from moderation.models.streams import Alias, Stream, StreamStatus, Tenure
 from moderation.models.tallies import CaseTally, FindingTally, ScoreTally, WorkTally
 from moderation.models.triage import Hold, Quiet, ShadowHit
 from moderation.models.upkeep import Heartbeat, Purge
 from moderation.models.users import Ability, ApiToken, Role, User
-from moderation.models.verdicts import ActionKind, AppliesTo, Verdict
+from moderation.models.verdicts import ActionKind, AppliesTo, Scope, Verdict
 from moderation.models.wall import Preview, Snapshot
 from moderation.models.watches import Watch, WatchState, WatchStatus
 
@@ -50,13 +53,17 @@ __all__ = [
     "AuditEvent",
     "Ban",
     "Broadcast",
+    "Broadcaster",
     "CarrierName",
     "Case",
     "CaseStatus",
     "CaseTally",
     "Check",
+    "Complaint",
+    "ComplaintStatus",
     "Coverage",
     "Decision",
+    "DecisionReason",
     "Delivery",
     "DeliveryStatus",
     "Domain",
@@ -73,6 +80,7 @@ __all__ = [
     "JobKind",
     "Joined",
     "Label",
+    "Note",
     "Origin",
     "Policy",
     "Preview",
@@ -83,6 +91,7 @@ __all__ = [
     "Rule",
     "RuleMode",
     "RuleOutcome",
+    "Scope",
     "ScoreTally",
     "SearchText",
     "ShadowHit",

@@ -12,6 +12,7 @@ class AuditEvent(models.TextChoices):
     USER = "user", _("User or token")
     ACCOUNT = "account", _("Vendor account")
     RULE = "rule", _("Rule or policy")
+    BROADCASTER = "broadcaster", _("Broadcaster's tags")
     QUEUE = "queue", _("Queue")
     WEBHOOK = "webhook", _("Webhook")
     KEY = "key", _("Encryption key")

@@ -18,6 +18,7 @@ class Broadcast(models.Model):
     started_at = models.DateTimeField(default=timezone.now)
     ended_at = models.DateTimeField(null=True)
     end_presumed = models.BooleanField(default=False)
+    viewers = models.PositiveIntegerField(null=True)  # as the platform last said
     # Each `account` that carries it, with its `name` and `address` there.
     carriers = models.JSONField(default=list)
     # The other user's broadcast whose watches it took over.

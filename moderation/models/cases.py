@@ -10,7 +10,7 @@ from moderation.models.streams import Stream
 from moderation.models.users import User
 from vendors.vocabulary import Suggestion
 
-URGENCY = ["-priority", "-severity", "-is_live", "waiting_since", "id"]
+URGENCY = ["-priority", "-severity", "-is_live", "-reporter_count", "waiting_since", "id"]
 
 
 class CaseStatus(models.TextChoices):
@@ -37,6 +37,7 @@ class Case(models.Model):
 
     # Copied from the findings and the stream, so that one index orders the queue.
     finding_count = models.PositiveIntegerField(default=0)
+    reporter_count = models.PositiveIntegerField(default=0)  # the viewers who have complained
     severity = models.PositiveSmallIntegerField(default=0)
     is_live = models.BooleanField(default=True)
     waiting_since = models.DateTimeField()

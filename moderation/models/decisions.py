@@ -9,10 +9,11 @@ from django.utils.translation import gettext_lazy as _
 from moderation.models.broadcasts import Broadcast, BroadcastKey
 from moderation.models.cases import Case
 from moderation.models.findings import Finding
+from moderation.models.reasons import in_readers_language
 from moderation.models.rules import Rule
 from moderation.models.streams import Stream
 from moderation.models.users import User
-from moderation.models.verdicts import ActionKind, AppliesTo, Verdict
+from moderation.models.verdicts import ActionKind, AppliesTo, Scope, Verdict
 from vendors.text import NAME_LENGTH
 from vendors.vocabulary import Category
 
@@ -22,7 +23,7 @@ class Decision(models.Model):
 
     case = models.ForeignKey(Case, models.PROTECT, related_name="decisions")
     stream = models.ForeignKey(Stream, models.PROTECT, related_name="decisions")
-    version = models.PositiveIntegerField()
+    version = models.PositiveIntegerField()  # 0 if a lead made it with no finding, in a case of its own
     findings = models.ManyToManyField(Finding, through="Coverage", related_name="decisions")
     lease = models.UUIDField(null=True, unique=True)  # makes a double submit one decision
 
@@ -37,8 +38,10 @@ class Decision(models.Model):
     category = models.CharField(max_length=16, choices=Category, blank=True)
     action = models.CharField(max_length=16, choices=ActionKind, default=ActionKind.NONE)
     ban_seconds = models.PositiveIntegerField(null=True)
+    scope = models.CharField(max_length=16, choices=Scope, default=Scope.STREAM)  # of a ban
     quiet_seconds = models.PositiveIntegerField(null=True)
     note = models.TextField(blank=True)
+    reason = models.JSONField(null=True)  # see `DecisionReason.as_given`
 
     decided_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="decisions")
     # For an automatic decision. `why` keeps the rule as it was, in case it is changed or deleted.
@@ -71,6 +74,10 @@ class Decision(models.Model):
             if self.decided_by
             else gettext("the rule “%(name)s”") % {"name": (self.why or {}).get("name")}
         )
+
+    @property
+    def reason_name(self) -> str:
+        return in_readers_language(**self.reason["name"]) if self.reason else ""
 
     @property
     def made_by(self) -> str:

@@ -8,6 +8,7 @@ from django.db.models import Q
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from moderation.models.broadcasts import Broadcast
 from moderation.models.decisions import Decision
 from moderation.models.due import DueWork
 from moderation.models.streams import Stream
@@ -23,13 +24,16 @@ class EventType(models.TextChoices):
     DECISION_UNDONE = "decision.undone", _("A decision is undone")
     BAN_LIFTED = "ban.lifted", _("A ban is lifted early")
     APPEAL_RESOLVED = "appeal.resolved", _("An appeal is resolved")
+    BAN_APPLIED = "ban.applied", _("A broadcaster's ban catches another stream")
+    COMPLAINT_RESOLVED = "complaint.resolved", _("A complaint is resolved")
+    COMPLAINT_REOPENED = "complaint.reopened", _("A complaint is reopened")
     CASE_OPENED = "case.opened", _("A case opens")
     CASE_OVERDUE = "case.overdue", _("A case is overdue")
     WATCH_FAILED = "watch.failed", _("A watch fails")
 
 
 def enforcement_events() -> list[str]:
-    return EventType.values[:4]
+    return EventType.values[:7]
 
 
 def new_secret() -> str:
@@ -72,6 +76,8 @@ class Ban(models.Model):
 
     stream = models.ForeignKey(Stream, models.PROTECT, related_name="bans")
     decision = models.OneToOneField(Decision, models.CASCADE, related_name="ban")
+    user_id = models.CharField(max_length=NAME_LENGTH, blank=True, db_index=True)  # only if it covers all their streams
+    caught = models.ManyToManyField(Broadcast, related_name="+")  # the broadcasts that it has been applied to for that
     until = models.DateTimeField(db_index=True)
     renew_at = models.DateTimeField(null=True, db_index=True)  # when to compare it with the carriers again
     names = models.ManyToManyField(CarrierName, related_name="bans")

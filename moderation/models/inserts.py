@@ -29,7 +29,9 @@ def insert(new: Iterable[models.Model]) -> None:
             row._prepare_related_fields_for_save("insert")  # type: ignore[attr-defined]
             for field, is_plain in columns:
                 value = row.__dict__[field.attname]
-                values.append(value if is_plain or value is None else field.get_db_prep_save(value, connection))
+                # PostgreSQL takes no flag for a number.
+                is_ready = value is None or (is_plain and type(value) is not bool)
+                values.append(value if is_ready else field.get_db_prep_save(value, connection))
         with connection.cursor() as cursor:
             cursor.execute(
                 f"INSERT INTO {quote(meta.db_table)} ({names}) VALUES {', '.join([places] * len(chunk))} "

@@ -43,7 +43,9 @@ class Policy(models.Model):
         max_length=200,
         default="warn, cut, ban 1d",
         validators=[validate_ladder],
-        help_text=_("What to suggest for a stream's first violation, its second, and so on. The last step repeats."),
+        help_text=_(
+            "What to suggest for a broadcaster's first violation, their second, and so on. The last step repeats."
+        ),
     )
     strike_days = models.PositiveSmallIntegerField(
         _("days until a strike expires"), default=30, validators=[MaxValueValidator(3650)]
@@ -61,6 +63,12 @@ class Policy(models.Model):
         default=600,
         validators=[MaxValueValidator(MAX_QUIET_SECONDS)],
         help_text=_("How long “Allow and keep quiet” holds back more of the same. 0 takes its button away."),
+    )
+    complaints_per_hour = models.PositiveSmallIntegerField(
+        _("complaints an hour from one viewer"),
+        default=10,
+        validators=[MinValueValidator(1)],
+        help_text=_("Any more are refused. Those about child abuse are counted apart."),
     )
 
     check_percent = models.FloatField(

@@ -103,7 +103,7 @@ class updating(_Prepared[Arguments, Changes]):
     """The function returns the rows and their new values. A call gives the number of rows that it changed."""
 
     def compiler_for(self, built: Changes) -> Any:
-        query = built[0].query.chain(UpdateQuery)
+        query: Any = built[0].query.chain(UpdateQuery)
         query.add_update_values(built[1])
         query.clear_ordering(force=True)
         return query.get_compiler(DEFAULT_DB_ALIAS)
@@ -123,7 +123,7 @@ class updating(_Prepared[Arguments, Changes]):
 
 def _shape(argument: Any) -> Hashable:
     """None, a flag, a choice or a tuple may change the query itself, so each has its own statement."""
-    kind = type(argument)
+    kind: Any = type(argument)
     if kind is list and len(argument) <= LONGEST_LIST:
         return tuple(map(_shape, argument))
     if kind in STAND_INS and not (kind is int and abs(argument) >= 2**31):

@@ -8,8 +8,10 @@ from django.utils import timezone
 from django.utils.functional import Promise
 from django.utils.translation import gettext_lazy as _
 
+from moderation.models.broadcasters import TAG_LENGTH
 from moderation.models.queues import Queue
-from moderation.models.verdicts import MAX_BAN_SECONDS, ActionKind
+from moderation.models.reasons import DecisionReason
+from moderation.models.verdicts import MAX_BAN_SECONDS, ActionKind, Scope
 from vendors.models import Account
 from vendors.registry import vendor_choices
 from vendors.vocabulary import Category, Kind, Suggestion
@@ -17,9 +19,9 @@ from vendors.vocabulary import Category, Kind, Suggestion
 LAST_POSITION = 10**6
 CONDITIONS = (
     *("vendor", "account", "stream_pattern", "kind", "category", "code", "suggestion", "min_score", "max_score"),
-    *("keyword", "burst_count", "burst_seconds", "vendors_agree"),
+    *("keyword", "burst_count", "burst_seconds", "vendors_agree", "tag", "min_strikes", "min_viewers"),
 )
-OUTCOME = ("outcome", "queue", "priority", "action", "ban_seconds", "stops_host")
+OUTCOME = ("outcome", "queue", "priority", "action", "ban_seconds", "scope", "reason", "stops_host")
 
 
 def _between(lowest: float, highest: float) -> list[Any]:
@@ -87,6 +89,17 @@ class Rule(models.Model):
         default=False,
         help_text=_("Another flagged the same category on the stream within a minute."),
     )
+    tag = models.CharField(_("broadcaster's tag"), max_length=TAG_LENGTH, blank=True)
+    min_strikes = models.PositiveSmallIntegerField(
+        _("strikes at least"), null=True, blank=True, validators=_between(1, 1000)
+    )
+    min_viewers = models.PositiveIntegerField(
+        _("viewers at least"),
+        null=True,
+        blank=True,
+        validators=_between(1, 10**9),
+        help_text=_("As your platform says."),
+    )
 
     outcome = models.CharField(_("outcome"), max_length=16, choices=RuleOutcome, default=RuleOutcome.QUEUE)
     queue = models.ForeignKey(Queue, models.PROTECT, null=True, blank=True, related_name="+", verbose_name=_("queue"))
@@ -96,6 +109,10 @@ class Rule(models.Model):
     action = models.CharField(_("action"), max_length=16, choices=ActionKind, default=ActionKind.NONE)
     ban_seconds = models.PositiveIntegerField(
         _("seconds of ban"), null=True, blank=True, validators=_between(1, MAX_BAN_SECONDS)
+    )
+    scope = models.CharField(_("the ban covers"), max_length=16, choices=Scope, default=Scope.STREAM, blank=True)
+    reason = models.ForeignKey(
+        DecisionReason, models.PROTECT, null=True, blank=True, related_name="+", verbose_name=_("reason")
     )
     stops_host = models.BooleanField(
         _("stop the host's stream for a guest too"),
@@ -139,6 +156,8 @@ class Rule(models.Model):
             and _("Only a violation can have an action."),
             "ban_seconds": (self.action == ActionKind.BAN) != (self.ban_seconds is not None)
             and _("A ban needs a length, and only a ban has one."),
+            "scope": self.scope == Scope.BROADCASTER and self.action != ActionKind.BAN and _("Only a ban has a scope."),
+            "reason": self.reason_id and self.outcome != RuleOutcome.VIOLATION and _("Only a violation has a reason."),
         }
         if any(faults.values()):
             raise ValidationError({name: fault for name, fault in faults.items() if isinstance(fault, Promise)})

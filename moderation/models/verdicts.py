@@ -21,4 +21,9 @@ class AppliesTo(models.TextChoices):
     USER = "user", _("The user alone")
 
 
+class Scope(models.TextChoices):
+    STREAM = "stream", _("This stream")
+    BROADCASTER = "broadcaster", _("All the broadcaster's streams")
+
+
 STOPPING_ACTIONS = (ActionKind.CUT, ActionKind.BAN)

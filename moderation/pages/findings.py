@@ -4,6 +4,7 @@ from django.shortcuts import get_object_or_404, render
 from moderation.access import visibility
 from moderation.cases.findings import in_full, with_evidence
 from moderation.models import Ability
+from moderation.streams import broadcasters
 from moderation.web.disclosure import disclose
 from moderation.web.filters.findings import FindingFilter
 from moderation.web.guards import page_for, user_of
@@ -17,7 +18,9 @@ def search(request: HttpRequest) -> HttpResponse:
     )
     page = page_of(filters.qs, request)
     disclose(page.rows)
-    return render(request, "findings/search.html", {"filters": filters.page_form, "page": page})
+    context = {"filters": filters.page_form, "page": page}
+    person = broadcasters.called.first([filters.form.cleaned_data.get("q") or ""]) if request.GET else None
+    return render(request, "findings/search.html", context | {"broadcaster": person})
 
 
 @page_for(Ability.BROWSE)

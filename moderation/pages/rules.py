@@ -10,7 +10,7 @@ from django.views.decorators.http import require_POST
 
 from moderation.cases.explaining import describe_conditions
 from moderation.cases.findings import with_evidence
-from moderation.models import Ability, Finding, Policy, Queue, Rule, RuleMode
+from moderation.models import Ability, Finding, Policy, Queue, Rule, RuleMode, Scope
 from moderation.models.rules import CONDITIONS, OUTCOME
 from moderation.rules import ordering, trials
 from moderation.web.guards import page_for, user_of
@@ -27,6 +27,9 @@ class RuleForm(forms.ModelForm):
         queue: Any = self.fields["queue"]
         queue.queryset, queue.empty_label = Queue.objects.filter(escalated_from=None).order_by("pk"), _("The usual one")
 
+    def clean_scope(self) -> str:
+        return self.cleaned_data["scope"] or Scope.STREAM
+
     def groups(self) -> list[tuple[str, list[forms.BoundField]]]:
         titles = (_("Rule"), _("When all of these hold"), _("Then"))
         return [
@@ -40,7 +43,7 @@ class PolicyForm(forms.ModelForm):
         model = Policy
         fields = [
             *("ladder", "strike_days", "automatic_cap", "repeat_seconds", "quiet_seconds"),
-            *("check_percent", "sample_percent"),
+            *("complaints_per_hour", "check_percent", "sample_percent"),
         ]
 
 
@@ -55,7 +58,7 @@ def rule_list(request: HttpRequest) -> HttpResponse:
         return redirect("rules")
     rows = [
         (rule, list(describe_conditions(rule.conditions)), describe_action(rule.action, rule.ban_seconds))
-        for rule in Rule.objects.select_related("account", "queue")
+        for rule in Rule.objects.select_related("account", "queue", "reason")
     ]
     return render(request, "rules/list.html", {"rows": rows, "form": form})
 

@@ -1,7 +1,7 @@
 from typing import Any
 
 from django.core.exceptions import PermissionDenied
-from django.db.models import Prefetch
+from django.db.models import Prefetch, Value
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
@@ -9,8 +9,9 @@ from django.views.decorators.http import require_POST
 from moderation.access import visibility
 from moderation.cases import quiet
 from moderation.cases.findings import with_evidence
+from moderation.enforcement import standing, strikes
 from moderation.models import Ability, Joined, Stream, Watch
-from moderation.pages import broadcast_chart
+from moderation.pages import broadcast_chart, direct
 from moderation.pages.stream_form import RegistrationForm
 from moderation.pages.thumbnails import thumbnails_of
 from moderation.pages.wall import tiles
@@ -50,6 +51,8 @@ def stream_detail(request: HttpRequest, pk: int) -> HttpResponse:
     held_back, shows_held_back = flagged.filter(joined=Joined.QUIET), "held_back" in request.GET
     context = _broadcast(stream, request) | {
         "stream": stream,
+        "direct": direct.offer(strikes.standing(stream, reader=user), stream.user_id),
+        "banned_until": standing.latest_end(standing.covering(visibility.bans(user), stream, Value(stream.user_id))),
         "held_back_count": held_back.count(),
         "shows_held_back": shows_held_back,
         "quiet_until": quiet.until(visibility.decisions(user).filter(stream=stream)),

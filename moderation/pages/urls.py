@@ -1,6 +1,6 @@
 from django.urls import path
 
-from moderation.pages import cases, preferences
+from moderation.pages import broadcasters, cases, complaints, direct, preferences, reasons
 from moderation.pages import enforcement as enforcement_pages
 from moderation.pages import quality as quality_pages
 from moderation.pages import reports as report_pages
@@ -54,6 +54,16 @@ urlpatterns = [
     path("rules/new/", rule_pages.rule_form, name="new-rule"),
     path("rules/<int:pk>/", rule_pages.rule_form, name="rule"),
     path("rules/<int:pk>/move/", rule_pages.move_rule, name="move-rule"),
+    path("rules/reasons/", reasons.reason_list, name="reasons"),
+    path("rules/reasons/new/", reasons.reason_form, name="new-reason"),
+    path("rules/reasons/<int:pk>/", reasons.reason_form, name="reason"),
+    path("complaints/", complaints.complaint_list, name="complaints"),
+    path("broadcasters/", broadcasters.broadcaster_list, name="broadcasters"),
+    path("broadcasters/<int:pk>/", broadcasters.broadcaster_detail, name="broadcaster"),
+    path("broadcasters/<int:pk>/notes/", broadcasters.add_note, name="add-note"),
+    path("broadcasters/<int:pk>/tags/", broadcasters.set_tags, name="set-tags"),
+    path("broadcasters/<int:pk>/decide/", direct.on_broadcaster, name="decide-broadcaster"),
+    path("streams/<int:pk>/decide/", direct.on_stream, name="decide-stream"),
     path("streams/", stream_list, name="streams"),
     path("streams/<int:pk>/", stream_detail, name="stream"),
     path("streams/<int:pk>/stop/", stop_stream, name="stop-stream"),

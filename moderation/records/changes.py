@@ -10,7 +10,7 @@ from django.db.models import Model
 from django.db.models.signals import m2m_changed, post_delete, post_save, pre_save
 from django.dispatch import receiver
 
-from moderation.models import ApiToken, AuditEvent, Policy, Queue, Rule, User, Webhook
+from moderation.models import ApiToken, AuditEvent, DecisionReason, Policy, Queue, Rule, User, Webhook
 from moderation.models.rules import CONDITIONS, OUTCOME
 from moderation.records.audit import record
 from vendors.models import Account
@@ -21,6 +21,7 @@ WATCHED: dict[type[Model], tuple[str, tuple[str, ...]]] = {
         ("name", "enabled", "watch_by_default", "options", "credentials", "callback_token", "overlap_until"),
     ),
     Rule: (AuditEvent.RULE, ("name", "mode", "position", *CONDITIONS, *OUTCOME)),
+    DecisionReason: (AuditEvent.RULE, tuple(field.name for field in DecisionReason._meta.fields if field.editable)),
     Policy: (AuditEvent.RULE, tuple(field.name for field in Policy._meta.fields if not field.primary_key)),
     User: (AuditEvent.USER, ("username", "email", "role", "is_superuser", "is_active", "password")),
     ApiToken: (AuditEvent.USER, ("user",)),

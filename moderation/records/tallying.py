@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from django.db import connection
@@ -28,6 +28,7 @@ from vendors.vocabulary import Suggestion
 # The upper ends of the bands of delay from capture to arrival, in seconds. One more band holds the rest.
 DELAY_BANDS = (1, 2, 3, 5, 10, 20, 30, 60, 300, 3600)
 SCORE_BANDS = 10
+REPORTING_TIME = timedelta(seconds=90)
 
 
 def hour_of(moment: datetime) -> int:
@@ -96,6 +97,8 @@ def count_decision(decision: Decision, case: Case, violating: set[int]) -> None:
             )
             for band, pks in in_band.items()
         ]
+    if case.reporter_count and violating and (reported := _reported_only(decision)):
+        misses |= {vendor: {reported} for vendor in watching - misses.keys()}
     for vendor, missed in misses.items():
         cases.setdefault(
             (vendor, decision.category), CaseTally(vendor=vendor, category=decision.category, **about)
@@ -109,6 +112,17 @@ def _labels(decision_id: int) -> QuerySet[Label, Any]:
     labels = Label.objects.filter(finding__coverage__decision=decision_id, is_descriptive=False).order_by()
     columns = ("finding", "finding__account__vendor", "finding__origin", "finding__suggestion", "category", "score")
     return labels.values_list(*columns)
+
+
+def _reported_only(decision: Decision) -> int | None:
+    """A finding of the decision's complaints, if no vendor flagged the same thing about then. They are one miss."""
+    if not (reported := list(decision.findings.filter(origin=Origin.COMPLAINT).only("category", "captured_at"))):
+        return None
+    times = [finding.captured_at for finding in reported]
+    near = Q(received_at__range=(min(times) - REPORTING_TIME, max(times) + REPORTING_TIME)) | Q(case=decision.case_id)
+    flagged = Finding.objects.filter(near, stream=decision.stream_id, case__isnull=False, origin=Origin.VENDOR)
+    categories = {decision.category, *(finding.category for finding in reported)}
+    return None if flagged.filter(labels__category__in=categories).exists() else reported[0].pk
 
 
 def uncount_decision(decision: Decision) -> None:

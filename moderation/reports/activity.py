@@ -1,4 +1,4 @@
-"""What came in and what was decided, over time. Only people's decisions that still stand are counted."""
+"""What came in and what was decided, over time. Only people's decisions on findings that still stand are counted."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
@@ -70,7 +70,7 @@ def volumes(period: Period) -> list[Volume]:
 def activity(period: Period) -> Activity:
     waits, enforcements, handling = defaultdict(list), defaultdict(list), defaultdict(list)
     verdicts: Counter[tuple[int, str]] = Counter()
-    decisions = Decision.objects.filter(decided_by__isnull=False, undo=None, **period.on("decided_at"))
+    decisions = Decision.objects.filter(decided_by__isnull=False, version__gt=0, undo=None, **period.on("decided_at"))
     columns = ("decided_at", "decided_by", "verdict", "waited_seconds", "enforced_seconds", "handled_seconds")
     purged = WorkTally.objects.filter(**period.on("decided_at"))
     rows = chain(decisions.values_list(*columns).iterator(10_000), purged.values_list(*columns).iterator(10_000))

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
@@ -14,6 +16,7 @@ from moderation.models import (
     AuditEntry,
     Ban,
     Broadcast,
+    Broadcaster,
     CarrierName,
     Case,
     CaseStatus,
@@ -27,6 +30,7 @@ from moderation.models import (
     Finding,
     HistoryEntry,
     Hold,
+    Note,
     Tenure,
     Undo,
     Watch,
@@ -69,6 +73,16 @@ def _is_still_telling() -> Q:
     return Q(Exists(CarrierName.objects.filter(account=OuterRef("account"), remote_name=OuterRef("remote_name"))))
 
 
+def _is_about_someone_held() -> Q:
+    return Q(Exists(Broadcast.objects.filter(user_id=OuterRef("broadcaster__user_id"), stream__legal_hold=True)))
+
+
+def _is_still_known() -> Q:
+    rows = (Broadcast.objects.all(), Decision.objects.all(), Finding.objects.filter(case__isnull=False))
+    is_named = reduce(or_, (Q(Exists(each.filter(user_id=OuterRef("user_id")))) for each in rows))
+    return is_named | ~Q(tags=[]) | Q(first_seen_on__isnull=False) | _has(Note.objects.all(), "broadcaster")
+
+
 def _has_findings() -> Q:
     return Q(Exists(Finding.objects.filter(stream=OuterRef("stream"), broadcast_record=OuterRef("key"))))
 
@@ -104,7 +118,7 @@ def _remove_deliveries(deliveries: QuerySet[Delivery]) -> None:
 
 
 def _remove_decisions(decisions: QuerySet[Decision]) -> None:
-    counted = decisions.filter(decided_by__isnull=False, undo=None)
+    counted = decisions.filter(decided_by__isnull=False, version__gt=0, undo=None)
     columns = (
         "decided_at",
         "hour",
@@ -192,6 +206,8 @@ KINDS = {
         "stream",
         lambda: Q(ended_at=None) | Q(watches__isnull=False) | Q(decisions__isnull=False) | _has_findings(),
     ),
+    "notes": Kind("decisions", Note.objects.all(), "created_at", None, _is_about_someone_held),
+    "broadcasters": Kind("decisions", Broadcaster.objects.all(), "created_at", None, _is_still_known),
     "tenures": Kind("decisions", Tenure.objects.all(), "until", "stream", _is_still_telling),
     "audit": Kind("audit", AuditEntry.objects.all(), "at", None, remove=QuerySet.delete),
 }

@@ -1,9 +1,7 @@
 """Decide a case, and take a decision back."""
 
 import uuid
-from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
@@ -15,7 +13,7 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from moderation.access import visibility
-from moderation.cases import queueing, quiet
+from moderation.cases import complaints, queueing, quiet
 from moderation.cases.findings import summaries
 from moderation.cases.queueing import NO_LEASE
 from moderation.cases.routing import restricted_queue_for
@@ -23,7 +21,6 @@ from moderation.conflicts import Conflict
 from moderation.enforcement import planning
 from moderation.models import (
     Ability,
-    ActionKind,
     Appeal,
     AppealStatus,
     AuditEvent,
@@ -42,61 +39,14 @@ from moderation.models import (
     Verdict,
 )
 from moderation.models.inserts import insert
-from moderation.models.policy import MAX_QUIET_SECONDS
-from moderation.models.verdicts import MAX_BAN_SECONDS, STOPPING_ACTIONS
+from moderation.models.verdicts import STOPPING_ACTIONS
 from moderation.records import audit, tallying
 from moderation.records.sampling import sample_decisions
 from moderation.review.appeal_closing import close_appeal
 from moderation.review.claims import check_lease, lock_case
+from moderation.review.rulings import Ruling as Ruling
 from vendors.reasons import Reason
 from vendors.vocabulary import Category
-
-DEFAULT_BAN_SECONDS = 24 * 3600
-
-
-@dataclass(frozen=True)
-class Ruling:
-    """What the decider says. A violation without a category takes that of its worst finding."""
-
-    verdict: str
-    category: str | None = None
-    action: str = ActionKind.NONE
-    ban_seconds: int | None = None
-    note: str = ""
-    violating: Collection[int] = ()  # the findings at fault; none named means all
-    user_id: str | None = None  # decide only this person's findings, and leave the others' in review
-    spare_host: bool = False  # if a guest is at fault, cut or ban the guest alone
-    quiet_seconds: int | None = None  # with an allow, how long to hold back more of the same
-
-    def __post_init__(self) -> None:
-        known: dict[str, list[Any]] = {
-            "verdict": Verdict.values,
-            "action": ActionKind.values,
-            "category": [None, "", *Category.values],
-        }
-        for name, values in known.items():
-            if getattr(self, name) not in values:
-                raise ValidationError(
-                    {name: _("Choose one of: %(values)s.") % {"values": ", ".join(filter(None, values))}}
-                )
-        if self.ban_seconds is not None and not 0 < self.ban_seconds <= MAX_BAN_SECONDS:
-            raise ValidationError({"ban_seconds": _("A ban lasts from one second to ten years.")})
-        if self.verdict == Verdict.ALLOW and self.action != ActionKind.NONE:
-            raise ValidationError({"action": _("Only a violation can have an action.")})
-        if self.verdict == Verdict.ALLOW and self.violating:
-            raise ValidationError({"violating": _("Only a violation has violating findings.")})
-        if self.ban_seconds and self.action != ActionKind.BAN:
-            raise ValidationError({"ban_seconds": _("Only a ban has a length.")})
-        if self.quiet_seconds and self.verdict != Verdict.ALLOW:
-            raise ValidationError({"quiet_seconds": _("Only an allow can keep a stream quiet.")})
-        if not 0 <= (self.quiet_seconds or 0) <= MAX_QUIET_SECONDS:
-            raise ValidationError({"quiet_seconds": _("A stream can be kept quiet for a day at the most.")})
-
-    def agrees_with(self, decision: Decision) -> bool:
-        same_category = self.verdict == Verdict.ALLOW or self.category in (None, "", decision.category)
-        same_length = self.ban_seconds in (None, decision.ban_seconds)
-        same_length &= (self.quiet_seconds or None) == decision.quiet_seconds
-        return (self.verdict, self.action) == (decision.verdict, decision.action) and same_category and same_length
 
 
 @transaction.atomic
@@ -141,20 +91,13 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
         stream=case.stream,
         version=version,
         lease=case.lease,
-        verdict=ruling.verdict,
         category=category,
-        action=ruling.action,
-        ban_seconds=(ruling.ban_seconds or DEFAULT_BAN_SECONDS) if ruling.action == ActionKind.BAN else None,
-        quiet_seconds=ruling.quiet_seconds or None,
-        note=ruling.note,
-        decided_by=user,
-        decided_at=now,
-        hour=tallying.hour_of(now),
         waited_seconds=_seconds_waited(case, min(covered.values(), key=lambda row: row.received_at), now),
         handled_seconds=(now - case.claimed_at).total_seconds() if case.claimed_at else None,
         claimed_at=case.claimed_at,
         flagged_as=(worst.category or Category.OTHER) if worst else "",
-        **planning.subject(latest, case.stream, stops_host=ruling.action in STOPPING_ACTIONS and not ruling.spare_host),
+        **ruling.as_fields(user, now),
+        **ruling.subject(latest, case.stream),
     )
     insert([decision])
     insert(Coverage(decision=decision, finding_id=pk, is_violating=pk in violating) for pk in covered)
@@ -164,6 +107,7 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
     if len(covered) < case.finding_count or decision.quiet_seconds:
         _sort_the_rest(case, decision)
     planning.carry_out([(decision, latest)])
+    complaints.settle([case])
     tallying.count_decision(decision, case, violating)
     sample_decisions([decision])
     audit.record_decisions([decision])
@@ -224,7 +168,7 @@ def _sort_the_rest(case: Case, decision: Decision) -> None:
             category__in={decision.category, decision.flagged_as},
             broadcast_record=decision.broadcast_record,
             user_id=decision.user_id,
-            origin=Origin.VENDOR,
+            origin__in=[Origin.VENDOR, Origin.COMPLAINT],
         )
         rest = rest.exclude(pk__in=list(alike.values_list("pk", flat=True)))
         alike.update(joined=Joined.BEFORE_ENFORCEMENT)
@@ -271,6 +215,7 @@ def take_back(decision: Decision, user: User, note: str, reopened: Case) -> None
     planning.reverse(decision, user)
     Quiet.objects.filter(decision=decision).delete()
     Check.objects.filter(held_by=decision, checked_at=None).delete()
+    complaints.settle([reopened])
     tallying.uncount_decision(decision)
     audit.record(AuditEvent.UNDO, f"decision {decision.pk}", actor=user)
     if appeal := Appeal.objects.filter(decision=decision, status=AppealStatus.OPEN).first():
@@ -278,6 +223,9 @@ def take_back(decision: Decision, user: User, note: str, reopened: Case) -> None
 
 
 def _reopen(case: Case) -> Case:
+    if not (case.version or case.why):  # a lead decided it with no finding, so there is nothing to review
+        queueing.update(case, status=CaseStatus.EMPTIED)
+        return case
     if queueing.open_case_of(case.stream, case.queue):
         return queueing.move(Finding.objects.filter(case=case), case, case.stream, case.queue)
     case.findings.exclude(joined="").update(joined="")

@@ -12,6 +12,7 @@ from django.db.models import Exists, F, OuterRef, Q, QuerySet, Subquery, Window
 from django.db.models.functions import Coalesce, RowNumber
 
 from moderation.models import Coverage, Decision, Finding, Label, Origin, Rule, RuleOutcome, Verdict
+from moderation.rules.records import Records
 from vendors.vocabulary import Category, Suggestion
 
 AGREEMENT_WINDOW = timedelta(seconds=60)
@@ -78,6 +79,7 @@ class Matcher:
     def __init__(self, rules: Sequence[Rule], *, in_hindsight: bool = False) -> None:
         self.window, self.in_hindsight = look_back(rules), in_hindsight
         self.past: dict[int, deque[Fact]] = defaultdict(deque)
+        self.records = Records(in_hindsight=in_hindsight)
 
     def remember(self, fact: Fact) -> None:
         if self.window and fact.finding.suggestion != Suggestion.PASS and fact.finding.origin == Origin.VENDOR:
@@ -90,7 +92,7 @@ class Matcher:
     def why(self, rule: Rule, fact: Fact) -> dict[str, Any] | None:
         """A record of the match that outlives the rule, or None."""
         labels = _meeting_labels(rule, fact)
-        if labels is None:
+        if labels is None or not self.records.meets(rule, fact.finding):
             return None
         why: dict[str, Any] = {"id": rule.pk, "name": rule.name, "conditions": rule.conditions}
         why["category"] = labels[0].category if labels else ""

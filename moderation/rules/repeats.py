@@ -23,6 +23,7 @@ from moderation.models import (
     Finding,
     Hold,
     Joined,
+    Origin,
     Policy,
     Verdict,
 )
@@ -63,7 +64,8 @@ def _recent_allows() -> QuerySet[Coverage]:
     decisions = Decision.objects.filter(
         verdict=Verdict.ALLOW, decided_by__isnull=False, undo=None, decided_at__gt=since
     )
-    return Coverage.objects.filter(decision__in=decisions).exclude(finding__suggestion=Suggestion.PASS)
+    flagged = Coverage.objects.filter(decision__in=decisions).exclude(finding__suggestion=Suggestion.PASS)
+    return flagged.exclude(finding__origin=Origin.COMPLAINT)
 
 
 def release_holds() -> None:

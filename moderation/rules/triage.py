@@ -64,7 +64,7 @@ class Triage:
 
     def place(self) -> None:
         self.is_placed = True
-        rules = Rule.objects.exclude(mode=RuleMode.OFF).select_related("account", "queue")
+        rules = Rule.objects.exclude(mode=RuleMode.OFF).select_related("account", "queue", "reason")
         self.rules = list(rules) if self.findings else []
         if not any(rule.suggestion == Suggestion.PASS for rule in self.rules):
             self.findings = [(finding, labels) for finding, labels in self.findings if queue_name_for(finding, labels)]
@@ -174,7 +174,7 @@ class Triage:
 
     def _draft(self, fact: Fact, rule: Rule, route: Route, why: dict[str, Any]) -> Decision:
         finding, is_violation = fact.finding, rule.outcome == RuleOutcome.VIOLATION
-        case = queueing.new_case(finding, route)
+        case, stops_host = queueing.new_case(finding, route), rule.stops_host and rule.action in STOPPING_ACTIONS
         case.status, case.severity = CaseStatus.DECIDED, finding.severity
         decision = Decision(
             case=case,
@@ -186,7 +186,8 @@ class Triage:
             ban_seconds=rule.ban_seconds,
             rule=rule,
             why=why,
-            **planning.subject(finding, finding.stream, stops_host=rule.stops_host and rule.action in STOPPING_ACTIONS),
+            reason=rule.reason.as_given if rule.reason else None,
+            **planning.subject(finding, finding.stream, stops_host=stops_host, scope=rule.scope),
         )
         self.precedents.add(decision)
         self.automatic[id(decision)] = made = _Automatic(decision)

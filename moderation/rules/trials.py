@@ -41,7 +41,8 @@ def try_rule(rule: Rule, user: User) -> Trial:
         if rule.suggestion == Suggestion.PASS
         else findings.filter(case__isnull=False)
     )
-    latest = findings.select_related("stream").defer("details", "regions").prefetch_related("labels").order_by("-pk")
+    latest = findings.select_related("stream").defer("details", "regions").order_by("-pk")
+    latest = latest.prefetch_related("labels", *["broadcast_record"] * bool(rule.min_viewers))
     examined: list[Any] = list(with_verdict_times(latest)[:MOST_FINDINGS])[::-1]
     matcher, vendors, matched = (
         Matcher([rule], in_hindsight=True),

@@ -9,6 +9,7 @@ from django.utils import timezone
 
 from moderation.models import Broadcast, Decision, Finding, Stream, Watch
 from moderation.models.watches import LIVE_WATCHES
+from moderation.streams.broadcasters import went_on_air
 from vendors.models import Account
 from vendors.registry import ADAPTERS
 
@@ -48,11 +49,12 @@ def seen_by(watch: Watch, captured_at: datetime) -> Broadcast:
 
 def set_user(broadcast: Broadcast, user_id: str) -> None:
     """We have been told whose it was all along. Its decisions keep the user that they named."""
-    if user_id != broadcast.user_id:
+    if is_news := user_id != broadcast.user_id:
         findings = Finding.objects.filter(stream=broadcast.stream_id, broadcast_record=broadcast)
         findings.filter(user_id=broadcast.user_id).update(user_id=user_id)
     broadcast.user_id, broadcast.user_is_certain = user_id, True
     broadcast.save(update_fields=["user_id", "user_is_certain"])
+    went_on_air([broadcast] if is_news else [])
 
 
 def go_on(stream: Stream, *, has_changed_hands: bool) -> Broadcast | None:
@@ -98,7 +100,7 @@ def assign(watches: Sequence[Watch]) -> None:
             going_on.insert(0, same)
         watch.broadcast_record = same
     brought = [watch.broadcast_record for watch in watches if Watch.broadcast_record.is_cached(watch)]
-    Broadcast.objects.bulk_create({b.key: b for b in brought if not b.pk}.values())
+    went_on_air(Broadcast.objects.bulk_create({b.key: b for b in brought if not b.pk}.values()))
 
 
 def refresh(changed: Collection[Watch]) -> None:

@@ -12,6 +12,7 @@ from django.utils.translation import get_language
 from django.utils.translation import gettext as _
 
 from moderation.models import Evidence, Finding, Label
+from moderation.pages import complaints
 from moderation.web.disclosure import disclose
 from vendors.vocabulary import Category
 
@@ -93,3 +94,6 @@ def _distinct(words: Iterable[str]) -> list[str]:
 def disclosed(finding: Finding) -> Finding:
     disclose([finding])
     return finding
+
+
+register.filter("voices", complaints.on)

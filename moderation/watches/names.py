@@ -73,6 +73,7 @@ def _changeover(watches: QuerySet[Watch]) -> datetime:
 def _review_bans(stream: Stream, remote_names: Iterable[str]) -> None:
     """A ban follows its stream to a new name, and lets go of one that has passed to someone else."""
     standing = Ban.objects.filter(lifted_at=None, until__gt=timezone.now())
-    concerned = standing.filter(Q(stream=stream) | Q(names__remote_name__in=remote_names))
+    is_theirs = Q(user_id=stream.user_id) if stream.user_id else Q()
+    concerned = standing.filter(Q(stream=stream) | Q(names__remote_name__in=remote_names) | is_theirs)
     if Ban.objects.filter(pk__in=concerned.values("pk")).update(renew_at=timezone.now()):
         nudge(TEND_ENFORCEMENT)

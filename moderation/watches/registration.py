@@ -1,6 +1,6 @@
 """The platform says once that a stream is live, and once that it stopped."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any
@@ -14,7 +14,7 @@ from django.utils.translation import gettext as _
 
 from moderation.cases.merging import merge
 from moderation.models import Broadcast, Stream, StreamStatus, Tenure, Watch, WatchState, WatchStatus
-from moderation.streams import broadcasts
+from moderation.streams import broadcasters, broadcasts
 from moderation.streams.state import lock_streams
 from moderation.watches import lifecycle, names, states
 from moderation.watches.states import Event
@@ -42,6 +42,9 @@ def register(
     user_id: str | None = None,
     source: Mapping[str, Any] | None = None,
     watch: Sequence[Wish] | None = None,
+    *,
+    tags: Iterable[str] | None = None,
+    viewers: int | None = None,
 ) -> tuple[Stream, bool]:
     """Start the watches that are not active, or whose source has changed. Also says whether the stream is new.
 
@@ -78,6 +81,10 @@ def register(
                 lifecycle.stop(left_out)
         _put_on_air(watches, going_on or Broadcast(stream=stream, user_id=stream.user_id, user_is_certain=True))
     stream.refresh_from_db(fields=["status"])
+    if viewers is not None:
+        broadcasters.set_viewers(stream, viewers)
+    if tags is not None and (broadcaster := broadcasters.called.first([stream.user_id])):
+        broadcasters.set_tags(broadcaster, tags, by_platform=True)
     return stream, is_new
 
 

@@ -3,12 +3,15 @@
 from functools import cache
 from typing import Any
 
+from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
+from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
-from moderation.models import ActionKind, Queue, Verdict
+from moderation.models import ActionKind, DecisionReason, Queue, Scope, Verdict
 from moderation.models.policy import MAX_QUIET_SECONDS
 from moderation.models.verdicts import MAX_BAN_SECONDS
+from moderation.streams.broadcasters import clean_tags
 from moderation.web.lookups import queues_called
 from moderation.web.parsers import API_LIST
 from vendors.text import NAME_LENGTH
@@ -55,11 +58,52 @@ class EscalationInput(LeaseInput, NoteInput):
     pass
 
 
-class RulingInput(NoteInput):
-    verdict = serializers.ChoiceField(Verdict.choices)
+@extend_schema_field({"oneOf": [{"type": "string"}, {"type": "integer"}], "nullable": True})
+class ReasonField(serializers.Field):
+    def __init__(self) -> None:
+        super().__init__(required=False, allow_null=True, help_text="The code or id of one of `reasons/`.")
+
+    def to_internal_value(self, data: Any) -> DecisionReason | None:
+        if data == "":
+            return None
+        reasons = list(DecisionReason.objects.all())
+        if found := next((each for each in reasons if str(data) in (each.code, str(each.pk))), None):
+            return found
+        codes = ", ".join(each.code for each in reasons)
+        raise serializers.ValidationError(_("There is no such reason. The codes are: %(codes)s.") % {"codes": codes})
+
+
+class TagsField(serializers.ListField):
+    child = serializers.CharField(allow_blank=True)
+
+    def to_internal_value(self, data: Any) -> list[str]:
+        try:
+            return clean_tags(super().to_internal_value(data))
+        except ValidationError as error:
+            raise serializers.ValidationError(error.messages) from None
+
+
+class PenaltyInput(NoteInput):
     category = serializers.ChoiceField(Category.choices, allow_null=True, allow_blank=True, required=False)
     action = serializers.ChoiceField(ActionKind.choices, required=False)
     ban_seconds = serializers.IntegerField(min_value=1, max_value=MAX_BAN_SECONDS, allow_null=True, required=False)
+    scope = serializers.ChoiceField(Scope.choices, required=False, help_text="Of a ban. By default, the stream.")
+    reason = ReasonField()
+
+
+class DirectInput(PenaltyInput):
+    action = serializers.ChoiceField(ActionKind.choices)
+    user_id = serializers.CharField(
+        max_length=NAME_LENGTH,
+        allow_blank=True,
+        required=False,
+        trim_whitespace=False,
+        help_text="On a stream: whom you mean. If it has changed hands, the answer is 409.",
+    )
+
+
+class RulingInput(PenaltyInput):
+    verdict = serializers.ChoiceField(Verdict.choices)
     quiet_seconds = serializers.IntegerField(
         min_value=0,
         max_value=MAX_QUIET_SECONDS,

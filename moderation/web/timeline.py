@@ -9,7 +9,7 @@ from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 
 from moderation.access import visibility
-from moderation.models import ActionKind, Case, Decision, HistoryEntry, Stream, User, Verdict, Watch
+from moderation.models import ActionKind, Case, Decision, HistoryEntry, Scope, Stream, User, Verdict, Watch
 from moderation.web.disclosure import restricted_frames, without_frames
 from moderation.web.wording import describe_action, span
 
@@ -46,12 +46,10 @@ def describe(decision: Decision) -> str:
     if decision.verdict == Verdict.ALLOW:
         quiet = decision.quiet_seconds
         return _("Allowed, and kept quiet for %(time)s") % {"time": span(quiet)} if quiet else _("Allowed")
-    verdict = _("Violation: %(category)s") % {"category": decision.get_category_display()}
-    return (
-        verdict
-        if decision.action == ActionKind.NONE
-        else f"{verdict} · {describe_action(decision.action, decision.ban_seconds)}"
-    )
+    verdict = _("Violation: %(category)s") % {"category": decision.reason_name or decision.get_category_display()}
+    action = "" if decision.action == ActionKind.NONE else describe_action(decision.action, decision.ban_seconds)
+    scope = _("all their streams") if decision.scope == Scope.BROADCASTER else ""
+    return " · ".join(filter(None, (verdict, action, scope)))
 
 
 def _latest(*moments: Moment, length: int | None = LENGTH) -> list[Moment]:

@@ -2,8 +2,8 @@ import pytest
 from playwright.sync_api import expect
 
 from moderation.evidence.dispatching import copy_due
-from moderation.models import Case, Decision, Finding
-from tests.support.browser import shows
+from moderation.models import Case, Decision, DecisionReason, Finding
+from tests.support.browser import in_sight, shows
 from tests.support.remotes import register
 from tests.support.waiting import eventually
 
@@ -62,3 +62,30 @@ def test_the_dialog_shows_each_persons_frame_and_keeps_its_buttons_in_sight(visi
     expect(page.locator(".facts .person")).to_have_text(f"Guest {named}" if named != "host" else "User host")
     expect(page.locator(".strip .who", has_text="9f1c2e…e6f9990")).to_have_count(1)
     expect(page.locator("#violation [value=confirm]")).to_be_in_viewport(ratio=1)
+
+
+def test_a_reason_is_picked_by_key_and_a_ban_is_proposed_for_the_broadcaster(tencent, platform, ana, visit):
+    words = dict.fromkeys(("name_en", "name_zh", "notice_en", "notice_zh"), "Scam")
+    DecisionReason.objects.create(
+        code="scam", key="G", category="illegal", action="ban", ban_seconds=7200, guidance_en="Look twice.", **words
+    )
+    platform.create("streams/", name="room", user_id="ann", watch=[{"account": tencent.account.pk}])
+    finding = tencent.flag()
+    platform.create("complaints/", stream_name="room", reporter_id="viewer", category="ad", text="He took my money")
+    shows(page := visit(ana), finding)
+    page.keyboard.press("a")  # not before the complaint has been seen
+    expect(page.get_by_text("He took my money")).to_be_visible()
+    in_sight(page, "absent")
+    page.keyboard.press("v"), page.keyboard.press("g")
+    expect(page.locator(".guidance")).to_have_text("Look twice.")
+    page.keyboard.press("Enter")
+    expect(page.locator("#sure h2")).to_contain_text("All the broadcaster's streams")
+    page.keyboard.press("y")
+    expect(page.get_by_text("Nothing is waiting")).to_be_visible()
+    (made,) = ana.rows("decisions/")
+    assert [made[name] for name in ("reason", "category", "ban_seconds", "scope")] == [
+        "scam",
+        "illegal",
+        7200,
+        "broadcaster",
+    ]

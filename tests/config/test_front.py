@@ -18,6 +18,8 @@ from tests.support.servers import Server
 from tests.support.waiting import eventually
 from vendors.tencent.simulator.messages import labels
 
+REAL_SETTINGS = {"DJANGO_SETTINGS_MODULE": "config.settings"}
+
 
 class Stalling(ScriptedHost):
     def answer(self, request):
@@ -53,7 +55,7 @@ def test_a_callback_that_is_cut_off_is_not_stored(node, media):
 def test_both_interfaces_take_chunked_callbacks_and_refuse_large_ones(node, media, interface):
     account, port, callback = node.account("tencent"), free_port(), signed("tencent", labels("r", sighting(media)))
     command = [sys.executable, "-m", "granian", "--interface=wsgi", f"--port={port}", "--workers-kill-timeout=1"]
-    wsgi = Server(port, [*command, "config.wsgi:application"], cwd=ROOT, env=node.environment)
+    wsgi = Server(port, [*command, "config.wsgi:application"], cwd=ROOT, env=node.environment | REAL_SETTINGS)
     with wsgi if interface == "wsgi" else nullcontext():
         url = f"http://127.0.0.1:{port if interface == 'wsgi' else node.port}{urlsplit(account['callback_url']).path}"
         bodies = (iter([callback.body[:9], callback.body[9:]]), b" " * 5 * 2**20, iter([b" " * 2**20] * 5))

@@ -42,12 +42,12 @@ def test_callbacks_and_sign_in_behind_nginx(new_node, media, sign_in, tmp_path):
         page = sign_in(url, "admin", node.password, ignore_https_errors=True)
         assert "max-age" in page.goto("/review/").headers["strict-transport-security"]
         page.wait_for_selector("[data-sight=visible]")
-        with page.expect_response("**/decide/") as decided:
+        with page.expect_response("**/decide/?*") as decided:
             page.keyboard.press("a")
         assert (
             decided.value.status,
             {cookie["name"]: cookie["secure"] for cookie in page.context.cookies()}["sessionid"],
-        ) == (201, True)
+        ) == (200, True)
         assert "ok    Public URL" in node.run("doctor", REQUESTS_CA_BUNDLE=trust).stdout
     assert urlsplit(callback_url).path not in (tmp_path / "framewatch.log").read_text()
     assert requests.get(f"{node.url}/cases/", allow_redirects=False, timeout=5).headers["Location"] == f"{url}/cases/"

@@ -19,7 +19,7 @@ from vendors.tencent.simulator.messages import labels
 
 def test_from_a_signed_callback_to_a_decision_in_the_browser(node, media, sign_in):
     page = sign_in(node.url, "admin", node.password)
-    page.goto("/")
+    page.goto("/review/")
     expect(page.get_by_text("Nothing is waiting")).to_be_visible()
     assert node.call_back(node.account("tencent"), labels("harbour", sighting(media))).json() == {"code": 0}
     expect(page.locator("img.frame")).to_have_js_property("naturalWidth", 960, timeout=20_000)

@@ -93,6 +93,7 @@ def pgbouncer(postgres):
         )
         command = [find_tool("pgbouncer", "/usr/sbin"), "-q", f"{folder}/pgbouncer.ini"]
         with Postgres(port, command, user=AS_USER) as running:
+            running.stop_signal = signal.SIGKILL  # under a shell's background job, it would ignore SIGQUIT
             yield running
 
 

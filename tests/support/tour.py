@@ -6,8 +6,18 @@ from django.utils import timezone
 
 from moderation.enforcement.sending import send_due
 from moderation.evidence.dispatching import copy_due
-from moderation.models import Action, Delivery, Queue
+from moderation.models import Action, Broadcaster, Delivery, Queue
 from tests.support.senders import NOWHERE
+
+REASON = {
+    "code": "r",
+    "key": "E",
+    "category": "ad",
+    "name_en": "甲",
+    "name_zh": "乙",
+    "notice_en": "丙",
+    "notice_zh": "丁",
+}
 
 
 def furnish(tencent, yidun, admin):
@@ -21,6 +31,10 @@ def furnish(tencent, yidun, admin):
         send_due()
     finding = yidun.flag("甲", block=True, at=time.time() + 3600)
     tencent.flag("乙")
+    Broadcaster.objects.create(user_id="主播", tags=["可信"])
+    admin.create("streams/", name="乙", user_id="主播", watch=[{"account": tencent.account.pk}])
+    admin.create("complaints/", stream_name="乙", reporter_id="观众", category="ad", text="举报")
+    reason = admin.create("reasons/", **REASON)
     copy_due()
     return [
         *("/review/", "/cases/", "/streams/", "/accounts/preferences/", "/accounts/password/", "/accounts/login/"),
@@ -47,5 +61,7 @@ def furnish(tencent, yidun, admin):
         *("/wall/", "/findings/", "/decisions/", "/reports/", "/reports/quality/"),
         *("/reports/vendors/", "/reports/vendors/yidun/ad/"),
         *("/bans/", "/actions/", "/appeals/", f"/appeals/{appeal['id']}/"),
+        *("/broadcasters/", Broadcaster.objects.get().get_absolute_url(), "/complaints/"),
+        *("/rules/reasons/", f"/rules/reasons/{reason['id']}/"),
         *("/rules/", f"/rules/{rule['id']}/", "/rules/new/?name=草稿&category=ad"),
     ]

@@ -57,6 +57,7 @@ def main():
         "decision": [decision.user_id, decision.broadcast == findings[0].broadcast, decision.case.queue.name],
         "carriers": [(each["name"], each["address"]["app"]) for each in decision.broadcast_record.carriers],
         "states": [watch.state.name for watch in models.Watch.objects.order_by("pk")],
+        "broadcasters": sorted(models.Broadcaster.objects.values_list("user_id", flat=True)),
         "frames": findings[0].main_evidence.frame == models.Evidence.frame_of("http://frames.example/1.jpg"),
         "to ban": sorted(
             models.Action.objects.filter(status="pending").values_list("carrier_name__remote_name", "kind")

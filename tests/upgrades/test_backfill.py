@@ -19,6 +19,7 @@ def test_what_the_first_release_stored_gains_its_broadcasts_people_and_names(tmp
         "decision": ["host", True, "restricted"],
         "carriers": [["key-a", "live"]],
         "states": ["EXPECTED", "ABANDONED"],
+        "broadcasters": ["77", "host"],
         "frames": True,
         "to ban": [["key-a", "ban"], ["key-b", "ban"]],
     }

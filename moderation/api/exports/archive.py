@@ -62,6 +62,14 @@ def _entries(case: Case, user: User) -> Iterator[tuple[str, Iterator[bytes], str
     record = {
         "case": CaseSerializer(case).data,
         "decisions": DecisionSerializer(visibility.decisions(user).filter(case=case).order_by("pk"), many=True).data,
+        # A case's file may be shown to its broadcaster, so it does not say who complained.
+        "complaints": [
+            row | {"filed_at": row["filed_at"].isoformat()}
+            for row in visibility.complaints(user)
+            .filter(finding__case=case)
+            .order_by("pk")
+            .values("id", "finding", "category", "text", "status", "filed_at")
+        ],
     }
     yield "case.json", iter([json.dumps(record | {"history": history}, ensure_ascii=False, indent=2).encode()]), ""
     yield "findings.jsonl", as_json_lines(chunks(in_full(case.findings.all()), FindingSerializer)), ""

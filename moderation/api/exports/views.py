@@ -14,6 +14,7 @@ from rest_framework.request import Request
 
 from moderation.access import visibility
 from moderation.api.cases import DecisionViewSet
+from moderation.api.complaints import ComplaintSerializer, ComplaintViewSet
 from moderation.api.exports import archive, tables
 from moderation.api.findings import FindingSerializer, FindingViewSet
 from moderation.api.serializers import DecisionSerializer
@@ -22,6 +23,7 @@ from moderation.models import Ability, AuditEvent, User
 from moderation.records import audit
 from moderation.web.filters.cases import DecisionFilter
 from moderation.web.filters.findings import FindingFilter
+from moderation.web.filters.people import ComplaintFilter
 from moderation.web.guards import user_of
 from vendors.text import clean
 
@@ -38,14 +40,20 @@ FINDING_COLUMNS: tables.Columns = _plain(
     "keywords": lambda row: "; ".join(word for label in row["labels"] for word in label["keywords"]),
     "user_id": lambda row: row["user_id"],
 }
-DECISION_COLUMNS = _plain(
-    "id decided_at case stream stream_name user_id verdict category action ban_seconds note decided_by undone_at"
-) | {"rule": lambda row: row["rule"] and row["rule"]["name"]}
+DECISION_COLUMNS = (
+    _plain(
+        "id decided_at case stream stream_name user_id verdict category action ban_seconds note decided_by undone_at"
+    )
+    | {"rule": lambda row: row["rule"] and row["rule"]["name"]}
+    | _plain("scope reason")
+)
+COMPLAINT_COLUMNS = _plain("id filed_at case stream stream_name reporter_id category text status")
 
 
 TABLES: dict[str, tuple[Callable[[User], QuerySet], Any, Any, tables.Columns]] = {
     "findings": (FindingViewSet().visible_to, FindingFilter, FindingSerializer, FINDING_COLUMNS),
     "decisions": (DecisionViewSet().visible_to, DecisionFilter, DecisionSerializer, DECISION_COLUMNS),
+    "complaints": (ComplaintViewSet().visible_to, ComplaintFilter, ComplaintSerializer, COMPLAINT_COLUMNS),
 }
 
 
@@ -75,7 +83,7 @@ class TableExport(FixedFormatView):
 
     @extend_schema(responses={(200, "text/csv"): OpenApiTypes.BINARY, (200, "application/jsonl"): OpenApiTypes.BINARY})
     def get(self, request: Request, table: str, extension: str) -> StreamingHttpResponse:
-        """`findings` or `decisions`, as `csv` or `jsonl`. It takes the same filters as the list."""
+        """`findings`, `decisions` or `complaints`, as `csv` or `jsonl`. It takes the same filters as the list."""
         visible, filterset, serializer, columns = TABLES[table]
         chosen = filterset(request.query_params, visible(user_of(request)))
         if not chosen.is_valid():

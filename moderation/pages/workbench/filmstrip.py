@@ -14,7 +14,7 @@ from moderation.access import visibility
 from moderation.cases.findings import summaries
 from moderation.cases.news import words_in
 from moderation.evidence.likeness import are_alike
-from moderation.models import Case, Evidence, EvidenceStatus, Finding, User, prepared
+from moderation.models import Case, Evidence, EvidenceStatus, Finding, Origin, User, prepared
 from vendors.vocabulary import Suggestion
 
 # How many tiles back a frame may fold. A stream that cuts between a few cameras still folds.
@@ -66,12 +66,13 @@ def build(case: Case, version: int, user: User) -> list[list[dict[str, Any]]]:
             "category": row.category,
             "user": row.user_id,
             "rank": _rank(row),
+            "isReported": row.origin == Origin.COMPLAINT,
             "hasNewWords": bool(new_words),
             "time": f"{row.captured_at.astimezone(zone):%H:%M:%S}",
         }
         main = next((copy for copy in copies[row.pk] if copy.position == 0), None)
         # Frames fold only if the vendor said the same of them, so that a fold never hides a worse one.
-        add(frame, main, (row.account, row.user_id, row.suggestion, row.category, row.text))
+        add(frame, main, (row.account, row.user_id, row.suggestion, row.category, row.text, row.origin))
     return [tile.frames for tile in tiles]
 
 

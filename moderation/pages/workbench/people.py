@@ -1,10 +1,18 @@
 """The people whom a case shows, and what a verdict could do about each."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from moderation.access import visibility
 from moderation.enforcement import planning, strikes
-from moderation.models import Case
+from moderation.models import Broadcaster, Case, Decision, Note, User, prepared
+from moderation.streams import broadcasters
+
+PAST_DECISIONS = 3
 
 
 @dataclass(frozen=True)
@@ -15,6 +23,10 @@ class Person:
     category: str  # of their worst finding
     strikes: strikes.Strikes
     ways: planning.Ways
+    viewers: int | None
+    broadcaster: Broadcaster | None
+    past: list[Decision]  # on any stream
+    note: Note | None  # the latest
 
     @property
     def obstacles(self) -> str:
@@ -28,15 +40,43 @@ class Person:
         return " ".join(name for name, applies in found.items() if applies)
 
 
-def in_case(case: Case, findings: list[Any]) -> list[Person]:
+def in_case(case: Case, findings: list[Any], reader: User) -> list[Person]:
     """Takes the case's summaries. The one with the worst finding first."""
     categories: dict[str, str] = {}
     for row in findings:
         categories.setdefault(row.user_id, row.category)
-    people = []
+    people, hidden, now = [], visibility.hidden_queues(reader), timezone.now()
+    known = {broadcaster.user_id: broadcaster for broadcaster in broadcasters.called(list(categories))}
     for user_id, category in categories.items():
         latest = planning.latest_of(row for row in findings if (row.user_id, row.category) == (user_id, category))
         has_left = bool(case.stream.user_id) and latest.broadcast_record.user_id != case.stream.user_id
-        record, ways = strikes.standing(case.stream, user_id), planning.ways_against(latest, case.stream)
-        people.append(Person(user_id, latest.is_guest, has_left, category, record, ways))
+        past = _past(user_id or None, case.stream_id, reader.pk, hidden, now)
+        people.append(
+            Person(
+                user_id,
+                latest.is_guest,
+                has_left,
+                category,
+                strikes.standing(case.stream, user_id, reader=reader),
+                planning.ways_against(latest, case.stream),
+                latest.broadcast_record.viewers,
+                known.get(user_id),
+                past,
+                _latest_note.first(known[user_id].pk) if user_id in known else None,
+            )
+        )
     return people
+
+
+@prepared.reading
+def _past(user_id: str | None, stream_id: int, reader_id: int, hidden: list[int], now: datetime) -> QuerySet[Decision]:
+    """Violations first, so that a run of allows cannot push them out of sight."""
+    theirs = visibility.decisions_outside(hidden, reader_id, now).filter(
+        strikes.is_about(user_id, stream_id), undo=None
+    )
+    return theirs.select_related("decided_by", "stream").order_by("-verdict", "-pk")[:PAST_DECISIONS]
+
+
+@prepared.reading
+def _latest_note(broadcaster_id: int) -> QuerySet[Note]:
+    return Note.objects.filter(broadcaster=broadcaster_id).select_related("author").order_by("-pk")[:1]

@@ -1,7 +1,5 @@
 """The review page. Its script decides through the API, and asks here for each case to show."""
 
-from datetime import datetime
-
 from django.conf import settings
 from django.core.exceptions import PermissionDenied
 from django.db import Error, transaction
@@ -9,7 +7,6 @@ from django.db.models import OuterRef, QuerySet, Subquery
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, render
 from django.urls import reverse
-from django.utils import timezone
 from django.views.decorators.http import require_POST
 from rest_framework.request import Request
 from rest_framework.views import APIView
@@ -17,12 +14,11 @@ from rest_framework.views import APIView
 from moderation.access import visibility
 from moderation.cases.findings import one_in_full, summaries, worst_first
 from moderation.cases.routing import restricted_queue_for
-from moderation.enforcement import strikes
 from moderation.models import (
     Ability,
     ActionKind,
     Case,
-    Decision,
+    DecisionReason,
     Evidence,
     EvidenceStatus,
     Finding,
@@ -32,6 +28,7 @@ from moderation.models import (
     prepared,
 )
 from moderation.models.queues import RESTRICTED_QUEUES
+from moderation.pages.direct import ban_lengths
 from moderation.pages.workbench import agreement, filmstrip, people
 from moderation.review import checking, claims, decisions
 from moderation.web.guards import page_for, user_of
@@ -42,7 +39,6 @@ from vendors.vocabulary import Category
 
 CATEGORY_KEYS = dict(zip(Category, "123456789MILO", strict=True))
 ACTION_KEYS = dict(zip(ActionKind, "NWCB", strict=True))
-BAN_LENGTHS = (600, 3600, 86400, 7 * 86400, 30 * 86400, 365 * 86400)
 PAST_DECISIONS = 3
 CASES_TO_PRELOAD = 3
 
@@ -53,10 +49,12 @@ def _chosen_queue(request: HttpRequest) -> Queue | None:
 
 @page_for(Ability.REVIEW)
 def workbench(request: HttpRequest) -> HttpResponse:
+    reasons = list(DecisionReason.objects.all())
     context = {
+        "reasons": reasons,
         "categories": CATEGORY_KEYS.items(),
         "actions": ACTION_KEYS.items(),
-        "ban_lengths": sorted({*BAN_LENGTHS, *(step.ban_seconds for step in strikes.ladder() if step.ban_seconds)}),
+        "ban_lengths": ban_lengths(reasons),
         "lease_seconds": settings.LEASE_SECONDS,
         "away_seconds": settings.AWAY_SECONDS,
         "quiet_seconds": Policy.current().quiet_seconds,
@@ -120,13 +118,12 @@ def _show(request: HttpRequest, case: Case) -> HttpResponse:
     seen = int(asked) if is_id(asked) and request.GET.get("case") == str(case.pk) else 0
     context = {
         "case": case,
-        "people": people.in_case(case, findings),
+        "people": people.in_case(case, findings, user),
         "finding": one_in_full(next((row for row in findings if row.case_version > seen), findings[0]).pk),
         "tiles": filmstrip.build(case, case.version, user),
         "agreement": agreement.of_case(case),
         "is_restricted": restricted_queue_for(case.queue) == case.queue,
         "handovers": _handovers(case.pk),
-        "past_decisions": _past(case.stream_id, user.pk, visibility.hidden_queues(user), timezone.now()),
     }
     return render(request, "review/case.html", context)
 
@@ -135,12 +132,6 @@ def _show(request: HttpRequest, case: Case) -> HttpResponse:
 def _handovers(case_id: int) -> QuerySet[HistoryEntry]:
     notes = HistoryEntry.objects.filter(case=case_id).exclude(note="")
     return notes.select_related("user").order_by("-pk")[:PAST_DECISIONS]
-
-
-@prepared.reading
-def _past(stream_id: int, user_id: int, hidden: list[int], now: datetime) -> QuerySet[Decision]:
-    standing = visibility.decisions_outside(hidden, user_id, now).filter(stream=stream_id, undo=None)
-    return standing.select_related("decided_by").order_by("-pk")[:PAST_DECISIONS]
 
 
 @page_for(Ability.REVIEW)

@@ -29,13 +29,13 @@ export class Strip {
     return this.groups.flat().filter((frame) => !frame.earlier);
   }
 
-  /** What an allow must have shown: the worst of all, and the worst block of each person and category.
+  /** What an allow must have shown: the worst of all, and a block and a complaint of each person and category.
    *  Keeping quiet hides more of the same, so it must have shown each category and each new word too. */
   essentials(isQuiet) {
-    const telling = this.findings.filter((frame) => isQuiet || frame.suggestion === "block");
+    const telling = this.findings.filter((frame) => isQuiet || frame.suggestion === "block" || frame.isReported);
     const kinds = new Map();
     for (const frame of telling) {
-      const kind = JSON.stringify([frame.user, frame.category]);
+      const kind = JSON.stringify([frame.user, frame.category, frame.isReported]);
       kinds.set(kind, worst([kinds.get(kind) ?? frame, frame]));
     }
     return [worst(this.findings), ...kinds.values(), ...telling.filter((frame) => isQuiet && frame.hasNewWords)];
@@ -98,7 +98,7 @@ export class Strip {
     tile.classList.toggle("earlier", Boolean(frame.earlier));
     const picture = frame.image && Object.assign(new Image(), { loading: "lazy", src: `/evidence/${frame.image}/small/`, alt: "" });
     thumbnail.append(picture || thumbnail.dataset[frame.kind]);
-    badge.textContent = badge.dataset[frame.suggestion ?? "earlier"];
+    badge.textContent = badge.dataset[frame.isReported ? "reported" : (frame.suggestion ?? "earlier")];
     badge.classList.add(frame.suggestion ?? "pass");
     tile.querySelector(".who").textContent = this.showsSeveral && !frame.earlier ? shorten(frame.user || "?") : "";
     tile.querySelector(".when").textContent = frames[0].time ?? "";

@@ -147,12 +147,15 @@ class Platform(Target):
     holders: dict = field(default_factory=dict)  # the airing that each such name was last given to
     checked: set = field(default_factory=set)  # the live streams that the checker should be on
     bans: dict = field(default_factory=dict)
+    complaints: dict = field(default_factory=dict)
     messages: list = field(default_factory=list)
 
     def post(self, url, body, headers, **limits):
         def act():
             self.on_message(message := json.loads(body))
             self.messages.append(message)
+            if message["type"].startswith("complaint."):
+                self.complaints[message["data"]["id"]] = message["data"]["status"]
             if (data := message["data"]).get("action") == "ban":
                 self.bans[data["stream_name"]] = data["banned_until"] and datetime.fromisoformat(data["banned_until"])
 

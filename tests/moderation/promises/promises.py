@@ -14,6 +14,7 @@ from moderation.models import (
     Broadcast,
     Case,
     Check,
+    Complaint,
     Decision,
     Delivery,
     Finding,
@@ -50,9 +51,14 @@ def every_flagged_finding_is_in_an_open_case_or_rightly_decided(world):
             continue
         decision = finding.case.decisions.get(undo=None)
         is_covered = decision.findings.filter(pk=finding.pk).exists()
-        assert decision.decided_by or finding.origin == "vendor", "a rule took a flag by hand"
+        is_trailing = finding.origin == "complaint" and not is_covered
+        assert decision.decided_by or finding.origin == "vendor" or is_trailing, "a rule took what a person flagged"
         assert decision.decided_by or not is_sensitive(finding.labels.all()), "a rule closed a restricted finding"
         if is_covered:
+            continue
+        if finding.origin == "complaint":
+            assert (finding.joined, finding.broadcast) == ("before_enforcement", decision.broadcast)
+            assert decision.action in ("cut", "ban")
             continue
         assert finding.origin == "vendor"
         if finding.joined == "before_enforcement":
@@ -87,8 +93,11 @@ def the_carrier_forbids_what_the_standing_bans_say(world):
     for key, holder in platform.holders.items():
         theirs = [(airing, seen, until) for airing, seen, until in bans if airing.user == holder.user]
         due = [until for airing, seen, until in theirs if key in (seen, _current_key(platform, airing))]
-        held = world.carrier.forbids_until(key)
-        assert not held or held <= max((until for *_, until in theirs), default=world.clock.time), "a ban lingers"
+        held, longest = world.carrier.forbids_until(key), [until for *_, until in theirs]
+        if everywhere := world.banned_everywhere().get(holder.user):
+            longest.append(everywhere)
+            assert key not in world.carrier.pushes, "a banned broadcaster is on air"
+        assert not held or held <= max(longest, default=world.clock.time), "a ban lingers"
         assert not due or (held and held >= min(max(due), world.clock.time + timedelta(6))), "a ban is missing"
 
 
@@ -99,9 +108,10 @@ def _current_key(platform, airing):
 def the_platform_hears_everything_in_order(world):
     heard = defaultdict(list)
     for message in world.platform.messages:
-        if message["type"] != "appeal.resolved":
+        if message["type"].startswith("decision."):
             heard[message["data"]["id"]].append(message["type"])
-    firsts = list(dict.fromkeys((m["data"]["stream"], m["timestamp"]) for m in world.platform.messages))
+    ordered = [message for message in world.platform.messages if not message["type"].startswith("complaint.")]
+    firsts = list(dict.fromkeys((m["data"]["stream"], m["timestamp"]) for m in ordered))
     assert sorted(firsts, key=lambda pair: pair[0]) == sorted(firsts)
     given_up = set(Action.objects.filter(status="failed").values_list("stream__name", flat=True))
     assert set(failing_actions().values_list("stream__name", flat=True)) == given_up
@@ -115,7 +125,27 @@ def the_platform_hears_everything_in_order(world):
         ]
         believed = world.platform.bans.get(name)
         believed = believed if believed and believed > world.clock.time else None
-        assert name in world.given_up or believed == max(own, default=None)
+        everywhere = [until] if (until := world.banned_everywhere().get(airing.user)) else []
+        # A stream that is off air hears of its user's ban when it is next registered.
+        right = {max(own + everywhere, default=None)} | (
+            set() if name in world.platform.live else {max(own, default=None)}
+        )
+        is_stale_but_safe = name not in world.platform.live and everywhere and believed and believed <= everywhere[0]
+        assert name in world.given_up or believed in right or is_stale_but_safe
+
+
+def each_complaint_follows_its_case(world):
+    for complaint in Complaint.objects.select_related("finding__case"):
+        case = complaint.finding.case
+        verdict = None if case.is_open else case.decisions.get(undo=None).verdict
+        assert complaint.status == {None: "open", "allow": "dismissed", "violation": "upheld"}[verdict]
+        assert complaint.category != "child_abuse" or case.queue.is_restricted
+        assert (
+            case.stream.name in world.given_up
+            or world.platform.complaints.get(complaint.pk, "open") == complaint.status
+        )
+    for case in Case.objects.filter(status="open"):
+        assert case.reporter_count == len(set(Complaint.objects.filter(finding__case=case).values_list("reporter_id")))
 
 
 def a_wanted_stream_is_checked_or_loudly_unchecked(world):
@@ -234,6 +264,7 @@ PROMISES = [
     a_decision_keeps_its_subject,
     the_carrier_forbids_what_the_standing_bans_say,
     the_platform_hears_everything_in_order,
+    each_complaint_follows_its_case,
     a_wanted_stream_is_checked_or_loudly_unchecked,
     no_paid_check_runs_unseen,
     live_has_one_meaning,

@@ -17,11 +17,11 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_sta
 from moderation.conflicts import Conflict
 from moderation.enforcement import planning, standing
 from moderation.evidence import previews
-from moderation.intake import batches
+from moderation.intake import batches, complaints
 from moderation.models import Action, Appeal, Ban, Check, Decision, Delivery, Evidence, Finding, Rule, Stream, Watch
 from moderation.pages.wall import tiles
 from moderation.retention import purging
-from moderation.review import appeals, checking, claims, decisions, flagging
+from moderation.review import appeals, checking, claims, decisions, direct, flagging
 from moderation.streams.holds import set_legal_hold
 from moderation.watches import accounts, reconciler, registration, trouble
 from tests.moderation.promises import promises
@@ -40,6 +40,7 @@ RULINGS = [
     {"verdict": "violation", "action": "ban", "ban_seconds": 600},
     {"verdict": "violation", "action": "ban", "ban_seconds": 365 * DAY},
     {"verdict": "violation", "action": "warn"},
+    {"verdict": "violation", "action": "ban", "ban_seconds": 3 * DAY, "scope": "broadcaster"},
     {"verdict": "violation", "category": "child_abuse"},
 ]
 RULES = {
@@ -48,6 +49,13 @@ RULES = {
     "ban porn": {"category": "porn", "outcome": "violation", "action": "ban", "ban_seconds": 7 * DAY},
     "cut adverts and the host": {"category": "ad", "outcome": "violation", "action": "cut", "stops_host": True},
     "cut when agreed": {"vendors_agree": True, "outcome": "violation", "action": "cut"},
+    "ban a repeater": {
+        "min_strikes": 2,
+        "outcome": "violation",
+        "action": "ban",
+        "ban_seconds": DAY,
+        "scope": "broadcaster",
+    },
     "allow review": {"suggestion": "review", "outcome": "allow"},
 }
 
@@ -161,6 +169,26 @@ class AnyOrder(RuleBasedStateMachine):
         if (task := pick(self.world.checker.running, task)) and self.world.accounts["shumei"].enabled:
             self.world.finish(task, code)
             self.step()
+
+    @rule(stream=streams, reporter=one_of(["viewer-1", "viewer-2"]), kind=one_of(["ad", "porn", "child"]))
+    def complain(self, stream, reporter, kind):
+        if airing := self.platform.airings.get(stream):
+            frame = self.world.photograph(airing, kind)
+            row, category = Stream.objects.get(name=stream, account=None), "child_abuse" if kind == "child" else kind
+            with suppress(complaints.TooMany):
+                complaints.file(row, reporter, category, "", frame.url)
+            self.step()
+
+    @rule(stream=streams, ruling=one_of([r for r in RULINGS if "action" in r]), is_prompt=st.booleans())
+    def decide_with_no_case(self, stream, ruling, is_prompt):
+        if stream in self.platform.live:
+            row, ruling = Stream.objects.get(name=stream, account=None), decisions.Ruling(**ruling, note="Seen.")
+            with suppress(Conflict):  # the carrier has said that it is over
+                decision = direct.on_stream(self.user("mei"), row, ruling)
+                self.world.subjects.setdefault(
+                    decision.pk, [self.world.photograph(self.platform.airings[stream], "ad")]
+                )
+            self.step(is_prompt=is_prompt)
 
     @rule(name=reviewers)
     def claim(self, name):

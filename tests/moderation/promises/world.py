@@ -124,14 +124,20 @@ class World:
             assert decision.applies_to == "stream"
             assert push.airing in {frame.airing for frame in self.subjects[decision.pk]}, "cut another broadcast"
         else:
-            assert push.airing.user in {airing.user for airing, _, _ in self.standing_bans()}, "banned another user"
+            banned = {airing.user for airing, _, _ in self.standing_bans()} | self.banned_everywhere().keys()
+            assert push.airing.user in banned, "banned another user"
 
     def told(self, message):
         self.note_subjects()
         data = message["data"]
+        assert "viewer-" not in json.dumps(data), "named a reporter"
+        if message["type"].startswith("complaint."):
+            return
         frames = self.subjects[data.get("decision", data["id"])]
         assert data["user_id"] in {frame.person for frame in frames}, "named another user"
-        if data.get("enforce"):
+        if message["type"] == "ban.applied" and data["enforce"]:
+            assert self.platform.airings[data["stream_name"]].user == data["user_id"], "caught another user"
+        elif data.get("enforce"):
             now = self.platform.airings[data["stream_name"]]
             assert now.user in {frame.airing.user for frame in frames}, "enforced on another user"
             assert data["action"] != "cut" or now in {frame.airing for frame in frames}, "cut another broadcast"
@@ -160,7 +166,21 @@ class World:
             frame = max(own, key=lambda frame: frame.at)
             yield frame.airing, frame.key, decision.ban.until
 
+    def banned_everywhere(self):
+        """For each person, the end of the bans on all their streams."""
+        standing = Decision.objects.filter(scope="broadcaster", ban__lifted_at=None, ban__until__gt=self.clock.time)
+        return {
+            self.subjects[pk][0].person: until
+            for pk, until in standing.order_by("ban__until").values_list("pk", "ban__until")
+        }
+
     # What the outside does.
+
+    def photograph(self, airing, kind):
+        """What a viewer or a lead sees on the stream's page."""
+        mark, key = f"frame{next(self.marks)}x", self.platform.keys[airing.stream]
+        self.frames[mark] = Frame(mark, airing, key, airing.user, kind, "viewer", self.clock.time, kind == "child")
+        return self.frames[mark]
 
     def start_push(self, airing, key):
         if key not in self.carrier.pushes and not self.carrier.forbids_until(key):

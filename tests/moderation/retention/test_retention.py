@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from moderation.evidence import media
 from moderation.evidence.dispatching import copy_due
-from moderation.models import AuditEntry, Case, Decision, Delivery, Evidence, Finding
+from moderation.models import AuditEntry, Broadcaster, Case, Complaint, Decision, Delivery, Evidence, Finding, Note
 from moderation.retention import purging
 from tests.support.remotes import register
 from vendors.simulation.scenes import Scene
@@ -123,3 +123,13 @@ def test_batches_are_small_and_get_past_what_is_spared(tencent, lead, purge_afte
 def test_a_hold_outlasts_the_streams_registration(tencent, lead, platform):
     lead.post(f"streams/{tencent.flag().stream_id}/hold/", held=True)
     assert register(platform, tencent).json()["legal_hold"]
+
+
+def test_complaints_go_with_their_findings_and_a_broadcaster_with_the_last_record(tencent, lead, platform, purge_after):
+    stream = platform.create("streams/", name="room", user_id="ann", watch=[{"account": tencent.account.pk}])
+    platform.create("complaints/", stream_name="room", reporter_id="viewer", category="ad")
+    lead.decide_next("violation"), platform.post(f"streams/{stream['id']}/stop/")
+    Broadcaster.objects.get().notes.create(author=lead.user, text="Sells fakes.")
+    for days, left in ((179, [1, 1, 1]), (181, [0, 1, 1]), (1097, None), (1098, None), (1099, [0, 0, 0])):
+        purge_after(days)
+        assert left in (None, [model.objects.count() for model in (Complaint, Note, Broadcaster)])

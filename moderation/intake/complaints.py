@@ -1,0 +1,209 @@
+"""Take a viewer's complaint, and put it before a person. No rule decides one."""
+
+import copy
+import uuid
+from datetime import datetime, timedelta
+
+from django.core.exceptions import ValidationError
+from django.db import transaction
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from moderation.access import visibility
+from moderation.cases import complaints, queueing, quiet
+from moderation.cases.queueing import Route
+from moderation.cases.routing import restricted_queue_for
+from moderation.evidence.copying import request_copies
+from moderation.models import (
+    Case,
+    CaseStatus,
+    Complaint,
+    ComplaintStatus,
+    Decision,
+    Finding,
+    Joined,
+    Label,
+    Origin,
+    Policy,
+    Queue,
+    Rule,
+    RuleMode,
+    RuleOutcome,
+    Snapshot,
+    Stream,
+)
+from moderation.rules.matching import Fact, Matcher
+from moderation.rules.precedents import Precedents
+from moderation.streams import broadcasters
+from moderation.streams.state import lock_streams
+from vendors.vocabulary import Category, Kind, Suggestion
+
+SAME_MOMENT = timedelta(seconds=30)  # complaints this close together share a finding and its frames
+FRAMES_BEFORE, FRAMES_AFTER, MOST_FRAMES = timedelta(seconds=90), timedelta(seconds=15), 4
+RATE_WINDOW = timedelta(hours=1)
+
+
+class TooMany(Exception):
+    def __init__(self, wait: timedelta) -> None:
+        self.seconds = wait.total_seconds()
+
+
+def stream_called(name: str) -> Stream:
+    """The registered stream. Else one that a vendor has reported, if there is no doubt which."""
+    named = list(Stream.objects.filter(name=name, is_named=True))
+    found = [each for each in named if each.account_id is None] or [each for each in named if each.is_live] or named
+    if len(found) > 1:
+        raise ValidationError({"stream_name": _("Several accounts have a stream of this name. Register it first.")})
+    if not found:
+        raise ValidationError({"stream_name": _("No stream has this name. Register it first.")})
+    return found[0]
+
+
+@transaction.atomic
+def file(
+    stream: Stream,
+    reporter_id: str,
+    category: str,
+    text: str = "",
+    image_url: str = "",
+    *,
+    seen_at: datetime | None = None,
+    user_id: str = "",
+) -> tuple[Complaint, bool]:
+    """Also says whether it is new. A reporter has one open complaint about a stream, and a repeat returns that."""
+    stream, now = lock_streams([stream.pk]).get(stream.pk) or stream_called(stream.name), timezone.now()
+    own = Complaint.objects.filter(reporter_id=reporter_id)
+    earlier = own.filter(finding__stream=stream, status=ComplaintStatus.OPEN).order_by("pk").last()
+    if earlier and not (category == Category.CHILD_ABUSE != earlier.category):
+        return earlier, False
+    _check_rate(own, category, now)
+    finding = _place(_draft(stream, category, image_url, min(seen_at or now, now), user_id))
+    complaint = earlier or Complaint(reporter_id=reporter_id, filed_at=now)
+    former = earlier.finding if earlier else None
+    complaint.finding, complaint.category = finding, category
+    complaint.text = "\n".join(filter(None, (complaint.text, text)))
+    complaint.save()
+    case = finding.case
+    assert case
+    if former and former.case and former.case != case:  # the same viewer now says that it is child abuse
+        if not former.complaints.exists():
+            queueing.move(Finding.objects.filter(pk=former.pk), former.case, stream, case.queue)
+        queueing.recount(former.case)
+    queueing.update(case, reporter_count=complaints.count_reporters(case))
+    complaints.settle([] if case.is_open else [case])
+    return Complaint.objects.get(pk=complaint.pk), earlier is None
+
+
+def _check_rate(own: QuerySet[Complaint], category: str, now: datetime) -> None:
+    """Idle complaints must not use up the chance to report child abuse."""
+    is_grave = Q(category=Category.CHILD_ABUSE)
+    recent = own.filter(is_grave if category == Category.CHILD_ABUSE else ~is_grave, filed_at__gt=now - RATE_WINDOW)
+    limit = Policy.current().complaints_per_hour
+    if oldest := recent.order_by("-filed_at").values_list("filed_at", flat=True)[limit - 1 : limit]:
+        raise TooMany(oldest[0] + RATE_WINDOW - now)
+
+
+def _draft(stream: Stream, category: str, image_url: str, at: datetime, user_id: str) -> Finding:
+    """It is about the broadcast that was on air when the viewer saw it, and borrows one of that broadcast's watches."""
+    aired = stream.broadcasts.order_by("started_at", "pk")
+    broadcast = aired.filter(started_at__lte=at).last() or aired.first()
+    watches = stream.watches.defer("source").order_by("pk")
+    watch = broadcast and (watches.filter(broadcast_record=broadcast).last() or watches.last())
+    if not (broadcast and watch):
+        raise ValidationError({"stream_name": _("No broadcast of this stream is on record.")})
+    return Finding(
+        account_id=watch.account_id,
+        stream=stream,
+        watch=watch,
+        broadcast_record=broadcast,
+        user_id=user_id or broadcast.user_id,
+        key=uuid.uuid4().hex,
+        origin=Origin.COMPLAINT,
+        kind=Kind.SCREENSHOT,
+        suggestion=Suggestion.REVIEW,
+        category=category,
+        captured_at=at,
+        received_at=timezone.now(),
+        media_url=image_url,
+        details={"is_viewers": True} if image_url else {},
+    )
+
+
+def _place(draft: Finding) -> Finding:
+    """The finding that stands for the complaint, in its case."""
+    label, queue = Label(finding=draft, category=draft.category), _queue_for(draft)
+    case = queueing.open_case_of(draft.stream, queue)
+    stop = _stop_for(draft, queue)
+    answer = stop or (None if case or queue.is_restricted else quiet.answer_to(draft))
+    if twin := _twin(draft, answer.case if answer else case):
+        return twin
+    if answer:
+        draft.joined = Joined.BEFORE_ENFORCEMENT if stop else Joined.QUIET
+        queueing.join([(draft, answer.case)])
+    else:
+        queueing.enqueue([(draft, _route(draft, label, queue))])
+    _add_frames(draft, queue)
+    draft.save()
+    label.save()
+    broadcasters.meet({draft.user_id: draft.broadcast_record})
+    request_copies([draft])
+    return draft
+
+
+def _queue_for(draft: Finding) -> Queue:
+    """That of the stream's open case. A restricted one comes first, as a viewer's picture may show the same thing."""
+    cases = Case.objects.filter(stream=draft.stream_id, status=CaseStatus.OPEN).select_related("queue__escalated_from")
+    queues = sorted((case.queue for case in cases), key=lambda queue: (restricted_queue_for(queue) != queue, queue.pk))
+    queue = next(iter(queues), None) or Queue.objects.get(name=Queue.DEFAULT)
+    return restricted_queue_for(queue) if draft.category == Category.CHILD_ABUSE else queue
+
+
+def _stop_for(draft: Finding, queue: Queue) -> Decision | None:
+    """A cut or ban for the same thing. Viewers go on reporting for a while after the broadcast has been stopped."""
+    moment = copy.copy(draft)
+    if draft.broadcast_record.ended_at:
+        moment.captured_at = draft.broadcast_record.started_at
+    precedents = Precedents([draft.stream_id], timezone.now())
+    return precedents.stop_before_effect(moment, queue, by_person=queue.is_restricted)
+
+
+def _twin(draft: Finding, case: Case | None) -> Finding | None:
+    """One that a moderator may have on show takes no more, or a complaint could be resolved unread."""
+    if case is None or draft.media_url:
+        return None
+    same = {name: getattr(draft, name) for name in ("origin", "category", "user_id", "broadcast_record")}
+    near = (draft.captured_at - SAME_MOMENT, draft.captured_at + SAME_MOMENT)
+    alike = case.findings.filter(captured_at__range=near, **same)
+    if case.is_open and case.lease:
+        alike = alike.filter(received_at__gt=case.claimed_at)
+    return alike.order_by("pk").last()
+
+
+def _route(draft: Finding, label: Label, queue: Queue) -> Route:
+    """A rule that only queues can give it a priority, if it asks nothing of a vendor."""
+    asks_nothing = {"vendor": "", "account": None, "burst_count": None, "vendors_agree": False}
+    rules = list(Rule.objects.filter(mode=RuleMode.ON, outcome=RuleOutcome.QUEUE, **asks_nothing))
+    matcher, fact = Matcher(rules), Fact(draft, [label], "")
+    matches = (Route(queue, rule.priority, why) for rule in rules if (why := matcher.why(rule, fact)))
+    return next(matches, Route(queue))
+
+
+def _add_frames(draft: Finding, queue: Queue) -> None:
+    """The nearest that vendors took, apart from those that wait in a case already."""
+    is_sensitive = Stream.objects.filter(visibility.is_sensitive_to_anyone("pk"), pk=draft.stream_id)
+    if not queue.is_restricted and is_sensitive.exists():
+        return
+    near = (draft.captured_at - FRAMES_BEFORE, draft.captured_at + FRAMES_AFTER)
+    # The newest few hundred are enough, and the index has them at hand.
+    latest = Finding.objects.filter(stream=draft.stream_id).order_by("-pk").values("pk")[:300]
+    taken = Finding.objects.filter(pk__in=latest, origin=Origin.VENDOR, kind=Kind.SCREENSHOT, captured_at__range=near)
+    taken = taken.filter(broadcast_record=draft.broadcast_record, user_id=draft.user_id).exclude(media_url="")
+    taken = taken.exclude(case__status=CaseStatus.OPEN).exclude(case__queue__in=visibility.restricted_queues())
+    plain = Snapshot.objects.filter(watch__broadcast_record=draft.broadcast_record, captured_at__range=near)
+    frames = [*taken.values_list("captured_at", "media_url"), *plain.values_list("captured_at", "url")]
+    nearest = [frame[1] for frame in sorted(frames, key=lambda frame: abs(frame[0] - draft.captured_at))[:MOST_FRAMES]]
+    if nearest and not draft.media_url:
+        draft.media_url = nearest.pop(0)
+        draft.original = taken.filter(media_url=draft.media_url, case=None).first()
+    draft.context_urls = [frame[1] for frame in sorted(frames) if frame[1] in nearest]

@@ -1,0 +1,79 @@
+"""Each broadcaster's page, and what moderators and leads do from it."""
+
+import re
+
+from django.contrib import messages
+from django.core.exceptions import ValidationError
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils.translation import gettext as _
+from django.views.decorators.http import require_POST
+
+from moderation.access import visibility
+from moderation.enforcement import standing, strikes
+from moderation.models import Ability, Broadcaster, Stream
+from moderation.pages import direct
+from moderation.streams import broadcasters
+from moderation.web.filters.people import BroadcasterFilter
+from moderation.web.guards import page_for, user_of
+from moderation.web.inputs import NOTE_LENGTH
+from moderation.web.paging import page_of
+from vendors.text import clean
+
+MOST_ROWS = 50
+
+
+@page_for(Ability.BROWSE)
+def broadcaster_list(request: HttpRequest) -> HttpResponse:
+    """Other pages link here with a `user_id`, which leads straight to that person."""
+    user = user_of(request)
+    people = standing.with_broadcaster_banned_until(Broadcaster.objects.all(), visibility.bans(user))
+    filters = BroadcasterFilter(request.GET, people)
+    page = page_of(filters.qs, request)
+    if request.GET.get("user_id") and len(page.rows) == 1:
+        return redirect(page.rows[0])
+    rows = [(person, strikes.of(person.user_id, reader=user).count) for person in page.rows]
+    return render(request, "broadcasters/list.html", {"filters": filters.page_form, "page": page, "rows": rows})
+
+
+@page_for(Ability.BROWSE)
+def broadcaster_detail(request: HttpRequest, pk: int) -> HttpResponse:
+    person, user = get_object_or_404(Broadcaster, pk=pk), user_of(request)
+    decisions = visibility.decisions(user).filter(strikes.is_about(person.user_id, 0))
+    bans = visibility.bans(user).filter(decision__in=decisions).select_related("stream", "decision")
+    as_guest = visibility.findings(user).filter(user_id=person.user_id, case__isnull=False).values("stream")
+    streams = broadcasters.streams_of(person.user_id) | Stream.objects.filter(pk__in=as_guest)
+    record = strikes.of(person.user_id, reader=user)
+    context = {
+        "broadcaster": person,
+        "strikes": record,
+        "banned_until": standing.latest_end(standing.on_broadcaster(bans, person.user_id)),
+        "bans": bans.order_by("-pk")[:MOST_ROWS],
+        "streams": streams.order_by("-status", "-pk")[:MOST_ROWS],
+        "page": page_of(decisions.select_related("stream", "decided_by", "undo", "appeal"), request),
+        "notes": person.notes.select_related("author").order_by("-pk")[:MOST_ROWS],
+        "direct": direct.offer(record, person.user_id),
+    }
+    return render(request, "broadcasters/detail.html", context)
+
+
+@page_for(Ability.REVIEW)
+@require_POST
+def add_note(request: HttpRequest, pk: int) -> HttpResponse:
+    person = get_object_or_404(Broadcaster, pk=pk)
+    if text := clean(request.POST.get("text", "").strip(), NOTE_LENGTH):
+        person.notes.create(author=user_of(request), text=text)
+    return redirect(person)
+
+
+@page_for(Ability.LEAD)
+@require_POST
+def set_tags(request: HttpRequest, pk: int) -> HttpResponse:
+    person = get_object_or_404(Broadcaster, pk=pk)
+    try:
+        broadcasters.set_tags(person, re.split("[,，、]", request.POST.get("tags", "")))
+    except ValidationError as error:
+        messages.error(request, " ".join(error.messages))
+    else:
+        messages.success(request, _("The tags are saved."))
+    return redirect(person)

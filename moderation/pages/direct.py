@@ -1,0 +1,74 @@
+"""The form with which a lead warns, cuts or bans from a stream's or a broadcaster's page."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from django.contrib import messages
+from django.core.exceptions import ValidationError
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect
+from django.utils.translation import gettext as _
+from django.views.decorators.http import require_POST
+from rest_framework import exceptions
+
+from moderation.conflicts import Conflict
+from moderation.enforcement import strikes
+from moderation.models import Ability, ActionKind, Broadcaster, DecisionReason, EventType, Stream, Verdict
+from moderation.records import events
+from moderation.review import direct
+from moderation.review.rulings import DEFAULT_BAN_SECONDS, Ruling
+from moderation.web.guards import page_for, user_of
+from moderation.web.inputs import DirectInput, shared
+
+BAN_LENGTHS = (600, 3600, 86400, 7 * 86400, 30 * 86400, 365 * 86400)
+
+
+def ban_lengths(reasons: list[DecisionReason]) -> list[int]:
+    suggested: list[Any] = [*strikes.ladder(), *reasons]
+    return sorted({*BAN_LENGTHS, *(each.ban_seconds for each in suggested if each.ban_seconds)})
+
+
+def offer(record: strikes.Strikes, user_id: str) -> dict[str, Any]:
+    reasons = list(DecisionReason.objects.all())
+    return {
+        "user_id": user_id,
+        "reasons": reasons,
+        "actions": [action for action in ActionKind if action != ActionKind.NONE],
+        "ban_lengths": ban_lengths(reasons),
+        "ban_seconds": record.next_step.ban_seconds or DEFAULT_BAN_SECONDS,
+        "proposed": ActionKind.WARN if record.next_step.action == ActionKind.NONE else record.next_step.action,
+        "has_webhook": bool(events.subscribers(EventType.DECISION_MADE)),
+    }
+
+
+@page_for(Ability.LEAD)
+@require_POST
+def on_stream(request: HttpRequest, pk: int) -> HttpResponse:
+    stream = get_object_or_404(Stream, pk=pk)
+    _decide(request, partial(direct.on_stream, user_of(request), stream))
+    return redirect(stream)
+
+
+@page_for(Ability.LEAD)
+@require_POST
+def on_broadcaster(request: HttpRequest, pk: int) -> HttpResponse:
+    person = get_object_or_404(Broadcaster, pk=pk)
+    _decide(request, partial(direct.on_broadcaster, user_of(request), person))
+    return redirect(person)
+
+
+def _decide(request: HttpRequest, decide: Callable[[Ruling], object]) -> None:
+    is_ban = request.POST.get("action") == ActionKind.BAN
+    given = {name: value for name, value in request.POST.items() if is_ban or name not in ("ban_seconds", "scope")}
+    try:
+        decide(Ruling(Verdict.VIOLATION, **shared(DirectInput).run_validation(given)))
+    except exceptions.ValidationError as error:
+        faults: Any = error.detail
+        messages.error(request, " ".join(word for words in faults.values() for word in words))
+    except ValidationError as error:
+        messages.error(request, " ".join(error.messages))
+    except Conflict as conflict:
+        messages.error(request, str(conflict))
+    else:
+        messages.success(request, _("The decision is recorded, and is being carried out."))
