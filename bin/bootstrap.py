@@ -1,4 +1,4 @@
-"""Bring .venv up to date with the pinned versions.  Usage: bootstrap.py [DEPENDENCY-GROUP...]"""
+"""Bring .venv up to date with the pinned versions.  Usage: bootstrap.py [GROUP-OR-EXTRA...]"""
 
 import fcntl
 import hashlib
@@ -34,7 +34,8 @@ def install(requirements: list[str]) -> None:
 
 def main(groups: list[str]) -> None:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
-    wanted = {"run": project["project"]["dependencies"]} | {name: project["dependency-groups"][name] for name in groups}
+    known = project["dependency-groups"] | project["project"]["optional-dependencies"]
+    wanted = {"run": project["project"]["dependencies"]} | {name: known[name] for name in groups}
     pins = CONSTRAINTS.read_text()
     digests = {name: hashlib.sha256(f"{wanted[name]}{pins}".encode()).hexdigest() for name in wanted}
     stamps = {name: VENV / f"installed-{name}" for name in wanted}

@@ -22,7 +22,7 @@ DRAINS = {
     "rules.release_holds": "intake",
     "retention.purge": "calls",
 }
-STEPS_WITH_TASKS = ("retention", "intake", "rules", "enforcement", "watches", "evidence", "work")
+STEPS_WITH_TASKS = ("retention", "intake", "rules", "live", "enforcement", "watches", "evidence", "work")
 QUEUES = sorted(set(DRAINS.values()))
 
 app = Celery("framewatch")
@@ -33,7 +33,7 @@ app.conf.update(
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
     imports=[f"moderation.{step}.tasks" for step in STEPS_WITH_TASKS],
-    task_routes={task: {"queue": queue} for task, queue in DRAINS.items()},
+    task_routes={task: {"queue": queue} for task, queue in (DRAINS | {"live.pull": "calls"}).items()},
     task_ignore_result=True,
     task_publish_retry=False,
     worker_enable_remote_control=False,

@@ -21,6 +21,7 @@ AWAY_SECONDS = environment.whole_number("FRAMEWATCH_AWAY_SECONDS", 180, maximum=
 LEASE_SECONDS = environment.whole_number("FRAMEWATCH_LEASE_SECONDS", 60, maximum=86_400)
 MAX_WATCH_SECONDS = environment.whole_number("FRAMEWATCH_MAX_WATCH_SECONDS", 24 * 3600, maximum=30 * 24 * 3600)
 SILENCE_SECONDS = environment.whole_number("FRAMEWATCH_SILENCE_SECONDS", 2 * 3600, maximum=30 * 24 * 3600)
+LIVE_VIEWS = environment.whole_number("FRAMEWATCH_LIVE_VIEWS", 20, minimum=0, maximum=1000)
 IS_DEMO = bool(environment.text("FRAMEWATCH_DEMO"))  # set by `serve --demo`
 WEB_WORKERS = environment.whole_number("FRAMEWATCH_WEB_WORKERS", 1, maximum=64)
 TRUSTED_PROXIES = environment.trusted_proxies()
@@ -75,6 +76,7 @@ INSTALLED_APPS = [
 
 MIDDLEWARE = [
     "moderation.api.callbacks.skip_browser_middleware",
+    "moderation.pages.live.serve_fragments",
     "config.proxies.see_through_proxies",
     "moderation.api.paths.forgive_slashes",
     "moderation.web.addresses.link_to_public_url",
@@ -172,6 +174,8 @@ SILENCED_SYSTEM_CHECKS = ["security.W021"]  # browsers' HSTS preload list is for
 CONTENT_SECURITY_POLICY = {
     "DIRECTIVES": {
         "default-src": [SELF],
+        "media-src": [SELF, "blob:"],  # the live view's
+        "img-src": [SELF, "blob:"],
         "object-src": [NONE],
         "base-uri": [NONE],
         "form-action": [SELF],

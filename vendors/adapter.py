@@ -23,6 +23,7 @@ class Outcome(Enum):
     STORED = auto()
     REFUSED = auto()
     NOT_STORED = auto()
+    KEPT_OFF = auto()  # only the customer's own media server asks whether a publisher may go on air
 
 
 class NotAuthentic(Problem):
@@ -33,6 +34,15 @@ class NotAuthentic(Problem):
 class MediaRequest:
     url: str
     headers: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Publisher:
+    """Someone who asks a media server to go on air."""
+
+    name: str
+    disguises: tuple[str, ...] = ()  # other names that this one may be a way round
+    objection: Reason | None = None  # why a stream of this name could not be cut or pulled safely
 
 
 class Adapter(ABC):
@@ -52,6 +62,12 @@ class Adapter(ABC):
     seconds_between_stops: ClassVar[float] = 0
     can_recover: ClassVar[bool] = False  # whether it has `recover`
     domain_form: ClassVar[type[DomainForm] | None] = None
+    # The customer's own media server: it checks nothing, keeps no bans, and asks us about each publisher.
+    is_own_server: ClassVar[bool] = False
+    kept_off_status: ClassVar[int] = 403
+    survey_pause: ClassVar[timedelta] = timedelta(seconds=60)
+    # Vendors' lists lag, and a push that drops for up to 70 s is still the same push.
+    unlisted_grace: ClassVar[timedelta] = timedelta(seconds=90)
 
     def __init__(self, credentials: Mapping[str, str], options: Mapping[str, Any]) -> None:
         self.credentials = credentials
@@ -87,6 +103,14 @@ class Adapter(ABC):
     def reports_passes(self, watch_options: Mapping[str, Any]) -> bool:
         """Whether a watch is known to report clean frames too, so that silence means trouble."""
         return False
+
+    def publisher(self, body: bytes) -> Publisher | None:
+        """Who asks to go on air, if this callback does. Needed with `is_own_server`."""
+        return None
+
+    def play_address(self, watch: RemoteWatch, until: datetime) -> str | None:
+        """Where a push that this vendor carries can be pulled from, at least until then."""
+        return None
 
     # Everything below calls the vendor, apart from `check_order`, and raises `CallFailed`.
 

@@ -37,8 +37,8 @@ def public_address(name: str, port: int) -> str:
 class Deadline:
     """Shuts this thread's connection when time is up. A read timeout alone never stops a host that drips bytes."""
 
-    def __init__(self, seconds: float) -> None:
-        self.seconds = seconds
+    def __init__(self, seconds: float, silence: float | None = None) -> None:
+        self.seconds, self.silence = seconds, silence or seconds  # in all, and without a byte
         self.passed = self.has_connected = False
         self._socket: socket.socket | None = None
         self._lock = threading.Lock()

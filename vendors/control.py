@@ -85,8 +85,13 @@ class DomainPlan:
 
 def post(url: str, body: bytes, headers: Mapping[str, str]) -> bytes:
     """The body of a vendor's 200 answer."""
+    return call("POST", url, body, headers)
+
+
+def call(method: str, url: str, body: bytes | None, headers: Mapping[str, str], seconds: float | None = None) -> bytes:
     try:
-        reply = outgoing.post(url, body, headers=headers, seconds=CALL_SECONDS, max_bytes=MAX_REPLY_BYTES)
+        limits: dict[str, Any] = {"seconds": seconds or CALL_SECONDS, "max_bytes": MAX_REPLY_BYTES}
+        reply = outgoing.request(method, url, body, headers=headers, **limits)
     except outgoing.RequestFailed as failure:
         blame = Blame.PASSING if failure.transient else Blame.ACCOUNT
         raise CallFailed(failure.reason, blame, may_have_acted=failure.connected) from None
@@ -95,7 +100,8 @@ def post(url: str, body: bytes, headers: Mapping[str, str]) -> bytes:
             "%(host)s answered with HTTP status %(status)s.", host=outgoing.host_of(url), status=reply.status
         )
         is_passing = reply.status >= 500 or reply.status in (408, 429)
-        raise CallFailed(reason, Blame.PASSING if is_passing else Blame.ACCOUNT, may_have_acted=reply.status >= 500)
+        blame = Blame.PASSING if is_passing else Blame.ACCOUNT
+        raise CallFailed(reason, blame, may_have_acted=reply.status >= 500, code=f"HTTP {reply.status}")
     return reply.body
 
 

@@ -47,6 +47,8 @@ class Origin:
     user_id: str = ""
     address: dict[str, str] = field(default_factory=dict)  # what the vendor needs to act on the stream
     ref: str = ""  # the `ref` of our order, where the message echoes it
+    # A media server's id for a publisher's connection. It repeats after a restart, so it only pairs start and end.
+    session: str = ""
 
 
 class _WhenAsked:

@@ -1,9 +1,11 @@
 """The one way out: every request has a deadline, a size cap and a check on where it goes."""
 
 import ipaddress
-from collections.abc import Collection, Iterator, Mapping
+import socket
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 from urllib.parse import SplitResult, urljoin, urlsplit
 
@@ -39,11 +41,15 @@ class Reply:
     status: int
     body: bytes
     location: str
+    url: str = ""  # after any redirects
+
+
+Reader = Callable[[requests.Response], bytes]
 
 
 @contextmanager
-def _deadline(seconds: float) -> Iterator[Deadline]:
-    with Deadline(seconds) as deadline:
+def _within(deadline: Deadline) -> Iterator[Deadline]:
+    with deadline:
         try:
             yield deadline
         except RequestFailed as failure:
@@ -58,9 +64,13 @@ def get(
 
     A `trusted` host may have a private address, but only over HTTPS, where its certificate vouches for it.
     """
-    with _deadline(seconds) as deadline:
+    return _get(url, headers, Deadline(seconds), partial(_read, max_bytes=max_bytes), trusted)
+
+
+def _get(url: str, headers: Mapping[str, str] | None, limit: Deadline, read: Reader, trusted: Collection[str]) -> Reply:
+    with _within(limit) as deadline:
         for _ in range(MAX_REDIRECTS + 1):
-            reply = _send("GET", url, headers or {}, None, deadline, max_bytes, trusted)
+            reply = _send("GET", url, headers or {}, None, deadline, read, trusted)
             if reply.status not in REDIRECTS or not reply.location:
                 return reply
             _split(reply.location, relative=True)
@@ -69,9 +79,44 @@ def get(
 
 
 def post(url: str, body: bytes, *, seconds: float, max_bytes: int, headers: Mapping[str, str]) -> Reply:
+    return request("POST", url, body, seconds=seconds, max_bytes=max_bytes, headers=headers)
+
+
+def request(
+    method: str, url: str, body: bytes | None, *, seconds: float, max_bytes: int, headers: Mapping[str, str]
+) -> Reply:
     """Redirects are not followed: what is sent is for this address only."""
-    with _deadline(seconds) as deadline:
-        return _send("POST", url, headers, body, deadline, max_bytes)
+    with _within(Deadline(seconds)) as deadline:
+        return _send(method, url, headers, body, deadline, partial(_read, max_bytes=max_bytes))
+
+
+def follow(url: str, take: Callable[[bytes], object], *, seconds: float, silence: float) -> Reply:
+    """Like `get`, for a body with no end: each piece of a 200 goes to `take`, which may raise to stop."""
+
+    def relay(response: requests.Response) -> bytes:
+        while response.status_code == 200 and (piece := response.raw.read1(2**18, decode_content=False)):
+            take(piece)
+        return b""
+
+    return _get(url, None, Deadline(seconds, silence), relay, ())
+
+
+def address_to_dial(host: str, port: int) -> str:
+    """For a protocol that we do not speak ourselves: an address of the host that has passed the same check."""
+    try:
+        if host in settings.PRIVATE_HOSTS or f"{host}:{port}" in settings.PRIVATE_HOSTS:
+            found = sorted(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM))  # IPv4 first
+            return str(found[0][4][0])
+        return public_address(host, port).strip("[]")
+    except NotPublic:
+        raise _private(f"{host}:{port}") from None
+    except (OSError, UnicodeError) as error:
+        raise RequestFailed(_explain(error, host), transient=True) from None
+
+
+def _private(host: str) -> PrivateAddress:
+    reason = Reason("%(host)s is a private address, and FRAMEWATCH_PRIVATE_HOSTS does not list it.", host=host)
+    return PrivateAddress(reason, transient=False)
 
 
 def is_plainly_private(url: str) -> bool:
@@ -111,7 +156,7 @@ def _send(
     headers: Mapping[str, str],
     body: bytes | None,
     deadline: Deadline,
-    max_bytes: int,
+    read: Reader,
     trusted: Collection[str] = (),
 ) -> Reply:
     parts, host = _split(url), host_of(url)
@@ -122,20 +167,19 @@ def _send(
     if not all(value.isascii() and value.isprintable() for value in headers.values()):
         reason = Reason("One of the account's keys has a character that cannot be sent. Enter its keys again.")
         raise RequestFailed(reason, transient=False)
-    too_slow = Reason("%(host)s took more than %(seconds)s seconds.", host=host, seconds=f"{deadline.seconds:g}")
+    too_slow = Reason("%(host)s took more than %(seconds)s seconds.", host=host, seconds=f"{deadline.silence:g}")
     try:
-        request = requests.Request(method, url, headers=HEADERS | dict(headers), data=body).prepare()
+        prepared = requests.Request(method, url, headers=HEADERS | dict(headers), data=body).prepare()
         if url.isascii() and url.isprintable() and " " not in url:
-            request.url = url  # a signed link must go out exactly as it came
+            prepared.url = url  # a signed link must go out exactly as it came
         if proxies and not may_be_private:
-            _check_for_proxy(request, parts, host)
-        timeout = (min(CONNECT_SECONDS, deadline.seconds), deadline.seconds)
+            _check_for_proxy(prepared, parts, host)
+        timeout = (min(CONNECT_SECONDS, deadline.seconds), deadline.silence)
         # A Session would read a redirect's body with no cap, and take proxies from the environment.
-        with adapter.send(request, stream=True, timeout=timeout, proxies=proxies) as response:
-            reply = Reply(response.status_code, _read(response, max_bytes), response.headers.get("Location", ""))
+        with adapter.send(prepared, stream=True, timeout=timeout, proxies=proxies) as response:
+            reply = Reply(response.status_code, read(response), response.headers.get("Location", ""), url)
     except NotPublic:
-        reason = Reason("%(host)s is a private address, and FRAMEWATCH_PRIVATE_HOSTS does not list it.", host=host)
-        raise PrivateAddress(reason, transient=False) from None
+        raise _private(host) from None
     except ValueError:
         raise RequestFailed(Reason("The link is not an http or https address."), transient=False) from None
     except (OSError, urllib3.exceptions.HTTPError) as error:

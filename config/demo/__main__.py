@@ -30,27 +30,34 @@ COMPLAINTS: dict[Scene | None, tuple[str, str]] = {
 def broadcast(channel: Channel, vice: Scene | None, look: int, media: MediaHost) -> Iterator[None]:
     """One step for each tick. It is flagged at once, so that there is something to review from the start."""
     moments = itertools.count(int(time.time()))
-    camera = Camera.TALL if look % 2 else Camera.WIDE
     while True:
         channel.go_live()
-        for _ in range(10):
-            if not channel.is_watched:
-                yield
-        for _ in range(random.randint(2, 4)):
-            is_certain = look % 3 == 0 or random.random() < 0.15
-            for _ in range(random.randint(2, 5)):
-                channel.show(
-                    Sighting(media, Frame(vice or Scene.PRESENTER, look, next(moments), camera), is_certain),
-                    is_speech=not vice,
-                )
-                yield
-            if vice in COMPLAINTS:
-                channel.complain(*COMPLAINTS[vice])
-            for _ in range(random.randint(15, 45)):
-                channel.show(Sighting(media, Frame(Scene.PRESENTER, look, next(moments), camera)))
-                yield
+        for _ in _on_air(channel, vice, look, media, moments) if not channel.is_cut else ():
+            yield
+            if channel.is_cut:
+                break
         channel.stop()
-        for _ in range(random.randint(5, 15)):
+        for _ in range(random.randint(10, 20)):
+            yield
+
+
+def _on_air(
+    channel: Channel, vice: Scene | None, look: int, media: MediaHost, moments: Iterator[int]
+) -> Iterator[None]:
+    camera = Camera.TALL if look % 2 else Camera.WIDE
+    for _ in range(10):
+        if not channel.is_watched:
+            yield
+    for _ in range(random.randint(2, 4)):
+        is_certain = look % 3 == 0 or random.random() < 0.15
+        for _ in range(random.randint(2, 5)):
+            frame = Frame(vice or Scene.PRESENTER, look, next(moments), camera)
+            channel.show(Sighting(media, frame, is_certain), is_speech=not vice)
+            yield
+        if vice in COMPLAINTS:
+            channel.complain(*COMPLAINTS[vice])
+        for _ in range(random.randint(15, 45)):
+            channel.show(Sighting(media, Frame(Scene.PRESENTER, look, next(moments), camera)))
             yield
 
 
@@ -70,6 +77,7 @@ def main(url: str) -> None:
         platform = servers.enter_context(Platform(console))
         platform.set_up()
         streams = cast(console, servers)
+        platform.channels = {channel.name: channel for channel, _ in streams}
         broadcasts = [broadcast(channel, vice, look, media) for look, (channel, vice) in enumerate(streams)]
         threading.Thread(target=add_history, args=[media], daemon=True).start()
         while True:

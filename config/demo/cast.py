@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from config.demo.channels import Channel, ShumeiWatcher, TencentWatcher, Watcher, YidunWatcher
 from config.demo.console import Console
 from vendors.shumei.simulator.api import SimulatedShumei
+from vendors.simulation.live import LiveHost
 from vendors.simulation.scenes import Scene
 from vendors.simulation.vendor import SimulatedVendor
 from vendors.tencent.simulator import messages
@@ -61,4 +62,5 @@ def cast(console: Console, servers: ExitStack) -> list[tuple[Channel, Scene | No
         ("poker-107", "德州扑克 Hold'em", [labels], Scene.CARDS),
         ("spam-106", "免费粉丝 Free followers", [labels], Scene.BANNER),
     ]
-    return [(Channel(console, name, title, watchers), vice) for name, title, watchers, vice in streams]
+    live = servers.enter_context(LiveHost())
+    return [(Channel(console, name, title, watchers, live), vice) for name, title, watchers, vice in streams]

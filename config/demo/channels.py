@@ -10,6 +10,7 @@ import requests
 
 from config.demo.console import Console
 from vendors.shumei.simulator.api import SimulatedShumei
+from vendors.simulation.live import LiveHost
 from vendors.simulation.sightings import Sighting
 from vendors.tencent.simulator import messages as tencent
 from vendors.tencent.simulator.api import SimulatedTencent
@@ -119,9 +120,11 @@ class ShumeiWatcher(Watcher):
 
 
 class Channel:
-    def __init__(self, console: Console, name: str, title: str, watchers: list[Watcher]) -> None:
+    def __init__(
+        self, console: Console, name: str, title: str, watchers: list[Watcher], live: LiveHost | None = None
+    ) -> None:
         self.console, self.name, self.title, self.watchers = console, name, title, watchers
-        self.id = 0
+        self.id, self.is_cut, self.live = 0, False, live
 
     def source(self) -> dict[str, Any]:
         """Simulated vendors pull nothing. The time keeps a restarted demo from resuming tasks that have gone."""
@@ -139,17 +142,27 @@ class Channel:
             "viewers": random.randint(20, 5000),
             "tags": ["new"] if self.name.startswith("talk-") else [],
             "source": self.source(),
+            "play_url": self.live and self.live.address(self.name),
             "watch": [{"account": watcher.account["id"]} for watcher in self.watchers],
         }
-        self.id = self.console.api("POST", "streams/", stream)["id"]
-        for watcher in self.watchers:
+        answer = self.console.api("POST", "streams/", stream)
+        self.id, self.is_cut = answer["id"], bool(answer["banned_until"])
+        for watcher in () if self.is_cut else self.watchers:
             watcher.start(self.name)
+
+    def cut(self) -> None:
+        """As the platform does on a webhook."""
+        self.is_cut = True
+        if self.live:
+            self.live.showing.pop(self.name, None)
 
     @property
     def is_watched(self) -> bool:
         return all(watcher.is_watching(self.name) for watcher in self.watchers)
 
     def show(self, seen: Sighting, *, is_speech: bool = False) -> None:
+        if self.live and not self.is_cut:
+            self.live.showing[self.name] = seen.frame
         for watcher in self.watchers:
             if watcher.is_watching(self.name):
                 (watcher.hear if is_speech else watcher.see)(self.name, seen)
@@ -162,6 +175,7 @@ class Channel:
                 self.console.api("POST", "complaints/", complaint | {"text": f"Simulated: {words}"})
 
     def stop(self) -> None:
+        self.cut()
         for watcher in self.watchers:
             watcher.end(self.name)
         self.console.api("POST", f"streams/{self.id}/stop/")

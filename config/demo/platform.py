@@ -3,6 +3,7 @@
 import json
 from typing import Any
 
+from config.demo.channels import Channel
 from config.demo.console import Console
 from vendors.simulation.server import Answer, LoopbackServer, Request
 
@@ -35,6 +36,7 @@ class Platform(LoopbackServer):
     def __init__(self, console: Console) -> None:
         super().__init__()
         self.console = console
+        self.channels: dict[str, Channel] = {}
         self.appellant = Console(console.url, console.token)  # a session of its own, for the server's threads
 
     def set_up(self) -> None:
@@ -51,6 +53,9 @@ class Platform(LoopbackServer):
 
     def answer(self, request: Request) -> Answer:
         message = json.loads(request.body)
+        data = message["data"]
+        if data.get("enforce") and data["action"] in ("cut", "ban") and data["stream_name"] in self.channels:
+            self.channels[data["stream_name"]].cut()
         if message["type"] == "decision.made" and message["data"]["enforce"] and message["data"]["action"] == "ban":
             self.appellant.api("POST", "appeals/", {"decision": message["data"]["id"], "reason": APPEAL})
         return Answer(b"{}")

@@ -25,6 +25,8 @@ from moderation.models import (
 )
 from moderation.models.queues import RESTRICTED_QUEUES
 
+SENSITIVE_FOR = timedelta(hours=1)
+
 
 def hidden_queues(user: User) -> list[int]:
     return [] if user.can(Ability.ADMINISTER) else _closed_to(user.pk)
@@ -148,7 +150,10 @@ def is_sensitive_to_anyone(stream: str) -> Exists:
 
 
 def _lately_open(queues: list[int], stream: str) -> Exists:
-    since = timezone.now() - timedelta(hours=1)
+    return open_since(queues, stream, timezone.now() - SENSITIVE_FOR)
+
+
+def open_since(queues: list[int] | QuerySet[Queue], stream: str, since: datetime) -> Exists:
     is_recent = Q(status=CaseStatus.OPEN) | Q(created_at__gt=since) | Q(decisions__decided_at__gt=since)
     return Exists(Case.objects.filter(is_recent, queue__in=queues, stream=OuterRef(stream)))
 

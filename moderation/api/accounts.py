@@ -27,7 +27,9 @@ from vendors.registry import ADAPTERS, vendor_choices
 
 
 class AccountSerializer(serializers.ModelSerializer):
-    credentials = serializers.DictField(write_only=True, help_text="On a change, those left out are kept.")
+    credentials = serializers.DictField(
+        write_only=True, required=False, help_text="On a change, those left out are kept."
+    )
     options = serializers.DictField(required=False, help_text="Those left out keep their value, or take their default.")
     callback_url = serializers.URLField(read_only=True)
     last_refusal = serializers.CharField(read_only=True, allow_null=True)

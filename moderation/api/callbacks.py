@@ -16,10 +16,11 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from moderation.api.viewsets import FixedFormatView
+from moderation.enforcement import admission
 from moderation.intake import inbox, known_accounts
 from moderation.models import Delivery
 from moderation.web.guards import Page
-from vendors.adapter import NotAuthentic, Outcome
+from vendors.adapter import NotAuthentic, Outcome, Publisher
 from vendors.models import Account
 from vendors.reasons import Reason
 from vendors.registry import ADAPTERS
@@ -94,7 +95,7 @@ class CallbackView(FixedFormatView):
 def _receive(request: HttpRequest, vendor: str, token: str, ref: str) -> tuple[Outcome, int]:
     is_on_loop = UNSTORED in request.META
     account = known_accounts.recall(token) if is_on_loop else known_accounts.find(token)
-    if account is None or account.vendor != vendor:
+    if account is None or account.vendor != vendor or (is_on_loop and account.adapter.is_own_server):
         raise _NeedsDatabase if is_on_loop else NotFound
     try:
         body = request.body
@@ -109,9 +110,17 @@ def _receive(request: HttpRequest, vendor: str, token: str, ref: str) -> tuple[O
             return Outcome.REFUSED, status.HTTP_401_UNAUTHORIZED
         _note_refusal(account, Reason("The callback is larger than 4 MiB."))
         return Outcome.REFUSED, status.HTTP_413_REQUEST_ENTITY_TOO_LARGE
+    if (publisher := account.adapter.publisher(body)) and _keeps_off(account, publisher):
+        return Outcome.KEPT_OFF, account.adapter.kept_off_status
     store = request.META[UNSTORED].append if is_on_loop else inbox.store
     store(Delivery(account_id=account.pk, body=body, watch_ref=ref))
     return Outcome.STORED, status.HTTP_200_OK
+
+
+def _keeps_off(account: Account, publisher: Publisher) -> bool:
+    if publisher.objection:
+        _note_refusal(account, publisher.objection)
+    return bool(publisher.objection) or admission.is_kept_off(account, publisher)
 
 
 def _note_refusal(account: Account, reason: Reason) -> None:

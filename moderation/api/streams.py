@@ -21,7 +21,9 @@ from moderation.watches import registration, trouble
 from moderation.web.filters.streams import StreamFilter
 from moderation.web.guards import user_of
 from moderation.web.inputs import DirectInput, TagsField
+from moderation.web.pasted import PastedAddress
 from vendors.models import Account
+from vendors.playing import validate_play_address
 from vendors.text import NAME_LENGTH
 
 LATEST_WATCHES = 50
@@ -89,8 +91,16 @@ class AudienceInput(serializers.Serializer):
 
 
 class RegistrationInput(serializers.Serializer):
-    newer_fields = ("tags", "viewers")  # a call that once had them ignored must not fail on their form
+    newer_fields = ("tags", "viewers", "play_url")  # a call that once had them ignored must not fail on their form
 
+    play_url = PastedAddress(
+        max_length=2048,
+        required=False,
+        allow_blank=True,
+        allow_null=True,
+        validators=[validate_play_address],
+        help_text="Where the live view pulls it from, if not from its source or its carrier.",
+    )
     tags = TagsField(required=False, help_text="Your platform's tags for the user. They replace its earlier ones.")
     viewers = serializers.IntegerField(min_value=0, max_value=2**31 - 1, required=False)
     name = serializers.CharField(max_length=NAME_LENGTH)

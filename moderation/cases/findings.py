@@ -1,10 +1,15 @@
+import uuid
+from datetime import datetime
 from typing import Any
 
+from django.core.exceptions import ValidationError
 from django.db.models import Case as Switch
 from django.db.models import Exists, F, OuterRef, QuerySet, When
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
 
-from moderation.models import Coverage, Evidence, Finding, Label, prepared
-from vendors.vocabulary import Suggestion
+from moderation.models import Broadcast, Coverage, Evidence, Finding, Label, Origin, Stream, prepared
+from vendors.vocabulary import Kind, Suggestion
 
 SEVERITY = Switch(*(When(suggestion=suggestion, then=suggestion.severity) for suggestion in Suggestion))
 
@@ -58,3 +63,24 @@ def _copies(finding_id: int) -> QuerySet[Evidence]:
 @prepared.reading
 def _labels(finding_id: int) -> QuerySet[Label]:
     return Label.objects.filter(finding=finding_id)
+
+
+def unflagged(stream: Stream, broadcast: Broadcast, origin: Origin, category: str, at: datetime) -> Finding:
+    """A draft of a finding that no vendor made. Every finding has a watch, so it borrows one of the broadcast's."""
+    watches = stream.watches.defer("source").order_by("pk")
+    if not (watch := watches.filter(broadcast_record=broadcast).last() or watches.last()):
+        raise ValidationError({"stream_name": _("No broadcast of this stream is on record.")})
+    return Finding(
+        account_id=watch.account_id,
+        stream=stream,
+        watch=watch,
+        broadcast_record=broadcast,
+        user_id=broadcast.user_id,
+        key=uuid.uuid4().hex,
+        origin=origin,
+        kind=Kind.SCREENSHOT,
+        suggestion=Suggestion.REVIEW,
+        category=category,
+        captured_at=at,
+        received_at=timezone.now(),
+    )

@@ -59,7 +59,7 @@ def corrections(ban: Ban) -> list[Action]:
     """The actions that put the carriers right, now that something about this ban has changed. Needs a transaction."""
     actions = []
     for name in _locked(ban.names.values_list("pk", flat=True)):
-        longest = next(iter(_in_force(name)), None)
+        longest = next(iter(in_force(name)), None)
         if _is_settled(name, longest):
             continue
         if longest and (longest == ban or longest.until > (name.forbidden_until or timezone.now())):
@@ -76,7 +76,7 @@ def send(action: Action) -> None:
         (name,) = _locked([action.carrier_name_id])
         row = CarrierName.objects.filter(pk=name.pk)
         row.update(is_confirmed=False)
-        bans = _in_force(name)
+        bans = in_force(name)
         longest = next(iter(bans), None)
         # A new ban is always sent, because it also drops the push.
         is_new = action.kind == VendorDeed.BAN and action.decision_id in {ban.decision_id for ban in bans}
@@ -108,7 +108,7 @@ def _locked(ids: Iterable[int]) -> list[CarrierName]:
     return list(CarrierName.objects.filter(pk__in=list(ids)).order_by("pk").select_for_update(no_key=True))
 
 
-def _in_force(name: CarrierName) -> list[Ban]:
+def in_force(name: CarrierName) -> list[Ban]:
     """The standing bans of whoever has the name, longest first."""
     bans = active_bans(name.bans.all()).select_related("decision__broadcast_record").order_by("-until")
     current = holders(name.account_id, name.remote_name)

@@ -43,7 +43,7 @@ def perform(action: Action) -> None:
 def _cut(adapter: Adapter, watch: Watch, remote: RemoteWatch, seen_at: datetime, decided_at: datetime) -> None:
     """The vendor cuts by name, so this goes ahead only while the push that was seen still has the name."""
     same_name = on_air().filter(stream=watch.stream_id, account=watch.account_id, remote_name=watch.remote_name)
-    pushes = list(same_name.defer("source"))
+    pushes = [push for push in same_name.defer("source") if push.as_push == watch.as_push or not watch.address]
     others = [push for push in pushes if push != watch]
     if watch.end_presumed:  # it may be going on under a new watch, and only the vendor can tell
         is_over = any(push.remote_id not in ("", watch.remote_id) for push in others)

@@ -165,7 +165,10 @@ def _carriers(finding: Finding, watches: list[Watch]) -> list[Watch]:
 
     def likelihood(watch: Watch) -> tuple[bool, ...]:
         had_begun = watch.started_at <= finding.captured_at + CLOCK_SLACK
-        return watch.pk == finding.watch_id, watch.broadcast == finding.broadcast, had_begun
+        is_pulled_from = len(places) > 1 and bool(finding.watch_id) and finding.watch.push == watch.as_push
+        return watch.pk == finding.watch_id, watch.broadcast == finding.broadcast, is_pulled_from, had_begun
+
+    places = {watch.as_push for watch in watches}
 
     return list({watch.account_id: watch for watch in sorted(watches, key=likelihood)}.values())
 

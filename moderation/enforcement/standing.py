@@ -21,11 +21,13 @@ def failing_actions() -> QuerySet[Action]:
     return failing.exclude(kind__in=[PING, VendorDeed.FEEDBACK, VendorDeed.MISS, VendorDeed.RETRACT])
 
 
-def active_bans(bans: QuerySet[Ban]) -> QuerySet[Ban]:
-    return bans.filter(lifted_at=None, until__gt=timezone.now())
+def active_bans(bans: QuerySet[Ban], now: datetime | None = None) -> QuerySet[Ban]:
+    return bans.filter(lifted_at=None, until__gt=now or timezone.now())
 
 
-def covering(bans: QuerySet[Ban], stream: Stream | OuterRef, user_id: OuterRef | Value) -> QuerySet[Ban]:
+def covering(
+    bans: QuerySet[Ban], stream: Stream | OuterRef | int, user_id: OuterRef | Value, now: datetime | None = None
+) -> QuerySet[Ban]:
     """Those that keep the stream off air while this user has it: its own, and those on all the user's streams.
 
     A ban does not pass to its stream's next user.
@@ -33,7 +35,7 @@ def covering(bans: QuerySet[Ban], stream: Stream | OuterRef, user_id: OuterRef |
     host = "decision__broadcast_record__user_id"
     is_same_user = Q(**{host: ""}) | Q(**{host: user_id}) | Q(Exact(user_id, Value("")))
     is_own = is_same_user & Q(stream=stream, decision__applies_to=AppliesTo.STREAM)
-    return active_bans(bans).filter(is_own | Q(user_id=NullIf(user_id, Value(""))))
+    return active_bans(bans, now).filter(is_own | Q(user_id=NullIf(user_id, Value(""))))
 
 
 def on_broadcaster(bans: QuerySet[Ban], user_id: str | OuterRef) -> QuerySet[Ban]:

@@ -6,7 +6,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from moderation.enforcement import bans, following
-from moderation.models import Ban, Case, CaseStatus, EventType, Queue
+from moderation.models import Action, ActionStatus, Ban, Case, CaseStatus, EventType, Queue
 from moderation.records import events
 from moderation.streams.state import lock_streams
 from moderation.work.names import TEND_ENFORCEMENT
@@ -43,4 +43,10 @@ def _review(due: Ban) -> None:
         ban = row.select_related("stream", "decision__broadcast_record").get()
         bans.attach_names([ban] if ban.is_active else [])
         messages = following.catch(ban)
-        events.submit(bans.corrections(ban) + messages)
+        events.submit([action for action in bans.corrections(ban) if not _is_waiting(action)] + messages)
+
+
+def _is_waiting(draft: Action) -> bool:
+    """A publisher who cannot be cut is noticed again every few seconds, and one action about it is enough."""
+    same = {"carrier_name": draft.carrier_name, "kind": draft.kind, "decision": draft.decision}
+    return Action.objects.filter(due_at__isnull=False, lease=None, status=ActionStatus.PENDING, **same).exists()

@@ -92,10 +92,10 @@ def copy(evidence: Evidence, account: Account, preview: bytes | None = None) -> 
     if evidence.attempts > ALL_ATTEMPTS:  # each of them ended without a word, so this file may be the cause
         raise CopyFailed(Reason("The worker stopped each time it tried this file."), 0)
     try:
-        return _store(evidence, download(account, evidence.source_url, DEADLINE_SECONDS))
+        return store(evidence.pk, download(account, evidence.source_url, DEADLINE_SECONDS))
     except CopyFailed as failure:
         if preview and evidence.attempts >= min(failure.max_attempts, ATTEMPTS_WHEN_REFUSED):
-            return _store(evidence, bytes(preview))
+            return store(evidence.pk, bytes(preview))
         raise
 
 
@@ -145,17 +145,18 @@ def download(account: Account, url: str, seconds: float) -> bytes:
     raise CopyFailed(reason, ALL_ATTEMPTS if reply.status >= 500 or reply.status == 429 else ATTEMPTS_WHEN_REFUSED)
 
 
-def _store(evidence: Evidence, data: bytes) -> dict[str, Any]:
+def store(name: object, data: bytes) -> dict[str, Any]:
+    """Returns the fields of its evidence."""
     try:
         media = inspect(data, may_put_off=True)
     except NotMedia as refusal:
         raise CopyFailed(refusal.reason, 0) from None
-    stem = f"{timezone.now():%Y/%m/%d/%H}/{evidence.pk}"
+    stem = f"{timezone.now():%Y/%m/%d/%H}/{name}"
     try:
         file = default_storage.save(f"{stem}.{media.extension}", ContentFile(data))
         thumbnail = default_storage.save(f"{stem}-small.jpeg", ContentFile(media.thumbnail)) if media.thumbnail else ""
     except Exception:  # each storage backend has errors of its own
-        logger.exception("Evidence %s could not be saved.", evidence.pk)
+        logger.exception("Evidence %s could not be saved.", name)
         raise CopyFailed(Reason("Our storage did not take the copy. It may be full."), ALL_ATTEMPTS) from None
     return {
         "file": file,

@@ -1,7 +1,6 @@
 """Take a viewer's complaint, and put it before a person. No rule decides one."""
 
 import copy
-import uuid
 from datetime import datetime, timedelta
 
 from django.core.exceptions import ValidationError
@@ -12,6 +11,7 @@ from django.utils.translation import gettext_lazy as _
 
 from moderation.access import visibility
 from moderation.cases import complaints, queueing, quiet
+from moderation.cases.findings import unflagged
 from moderation.cases.queueing import Route
 from moderation.cases.routing import restricted_queue_for
 from moderation.evidence.copying import request_copies
@@ -37,7 +37,7 @@ from moderation.rules.matching import Fact, Matcher
 from moderation.rules.precedents import Precedents
 from moderation.streams import broadcasters
 from moderation.streams.state import lock_streams
-from vendors.vocabulary import Category, Kind, Suggestion
+from vendors.vocabulary import Category, Kind
 
 SAME_MOMENT = timedelta(seconds=30)  # complaints this close together share a finding and its frames
 FRAMES_BEFORE, FRAMES_AFTER, MOST_FRAMES = timedelta(seconds=90), timedelta(seconds=15), 4
@@ -105,29 +105,14 @@ def _check_rate(own: QuerySet[Complaint], category: str, now: datetime) -> None:
 
 
 def _draft(stream: Stream, category: str, image_url: str, at: datetime, user_id: str) -> Finding:
-    """It is about the broadcast that was on air when the viewer saw it, and borrows one of that broadcast's watches."""
+    """It is about the broadcast that was on air when the viewer saw it."""
     aired = stream.broadcasts.order_by("started_at", "pk")
-    broadcast = aired.filter(started_at__lte=at).last() or aired.first()
-    watches = stream.watches.defer("source").order_by("pk")
-    watch = broadcast and (watches.filter(broadcast_record=broadcast).last() or watches.last())
-    if not (broadcast and watch):
+    if not (broadcast := aired.filter(started_at__lte=at).last() or aired.first()):
         raise ValidationError({"stream_name": _("No broadcast of this stream is on record.")})
-    return Finding(
-        account_id=watch.account_id,
-        stream=stream,
-        watch=watch,
-        broadcast_record=broadcast,
-        user_id=user_id or broadcast.user_id,
-        key=uuid.uuid4().hex,
-        origin=Origin.COMPLAINT,
-        kind=Kind.SCREENSHOT,
-        suggestion=Suggestion.REVIEW,
-        category=category,
-        captured_at=at,
-        received_at=timezone.now(),
-        media_url=image_url,
-        details={"is_viewers": True} if image_url else {},
-    )
+    draft = unflagged(stream, broadcast, Origin.COMPLAINT, category, at)
+    draft.user_id, draft.media_url = user_id or broadcast.user_id, image_url
+    draft.details = {"is_viewers": True} if image_url else {}
+    return draft
 
 
 def _place(draft: Finding) -> Finding:

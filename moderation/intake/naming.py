@@ -9,6 +9,9 @@ from moderation.intake.reading import Report
 from moderation.intake.tenures import Tenures
 from moderation.models import Alias, Stream, Watch
 from moderation.streams.state import lock_streams
+from moderation.watches.names import unclaimed
+from vendors.models import Account
+from vendors.registry import own_servers
 
 Key = tuple[int, str]  # an account, and a name or id within it
 
@@ -73,6 +76,17 @@ def _known_streams(reports: list[Report]) -> tuple[dict[Key, int], dict[Key, int
     return known, by_ref, nameless
 
 
+def _adopt(strangers: list[Key]) -> bool:
+    """Whether any of these is an own server's push of a stream that the platform has registered."""
+    if not strangers:
+        return False
+    own = set(Account.objects.filter(vendor__in=own_servers()).values_list("pk", flat=True))
+    pushed = {name: account for account, name in sorted(strangers) if account in own}
+    streams = unclaimed(pushed).order_by("pk") if pushed else ()
+    aliases = [Alias(account_id=pushed[stream.name], remote_name=stream.name, stream=stream) for stream in streams]
+    return bool(Alias.objects.bulk_create(aliases, ignore_conflicts=True))
+
+
 def _get_or_create_streams(reports: list[Report]) -> dict[Report, int]:
     keys = {
         report: (report.delivery.account_id, report.event.origin.stream_name or f"unnamed-{report.key[:12]}")
@@ -87,6 +101,8 @@ def _get_or_create_streams(reports: list[Report]) -> dict[Report, int]:
         return {(account, name): pk for account, name, pk in rows}
 
     ids = existing()
+    if _adopt([key for key in keys.values() if key not in ids]):
+        ids = existing()
     tenures = Tenures(reports)  # read second, so that a change of hands in between is not missed
     late = {report: tenure.stream_id for report in reports if (tenure := tenures.past(report))}
     if missing := {key: report for report, key in keys.items() if key not in ids and report not in late}:

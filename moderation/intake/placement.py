@@ -14,8 +14,9 @@ from moderation.models import Broadcast, Stream, Watch, WatchStatus
 from moderation.streams import broadcasts
 from moderation.streams.broadcasts import is_before
 from moderation.streams.state import remove_if_empty
-from moderation.watches import lifecycle
+from moderation.watches import lifecycle, names, pushes
 from vendors.events import FindingEvent, VendorNote, WatchEnded, WatchStarted
+from vendors.text import NAME_LENGTH, clean
 
 HEARD_STEP = timedelta(seconds=5)  # so that a watch is not written with every frame
 
@@ -41,6 +42,7 @@ class _Watches:
         self.changed: dict[int, Watch] = {}  # by identity, since new ones have no key yet
         self.heard: set[int] = set()
         self.now = timezone.now()
+        self.published: dict[int, list[Watch]] = defaultdict(list)  # on each own server
         self.vacated: set[int] = set()
         self.described: set[Stream] = set()
         self.attributed: list[tuple[Watch, str]] = []
@@ -77,10 +79,17 @@ class _Watches:
         if origin.remote_id and not watch.remote_id:
             lifecycle.identify(self._change(watch), origin.remote_id)
             self._index(watch)
+        if origin.session and isinstance(event, WatchEnded) and watch.session not in ("", origin.session):
+            return watch  # a second publisher of the name has been turned away, and the first is still on air
+        is_listed = report.delivery.pk is None
+        if origin.session and origin.session != watch.session and (is_listed or not watch.session):
+            self._change(watch, session=clean(origin.session, NAME_LENGTH))
+        if "place" in origin.address and isinstance(event, WatchStarted) and watch.is_live:
+            self.published[watch.account_id].append(watch)
         is_current = watch.is_active and not is_before(report.at, watch.started_at)
         address = watch.address | origin.address if is_current else origin.address | watch.address
         if address != watch.address:
-            self._change(watch, address=address)
+            self._change(watch, has_just_begun=watch.has_just_begun or "app" not in watch.address, address=address)
         if watch.remote_name == origin.remote_id != origin.stream_name:
             self._change(watch, remote_name=origin.stream_name)
 
@@ -128,6 +137,7 @@ class _Watches:
             watch
             for watch in self.by_stream[account_id, stream.pk]
             if watch.remote_name == event.origin.stream_name
+            and watch.address.get("place") in (None, event.origin.address.get("place"))
             and self.tenures.may_have_seen(watch, report)
             and not _outlives_presumed_end(report, watch)
         ]
@@ -175,6 +185,9 @@ class _Watches:
         for watch, user_id in self.attributed:
             if not watch.broadcast_record.user_is_certain:
                 broadcasts.set_user(watch.broadcast_record, user_id)
+        pushes.follow(self.changed.values())
+        for account_id, published in self.published.items():
+            names.seen_on_air(account_id, published)
         Watch.objects.filter(pk__in=self.heard).update(heard_at=self.now)
         Stream.objects.bulk_update(self.described, ["title", "user_id"])
         remove_if_empty(self.vacated)

@@ -14,16 +14,15 @@ from moderation.watches import accounts, doubts, expiry, lifecycle
 from moderation.watches.domains import places_of
 from moderation.watches.expiry import BATCH_SIZE
 from moderation.work import due, jobs
+from vendors.adapter import Adapter
 from vendors.control import CallFailed, Survey
 from vendors.reasons import Reason
 
 TASK = "watches.tend"
-SURVEY_PAUSE = timedelta(seconds=60)
+SURVEY_PAUSE, UNLISTED_GRACE = Adapter.survey_pause, Adapter.unlisted_grace
 OUTAGE = timedelta(minutes=3)  # without a survey: we were down or cut off, or the account was disabled
 SURVEY_LEASE_SECONDS = 120
 SURVEY_RETRY_SECONDS = (5, 15, 30, 60)
-# Vendors' lists lag, and a push that drops for up to 70 s is still the same push.
-UNLISTED_GRACE = timedelta(seconds=90)
 
 
 def tend() -> None:
@@ -48,7 +47,7 @@ def _survey(job: AccountJob) -> None:
         return
     if job.succeeded_at and timezone.now() - job.succeeded_at > OUTAGE:
         recovery.request(account, job.succeeded_at)
-    _apply_ends(survey, watches)
+    _apply_ends(survey, watches, account.adapter.unlisted_grace)
     asked = Delivery(account=account)
     for first in range(0, len(survey.alive), BATCH_SIZE):
         with transaction.atomic():
@@ -56,14 +55,14 @@ def _survey(job: AccountJob) -> None:
     if account.adapter.domain_form:
         overdue = timezone.now() - UNLISTED_GRACE
         doubts.review(account, {watches[index].pk for index in survey.missing if watches[index].heard_at <= overdue})
-    jobs.succeeded(job, timezone.now() + SURVEY_PAUSE, warning=survey.warning)
+    jobs.succeeded(job, timezone.now() + account.adapter.survey_pause, warning=survey.warning)
 
 
-def _apply_ends(survey: Survey, asked: list[Watch]) -> None:
+def _apply_ends(survey: Survey, asked: list[Watch], grace: timedelta) -> None:
     running = Watch.objects.filter(status=WatchStatus.RUNNING)
     # The platform wants it, and the carrier has not said that it is over, only that it knows nothing of it.
     unlisted = [asked[index].pk for index in survey.missing if not doubts.never_seen(asked[index])]
-    missing = running.filter(pk__in=unlisted, heard_at__lte=timezone.now() - UNLISTED_GRACE)
+    missing = running.filter(pk__in=unlisted, heard_at__lte=timezone.now() - grace)
     expiry.give_up(
         missing.filter(ref=None), Reason("The vendor no longer lists the stream, so it is taken to have ended.")
     )

@@ -28,7 +28,7 @@ from moderation.models.quality import Check
 from moderation.models.queues import Queue
 from moderation.models.reasons import DecisionReason
 from moderation.models.rules import Rule, RuleMode, RuleOutcome
-from moderation.models.streams import Alias, Stream, StreamStatus, Tenure
+from moderation.models.streams import Alias, Setup, Stream, StreamStatus, Tenure
 from moderation.models.tallies import CaseTally, FindingTally, ScoreTally, WorkTally
 from moderation.models.triage import Hold, Quiet, ShadowHit
 from moderation.models.upkeep import Heartbeat, Purge
@@ -94,6 +94,7 @@ __all__ = [
     "Scope",
     "ScoreTally",
     "SearchText",
+    "Setup",
     "ShadowHit",
     "Skip",
     "Snapshot",

@@ -33,6 +33,7 @@ class Origin(models.TextChoices):
     VENDOR = "vendor"
     HAND = "hand"  # a person flagged a plain screenshot
     PASSED_THEN_FLAGGED = "passed_then_flagged"  # a person flagged a frame that the vendor had passed
+    LIVE = "live"  # a person saw it in the live view
     COMPLAINT = "complaint"  # it stands for viewers' complaints
 
 

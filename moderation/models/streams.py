@@ -4,6 +4,7 @@ from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from vendors.fields import EncryptedJSONField
 from vendors.models import Account
 from vendors.text import NAME_LENGTH
 
@@ -44,6 +45,14 @@ class Stream(models.Model):
     @property
     def is_live(self) -> bool:
         return self.status == StreamStatus.LIVE
+
+
+class Setup(models.Model):
+    """What the platform asked for when it last registered a stream, for the pushes that come afterwards."""
+
+    stream = models.OneToOneField(Stream, models.CASCADE, primary_key=True, related_name="+")
+    wishes = models.JSONField(null=True)  # each `account`, `remote_name` and `options`; null for the default watches
+    play_url = EncryptedJSONField(null=True)
 
 
 class Alias(models.Model):

@@ -88,6 +88,8 @@ class Watch(DueWork):
     wanted = models.BooleanField(default=False)
     expires_at = models.DateTimeField(null=True)
 
+    session = models.CharField(max_length=NAME_LENGTH, blank=True)  # as in `Origin`
+
     # The rest is for watches that we start and stop at the vendor ourselves.
     ref = models.CharField(max_length=64, null=True, blank=True, unique=True)
     source = EncryptedJSONField(null=True)
@@ -95,9 +97,11 @@ class Watch(DueWork):
     # From just before the first submit until the vendor confirms the end: a paid check may exist.
     maybe_running = models.BooleanField(default=False)
     is_abandoned = models.BooleanField(default=False)
+    push = models.TextField(blank=True)  # the `as_push` of the carrier's watch that started it, if one did
     restarts = models.PositiveSmallIntegerField(default=0)
 
     reported_user = ""  # not stored: whose broadcast the vendor says that it is
+    has_just_begun = False  # not stored: a carrier's first word of this push
     has_just_failed = False  # not stored: it tells `lifecycle.save` to announce the failure
 
     class Meta:
@@ -131,6 +135,10 @@ class Watch(DueWork):
     @property
     def is_driven(self) -> bool:
         return self.ref is not None
+
+    @property
+    def as_push(self) -> str:
+        return f"{self.account_id} {self.address.get('place', '')}"
 
     @property
     def remote(self) -> RemoteWatch:

@@ -12,6 +12,7 @@ from django.utils import timezone
 from moderation.access import visibility
 from moderation.models import Broadcast, Finding, Joined, Origin, User, Watch, WatchStatus
 from moderation.web.timeline import describe
+from vendors.registry import own_servers
 from vendors.vocabulary import Suggestion
 
 COLUMNS = 300
@@ -104,6 +105,7 @@ def _gaps(broadcast: Broadcast, whole: Span, since: datetime | None) -> Iterator
 
 def _running(broadcast: Broadcast, whole: Span) -> Iterator[Span]:
     watches = Watch.objects.filter(stream=broadcast.stream_id, started_at__lte=whole[1]).defer("source")
+    watches = watches.exclude(account__vendor__in=own_servers())
     for watch in watches.filter(Q(ended_at=None) | Q(ended_at__gte=whole[0])):
         has_run = watch.status == WatchStatus.RUNNING or watch.remote_id or not (watch.is_driven or watch.wanted)
         if has_run and (watch.ended_at or watch.status != WatchStatus.FAILED):

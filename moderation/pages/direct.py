@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from django.contrib import messages
 from django.core.exceptions import ValidationError
@@ -15,6 +15,7 @@ from rest_framework import exceptions
 from moderation.conflicts import Conflict
 from moderation.enforcement import strikes
 from moderation.models import Ability, ActionKind, Broadcaster, DecisionReason, EventType, Stream, Verdict
+from moderation.pages.live import attach_clip
 from moderation.records import events
 from moderation.review import direct
 from moderation.review.rulings import DEFAULT_BAN_SECONDS, Ruling
@@ -22,6 +23,9 @@ from moderation.web.guards import page_for, user_of
 from moderation.web.inputs import DirectInput, shared
 
 BAN_LENGTHS = (600, 3600, 86400, 7 * 86400, 30 * 86400, 365 * 86400)
+
+
+Made = TypeVar("Made")
 
 
 def ban_lengths(reasons: list[DecisionReason]) -> list[int]:
@@ -46,7 +50,9 @@ def offer(record: strikes.Strikes, user_id: str) -> dict[str, Any]:
 @require_POST
 def on_stream(request: HttpRequest, pk: int) -> HttpResponse:
     stream = get_object_or_404(Stream, pk=pk)
-    _decide(request, partial(direct.on_stream, user_of(request), stream))
+    decision = _decide(request, partial(direct.on_stream, user_of(request), stream))
+    if decision and not attach_clip(user_of(request), request.POST.get("clip"), decision):
+        messages.error(request, _("The decision stands, but what you watched could not be kept."))
     return redirect(stream)
 
 
@@ -58,11 +64,11 @@ def on_broadcaster(request: HttpRequest, pk: int) -> HttpResponse:
     return redirect(person)
 
 
-def _decide(request: HttpRequest, decide: Callable[[Ruling], object]) -> None:
+def _decide(request: HttpRequest, decide: Callable[[Ruling], Made]) -> Made | None:
     is_ban = request.POST.get("action") == ActionKind.BAN
     given = {name: value for name, value in request.POST.items() if is_ban or name not in ("ban_seconds", "scope")}
     try:
-        decide(Ruling(Verdict.VIOLATION, **shared(DirectInput).run_validation(given)))
+        made = decide(Ruling(Verdict.VIOLATION, **shared(DirectInput).run_validation(given)))
     except exceptions.ValidationError as error:
         faults: Any = error.detail
         messages.error(request, " ".join(word for words in faults.values() for word in words))
@@ -72,3 +78,5 @@ def _decide(request: HttpRequest, decide: Callable[[Ruling], object]) -> None:
         messages.error(request, str(conflict))
     else:
         messages.success(request, _("The decision is recorded, and is being carried out."))
+        return made
+    return None

@@ -12,6 +12,7 @@ from moderation.cases.staffing import reviewers
 from moderation.models import Delivery, Domain, DomainGoal, EventType, Finding, Queue, Role, User
 from moderation.records import events
 from vendors.models import Account
+from vendors.registry import own_servers
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ def steps() -> list[Step]:
     accounts, restricted = Account.objects.filter(enabled=True), Queue.objects.get(name=Queue.RESTRICTED)
     only_polls = accounts.exists() and not accounts.filter(polling_key=None).exists()
     carries = Domain.objects.filter(goal=DomainGoal.CONNECTED, account__in=accounts).exists()
+    carries |= accounts.filter(vendor__in=own_servers()).exists()
     return [
         Step(
             _("Give Framewatch a public address"),
@@ -35,7 +37,7 @@ def steps() -> list[Step]:
         Step(
             _("Add a vendor account"),
             _("Tencent Cloud, NetEase Yidun or Shumei. Its page has a button that tests the keys."),
-            accounts.exists(),
+            accounts.exclude(vendor__in=own_servers()).exists(),
             reverse("admin:vendors_account_add"),
         ),
         Step(
@@ -46,7 +48,7 @@ def steps() -> list[Step]:
         ),
         Step(
             _("Set up a way to enforce"),
-            _("Add a webhook to your platform, or connect a Tencent domain. Until then, decisions are only recorded."),
+            _("Add a webhook, your own media server or a Tencent domain. Until then, decisions are only recorded."),
             carries or bool(events.subscribers(EventType.DECISION_MADE)),
             reverse("admin:moderation_webhook_add"),
         ),

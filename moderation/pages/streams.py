@@ -21,6 +21,7 @@ from moderation.web import timeline
 from moderation.web.filters.streams import StreamPageFilter
 from moderation.web.guards import page_for, user_of
 from moderation.web.paging import is_id, page_of
+from vendors.vocabulary import Category
 
 
 @page_for(Ability.BROWSE)
@@ -51,6 +52,7 @@ def stream_detail(request: HttpRequest, pk: int) -> HttpResponse:
     held_back, shows_held_back = flagged.filter(joined=Joined.QUIET), "held_back" in request.GET
     context = _broadcast(stream, request) | {
         "stream": stream,
+        "flag_categories": Category.choices,
         "direct": direct.offer(strikes.standing(stream, reader=user), stream.user_id),
         "banned_until": standing.latest_end(standing.covering(visibility.bans(user), stream, Value(stream.user_id))),
         "held_back_count": held_back.count(),

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from moderation.pages import broadcasters, cases, complaints, direct, preferences, reasons
+from moderation.pages import broadcasters, cases, complaints, direct, live, preferences, reasons
 from moderation.pages import enforcement as enforcement_pages
 from moderation.pages import quality as quality_pages
 from moderation.pages import reports as report_pages
@@ -66,6 +66,9 @@ urlpatterns = [
     path("streams/<int:pk>/decide/", direct.on_stream, name="decide-stream"),
     path("streams/", stream_list, name="streams"),
     path("streams/<int:pk>/", stream_detail, name="stream"),
+    path("streams/<int:pk>/live/", live.Look.as_view(), name="live"),
+    path("streams/<int:pk>/live/keep/", live.Keep.as_view(), name="live-keep"),
+    path("live/flag/", live.Flag.as_view(), name="live-flag"),
     path("streams/<int:pk>/stop/", stop_stream, name="stop-stream"),
     path("streams/<int:pk>/hold/", hold_stream, name="hold-stream"),
     path("streams/<int:pk>/acknowledge/", acknowledge, name="acknowledge"),

@@ -1,6 +1,7 @@
 """Audit sign-ins and changes of configuration by signal, so that no page, API call or command can forget to."""
 
 import json
+import re
 from typing import Any
 
 from allauth.mfa.models import Authenticator
@@ -29,6 +30,7 @@ WATCHED: dict[type[Model], tuple[str, tuple[str, ...]]] = {
     Queue: (AuditEvent.QUEUE, ("name", "target_seconds", "leads_only", "members_only")),
     Webhook: (AuditEvent.WEBHOOK, ("url", "events", "enabled", "secret")),
 }
+LINK_QUERY = re.compile(r'(://[^\s"?\\]*)\?(?:[^"\\]|\\.)*')  # a playback address may have its key there
 SECRET = {"credentials", "callback_token", "password", "url", "secret"}
 
 
@@ -36,7 +38,7 @@ def _values(row: Model | None) -> dict[str, Any]:
     if row is None:
         return {}
     values = {name: getattr(row, name) for name in WATCHED[type(row)][1]}
-    return dict(json.loads(json.dumps(values, default=str)))
+    return dict(json.loads(LINK_QUERY.sub(r"\1", json.dumps(values, default=str))))
 
 
 def _name(row: Model) -> str:

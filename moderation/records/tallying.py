@@ -23,6 +23,7 @@ from moderation.models import (
     prepared,
 )
 from moderation.models.inserts import insert
+from vendors.registry import own_servers
 from vendors.vocabulary import Suggestion
 
 # The upper ends of the bands of delay from capture to arrival, in seconds. One more band holds the rest.
@@ -137,4 +138,5 @@ def vendors_watching(case: Case) -> set[str]:
 @prepared.reading
 def _watching(stream_id: int, since: datetime) -> QuerySet[Watch, str]:
     was_watching = Q(status=WatchStatus.RUNNING) | Q(status=WatchStatus.ENDED, ended_at__gte=since)
-    return Watch.objects.filter(was_watching, stream=stream_id).values_list("account__vendor", flat=True)
+    checks = Watch.objects.filter(was_watching, stream=stream_id).exclude(account__vendor__in=own_servers())
+    return checks.values_list("account__vendor", flat=True)

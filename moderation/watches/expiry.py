@@ -7,7 +7,7 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from moderation.models import HistoryEntry, Watch, WatchStatus
-from moderation.watches import lifecycle
+from moderation.watches import lifecycle, pushes
 from vendors.reasons import Reason
 
 BATCH_SIZE = 250
@@ -30,3 +30,5 @@ def give_up(watches: QuerySet[Watch], reason: Reason) -> None:
             HistoryEntry.objects.bulk_create(
                 HistoryEntry(stream=stream, summary=reason) for stream in {w.stream for w in fresh}
             )
+            lifecycle.save(fresh)
+            pushes.follow(fresh)

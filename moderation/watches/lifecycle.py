@@ -25,7 +25,7 @@ TASK = "watches.reconcile"
 RESTART_SECONDS = (2, 15, 60)
 # Not the lease or the count of attempts: a worker claims a watch without its stream's lock.
 STATE = (
-    *("stream", "remote_name", "remote_id", "address", "status", "error", "error_mended_by"),
+    *("stream", "remote_name", "remote_id", "address", "session", "status", "error", "error_mended_by"),
     *("started_at", "ended_at", "end_presumed"),
     *("broadcast_record", "wanted", "expires_at", "maybe_running", "is_abandoned", "due_at"),
 )
@@ -130,7 +130,7 @@ def close_again(watch: Watch) -> None:
 
 
 def _like(watch: Watch, state: WatchState) -> Watch:
-    shared = ("stream", "broadcast", "account_id", "remote_name", "address", "source", "options", "expires_at")
+    shared = ("stream", "broadcast", "account_id", "remote_name", "address", "source", "options", "push", "expires_at")
     twin = Watch(ref=new_ref(), due_at=timezone.now(), **{name: getattr(watch, name) for name in shared})
     return states.enter(twin, state)
 

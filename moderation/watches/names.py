@@ -1,16 +1,16 @@
 """Who has each name at a vendor, and who had it before. Call with the stream locked."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import datetime
 
 from django.core.exceptions import ValidationError
-from django.db.models import Max, Q, QuerySet
+from django.db.models import Exists, Max, OuterRef, Q, QuerySet
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from moderation.models import Alias, Ban, Stream, Tenure, Watch
+from moderation.models import Alias, Ban, CarrierName, Stream, Tenure, Watch
 from moderation.models.watches import ACTIVE_WATCH_STATUSES, LIVE_WATCHES
-from moderation.streams.broadcasts import changeover
+from moderation.streams.broadcasts import carrying_accounts, changeover
 from moderation.work.names import TEND_ENFORCEMENT
 from moderation.work.nudge import nudge
 from vendors.models import Account
@@ -68,6 +68,25 @@ def record_tenure(account_id: int, remote_name: str, stream: Stream, user_id: st
 def _changeover(watches: QuerySet[Watch]) -> datetime:
     is_going_on = watches.filter(LIVE_WATCHES | Q(ended_at=None)).exists()
     return changeover(None if is_going_on else watches.aggregate(last=Max("ended_at"))["last"], timezone.now())
+
+
+def unclaimed(names: Iterable[str]) -> QuerySet[Stream]:
+    """The registered streams of these names that no carrier has yet. An own server's push of that name is theirs."""
+    carried = Alias.objects.filter(stream=OuterRef("pk"), account__in=carrying_accounts())
+    return Stream.objects.filter(~Exists(carried), account=None, name__in=list(names))
+
+
+def seen_on_air(account_id: int, pushes: Collection[Watch]) -> None:
+    """An own server let them on while we were away, or just before their ban. Whoever is banned must be cut."""
+    now, remote_names = timezone.now(), {push.remote_name for push in pushes}
+    banned = CarrierName.objects.filter(account=account_id, remote_name__in=remote_names, forbidden_until__gt=now)
+    theirs = Q(stream__in={push.stream_id for push in pushes}) | Q(names__in=banned)
+    theirs |= Q(user_id__in={push.stream.user_id for push in pushes} - {""})
+    standing = Ban.objects.filter(theirs, lifted_at=None, until__gt=now)
+    if ids := list(standing.values_list("pk", flat=True)):
+        Ban.objects.filter(pk__in=ids).update(renew_at=now)
+        banned.update(is_confirmed=False)
+        nudge(TEND_ENFORCEMENT)
 
 
 def _review_bans(stream: Stream, remote_names: Iterable[str]) -> None:

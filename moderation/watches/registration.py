@@ -13,13 +13,15 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from moderation.cases.merging import merge
-from moderation.models import Broadcast, Stream, StreamStatus, Tenure, Watch, WatchState, WatchStatus
+from moderation.models import Alias, Broadcast, Setup, Stream, StreamStatus, Tenure, Watch, WatchState, WatchStatus
 from moderation.streams import broadcasters, broadcasts
+from moderation.streams.broadcasts import carrying_accounts
 from moderation.streams.state import lock_streams
-from moderation.watches import lifecycle, names, states
+from moderation.watches import lifecycle, names, pushes, states
 from moderation.watches.states import Event
 from vendors.forms import errors_under
 from vendors.models import Account
+from vendors.registry import own_servers
 from vendors.sources import check_source
 
 # Errors about the stream as a whole. An adapter's others belong to one entry of `watch`.
@@ -45,6 +47,7 @@ def register(
     *,
     tags: Iterable[str] | None = None,
     viewers: int | None = None,
+    play_url: str | None = None,
 ) -> tuple[Stream, bool]:
     """Start the watches that are not active, or whose source has changed. Also says whether the stream is new.
 
@@ -56,7 +59,9 @@ def register(
     if not wishes or len({wish.account for wish in wishes}) < len(wishes):
         raise ValidationError({"watch": _("Name at least one account, and each only once.")})
 
-    stream, is_new = _take_stream(name, wishes, user_id)
+    wishes, later = _put_off_until_push(wishes) if source is None else (wishes, [])
+    pushed = [] if any(wish.account.adapter.longest_ban for wish in wishes) else _pushed_as(name)
+    stream, is_new = _take_stream(name, [*wishes, *pushed], user_id)
     former_user = stream.user_id
     stream.title = stream.title if title is None else title
     stream.user_id = stream.user_id if user_id is None else user_id
@@ -66,11 +71,17 @@ def register(
     if has_new_user:
         names.change_hands(stream, former_user, since=going_on.started_at if going_on else None)
 
+    for wish in pushed:
+        names.claim(wish.account, name, stream, former_user)
+
     with lifecycle.changing(stream.watches.filter(names.UNFINISHED | Q(maybe_running=True))) as watches:
         for position, wish in enumerate(wishes):
             try:
                 existing = [watch for watch in watches if watch.account_id == wish.account.pk]
-                watches += _grant(wish, stream, source, existing, former_user)
+                if wish in later:
+                    _check_later(wish, stream)
+                else:
+                    watches += _grant(wish, stream, source, existing, former_user)
             except ValidationError as error:
                 raise _located(error, position) from None
         for left_out in [w for w in watches if source and w.wanted and w.is_driven and w.source != source]:
@@ -80,12 +91,53 @@ def register(
             else:
                 lifecycle.stop(left_out)
         _put_on_air(watches, going_on or Broadcast(stream=stream, user_id=stream.user_id, user_is_certain=True))
+    _keep_setup(stream, watch, play_url, goes_on=going_on is not None)
+    if later or pushed or any(each.account.adapter.is_own_server for each in watches):
+        pushes.start_checks(stream)
     stream.refresh_from_db(fields=["status"])
     if viewers is not None:
         broadcasters.set_viewers(stream, viewers)
     if tags is not None and (broadcaster := broadcasters.called.first([stream.user_id])):
         broadcasters.set_tags(broadcaster, tags, by_platform=True)
     return stream, is_new
+
+
+def _put_off_until_push(wishes: Sequence[Wish]) -> tuple[Sequence[Wish], list[Wish]]:
+    """With no source, a carrier's playback address will be one. Returns all the wishes, and those that wait for it."""
+    if not (pulling := [wish for wish in wishes if "url" in wish.account.adapter.source_types]):
+        return wishes, []
+    carriers = [wish.account for wish in wishes if wish.account.adapter.longest_ban]
+    if not carriers and len(own := list(Account.objects.filter(vendor__in=own_servers(), enabled=True))) == 1:
+        carriers = own
+    if not any(carrier.options.get("play_url") for carrier in carriers):
+        return wishes, []
+    named = {wish.account for wish in wishes}
+    return [*wishes, *(Wish(carrier) for carrier in carriers if carrier not in named)], pulling
+
+
+def _check_later(wish: Wish, stream: Stream) -> None:
+    """What is wrong with its options is said now, while the platform is listening."""
+    if not wish.account.enabled:
+        raise ValidationError({"account": _("The account is disabled.")})
+    draft = Watch(stream=stream, account=wish.account, remote_name=wish.remote_name or stream.name)
+    draft.options, draft.source = dict(wish.options), {"type": "url", "url": "rtmp://example.com/live/stream"}
+    wish.account.adapter.check_order(lifecycle.order_for(draft))
+
+
+def _pushed_as(name: str) -> list[Wish]:
+    """An own server's stream of this name is the same stream, unless several servers have one."""
+    found = Account.objects.filter(vendor__in=own_servers(), streams__name=name)
+    is_carried = Alias.objects.filter(stream__name=name, stream__account=None, account__in=carrying_accounts())
+    return [Wish(account) for account in found] if len(found) == 1 and not is_carried.exists() else []
+
+
+def _keep_setup(stream: Stream, wishes: Sequence[Wish] | None, play_url: str | None, *, goes_on: bool) -> None:
+    """An earlier broadcast's address may lead to someone else by now."""
+    checking = [wish for wish in wishes or () if not wish.account.adapter.is_own_server]
+    kept = [{"account": w.account.pk, "remote_name": w.remote_name, "options": dict(w.options)} for w in checking]
+    fields = ["wishes"] if goes_on and play_url is None else ["wishes", "play_url"]
+    setup = Setup(stream=stream, wishes=kept or None, play_url=play_url or None)
+    Setup.objects.bulk_create([setup], update_conflicts=True, unique_fields=["stream"], update_fields=fields)
 
 
 def _put_on_air(watches: list[Watch], broadcast: Broadcast) -> None:

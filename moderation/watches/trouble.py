@@ -9,6 +9,7 @@ from moderation.models import AuditEvent, Domain, DomainGoal, Stream, Watch, Wat
 from moderation.records import audit
 from moderation.watches import lifecycle
 from moderation.watches.states import Event
+from vendors.registry import own_servers
 
 SLOW_START = timedelta(seconds=30)
 
@@ -29,7 +30,7 @@ def troubled_watches() -> QuerySet[Watch]:
 def unchecked_watches() -> QuerySet[Watch]:
     """The troubled watches of streams that no other vendor is checking."""
     checking = Watch.objects.filter(stream=OuterRef("stream"), status=WatchStatus.RUNNING).exclude(_is_switched_off())
-    return troubled_watches().exclude(Exists(checking))
+    return troubled_watches().exclude(Exists(checking.exclude(account__vendor__in=own_servers())))
 
 
 def impaired_watches() -> QuerySet[Watch]:

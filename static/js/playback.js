@@ -17,4 +17,5 @@ export function keepPlayback(media) {
   media.addEventListener("mouseleave", () => media.blur());
 }
 
-export const isPlaying = () => [...document.querySelectorAll("audio, video")].some((media) => !media.paused && !media.ended);
+// A live picture never ends, so it is no sign that anyone is there.
+export const isPlaying = () => [...document.querySelectorAll("audio, video:not([data-live])")].some((media) => !media.paused && !media.ended);

@@ -1,4 +1,4 @@
-// Refresh the wall in place. While it is pointed at, its tiles stay where they are, and none comes or goes.
+// Refresh the wall in place. While it is pointed at or has a live picture, its tiles stay where they are, and none comes or goes.
 import { fragment, json } from "./http.js";
 
 const REFRESH_MS = 1500;
@@ -6,7 +6,7 @@ const wall = document.querySelector(".wall");
 const dialog = document.getElementById("flag");
 
 const idsIn = (element) => [...element.querySelectorAll("[data-id]")].map((tile) => tile.dataset.id);
-const isPointedAt = () => wall.matches(":hover, :has(:focus-visible)") && idsIn(wall).length > 0;
+const isPointedAt = () => wall.matches(":hover, :has(:focus-visible, .live-view)") && idsIn(wall).length > 0;
 
 /** Only what changed is replaced, so that a button or link under the pointer survives. */
 function patch(tile, fresh) {

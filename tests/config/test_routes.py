@@ -67,7 +67,8 @@ TABLE = [
     (LEADS, LEADS, "new-reason reason"),
     (STAFF, ADMINS, "streams"),
     (STAFF, STAFF, "preferences"),
-    (None, STAFF, "care"),
+    (None, STAFF, "care live"),
+    (None, REVIEWERS, "live-keep live-flag"),
 ]
 ACCESS = {name: (readers, writers) for readers, writers, names in TABLE for name in names.split()}
 WORDS = {"table": "findings", "extension": "csv", "vendor": "yidun", "app_label": "vendors", "category": "ad"}

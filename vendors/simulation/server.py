@@ -45,7 +45,7 @@ class LoopbackServer:
                         self.end_headers()
                         self.wfile.write(answer.body)
 
-            do_POST = do_GET
+            do_POST = do_DELETE = do_GET
 
             def log_message(self, format: str, *args: Any) -> None:
                 pass

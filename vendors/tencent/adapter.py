@@ -4,6 +4,7 @@ from typing import Any
 
 from django.utils.translation import gettext_lazy as _
 
+from vendors import playing
 from vendors.adapter import Adapter, MediaRequest, Outcome
 from vendors.control import Blame, CallFailed, DomainPlan, RemoteWatch, Survey
 from vendors.events import Event
@@ -57,6 +58,12 @@ class TencentAdapter(Adapter):
         return Reason(
             "On a machine in Tencent Cloud, COS has one. Connect the domain that uses this bucket, or list the host."
         )
+
+    def play_address(self, watch: RemoteWatch, until: datetime) -> str | None:
+        key, app = self.credentials.get("play_key", ""), watch.address.get("app", "")
+        if not (url := playing.fill(self.options["play_url"], name=watch.remote_name, app=app)) or not key:
+            return url
+        return f"{url}{'&' if '?' in url else '?'}{signatures.for_playback(key, watch.remote_name, until)}"
 
     @property
     def api(self) -> LiveApi:

@@ -3,6 +3,7 @@ from typing import Any
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
+from vendors import playing
 from vendors.forms import CodeField, CredentialsForm, DomainForm, KeyField, OptionsForm
 
 
@@ -16,9 +17,12 @@ class TencentCredentials(CredentialsForm):
         required=False,
     )
     secret_key = KeyField(label=_("SecretKey"), required=False)
+    play_key = KeyField(
+        label=_("Playback key"), help_text=_("If your playback domain authenticates viewers."), required=False
+    )
 
     def check_together(self, given: dict[str, Any]) -> None:
-        filled = {name for name, value in given.items() if value}
+        filled = {name for name, value in given.items() if value and name != "play_key"}
         if not filled:
             self.add_error("callback_key", _("Give the callback key, or the SecretId and SecretKey, or all three."))
         elif len(missing := {"secret_id", "secret_key"} - filled) == 1:
@@ -41,6 +45,7 @@ class TencentOptions(OptionsForm):
         initial="",
         max_length=1000,
     )
+    play_url = playing.template_field()
 
 
 class TencentDomain(DomainForm):

@@ -6,6 +6,7 @@ import hmac
 import re
 import time
 from collections.abc import Mapping
+from datetime import datetime
 
 from vendors.adapter import NotAuthentic, same_secret
 from vendors.payload import Fields, NotJSON, decode, load_json
@@ -46,3 +47,8 @@ def _signature_fields(text: str) -> Fields:
     except NotJSON:
         # `sign` does not cover the body, so a broken message can still be authentic, and worth keeping.
         return Fields(dict(SIGNATURE_FIELD.findall(text)))
+
+
+def for_playback(key: str, stream_name: str, until: datetime) -> str:
+    expiry = f"{int(until.timestamp()):X}"
+    return f"txSecret={hashlib.md5(f'{key}{stream_name}{expiry}'.encode()).hexdigest()}&txTime={expiry}"

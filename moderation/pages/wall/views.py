@@ -64,7 +64,7 @@ def wall(request: HttpRequest, template: str = "wall/wall.html") -> HttpResponse
         tiles.with_tile_data(Stream.objects.filter(pk__in=ids[:TILES]) if ids else chosen.qs, user), request, TILES
     )
     context: dict[str, Any] = {"filters": chosen.form, "page": page, "tiles": tiles.build(page.rows)}
-    return render(request, template, context | {"categories": Category.choices})
+    return render(request, template, context | {"categories": Category.choices, "flag_categories": Category.choices})
 
 
 def _visible_preview(request: HttpRequest, pk: int) -> Preview:

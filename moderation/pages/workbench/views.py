@@ -29,6 +29,7 @@ from moderation.models import (
 )
 from moderation.models.queues import RESTRICTED_QUEUES
 from moderation.pages.direct import ban_lengths
+from moderation.pages.live import attach_clip
 from moderation.pages.workbench import agreement, filmstrip, people
 from moderation.review import checking, claims, decisions
 from moderation.web.guards import page_for, user_of
@@ -52,6 +53,7 @@ def workbench(request: HttpRequest) -> HttpResponse:
     reasons = list(DecisionReason.objects.all())
     context = {
         "reasons": reasons,
+        "flag_categories": Category.choices,
         "categories": CATEGORY_KEYS.items(),
         "actions": ACTION_KEYS.items(),
         "ban_lengths": ban_lengths(reasons),
@@ -80,11 +82,14 @@ class Decide(APIView):
         given = dict(shared(DecisionInput).run_validation(request.data))
         lease, version = given.pop("lease"), given.pop("version")
         decision, _ = decisions.decide(user_of(request), pk, lease, version, decisions.Ruling(**given))
+        is_kept = attach_clip(user_of(request), request.data.get("clip"), decision)
         try:
             response = _next(request._request)
         except (PermissionDenied, Error):  # the verdict stands, and the page will ask again
             response = HttpResponse(status=204)
         response["X-Decision"] = decision.pk
+        if not is_kept:
+            response["X-Clip"] = "lost"
         return response
 
 

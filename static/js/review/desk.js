@@ -4,6 +4,7 @@ import { prepare, showFinding, watch } from "../panel.js";
 import { forgetMet, setSight } from "../sight.js";
 import { resetZoom } from "../zoom.js";
 import { loadDraft, saveDraft } from "./drafts.js";
+import { carryLive } from "./live.js";
 import { showNeighbours } from "./neighbours.js";
 import { refreshSheet } from "./sheet.js";
 import { Strip } from "./strip.js";
@@ -46,6 +47,7 @@ export function keepDraft() {
 export function show(content) {
   content ??= skeleton;
   if (content.dataset.caseId !== desk.shown?.dataset.caseId) resetZoom(), forgetMet();
+  carryLive(content);
   if (content.dataset.caseId || !content.isEqualNode(element.firstElementChild)) element.replaceChildren(content);
   desk.shown = content.dataset.caseId ? content : null;
   desk.isLost = desk.isAway = false;
@@ -79,7 +81,7 @@ export const showFrom = async (path, query = "") => showWhenReady(await fragment
 export async function sendVerdict(ruling) {
   const { caseId, lease } = desk.shown.dataset;
   const { content, headers } = await piece(`/review/cases/${caseId}/decide/?${queueQuery}`, { lease, ...ruling });
-  return { decisionId: headers.get("X-Decision"), next: content };
+  return { decisionId: headers.get("X-Decision"), isClipLost: headers.has("X-Clip") || ruling.clip === "", next: content };
 }
 
 /** Nothing else comes up until the moderator asks, so that keys meant for this case cannot decide another. */

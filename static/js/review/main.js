@@ -7,6 +7,7 @@ import {
   show, showFrom, showNotice, showWhenReady, upcoming, words,
 } from "./desk.js";
 import { ask } from "./dialogs.js";
+import { toggleLive, watchedClip } from "./live.js";
 import { call, idleSeconds, stopCalling } from "./presence.js";
 import { openSheet } from "./sheet.js";
 import { askViolation } from "./violation.js";
@@ -17,7 +18,7 @@ const KEYS = {
   a: "allow", v: "violation", s: "skip", e: "escalate", u: "undo", x: "mark", t: "type", enter: "resume", "?": "help",
   arrowleft: "previous", arrowup: "previous", k: "previous", arrowright: "next", arrowdown: "next", j: "next",
   n: "showNew", " ": "play", z: "zoom", "+": "zoomIn", "=": "zoomIn", "-": "zoomOut", b: "boxes", f: "fold", p: "care",
-  q: "checks", c: "restrict", d: "quiet", g: "sheet",
+  q: "checks", c: "restrict", d: "quiet", g: "sheet", l: "live",
 };
 
 const undoButton = document.querySelector("[data-do=undo]");
@@ -44,7 +45,7 @@ function finish(action, body, word) {
     rememberForUndo(""); // if the answer is lost, U must not take back the decision before this one
     const verdict = action === "decide" ? await sendVerdict(body) : void (await onCase(action, body));
     rememberForUndo(verdict?.decisionId ?? "");
-    say(`${word} · ${stream}`);
+    say([word, stream, verdict?.isClipLost && words.clipLost].filter(Boolean).join(" · "), verdict?.isClipLost);
     note.value = "";
     await (verdict ? showWhenReady(verdict.next) : showFrom("next").catch(() => show(null)));
   });
@@ -90,9 +91,12 @@ const onShownCase = {
   sheet: () => openSheet(desk.strip).then(keepDraft),
   async violation() {
     if (!isInSight("violation")) return;
-    const ruling = await askViolation(desk.shown, desk.strip);
-    if (ruling) decide({ verdict: "violation", ...ruling }, words.violation);
+    const [shown, kept] = [desk.shown, watchedClip()];
+    const ruling = await askViolation(shown, desk.strip);
+    const clip = kept && (await kept);
+    if (ruling && desk.shown === shown) decide({ verdict: "violation", clip, ...ruling }, words.violation);
   },
+  live: () => toggleLive(desk.shown),
   skip: () => finish("skip", {}, words.skip),
   escalate: () => "withLeads" in desk.shown.dataset || handOver("escalate", document.getElementById("escalation")),
   restrict: () => "restricted" in desk.shown.dataset || handOver("restrict", document.getElementById("restriction")),

@@ -1,0 +1,1 @@
+"""Show a stream as it is now, and keep what a moderator saw of it."""

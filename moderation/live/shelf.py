@@ -1,0 +1,120 @@
+"""A broadcast's last seconds, in Redis, where any machine can hand them out. Everything here expires by itself."""
+
+import json
+import os
+import time
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+from uuid import UUID
+
+import redis
+from celery import current_app
+from django.conf import settings
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from vendors.reasons import Reason
+
+WANTED_SECONDS = 7  # a page asks again every three
+PULLER_SECONDS = 4
+KEPT_SECONDS, KEPT_FRAGMENTS = 60, 72  # a fragment is a quarter of a second
+
+
+@cache
+def _connect(url: str) -> Any:
+    limits = {"socket_timeout": 2, "socket_connect_timeout": 2, "retry": Retry(NoBackoff(), 1)}
+    return redis.Redis.from_url(url, **limits, **settings.REDIS_TLS)
+
+
+os.register_at_fork(after_in_child=_connect.cache_clear)
+
+
+def client() -> Any:
+    return _connect(settings.REDIS_URL or f"unix://{settings.BROKER_SOCKET}")
+
+
+def named(*parts: object) -> str:
+    return f"{current_app.conf.broker_transport_options['global_keyprefix']}live:{':'.join(map(str, parts))}"
+
+
+@dataclass(frozen=True)
+class Fragment:
+    id: str
+    data: bytes
+    seconds: float
+    is_key: bool
+
+
+class Shelf:
+    def __init__(self, broadcast: UUID | str) -> None:
+        self.broadcast, self.redis, self.wanted = str(broadcast), client(), named("wanted")
+        self.facts_key, self.puller, self.stills = (named(broadcast, name) for name in ("facts", "puller", "stills"))
+
+    def want(self, *, stills: bool) -> bool:
+        """False if as many others are being pulled as may be."""
+        steps = self.redis.pipeline().zremrangebyscore(self.wanted, 0, time.time())
+        steps.zadd(self.wanted, {self.broadcast: time.time() + WANTED_SECONDS}).zcard(self.wanted)
+        steps.expire(self.wanted, KEPT_SECONDS)
+        if stills:
+            steps.set(self.stills, 1, ex=WANTED_SECONDS)
+        _, is_new, count, *_ = steps.execute()
+        if is_full := bool(is_new and count > settings.LIVE_VIEWS):
+            self.redis.zrem(self.wanted, self.broadcast)
+        return not is_full
+
+    def has_puller(self) -> bool:
+        return bool(self.redis.exists(self.puller))
+
+    def begin(self, run: str) -> bool:
+        """False if someone else pulls it. What an earlier run left is not live, but its trouble may still hold."""
+        if is_ours := bool(self.redis.set(self.puller, run, nx=True, ex=PULLER_SECONDS)):
+            self.redis.hdel(self.facts_key, "run", "type", "key", "still", "still_id", "sound")
+        return is_ours
+
+    def go_on(self, run: str) -> tuple[bool, bool]:
+        """Whether the run should go on, and whether anyone wants stills."""
+        steps = self.redis.pipeline().zscore(self.wanted, self.broadcast).get(self.puller).exists(self.stills)
+        steps.expire(self.puller, PULLER_SECONDS).expire(self.facts_key, KEPT_SECONDS)
+        steps.expire(named(self.broadcast, "header", run), KEPT_SECONDS)
+        until, puller, wants_stills, *_ = steps.expire(self._fragments(run), KEPT_SECONDS).execute()
+        return (until or 0) > time.time() and puller == run.encode(), bool(wants_stills)
+
+    def end(self, run: str, trouble: Reason | None) -> None:
+        """After a failure the place stays taken for a moment, so that a bad source is not tried without pause."""
+        self.redis.expire(self._fragments(run), KEPT_SECONDS)
+        if self.redis.get(self.puller) == run.encode():
+            self.note(run="", trouble=json.dumps(trouble.as_json()) if trouble else "")
+            self.redis.expire(self.puller, 2 if trouble else 0)
+
+    def note(self, **facts: str | bytes) -> None:
+        self.redis.pipeline().hset(self.facts_key, mapping=facts).expire(self.facts_key, KEPT_SECONDS).execute()
+
+    def facts(self, *names: str) -> list[bytes]:
+        return [value or b"" for value in self.redis.hmget(self.facts_key, names)]
+
+    def trouble(self) -> Reason | None:
+        return Reason.from_json(json.loads(stored)) if (stored := self.facts("trouble")[0]) else None
+
+    def set_header(self, run: str, header: bytes) -> None:
+        """Each run has its own, so that what was watched can still be kept after the picture has broken off."""
+        self.redis.set(named(self.broadcast, "header", run), header, ex=KEPT_SECONDS)
+
+    def header(self, run: str) -> bytes:
+        return bytes(self.redis.get(named(self.broadcast, "header", run)) or b"")
+
+    def add(self, run: str, data: bytes, seconds: float, *, is_key: bool) -> None:
+        fields = {"data": data, "seconds": seconds, "is_key": int(is_key)}
+        added = self.redis.xadd(self._fragments(run), fields, maxlen=KEPT_FRAGMENTS, approximate=False)
+        if is_key:
+            self.note(key=added)
+
+    def fragments(self, run: str, first: str = "-") -> list[Fragment]:
+        """From this id, or after it if a bracket comes first."""
+        return [
+            Fragment(id.decode(), fields[b"data"], float(fields[b"seconds"]), fields[b"is_key"] == b"1")
+            for id, fields in self.redis.xrange(self._fragments(run), first)
+        ]
+
+    def _fragments(self, run: str) -> str:
+        return named(self.broadcast, "fragments", run)

@@ -1,0 +1,1 @@
+"""SRS, the Simple Realtime Server."""

@@ -1,0 +1,81 @@
+import base64
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import quote
+
+from django.core.validators import RegexValidator
+from django.utils.translation import gettext_lazy as _
+
+from vendors import control
+from vendors.control import Blame, CallFailed
+from vendors.forms import KeyField, SecretField
+from vendors.own_server import CALL_SECONDS, Hook, OwnServerAdapter, Push, ServerCredentials, json_fields, text_of
+from vendors.payload import Fields, as_number
+from vendors.reasons import Reason
+
+DEFAULT_VHOST = "__defaultVhost__"
+ONE_PAGE = "?start=0&count=100000"  # its order shifts between pages
+NO_SUCH_CLIENT = 2049
+
+
+class SrsCredentials(ServerCredentials):
+    username = KeyField(label=_("User name"), help_text=_("If its HTTP API asks for one."), required=False)
+    password = SecretField(
+        label=_("Password"),
+        required=False,
+        validators=[RegexValidator(":", _("SRS accepts no password with a colon."), inverse_match=True)],
+    )
+
+
+class SrsAdapter(OwnServerAdapter):
+    name = "srs"
+    title = "SRS"
+    callback_hint = _("Have on_publish and on_unpublish reach this in every vhost, through the manual's relay.")
+    credentials_form = SrsCredentials
+    kept_off_status = 200
+    shown_fields = ("action", "server_id", "service_id", "client_id", "ip", "vhost", "app", "stream", "stream_url")
+
+    def fields(self, body: bytes) -> dict[str, Any]:
+        return json_fields(body)
+
+    def read_hook(self, fields: Mapping[str, Any]) -> Hook | None:
+        """The server goes by `stream_url`, in which `a.flv` is `a`."""
+        if (action := fields.get("action")) not in ("on_publish", "on_unpublish"):
+            return None
+        vhost, stream = text_of(fields, "vhost").replace(DEFAULT_VHOST, ""), text_of(fields, "stream")
+        url = text_of(fields, "stream_url") or f"{vhost}/{text_of(fields, 'app')}/{stream.rpartition('.')[0] or stream}"
+        push = _at(url, text_of(fields, "client_id"))
+        # The key `a?t=x/b` goes on air as `a/b`.
+        return Hook(push, action == "on_publish", (push.name.partition("/")[0],) if fields.get("param") else ())
+
+    def pushes(self) -> list[Push]:
+        """A stream stays listed while anyone waits to play it, with its last publisher's id."""
+        streams = self._list("streams")
+        active = [stream for stream in streams if Fields(stream).child("publish").get("active") is True]
+        ages = {client.get("id"): as_number(client.get("alive")) for client in self._list("clients")} if active else {}
+        sessions = [text_of(stream["publish"], "cid") for stream in active]
+        return [_at(text_of(s, "url"), cid, ages.get(cid)) for s, cid in zip(active, sessions, strict=True)]
+
+    def drop(self, push: Push) -> None:
+        self._call("DELETE", f"clients/{quote(push.session, safe='')}", NO_SUCH_CLIENT)
+
+    def _list(self, name: str) -> list[dict[str, Any]]:
+        rows = self._call("GET", f"{name}/{ONE_PAGE}").raw.get(name)
+        if not isinstance(rows, list):
+            raise control.garbled()
+        return [row for row in rows if isinstance(row, dict)]
+
+    def _call(self, method: str, path: str, *harmless: int) -> Fields:
+        pair = ":".join(self.credentials.get(name, "") for name in ("username", "password"))
+        headers = {"Authorization": f"Basic {base64.b64encode(pair.encode()).decode()}"} if pair != ":" else {}
+        url = f"{self.api_url.removesuffix('/api/v1')}/api/v1/{path}"
+        reply = control.read_reply(control.call(method, url, None, headers, CALL_SECONDS), "code")
+        if reply.integer("code") not in (0, *harmless):
+            raise CallFailed(Reason("The server answered with code %(code)s.", code=reply.text("code")), Blame.PASSING)
+        return reply
+
+
+def _at(url: str, session: str, seconds_on_air: float | None = None) -> Push:
+    """`live/sub/a` is `sub/a`. SRS would call it `a`, which is someone else's name."""
+    vhost, app, name = [*url.split("/", 2), "", ""][:3]
+    return Push(name, app, vhost or DEFAULT_VHOST, session, seconds_on_air)
