@@ -24,7 +24,8 @@ from tests.support.waiting import eventually
 from vendors.simulation.media import MediaHost
 
 pytest.register_assert_rewrite("tests.support.traffic")
-pytest_plugins = [f"tests.support.{name}" for name in ("browser", "clock", "nodes", "remotes", "selection", "servers")]
+SUPPORT = ("browser", "carriers", "clock", "nodes", "remotes", "selection", "servers")
+pytest_plugins = [f"tests.support.{name}" for name in SUPPORT]
 
 hypothesis_settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -126,8 +126,8 @@ class _Pull:
             self.fragment = box
         elif kind == b"moov":
             self.header, self.timescale = self.fragment + box, boxes.timescale(box)
-            has_sound = self.sound not in ("none", "unplayable")
-            codecs = filter(None, (boxes.video_codec(box), has_sound and f"mp4a.40.{AAC_TYPES.get(self.sound, 2)}"))
+            sound = "" if self.sound in ("none", "unplayable") else f"mp4a.40.{AAC_TYPES.get(self.sound, 2)}"
+            codecs = filter(None, (boxes.video_codec(box), sound))
             self.shelf.set_header(self.id, self.header)
             self.shelf.note(run=self.id, type=f'video/mp4; codecs="{",".join(codecs)}"', trouble="")
         elif kind == b"mdat" and self.header:

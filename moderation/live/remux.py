@@ -17,6 +17,7 @@ from fractions import Fraction
 from typing import Any
 
 import av
+import av.subtitles.stream  # PyAV would import it on first use, when no file can be opened
 from av.bitstream import BitStreamFilterContext
 
 LIMITS = {resource.RLIMIT_AS: 2**30, resource.RLIMIT_FSIZE: 0, resource.RLIMIT_CORE: 0, resource.RLIMIT_NOFILE: 16}
@@ -111,15 +112,13 @@ class Remuxer:
     def __init__(self, order: dict[str, Any]) -> None:
         pipes: Any = Pipes()
         self.pipes, self.is_paced, self.source = pipes, order["is_paced"], open_source(order, pipes)
-        self.video, audio = (
-            next(iter(found), None) for found in (self.source.streams.video, self.source.streams.audio)
-        )
+        self.video, audio = _first(self.source.streams.video), _first(self.source.streams.audio)
         self.wants_stills = self.video is not None and _codec(self.video) != "h264"
         playable = [each for each in (self.video, audio) if _codec(each) in ("h264", "aac") and not self.wants_stills]
         self.output = av.open(pipes, "w", format="mp4", options=MUXING)
         self.tracks = {each.index: self.output.add_stream_from_template(each) for each in playable}
         self.filters = {
-            each.index: BitStreamFilterContext("aac_adtstoasc", each, self.tracks[each.index])
+            each.index: BitStreamFilterContext("aac_adtstoasc", each)
             for each in playable
             if each is audio and order["format"] == "mpegts"
         }
@@ -160,6 +159,10 @@ class Remuxer:
                 self.output.mux(each)
         elif index in self.last_times and (self.last_times[index] - packet.dts) * packet.time_base > 2:
             sys.exit()  # the publisher's clock has started again
+
+
+def _first(streams: Any) -> Any:
+    return next(iter(streams), None)
 
 
 def _codec(stream: Any) -> str:

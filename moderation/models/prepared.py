@@ -123,7 +123,7 @@ class updating(_Prepared[Arguments, Changes]):
 
 def _shape(argument: Any) -> Hashable:
     """None, a flag, a choice or a tuple may change the query itself, so each has its own statement."""
-    kind: Any = type(argument)
+    kind: type = type(argument)
     if kind is list and len(argument) <= LONGEST_LIST:
         return tuple(map(_shape, argument))
     if kind in STAND_INS and not (kind is int and abs(argument) >= 2**31):

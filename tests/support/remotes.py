@@ -10,13 +10,16 @@ from moderation.intake.surveys import tend
 from moderation.models import AccountJob, Watch
 from moderation.watches.reconciler import reconcile_due
 from moderation.work import jobs
-from tests.support.senders import CREDENTIALS
+from tests.support.senders import CREDENTIALS, SERVER_CREDENTIALS
 from vendors.models import Account
 from vendors.shumei.simulator.api import SimulatedShumei
+from vendors.srs.simulator import SimulatedSrs
 from vendors.tencent.simulator.api import SimulatedTencent
 from vendors.yidun.simulator.api import SimulatedYidun
+from vendors.zlmediakit.simulator import SimulatedZlmediakit
 
 SIMULATORS = {"tencent": SimulatedTencent, "yidun": SimulatedYidun, "shumei": SimulatedShumei}
+SERVERS = {"srs": SimulatedSrs, "zlmediakit": SimulatedZlmediakit}
 SOURCE = {"type": "url", "url": "rtmp://pull.example.net/live/room?key=s3cr3tpullkey"}
 DOMAIN = {"domain": "push.example.com", "app": "live", "bucket": "shots-1300000000", "region": "ap-guangzhou"}
 
@@ -29,12 +32,13 @@ def remote(live_server, database, settings):
     with ExitStack() as servers:
 
         def make(vendor, credentials=None, **options):
-            credentials = CREDENTIALS[vendor] | (credentials or {})
-            simulator = servers.enter_context(SIMULATORS[vendor](credentials))
+            credentials = (CREDENTIALS | SERVER_CREDENTIALS)[vendor] | (credentials or {})
+            simulator = servers.enter_context((SIMULATORS | SERVERS)[vendor](credentials))
             name, options = f"{vendor}-{len(simulators)}", {"api_url": simulator.url} | options
             simulator.account = Account.objects.create(
                 vendor=vendor, name=name, credentials=credentials, options=options
             )
+            simulator.hook_url = simulator.account.callback_url
             simulators.append(simulator)
             return simulator
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-SLOW_FIXTURES = {"browser", "live_server", "new_node", "node", "transactional_db"}
+SLOW_FIXTURES = {"browser", "footage", "live_server", "new_node", "node", "transactional_db"}
 SLOW_NAMES = {
     "test_damaged_payloads.py",
     "test_a_refresh_takes_as_many_queries_for_5000_streams_as_for_two",

@@ -24,6 +24,7 @@ CREDENTIALS = {
     "yidun": {"secret_id": "product-id", "secret_key": "product-key", "business_id": "business-7"},
     "shumei": {"access_key": "companyAccessKey"},
 }
+SERVER_CREDENTIALS = {"srs": {"username": "fw", "password": "srs-password"}, "zlmediakit": {"secret": "zlm-secret"}}
 
 _numbers = itertools.count(10)
 

@@ -82,7 +82,7 @@ class Decide(APIView):
         given = dict(shared(DecisionInput).run_validation(request.data))
         lease, version = given.pop("lease"), given.pop("version")
         decision, _ = decisions.decide(user_of(request), pk, lease, version, decisions.Ruling(**given))
-        is_kept = attach_clip(user_of(request), request.data.get("clip"), decision)
+        is_kept = attach_clip(user_of(request), dict(request.data).get("clip"), decision)
         try:
             response = _next(request._request)
         except (PermissionDenied, Error):  # the verdict stands, and the page will ask again

@@ -1,0 +1,104 @@
+import io
+import json
+import subprocess
+import threading
+
+import av
+import psutil
+import pytest
+
+from moderation.live import pulling, shelf, viewing
+from moderation.models import Stream
+from tests.support.carriers import ffmpeg
+from tests.support.waiting import eventually
+from vendors.simulation.server import Answer, LoopbackServer
+
+
+class Files(LoopbackServer):
+    def __init__(self, folder):
+        super().__init__()
+        self.folder, self.asked = folder, []
+
+    def answer(self, request):
+        self.asked.append(request.path)
+        path = self.folder / request.path.partition("?")[0].lstrip("/")
+        return Answer(path.read_bytes(), "text/plain") if path.is_file() else Answer(b"", status=404)
+
+
+class Viewer:
+    """Asks as the page's script does."""
+
+    def __init__(self, person, stream):
+        self.person, self.path, self.data, self.facts = person, f"/streams/{stream.pk}/live/", b"", {}
+
+    def post(self, path, **body):
+        response = self.person.pages.post(path, body, "application/json")
+        assert response.status_code == 200, response.content
+        return response.json()
+
+    def look(self, **body):
+        self.answer = self.post(self.path, **body)
+        return self.answer
+
+    def poll(self, **query):
+        query |= {name: self.facts.get(name, "") for name in ("run", "after")}
+        response = self.person.pages.get("/live/fragments/", query, headers={"X-Ticket": self.answer["ticket"]})
+        if response.content:
+            self.data, self.facts = self.data + response.content, json.loads(response["X-Live"])
+        return response.content
+
+    def watch(self, fragments=4):
+        eventually(lambda: self.look() and self.poll() and self.data.count(b"moof") >= fragments)
+        return av.open(io.BytesIO(self.data))
+
+    def trouble(self):
+        return eventually(lambda: self.look()["message"])
+
+    def keep(self):
+        return self.post(f"{self.path}keep/", broadcast=self.answer["broadcast"], run=self.facts["run"], until=99)[
+            "clip"
+        ]
+
+
+def children():
+    return [child for child in psutil.Process().children() if child.status() != "zombie" and "-I" in child.cmdline()]
+
+
+@pytest.fixture(autouse=True)
+def pulled_here(monkeypatch):
+    """No worker listens in these tests."""
+    monkeypatch.setattr(viewing, "summon", pulling.start)
+    yield
+    shelf.client().delete(shelf.named("wanted"))
+    eventually(lambda: not any(thread.name == "live" for thread in threading.enumerate()))
+
+
+@pytest.fixture
+def files(tmp_path):
+    with Files(tmp_path) as host:
+        yield host
+
+
+@pytest.fixture
+def hls(footage, files):
+    """Makes a live playlist, and returns its address."""
+
+    def make(flags="-c copy", name="live"):
+        live = "-f hls -hls_time 2 -hls_flags omit_endlist"
+        subprocess.run(ffmpeg("-i", footage, *f"{flags} {live} {name}.m3u8".split()), cwd=files.folder, check=True)
+        return f"{files.url}/{name}.m3u8?key=playbackKey"
+
+    return make
+
+
+@pytest.fixture
+def airing(tencent, platform, ana):
+    """Puts a stream on air with this address, and returns a viewer of it."""
+
+    def start(url, name="room"):
+        address = {"play_url": url} if url else {}
+        platform.create("streams/", name=name, user_id="ann", watch=[{"account": tencent.account.pk}], **address)
+        tencent.start(name)
+        return Viewer(ana, Stream.objects.get(name=name))
+
+    return start
