@@ -6,7 +6,7 @@ import os
 from collections import defaultdict
 from functools import partial
 
-from benchmarks import intake, keys, review, upgrade
+from benchmarks import intake, keys, live, review, upgrade
 from benchmarks.figures import summary
 from benchmarks.stage import new_stage
 from benchmarks.traffic import Pictures
@@ -16,6 +16,7 @@ PARTS = {
     "costs": intake.costs,
     "backlog": review.backlog,
     "keys": keys.keys,
+    "live": live.live,
     "soak": intake.soak,
     "upgrade": upgrade.upgrade,
 }

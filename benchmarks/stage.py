@@ -28,6 +28,11 @@ FIRST_RELEASE = "f0fe77f"
 _in_use: list[int] = []  # Redis's databases: stages that run together need one each
 
 
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
 class Stage:
     def __init__(self, folder: Path, servers: dict[str, str]) -> None:
         self.folder, self.database_url = folder, servers.get("DATABASE_URL")
@@ -35,8 +40,7 @@ class Stage:
         inherited = {k: v for k, v in os.environ.items() if not k.startswith(("FRAMEWATCH_", "DATABASE_", "REDIS_"))}
         ours = {"FRAMEWATCH_DATA_DIR": str(folder), "FRAMEWATCH_PRIVATE_HOSTS": "127.0.0.1"}
         self.environment = inherited | ours | servers | {"PYTHONDONTWRITEBYTECODE": ""}
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self.port = probe.getsockname()[1]
+        self.port = free_port()
         self.url, self.log = f"http://127.0.0.1:{self.port}", folder / "log"
 
     def use_first_release(self) -> None:

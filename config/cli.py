@@ -7,8 +7,9 @@ from contextlib import ExitStack
 from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 from django.core.management import execute_from_command_line
+from django.db import OperationalError
 
-from config import VERSION, looking
+from config import VERSION, environment, looking
 from config.serve.arguments import prepare_environment
 
 
@@ -25,4 +26,10 @@ def main() -> None:
             settings.INSTALLED_APPS  # noqa: B018 - loads the settings, which Django would fail on with a traceback
         except ImproperlyConfigured as error:
             sys.exit(str(error))
-        execute_from_command_line(sys.argv)
+        try:
+            execute_from_command_line(sys.argv)
+        except OperationalError as error:
+            if "--traceback" in sys.argv:
+                raise
+            setting = "DATABASE_URL" if environment.text("DATABASE_URL") else "FRAMEWATCH_DATA_DIR"
+            sys.exit(f"The database failed: {' '.join(str(error).split())}\nCheck {setting}.")

@@ -25,13 +25,14 @@ SQLITE = "django.db.backends.sqlite3"
 POSTGRESQL = "django.db.backends.postgresql"
 MAX_SOCKET_PATH = 100
 BUCKETS_BY_HOST_ONLY = (".myqcloud.com", ".tencentcos.cn", ".aliyuncs.com")
+QUOTES = ('""', "''", "“”")
 YES, NO = ("1", "true", "yes", "on"), ("0", "false", "no", "off")
 
 
 def text(name: str, default: str = "") -> str:
     """Without the quotes that some ways of loading a file of variables leave in."""
     value = pasting.visible(os.environ.get(name, ""))
-    is_quoted = len(value) > 1 and value[0] + value[-1] in ('""', "''", "“”")
+    is_quoted = len(value) > 1 and value[0] + value[-1] in QUOTES
     return (value[1:-1].strip() if is_quoted else value) or default
 
 
@@ -42,6 +43,14 @@ def _as_it_is(name: str, default: str = "") -> str:
 
 def plain(name: str, default: str = "") -> str:
     return pasting.plain(text(name, default))
+
+
+def address(name: str) -> str:
+    """A URL, with its scheme, host and port cleaned. Its password and its path may be meant as they are."""
+    scheme, user, host, rest = re.fullmatch(
+        r"(\w+[:：][/／]{2}|)([^/?#]*@|)([^/?#]*)(.*)", text(name), re.DOTALL
+    ).groups()  # type: ignore[union-attr]
+    return pasting.plain(scheme) + user + pasting.plain(host) + rest
 
 
 def items(name: str) -> tuple[str, ...]:
@@ -73,7 +82,10 @@ def log_format() -> str:
 
 
 def data_path() -> Path:
-    return Path(_as_it_is("FRAMEWATCH_DATA_DIR", "data")).expanduser().resolve()
+    name = _as_it_is("FRAMEWATCH_DATA_DIR", "data")
+    if name[0] + name[-1] in QUOTES and not os.path.exists(name):  # noqa: PTH110 - an earlier release may have made it
+        name = name[1:-1] or "data"
+    return Path(name).expanduser().resolve()
 
 
 def data_dir() -> Path:
@@ -161,7 +173,10 @@ def _s3_endpoint(bucket: str) -> str:
     endpoint = plain("FRAMEWATCH_S3_ENDPOINT").rstrip("/")
     if endpoint and "://" not in endpoint:
         endpoint = f"https://{endpoint}"
-    is_theirs = (urlsplit(endpoint).hostname or "").endswith(BUCKETS_BY_HOST_ONLY)
+    try:
+        is_theirs = (urlsplit(endpoint).hostname or "").endswith(BUCKETS_BY_HOST_ONLY)
+    except ValueError:
+        raise ImproperlyConfigured("FRAMEWATCH_S3_ENDPOINT must look like https://s3.example.com.") from None
     return endpoint.replace(f"://{bucket}.", "://") if is_theirs else endpoint
 
 
@@ -216,7 +231,7 @@ def _kept_secret(path: Path, generate: Callable[[], str]) -> str:
 
 def database(folder: Path) -> dict[str, Any]:
     config: dict[str, Any] = {"ENGINE": SQLITE, "NAME": "framewatch.sqlite3"}
-    if url := text("DATABASE_URL"):
+    if url := address("DATABASE_URL"):
         config = {}
         with suppress(ValueError, KeyError, TypeError, ImproperlyConfigured), warnings.catch_warnings(action="ignore"):
             config = environ.Env.db_url_config(url)
@@ -249,7 +264,7 @@ def check_password_is_encoded(name: str) -> None:
 
 
 def redis_url() -> str:
-    url = text("REDIS_URL")
+    url = address("REDIS_URL")
     with suppress(ValueError):
         parts = urlsplit(url)
         has_number = parts.path.strip("/") == "" or parts.path.strip("/").isdigit()

@@ -2,28 +2,45 @@
 
 import os
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from config import environment
 
 STARTING_AFRESH = {"serve", "token", "restore", "migrate", "createsuperuser", "loaddata", "runserver", "shell"}
 NEEDING_DATA = {"backup", "changepassword", "domain", "rotate_key", "dumpdata", "dbshell"}
+KEYS = ("secret.key", "encryption.key")
 NAMED = "FRAMEWATCH_MISSING_DATA_DIR"
 
 
 def prepare(arguments: list[str], cleanup: ExitStack) -> None:
     command, folder = next(iter(arguments), "help"), environment.data_path()
     lacks_a_role = command == "token" and not any(word.startswith("--r") for word in arguments)
-    only_prints_usage = lacks_a_role or bool({"-h", "--help"} & set(arguments))
+    only_prints_usage = lacks_a_role or command == "help" or bool({"-h", "--help"} & set(arguments))
     if os.path.exists(folder) and not os.access(folder, os.R_OK):  # noqa: PTH110 - Path.exists raises without access
         return  # the settings say what is wrong with it
     if command in NEEDING_DATA and not (only_prints_usage or environment.text("DATABASE_URL")):
-        if not (folder / "framewatch.sqlite3").exists():
+        if not _is_in_use(folder):
             raise SystemExit(f"There is no database in {folder}. Check FRAMEWATCH_DATA_DIR.")
-    elif (only_prints_usage or command not in STARTING_AFRESH) and not (folder.is_dir() and any(folder.glob("*"))):
+    elif only_prints_usage or not (command in STARTING_AFRESH or _is_in_use(folder)):
         scratch = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="framewatch-"))
         os.environ.update({"FRAMEWATCH_DATA_DIR": scratch, NAMED: str(folder)})
+    elif not (environment.text("DATABASE_URL") or _is_in_use(folder)):
+        cleanup.callback(_take_back, folder, [folder / key for key in KEYS if not (folder / key).exists()])
+
+
+def _is_in_use(folder: Path) -> bool:
+    if environment.text("DATABASE_URL"):
+        return any((folder / name).exists() for name in (*KEYS, "evidence")) or any(folder.glob("*.sqlite3"))
+    return (folder / "framewatch.sqlite3").exists()
+
+
+def _take_back(folder: Path, new_keys: list[Path]) -> None:
+    """If the command got no further than making them, they would stand where the real ones belong."""
+    with suppress(OSError):
+        if not _is_in_use(folder):
+            for key in new_keys:
+                key.unlink(missing_ok=True)
 
 
 def named_data_dir() -> Path:

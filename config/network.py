@@ -14,7 +14,7 @@ from config import environment
 
 
 def proxy_url() -> str:
-    if not (url := environment.text("FRAMEWATCH_PROXY_URL")):
+    if not (url := environment.address("FRAMEWATCH_PROXY_URL")):
         return ""
     url = url if "://" in url else f"http://{url}"
     with suppress(ValueError):

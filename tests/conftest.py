@@ -24,7 +24,7 @@ from tests.support.waiting import eventually
 from vendors.simulation.media import MediaHost
 
 pytest.register_assert_rewrite("tests.support.traffic")
-SUPPORT = ("browser", "carriers", "clock", "nodes", "remotes", "selection", "servers")
+SUPPORT = ("servers", "browser", "carriers", "clock", "nodes", "remotes", "selection")
 pytest_plugins = [f"tests.support.{name}" for name in SUPPORT]
 
 hypothesis_settings.register_profile(

@@ -27,6 +27,8 @@ def fault() -> Fault | None:
     try:
         with redis.Redis.from_url(url, **limits, **settings.REDIS_TLS) as client:
             client.ping()
+    except (TypeError, ValueError) as error:
+        return Fault(f"REDIS_URL has an option that is not understood: {error}", "Take it out.")
     except redis.RedisError as error:
         if "CERTIFICATE_VERIFY_FAILED" in str(error):
             remedy = "Trust its authority with FRAMEWATCH_CA_FILE, or set FRAMEWATCH_REDIS_VERIFY=0 to accept any."

@@ -32,6 +32,7 @@ from vendors.outgoing import requests_options
 
 MAX_DRIFT_SECONDS = 5
 RECENT = timedelta(hours=1)
+FULL_POOL = "PgBouncer has no connection to spare. Use pool_mode = transaction, or raise default_pool_size."
 SET_CLOCK = "Turn on time synchronisation (`timedatectl set-ntp true`). Signatures and leases depend on it."
 
 Faults = Iterator[tuple[str, str]]
@@ -47,13 +48,14 @@ def database() -> Faults:
         return
     try:
         executor = MigrationExecutor(connection)
+        yield from filter(None, [encoding.fault()])
         if executor.migration_plan(executor.loader.graph.leaf_nodes()):
             yield "It is new, or from an earlier release.", "Start `serve`, which migrates it."
         else:
             check_key()
-        yield from filter(None, [encoding.fault()])
     except Error as error:
-        yield _first_line(error), "Check DATABASE_URL, and that the server is running and lets this machine in."
+        remedy = "Check DATABASE_URL, and that the server is running and lets this machine in."
+        yield _first_line(error), FULL_POOL if "query_wait_timeout" in str(error) else remedy
     except WrongEncryptionKey as error:
         yield "The encryption key is wrong.", str(error)
 
@@ -99,6 +101,14 @@ def proxy() -> Faults:
         socket.create_connection((parts.hostname, parts.port or {"http": 80}.get(parts.scheme, 443)), 3).close()
     except OSError as error:
         yield f"{parts.hostname} does not answer: {error.strerror or error}.", "Check FRAMEWATCH_PROXY_URL."
+
+
+def single_sign_on() -> Faults:
+    url = f"{settings.OIDC_ISSUER.partition('/.well-known/')[0].rstrip('/')}/.well-known/openid-configuration"
+    try:
+        requests.get(url, timeout=5, **requests_options(url)).json()["token_endpoint"]
+    except (requests.RequestException, KeyError, TypeError) as error:
+        yield f"{url} gives no configuration ({type(error).__name__}).", "Check FRAMEWATCH_OIDC_ISSUER."
 
 
 def configuration() -> Faults:

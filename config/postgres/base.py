@@ -15,6 +15,7 @@ from django.db.backends.postgresql import base, operations
 from psycopg.types.json import Jsonb
 
 WAIT_SECONDS = 5
+IDLE_SECONDS = 30  # behind PgBouncer in session mode, each idle connection keeps one from others
 
 
 class DatabaseOperations(operations.DatabaseOperations):
@@ -82,5 +83,5 @@ def use_pool(size: int) -> None:
     if connection.vendor == "postgresql":
         # Giving up soon keeps the pool from backing off, so the first request after an outage gets through.
         pool = {"min_size": 0, "max_size": size, "timeout": WAIT_SECONDS, "reconnect_timeout": 1, "num_workers": 1}
-        connection.settings_dict["OPTIONS"]["pool"] = pool
+        connection.settings_dict["OPTIONS"]["pool"] = pool | {"max_idle": IDLE_SECONDS}
         connection.settings_dict.update(CONN_MAX_AGE=0, CONN_HEALTH_CHECKS=False)

@@ -29,7 +29,8 @@ def test_on_air_checked_flagged_watched_cut_and_kept_off(new_node, nginx_rtmp, m
         node.api("PATCH", f"accounts/{checker['id']}/", watch_by_default=True).raise_for_status()
         offender, bystander = nginx_rtmp.publish("room?name=other&key=streamKey"), nginx_rtmp.publish("other")
         eventually(lambda: statuses(node, "room") == statuses(node, "other") == ["running", "running"])
-        task = node.rows("streams/?name=room")[0]["watches"][1]["remote_id"]
+        (stream,) = node.rows("streams/?name=room")
+        (task,) = (watch["remote_id"] for watch in stream["watches"] if watch["account"] == checker["id"])
         node.call_back(checker, messages.frame("v4", task, "room", sighting(media)))
 
         page, heard = sign_in(node.url, "admin", node.password), []
@@ -41,16 +42,17 @@ def test_on_air_checked_flagged_watched_cut_and_kept_off(new_node, nginx_rtmp, m
         eventually(lambda: page.locator("video[data-live]").evaluate(PLAYED) > 25, 30)
         assert page.locator("video[data-live]").evaluate("video => video.webkitAudioDecodedByteCount") > 0
         assert nginx_rtmp.base not in page.content() + heard[0].text()
-        page.keyboard.type("b")
-        page.keyboard.press("Enter")
+        page.keyboard.type("vb\n")
+        expect(page.locator("#sure")).to_be_visible()
+        page.keyboard.press("y")
         offender.wait(20)
         assert nginx_rtmp.publish("room?name=other").wait(20) != 0
         eventually(lambda: statuses(node, "room") == ["ended", "ended"])
 
         (decision,) = node.rows("decisions/")
-        bundle = zipfile.ZipFile(io.BytesIO(page.request.get(f"/cases/{decision['case']}/evidence.zip").body()))
+        bundle = zipfile.ZipFile(io.BytesIO(page.request.get(f"/api/v1/exports/cases/{decision['case']}.zip").body()))
         clip = bundle.read(next(name for name in bundle.namelist() if name.endswith(".mp4")))
-        assert hashlib.sha256(clip).hexdigest().encode() in bundle.read("manifest.json")
+        assert hashlib.sha256(clip).hexdigest().encode() in bundle.read("SHA256SUMS")
         assert len(list(av.open(io.BytesIO(clip)).decode(video=0))) >= 10
 
         node.stop()

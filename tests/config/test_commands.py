@@ -24,6 +24,31 @@ def test_a_command_that_only_looks_leaves_nothing_behind(tmp_path, command):
         assert f"in {tmp_path}/data." in result.stdout + result.stderr
 
 
+@pytest.mark.parametrize("command", ["showmigrations", "--help", "token a --role admn", "restore missing.tar"])
+def test_a_folder_that_waits_for_a_restore_is_left_as_it_is(tmp_path, command):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "secret.key").write_text("kept")
+    Node(tmp_path, **EMBEDDED).run(*command.split())
+    assert [path.name for path in (tmp_path / "data").iterdir() if path.suffix != ".lock"] == ["secret.key"]
+
+
+@pytest.mark.parametrize(
+    ("command", "name", "value"),
+    [
+        ("token a --role lead", "DATABASE_URL", "postgres://nobody@127.0.0.1:9/none"),
+        ("doctor", "REDIS_URL", "rediss://127.0.0.1:9/0?ssl=true"),
+        ("check", "FRAMEWATCH_S3_ENDPOINT", "[::1"),
+        ("doctor", "FRAMEWATCH_OIDC_ISSUER", "http://127.0.0.1:9"),
+    ],
+)
+def test_a_bad_setting_is_named_without_a_traceback(tmp_path, command, name, value):
+    others = {"FRAMEWATCH_S3_BUCKET": "b"} if "S3" in name else {}
+    others |= {"FRAMEWATCH_OIDC_CLIENT_ID": "a", "FRAMEWATCH_OIDC_CLIENT_SECRET": "b"} if "OIDC" in name else {}
+    node = Node(tmp_path, FRAMEWATCH_PUBLIC_URL="http://127.0.0.1:9", **EMBEDDED | others | {name: value})
+    result = node.run(*command.split())
+    assert (name in result.stdout + result.stderr, "Traceback" in result.stderr) == (True, False)
+
+
 def test_token_says_when_it_made_a_database(tmp_path):
     first, second = (Node(tmp_path, **EMBEDDED).run("token", "a", "--role", "lead") for _ in range(2))
     assert (f"new database in {tmp_path}/data" in first.stderr, second.stderr) == (True, "")

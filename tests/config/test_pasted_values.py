@@ -28,6 +28,7 @@ READERS = {
     "AWS_ACCESS_KEY_ID": lambda: environment.tidy_for_libraries() or os.environ["AWS_ACCESS_KEY_ID"],
     "DATABASE_URL": lambda: environment.database(None)["PASSWORD"],
     "REDIS_URL": environment.redis_url,
+    "FRAMEWATCH_DATA_DIR": lambda: str(environment.data_path()),
 }
 
 
@@ -39,6 +40,9 @@ READERS = {
         ("FRAMEWATCH_TIME_ZONE", "Asia／Shanghai\u200b", "Asia/Shanghai"),
         ("FRAMEWATCH_LOG_FORMAT", "JSON\r", "json"),
         ("FRAMEWATCH_PROXY_URL", "proxy.example:3128", "http://proxy.example:3128"),
+        ("FRAMEWATCH_PROXY_URL", "http：//u:ｐ@proxy。example：3128", "http://u:ｐ@proxy.example:3128"),
+        ("REDIS_URL", "redis://127.0.0.1：６379/0", "redis://127.0.0.1:6379/0"),
+        ("FRAMEWATCH_DATA_DIR", '"/srv/ｄata"', "/srv/ｄata"),
         ("FRAMEWATCH_REQUIRE_TOTP", "True", True),
         ("FRAMEWATCH_LEASE_SECONDS", "９０\u200b", 90),
         ("AWS_ACCESS_KEY_ID", "key\r", "key"),

@@ -14,6 +14,7 @@ class Command(BaseCommand):
         database_faults = self.report("Database", diagnosis.database())
         examinations = diagnosis.ALWAYS | ({} if database_faults else diagnosis.WITH_DATABASE)
         examinations |= {"Proxy": diagnosis.proxy} if settings.PROXY_URL else {}
+        examinations |= {"Sign-on": diagnosis.single_sign_on} if settings.OIDC_ISSUER else {}
         if count := database_faults + sum(self.report(name, examine()) for name, examine in examinations.items()):
             raise CommandError(f"{count} to mend.")
 

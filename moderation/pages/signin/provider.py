@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
+from urllib.parse import urlsplit
 
 import requests
 from django.conf import settings
@@ -31,6 +32,13 @@ def refuse(request: HttpRequest, reason: Reason, who: str = "") -> HttpResponse:
 def reason_for(request: HttpRequest, error: Exception | None) -> Reason:
     if isinstance(error, requests.exceptions.SSLError):
         return Reason("The sign-in service's certificate is not trusted. An admin can set FRAMEWATCH_CA_FILE.")
+    if (
+        isinstance(error, requests.HTTPError)
+        and error.response is not None
+        and "/.well-known/" not in error.response.url
+    ):
+        status, path = error.response.status_code, urlsplit(error.response.url).path
+        return Reason("The sign-in service answered %(status)s at %(path)s.", status=status, path=path)
     if isinstance(error, requests.HTTPError | requests.JSONDecodeError | KeyError):
         return Reason("The sign-in service gave an answer that is not OpenID Connect. Check FRAMEWATCH_OIDC_ISSUER.")
     if isinstance(error, requests.RequestException):

@@ -80,6 +80,13 @@ def test_a_failure_is_shown_logged_and_audited(provider, caplog, claims, mishap,
     assert [reason in text for text in (provider.shown, caplog.text, audited)] == [True] * 3
 
 
+def test_a_refusal_by_one_endpoint_names_it(provider):
+    answer = provider.answer
+    provider.answer = lambda request: Answer(b"{}", status=401) if request.path == "/me" else answer(request)
+    assert who_gets_in(provider, ANA) is None
+    assert "answered 401 at /me" in provider.shown
+
+
 def test_the_provider_sends_people_back_to_the_public_address(provider, settings):
     settings.PUBLIC_URL = "https://fw.example"
     client = Client(headers={"Host": "elsewhere.example"})

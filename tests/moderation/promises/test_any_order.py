@@ -354,13 +354,17 @@ class AnyOrder(RuleBasedStateMachine):
                 self.drain()
 
 
-@pytest.mark.slow
-@pytest.mark.usefixtures("database")
-def test_the_promises_hold_in_any_order_of_events():
+def run(machine):
     if runs := int(os.environ.get("PROMISES_RUNS", 0)):
         chosen = settings(max_examples=runs, stateful_step_count=60, derandomize=False, report_multiple_bugs=False)
     else:
         chosen = settings(max_examples=12, stateful_step_count=30, report_multiple_bugs=False)
     # Shrinking takes many minutes, so it is asked for.
     phases = [Phase.generate, *([Phase.shrink] if os.environ.get("PROMISES_SHRINK") else [])]
-    run_state_machine_as_test(AnyOrder, settings=settings(chosen, phases=phases))
+    run_state_machine_as_test(machine, settings=settings(chosen, phases=phases))
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("database")
+def test_the_promises_hold_in_any_order_of_events():
+    run(AnyOrder)
