@@ -5,7 +5,7 @@ import statistics
 import subprocess
 import time
 from collections.abc import AsyncIterator, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from itertools import islice
 
 import psutil
@@ -23,11 +23,12 @@ VIEWS, LOOP_SECONDS, MEASURED_SECONDS, BURST = 20, 8, 10, 3000
 FFMPEG = ["ffmpeg", "-nostdin", "-loglevel", "fatal"]
 # The top left corner is white for the first of every eight seconds.
 FOOTAGE = (
-    "-f lavfi -i testsrc2=size=1280x720:rate=30 -f lavfi -i sine -c:a aac -c:v libx264 -preset veryfast -g 60 -b:v 2500k "
-    f"-t {LOOP_SECONDS} -vf drawbox=w=99:h=99:t=fill:c=black,drawbox=w=99:h=99:t=fill:c=white:enable='lt(t,1)'"
+    "-f lavfi -i testsrc2=size=1280x720:rate=30 -f lavfi -i sine -c:a aac -c:v libx264 -preset veryfast -g 60 "
+    f"-b:v 2500k -t {LOOP_SECONDS} "
+    "-vf drawbox=w=99:h=99:t=fill:c=black,drawbox=w=99:h=99:t=fill:c=white:enable='lt(t,1)'"
 )
-NGINX = """load_module /usr/lib/nginx/modules/ngx_rtmp_module.so; daemon off; master_process off; pid nginx.pid; events {}
-rtmp { access_log off; server { listen 127.0.0.1:%d; application live { live on; } } }"""
+NGINX = """load_module /usr/lib/nginx/modules/ngx_rtmp_module.so; daemon off; master_process off;
+pid nginx.pid; events {} rtmp { access_log off; server { listen 127.0.0.1:%d; application live { live on; } } }"""
 FIRST_PICTURE = """() => new Promise((resolve) => {
   const began = performance.now();
   document.querySelector("[data-toggle-live]").click();
@@ -51,8 +52,12 @@ KEEP_LOOKING = """(ids) => { window.received = {}; ids.forEach(async (id) => {
   for (let round = 0, ticket, facts = { run: "", after: "" }; ; round++) {
     const pause = new Promise((resolve) => setTimeout(resolve, 300));
     if (round % 10 === 0) ({ ticket } = await json(`/streams/${id}/live/`, {}));
-    const answer = await fetch(`/live/fragments/?run=${facts.run}&after=${facts.after}`, { headers: { "X-Ticket": ticket } });
-    if ((await answer.arrayBuffer()).byteLength) (facts = JSON.parse(answer.headers.get("X-Live"))), (received[id] = Date.now());
+    const headers = { "X-Ticket": ticket };
+    const answer = await fetch(`/live/fragments/?run=${facts.run}&after=${facts.after}`, { headers });
+    if ((await answer.arrayBuffer()).byteLength) {
+      facts = JSON.parse(answer.headers.get("X-Live"));
+      received[id] = Date.now();
+    }
     await pause;
   }
 }) }"""
@@ -68,11 +73,9 @@ def _running(*command: object) -> Iterator[psutil.Popen]:
             process.kill()
 
 
-def _publishing(stage: Stage, *output: object) -> "ExitStack[bool | None]":
-    (stack := ExitStack()).enter_context(
-        _running(*FFMPEG, "-re", "-stream_loop", -1, "-i", stage.folder / "a.flv", "-c", "copy", "-f", "flv", *output)
-    )
-    return stack
+def _publishing(stage: Stage, *output: object) -> AbstractContextManager[psutil.Popen]:
+    source = ["-re", "-stream_loop", -1, "-i", stage.folder / "a.flv"]
+    return _running(*FFMPEG, *source, "-c", "copy", "-f", "flv", *output)
 
 
 def _register(stage: Stage, token: str, name: str, url: str) -> int:
@@ -113,16 +116,16 @@ async def live(stages: Stages, pictures: Pictures, runs: int) -> AsyncIterator[F
             for run in range(runs):
                 flv = f"http://127.0.0.1:{free_port()}/a.flv"
                 streams = [_register(stage, token, f"{url[:4]}-{run}", url) for url in (rtmp, flv)]
-                began = time.time()
+                began, relay = time.time(), [*FFMPEG, "-fpsprobesize", 0, "-i", rtmp, "-c", "copy", "-f", "flv"]
                 with _publishing(stage, rtmp):
                     await asyncio.sleep(2 + 2 * run / runs)  # to meet the key frames at different points
                     async for figure in _time_picture(page, streams[0], "RTMP", began):
                         yield figure
-                began = time.time()
-                with _publishing(stage, "-listen", 1, flv):
-                    await asyncio.sleep(1)
-                    async for figure in _time_picture(page, streams[1], "HTTP-FLV", began):
-                        yield figure
+                    with _running(*relay, "-flush_packets", 1, "-listen", 1, flv) as server:
+                        while not any(each.status == "LISTEN" for each in server.net_connections()):
+                            await asyncio.sleep(0.05)
+                        async for figure in _time_picture(page, streams[1], "HTTP-FLV", began):
+                            yield figure
             streams = [_register(stage, token, f"view-{number}", rtmp) for number in range(VIEWS)]
             with _publishing(stage, rtmp):
                 await _intake(stage, path, pictures)

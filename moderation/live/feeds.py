@@ -16,7 +16,6 @@ from vendors.reasons import Problem, Reason
 
 LONGEST_SECONDS, SILENT_SECONDS = 6 * 3600, 10
 LARGEST_PLAYLIST, LARGEST_SEGMENT = 2**20, 32 * 2**20
-GATHER_SECONDS = 0.08  # FLV trickles in, and reading each drop would cost more than remuxing it
 FIRST_SEGMENTS = 2
 RTMP_PORT = 1935
 UNKNOWN_FORMAT = Reason("The live view takes RTMP, HTTP-FLV and HLS, and this address gives none of them.")
@@ -73,7 +72,7 @@ def _http(url: str, send: Send, stopping: threading.Event) -> None:
                 raise Problem(UNKNOWN_FORMAT)
         if is_flv:
             send(piece)
-            if stopping.wait(GATHER_SECONDS if len(piece) < 8192 else 0):
+            if stopping.is_set():
                 raise Stopped
 
     reply = _accepted(outgoing.follow(url, take, seconds=LONGEST_SECONDS, silence=SILENT_SECONDS))

@@ -62,4 +62,4 @@ def test_on_air_checked_flagged_watched_cut_and_kept_off(new_node, nginx_rtmp, m
         node.start()
         slipped.wait(30)
         eventually(lambda: statuses(node, "new") == ["running", "running"])
-        assert (bystander.poll(), new.poll(), vendor.refusals) == (None, None, [])
+        assert (bystander.poll(), new.poll(), list(vendor.refusals)) == (None, None, [])

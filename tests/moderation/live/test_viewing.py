@@ -4,6 +4,7 @@ import importlib.util
 import json
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import psutil
@@ -23,11 +24,14 @@ def plays(video):
     return len(list(video.decode(video=0))) >= 5
 
 
-def test_http_flv_plays(airing, send_footage):
+def test_http_flv_plays_and_keeps_up(airing, send_footage):
     url = f"http://127.0.0.1:{free_port()}/room.flv"
     source = psutil.Process(send_footage("-listen", 1, url).pid)
     eventually(source.net_connections)
-    assert plays(airing(url).watch())
+    assert plays((viewer := airing(url)).watch())
+    began, before = time.monotonic(), viewer.data.count(b"moof")
+    viewer.watch(before + 12)
+    assert time.monotonic() - began < 7, "three seconds of it fell behind"
 
 
 @pytest.mark.parametrize("flags", ["", "-hls_segment_type fmp4", "-hls_enc 1 -hls_enc_key 0123456789abcdef"])

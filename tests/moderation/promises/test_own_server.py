@@ -58,7 +58,7 @@ class OwnServer(RuleBasedStateMachine):
             (SrsAdapter, "pushes", lambda _: self.api.call(self.listed)),
             (SrsAdapter, "drop", lambda _, push: self.api.call(lambda: self.drop(push))),
             (own_server, "CHECKS_AFTER_CUT", (0,)),
-            (type(world.accounts["shumei"].adapter), "survey", lambda *_: own_server.Survey()),
+            (type(world.accounts["shumei"].adapter), "survey", lambda *_: own_server.Survey(alive=[])),
             (known_accounts, "find", lambda token: self.account),
         ):
             world.cleanup.enter_context(mock.patch.object(owner, name, model))
