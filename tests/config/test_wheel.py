@@ -36,6 +36,19 @@ def test_the_wheel_runs_the_demo_in_a_folder_of_its_own(new_node, tmp_path):
     assert node.rows("deliveries/?status=failed") == []
     for path in ("/accounts/login/", "/static/js/review/main.js", "/static/admin/css/base.css"):
         assert requests.get(node.url + path, timeout=5).status_code == 200
+
+    stream = node.rows("streams/?name=talk-203")[0]["id"]
+
+    def look():
+        headers = {"Authorization": f"Bearer {node.token}"}
+        return requests.post(f"{node.url}/streams/{stream}/live/", json={}, headers=headers, timeout=10).json()
+
+    def fragments():
+        return requests.get(f"{node.url}/live/fragments/", headers={"X-Ticket": look().get("ticket", "")}, timeout=10)
+
+    eventually(lambda: b"moof" in fragments().content, 40)
+    node.api("POST", f"streams/{stream}/decide/", action="ban", note="Seen.").raise_for_status()
+    eventually(lambda: look()["message"] == "The broadcast has ended.")
     node.stop()
     assert not (tmp_path / "data").exists()
     assert not Path(demo_folder).exists()

@@ -28,7 +28,8 @@ def test_http_flv_plays_and_keeps_up(airing, send_footage):
     url = f"http://127.0.0.1:{free_port()}/room.flv"
     source = psutil.Process(send_footage("-listen", 1, url).pid)
     eventually(source.net_connections)
-    assert plays((viewer := airing(url)).watch())
+    viewer = airing(url)
+    assert plays(viewer.watch())
     began, before = time.monotonic(), viewer.data.count(b"moof")
     viewer.watch(before + 12)
     assert time.monotonic() - began < 7, "three seconds of it fell behind"
