@@ -6,8 +6,10 @@ number of slow pages and exports can keep a vendor waiting.
 
 import asyncio
 import io
+import os
 import sys
-from collections.abc import Iterable
+import tempfile
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from typing import Any
@@ -16,13 +18,15 @@ from django.conf import settings
 from django.core.handlers.wsgi import WSGIRequest
 from granian.rsgi import ProtocolClosed, ProtocolError
 
-from config.serve.sizes import CALLBACK_THREADS, WEB_THREADS
+from config.serve.sizes import CALLBACK_THREADS, EXPORT_THREADS, WEB_THREADS
 from config.wsgi import django_application
 from moderation.api import callbacks
 
-SLOWEST_BODY_SECONDS = 60
+SLOWEST_BODY_SECONDS, OPENING_SECONDS = 60, 2
+SHORT_BYTES = 2**20
 
 _pages, _callbacks = ThreadPoolExecutor(WEB_THREADS, "page"), ThreadPoolExecutor(CALLBACK_THREADS, "callback")
+_exports = ThreadPoolExecutor(EXPORT_THREADS, "export")
 
 Headers = list[tuple[str, str]]
 
@@ -40,7 +44,9 @@ async def application(scope: Any, protocol: Any) -> None:
         protocol.response_bytes(response.status_code, list(response.items()), response.content)
         return
     environ["wsgi.input"].seek(0)
-    await loop.run_in_executor(_callbacks if is_callback else _pages, _respond, environ, protocol, loop)
+    if long := await loop.run_in_executor(_callbacks if is_callback else _pages, _respond, environ, protocol):
+        is_export = "Content-Length" not in long[1]
+        await loop.run_in_executor(_exports if is_export else _pages, _stream, protocol, *long)
 
 
 def _environ(scope: Any) -> dict[str, Any]:
@@ -82,23 +88,44 @@ async def _read_body(environ: dict[str, Any], protocol: Any) -> None:
     environ["wsgi.input"], environ["CONTENT_LENGTH"] = io.BytesIO(body), stated or str(len(body))
 
 
-def _respond(environ: dict[str, Any], protocol: Any, loop: asyncio.AbstractEventLoop) -> None:
+def _respond(environ: dict[str, Any], protocol: Any) -> tuple[list[Any], Any] | None:
+    """Returns the head and the response if it is too long to be held in memory, and so is still to be sent."""
     head: list[Any] = []
 
     def start_response(status: str, headers: Headers, *_: object) -> Any:
         head[:] = int(status[:3]), [(name, value.strip()) for name, value in headers]
 
     response: Any = django_application(environ, start_response)
+    if response.streaming and int(response.get("Content-Length", SHORT_BYTES)) >= SHORT_BYTES:
+        return head, response
     with closing(response), suppress(ProtocolClosed, ProtocolError):
-        if response.streaming:
-            _stream(protocol.response_stream(*head), response, loop)
+        protocol.response_bytes(*head, b"".join(response))
+    return None
+
+
+def _stream(protocol: Any, head: list[Any], response: Any) -> None:
+    """Through a pipe. Granian reads a file as fast as the client takes it, and would queue a stream without limit."""
+    with (
+        closing(response),
+        tempfile.TemporaryDirectory() as folder,
+        suppress(ProtocolClosed, ProtocolError, BrokenPipeError),
+    ):
+        os.mkfifo(path := f"{folder}/body")
+        protocol.response_file(*head, path)
+        with open(_once_read(path), "wb") as pipe:
+            for part in response:
+                pipe.write(part)
+                pipe.flush()
+
+
+def _once_read(path: str) -> int:
+    """The pipe's writing end. A plain `open` would wait for ever for a client that has gone already."""
+    deadline = time.monotonic() + OPENING_SECONDS
+    while time.monotonic() < deadline:
+        try:
+            os.set_blocking(descriptor := os.open(path, os.O_WRONLY | os.O_NONBLOCK), True)
+        except OSError:
+            time.sleep(0.002)
         else:
-            protocol.response_bytes(*head, response.content)
-
-
-def _stream(transport: Any, parts: Iterable[bytes], loop: asyncio.AbstractEventLoop) -> None:
-    async def send(part: bytes) -> None:
-        await transport.send_bytes(part)
-
-    for part in parts:
-        asyncio.run_coroutine_threadsafe(send(part), loop).result()
+            return descriptor
+    raise BrokenPipeError

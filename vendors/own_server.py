@@ -29,7 +29,7 @@ from vendors.text import clean_name
 STILL_ON_AIR = Reason("The server was told to drop the publisher, and still lists them.")
 CHECKS_AFTER_CUT = (0, 0.2, 1)
 CALL_SECONDS = 3  # a cut makes several, within one lease
-MEDIA_SUFFIX = re.compile(r"(\.live)?\.(flv|m3u8|ts|mp4)$", re.IGNORECASE)
+MEDIA_SUFFIX = re.compile(r"(\.live(?=\.)|\.(flv|m3u8|ts|mp4))+$", re.IGNORECASE)
 
 
 class ServerCredentials(CredentialsForm):

@@ -2,6 +2,7 @@
 
 WEB_THREADS = 24
 CALLBACK_THREADS = 8  # for the few callbacks that need the database before their answer
+EXPORT_THREADS = 4  # further ones wait their turn
 INTAKE_THREADS = 2
 EVIDENCE_THREADS = 5  # the dispatcher, the wall's fetches and a spare
 CALL_THREADS = 24

@@ -1,3 +1,5 @@
+from typing import Any
+
 from django.db.models import QuerySet
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers, status
@@ -9,7 +11,7 @@ from moderation.access import visibility
 from moderation.api.serializers import ConflictSerializer, DecisionSerializer
 from moderation.api.viewsets import ResultsViewSet, read_input
 from moderation.enforcement import standing, strikes
-from moderation.models import Ability, Broadcaster, User, Verdict
+from moderation.models import Ability, ActionKind, Broadcaster, Scope, User, Verdict
 from moderation.review import direct
 from moderation.review.rulings import Ruling
 from moderation.streams import broadcasters
@@ -67,7 +69,9 @@ class BroadcasterViewSet(ResultsViewSet):
     @extend_schema(request=DirectInput, responses={201: DecisionSerializer(many=True), 409: ConflictSerializer})
     @action(detail=True, methods=["post"], pagination_class=None, filter_backends=[])
     def decide(self, request: Request, pk: str) -> Response:
-        """Warn, cut or ban with no case. It needs a `reason` or a `note`. A cut makes a decision for each stream."""
-        ruling = Ruling(Verdict.VIOLATION, **read_input(DirectInput, request))
+        """Warn, cut or ban with no case. It needs a `reason` or a `note`. Here, each covers all their streams."""
+        given = read_input(DirectInput, request)
+        everywhere: dict[str, Any] = {"scope": Scope.BROADCASTER} if given["action"] == ActionKind.BAN else {}
+        ruling = Ruling(Verdict.VIOLATION, **everywhere | given)
         made = direct.on_broadcaster(user_of(request), self.get_object(), ruling)
         return Response(DecisionSerializer(made, many=True).data, status.HTTP_201_CREATED)

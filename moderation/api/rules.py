@@ -16,9 +16,12 @@ from moderation.rules import trials
 from moderation.rules.ordering import last_position
 from moderation.web.filters.base import PeriodFilterSet
 from moderation.web.guards import user_of
+from moderation.web.inputs import ReasonField
 
 
 class RuleSerializer(serializers.ModelSerializer):
+    reason = ReasonField()
+
     class Meta:
         model = Rule
         fields = ["id", "name", "position", "mode", *CONDITIONS, *OUTCOME, "created_at"]

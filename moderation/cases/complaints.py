@@ -2,14 +2,10 @@
 
 from collections.abc import Iterable
 
-from moderation.models import Case, Complaint, ComplaintStatus, EventType, Verdict
-from moderation.records import events
+from django.db.models import Q, QuerySet
 
-STATUSES: dict[str | None, ComplaintStatus] = {
-    None: ComplaintStatus.OPEN,
-    Verdict.VIOLATION: ComplaintStatus.UPHELD,
-    Verdict.ALLOW: ComplaintStatus.DISMISSED,
-}
+from moderation.models import Case, Complaint, ComplaintStatus, Decision, EventType, Verdict
+from moderation.records import events
 
 
 def count_reporters(case: Case) -> int:
@@ -17,12 +13,24 @@ def count_reporters(case: Case) -> int:
 
 
 def settle(cases: Iterable[Case]) -> None:
-    """Call after a decision or an undo. A violation upholds all the case's complaints, and an allow dismisses them."""
+    """Call after a decision or an undo."""
     for case in (case for case in cases if case.reporter_count):
-        verdict = None if case.is_open else case.decisions.filter(undo=None).values_list("verdict", flat=True).first()
-        status = STATUSES[verdict]
-        changing = Complaint.objects.filter(finding__case=case).exclude(status=status)
-        if ids := list(changing.order_by("pk").values_list("pk", flat=True)):
-            changing.update(status=status)
-            event = EventType.COMPLAINT_RESOLVED if verdict else EventType.COMPLAINT_REOPENED
+        decision = None if case.is_open else case.decisions.filter(undo=None).first()
+        for status, complaints in _by_status(Complaint.objects.filter(finding__case=case), decision).items():
+            if not (ids := list(complaints.exclude(status=status).order_by("pk").values_list("pk", flat=True))):
+                continue
+            complaints.update(status=status)
+            event = EventType.COMPLAINT_RESOLVED if decision else EventType.COMPLAINT_REOPENED
             events.announce(event, ({"stream_id": case.stream_id, "payload": {"id": pk}} for pk in ids))
+
+
+def _by_status(complaints: QuerySet[Complaint], decision: Decision | None) -> dict[str, QuerySet[Complaint]]:
+    """Marking one frame as the violation does not mean that a viewer who reported the same thing was wrong."""
+    if decision is None or decision.verdict == Verdict.ALLOW:
+        return {ComplaintStatus.DISMISSED if decision else ComplaintStatus.OPEN: complaints}
+    cleared = Q(finding__in=decision.coverage.filter(is_violating=False).values("finding"))
+    is_wrong = cleared & ~Q(category__in=(decision.category, decision.flagged_as))
+    return {
+        ComplaintStatus.UPHELD: complaints.exclude(is_wrong),
+        ComplaintStatus.DISMISSED: complaints.filter(is_wrong),
+    }

@@ -163,10 +163,13 @@ def _pushes(stream_ids: list[int]) -> QuerySet[Watch]:
 def _carriers(finding: Finding, watches: list[Watch]) -> list[Watch]:
     """For each account that carries the stream, the push in which the finding was most likely seen."""
 
-    def likelihood(watch: Watch) -> tuple[bool, ...]:
+    def likelihood(watch: Watch) -> tuple[int, ...]:
         had_begun = watch.started_at <= finding.captured_at + CLOCK_SLACK
         is_pulled_from = len(places) > 1 and bool(finding.watch_id) and finding.watch.push == watch.as_push
-        return watch.pk == finding.watch_id, watch.broadcast == finding.broadcast, is_pulled_from, had_begun
+        is_its_own = watch.pk == finding.watch_id, watch.broadcast == finding.broadcast, is_pulled_from, had_begun
+        # With no watch of its own, it is what the live view showed: the oldest push on air.
+        was_shown = not finding.watch_id and (watch.ended_at is None or watch.ended_at > finding.captured_at)
+        return *is_its_own, was_shown, -watch.pk if was_shown else 0
 
     places = {watch.as_push for watch in watches}
 

@@ -71,14 +71,20 @@ def file(
     seen_at: datetime | None = None,
     user_id: str = "",
 ) -> tuple[Complaint, bool]:
-    """Also says whether it is new. A reporter has one open complaint about a stream, and a repeat returns that."""
+    """Also says whether it is new. A reporter has one open complaint about a person on a stream."""
     stream, now = lock_streams([stream.pk]).get(stream.pk) or stream_called(stream.name), timezone.now()
     own = Complaint.objects.filter(reporter_id=reporter_id)
-    earlier = own.filter(finding__stream=stream, status=ComplaintStatus.OPEN).order_by("pk").last()
+    draft = _draft(stream, category, image_url, min(seen_at or now, now), user_id)
+    about_them = own.filter(finding__stream=stream, finding__user_id__in=("", draft.user_id)).order_by("pk")
+    earlier = about_them.filter(status=ComplaintStatus.OPEN).last()
     if earlier and not (category == Category.CHILD_ABUSE != earlier.category):
         return earlier, False
+    queue = _queue_for(draft)
+    answer = _answer_to(draft, queue)
+    if answer and (answered := about_them.filter(finding__case=answer.case, category=category).last()):
+        return answered, False
     _check_rate(own, category, now)
-    finding = _place(_draft(stream, category, image_url, min(seen_at or now, now), user_id))
+    finding = _place(draft, queue, answer)
     complaint = earlier or Complaint(reporter_id=reporter_id, filed_at=now)
     former = earlier.finding if earlier else None
     complaint.finding, complaint.category = finding, category
@@ -115,19 +121,29 @@ def _draft(stream: Stream, category: str, image_url: str, at: datetime, user_id:
     return draft
 
 
-def _place(draft: Finding) -> Finding:
+def _answer_to(draft: Finding, queue: Queue) -> Decision | None:
+    """A decision that has dealt with it already. It notes in the draft which kind that is."""
+    if stop := _stop_for(draft, queue):
+        draft.joined = Joined.BEFORE_ENFORCEMENT
+        return stop
+    if queue.is_restricted or queueing.open_case_of(draft.stream, queue) or not (allow := quiet.answer_to(draft)):
+        return None
+    draft.joined = Joined.QUIET
+    return allow
+
+
+def _place(draft: Finding, queue: Queue, answer: Decision | None) -> Finding:
     """The finding that stands for the complaint, in its case."""
-    label, queue = Label(finding=draft, category=draft.category), _queue_for(draft)
-    case = queueing.open_case_of(draft.stream, queue)
-    stop = _stop_for(draft, queue)
-    answer = stop or (None if case or queue.is_restricted else quiet.answer_to(draft))
-    if twin := _twin(draft, answer.case if answer else case):
+    label = Label(finding=draft, category=draft.category)
+    case, route = answer.case if answer else queueing.open_case_of(draft.stream, queue), _route(draft, label, queue)
+    if case and (twin := _twin(draft, case)):
+        if case.is_open and route.priority > case.priority:
+            queueing.update(case, priority=route.priority, why=route.why)
         return twin
     if answer:
-        draft.joined = Joined.BEFORE_ENFORCEMENT if stop else Joined.QUIET
         queueing.join([(draft, answer.case)])
     else:
-        queueing.enqueue([(draft, _route(draft, label, queue))])
+        queueing.enqueue([(draft, route)])
     _add_frames(draft, queue)
     draft.save()
     label.save()
@@ -153,9 +169,9 @@ def _stop_for(draft: Finding, queue: Queue) -> Decision | None:
     return precedents.stop_before_effect(moment, queue, by_person=queue.is_restricted)
 
 
-def _twin(draft: Finding, case: Case | None) -> Finding | None:
+def _twin(draft: Finding, case: Case) -> Finding | None:
     """One that a moderator may have on show takes no more, or a complaint could be resolved unread."""
-    if case is None or draft.media_url:
+    if draft.media_url:
         return None
     same = {name: getattr(draft, name) for name in ("origin", "category", "user_id", "broadcast_record")}
     near = (draft.captured_at - SAME_MOMENT, draft.captured_at + SAME_MOMENT)

@@ -10,7 +10,7 @@ from moderation.intake import recovery
 from moderation.intake.placement import place
 from moderation.intake.reading import Report
 from moderation.models import AccountJob, Delivery, DomainGoal, JobKind, Watch, WatchStatus
-from moderation.watches import accounts, doubts, expiry, lifecycle
+from moderation.watches import accounts, doubts, expiry, lifecycle, pushes
 from moderation.watches.domains import places_of
 from moderation.watches.expiry import BATCH_SIZE
 from moderation.work import due, jobs
@@ -52,6 +52,7 @@ def _survey(job: AccountJob) -> None:
     for first in range(0, len(survey.alive), BATCH_SIZE):
         with transaction.atomic():
             place([Report(asked, event, 0) for event in survey.alive[first : first + BATCH_SIZE]])
+    pushes.catch_up(account, watches)
     if account.adapter.domain_form:
         overdue = timezone.now() - UNLISTED_GRACE
         doubts.review(account, {watches[index].pk for index in survey.missing if watches[index].heard_at <= overdue})

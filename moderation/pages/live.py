@@ -1,6 +1,8 @@
 """The live view's requests."""
 
 import json
+from contextlib import suppress
+from datetime import datetime
 
 import redis
 from django.core import signing
@@ -100,6 +102,14 @@ class Flag(_LiveView):
         given, user = shared(FlagInput).run_validation(request.data), user_of(request)
         clips.flag(clips.fetch(user, given["clip"]), user, given["category"])
         return Response({"message": ""})
+
+
+def watched_in(user: User, token: object) -> tuple[Broadcast, datetime] | None:
+    with suppress(Problem, redis.RedisError):
+        if token:
+            clip = clips.fetch(user, str(token))
+            return clip.broadcast, clip.seen_at
+    return None
 
 
 def attach_clip(user: User, token: object, decision: Decision) -> bool:

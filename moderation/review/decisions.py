@@ -78,7 +78,7 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
     """Call with the case locked."""
     covered = _read(case, version, ruling)
     violating = set(ruling.violating or covered) if ruling.verdict == Verdict.VIOLATION else set()
-    latest = planning.latest_of(_at_fault(list(covered.values()), ruling))
+    latest = ruling.sighting(planning.latest_of(_at_fault(list(covered.values()), ruling)))
     # One decision names one person, so what others are at fault for waits for a decision of its own.
     covered = {pk: row for pk, row in covered.items() if pk not in violating or row.user_id == latest.user_id}
     violating &= covered.keys()

@@ -77,7 +77,7 @@ def _check_on_air(found: list[Broadcast], ruling: Ruling) -> None:
 
 def _record(lead: User, broadcast: Broadcast, user_id: str, ruling: Ruling, now: datetime) -> Decision:
     stream, category = broadcast.stream, ruling.category or Category.OTHER
-    just_made = lead.decisions.filter(version=0, undo=None, decided_at__gt=now - DOUBLE_CLICK)
+    just_made = lead.decisions.filter(version=0, undo=None, ban__lifted_at=None, decided_at__gt=now - DOUBLE_CLICK)
     for earlier in just_made.filter(broadcast_record=broadcast, user_id=user_id, note=ruling.note):
         if ruling.agrees_with(earlier):
             return earlier

@@ -9,7 +9,7 @@ from django.core.exceptions import ValidationError
 from django.utils.translation import gettext_lazy as _
 
 from moderation.enforcement import planning
-from moderation.models import ActionKind, Decision, DecisionReason, Finding, Scope, Stream, User, Verdict
+from moderation.models import ActionKind, Broadcast, Decision, DecisionReason, Finding, Scope, Stream, User, Verdict
 from moderation.models.policy import MAX_QUIET_SECONDS
 from moderation.models.verdicts import MAX_BAN_SECONDS, STOPPING_ACTIONS
 from moderation.records import tallying
@@ -33,6 +33,7 @@ class Ruling:
     quiet_seconds: int | None = None  # with an allow, how long to hold back more of the same
     scope: str = Scope.STREAM  # of a ban. It falls back to the stream if nobody knows who is on it
     reason: DecisionReason | None = None  # gives the category, unless that is given too
+    watched: tuple[Broadcast, datetime] | None = None  # what the decider last saw live, and when
 
     def __post_init__(self) -> None:
         known: dict[str, list[Any]] = {
@@ -87,6 +88,18 @@ class Ruling:
             "decided_at": now,
             "hour": tallying.hour_of(now),
         }
+
+    def sighting(self, latest: Finding) -> Finding:
+        """A cut is for the broadcast that was seen last. Someone who has reconnected may have been watched since."""
+        if not self.watched or self.action != ActionKind.CUT or latest.is_guest:
+            return latest
+        (broadcast, at), flagged = self.watched, latest.broadcast_record
+        if broadcast.pk <= flagged.pk or (broadcast.stream_id, broadcast.user_id) != (
+            flagged.stream_id,
+            flagged.user_id,
+        ):
+            return latest
+        return Finding(broadcast_record=broadcast, user_id=latest.user_id, captured_at=at, received_at=at)
 
     def subject(self, latest: Finding, stream: Stream) -> dict[str, Any]:
         stops_host = self.action in STOPPING_ACTIONS and not self.spare_host

@@ -4,11 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
 
+from django.db import transaction
 from django.utils import timezone
 
 from moderation.models import Setup, Stream, Watch, WatchState
 from moderation.models.watches import LIVE_WATCHES
 from moderation.streams import broadcasts
+from moderation.streams.state import lock_streams
 from moderation.watches import lifecycle, states
 from vendors.models import Account
 from vendors.reasons import Reason
@@ -58,6 +60,16 @@ def start_checks(stream: Stream, pushes: Sequence[Watch] | None = None) -> None:
     own = [watch.pk for watch in carried if watch.account.adapter.is_own_server]
     if own:
         Watch.objects.filter(pk__in=own).update(error=None if is_checked else UNCHECKED)
+
+
+def catch_up(account: Account, pushes: Iterable[Watch]) -> None:
+    """Start the checks of those that had none, if the set-up allows it by now. It takes its own locks."""
+    unchecked = {push.stream_id for push in pushes if push.error == UNCHECKED}
+    if unchecked and account.options.get("play_url") and Account.objects.filter(enabled=True, watch_by_default=True):
+        for stream_id in sorted(unchecked):
+            with transaction.atomic():
+                for stream in lock_streams([stream_id]).values():
+                    start_checks(stream)
 
 
 def _live_watches(stream: Stream) -> list[Watch]:

@@ -107,12 +107,16 @@ def _put_off_until_push(wishes: Sequence[Wish]) -> tuple[Sequence[Wish], list[Wi
     if not (pulling := [wish for wish in wishes if "url" in wish.account.adapter.source_types]):
         return wishes, []
     carriers = [wish.account for wish in wishes if wish.account.adapter.longest_ban]
-    if not carriers and len(own := list(Account.objects.filter(vendor__in=own_servers(), enabled=True))) == 1:
+    if not carriers and len(own := _own_servers()) == 1:
         carriers = own
     if not any(carrier.options.get("play_url") for carrier in carriers):
         return wishes, []
     named = {wish.account for wish in wishes}
     return [*wishes, *(Wish(carrier) for carrier in carriers if carrier not in named)], pulling
+
+
+def _own_servers() -> list[Account]:
+    return list(Account.objects.filter(vendor__in=own_servers(), enabled=True))
 
 
 def _check_later(wish: Wish, stream: Stream) -> None:
@@ -158,6 +162,8 @@ def stop(stream: Stream) -> None:
 
 def _default_wishes(source: Mapping[str, Any] | None) -> list[Wish]:
     accounts = list(Account.objects.filter(watch_by_default=True, enabled=True).order_by("pk"))
+    if not accounts and len(own := _own_servers()) == 1:
+        accounts = own  # nobody checks it, but bans and complaints know whose it is
     if not accounts:
         raise ValidationError({"watch": _("Name the accounts to watch with, or mark one as “watch by default”.")})
     able = [a for a in accounts if not (source and a.adapter.source_types) or source["type"] in a.adapter.source_types]

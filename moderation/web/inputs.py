@@ -63,6 +63,9 @@ class ReasonField(serializers.Field):
     def __init__(self) -> None:
         super().__init__(required=False, allow_null=True, help_text="The code or id of one of `reasons/`.")
 
+    def to_representation(self, value: DecisionReason) -> str:
+        return value.code
+
     def to_internal_value(self, data: Any) -> DecisionReason | None:
         if data == "":
             return None

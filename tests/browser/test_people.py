@@ -89,3 +89,17 @@ def test_a_reason_is_picked_by_key_and_a_ban_is_proposed_for_the_broadcaster(ten
         7200,
         "broadcaster",
     ]
+
+
+def test_a_leads_form_follows_the_reason(tencent, lead, visit):
+    words = dict.fromkeys(("name_en", "name_zh", "notice_en", "notice_zh"), "Scam")
+    DecisionReason.objects.create(
+        code="scam", category="ad", action="ban", ban_seconds=7200, guidance_en="Look.", **words
+    )
+    page = visit(lead, f"/streams/{tencent.flag().stream_id}/")
+    page.get_by_text("Warn, cut or ban").click()
+    page.locator("#direct [name=reason]").select_option("scam")
+    expect(page.locator("#direct .guidance")).to_have_text("Look.")
+    page.locator("#direct .danger").click()
+    expect(page.get_by_text("The decision is recorded")).to_be_visible()
+    assert lead.rows("decisions/")[0]["ban_seconds"] == 7200

@@ -29,7 +29,7 @@ from moderation.models import (
 )
 from moderation.models.queues import RESTRICTED_QUEUES
 from moderation.pages.direct import ban_lengths
-from moderation.pages.live import attach_clip
+from moderation.pages.live import attach_clip, watched_in
 from moderation.pages.workbench import agreement, filmstrip, people
 from moderation.review import checking, claims, decisions
 from moderation.web.guards import page_for, user_of
@@ -81,8 +81,10 @@ class Decide(APIView):
     def post(self, request: Request, pk: int) -> HttpResponse:
         given = dict(shared(DecisionInput).run_validation(request.data))
         lease, version = given.pop("lease"), given.pop("version")
-        decision, _ = decisions.decide(user_of(request), pk, lease, version, decisions.Ruling(**given))
-        is_kept = attach_clip(user_of(request), dict(request.data).get("clip"), decision)
+        token = dict(request.data).get("clip")
+        ruling = decisions.Ruling(**given, watched=watched_in(user_of(request), token))
+        decision, _ = decisions.decide(user_of(request), pk, lease, version, ruling)
+        is_kept = attach_clip(user_of(request), token, decision)
         try:
             response = _next(request._request)
         except (PermissionDenied, Error):  # the verdict stands, and the page will ask again

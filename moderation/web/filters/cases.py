@@ -5,6 +5,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils.translation import gettext_lazy as _
 from django_filters import rest_framework as filters
 
+from moderation.enforcement import strikes
 from moderation.models import ActionKind, Case, CaseStatus, Decision, Finding, Label, Queue, Stream, Verdict
 from moderation.streams.searching import search_streams, streams_called
 from moderation.web.filters.base import IdFilter, PeriodFilterSet, SearchFilter
@@ -30,12 +31,15 @@ class DecisionFilter(PeriodFilterSet):
     time_field = "decided_at"
 
     q = SearchFilter(label=_("Name, title or user"), method="search")
-    user_id = filters.CharFilter(strip=False, widget=forms.HiddenInput)
+    user_id = filters.CharFilter(method="about", strip=False, widget=forms.HiddenInput)
     stream = IdFilter(widget=forms.HiddenInput)
     case = IdFilter(widget=forms.HiddenInput)
     verdict = filters.ChoiceFilter(label=_("Decision"), choices=Verdict.choices, empty_label=_("Any"))
     action = filters.ChoiceFilter(label=_("Action"), choices=ActionKind.choices, empty_label=_("Any"))
     decided_by = filters.CharFilter("decided_by__username", label=_("Decided by"))
+
+    def about(self, decisions: QuerySet[Decision], name: str, user_id: str) -> QuerySet[Decision]:
+        return decisions.filter(strikes.is_about(user_id, 0))
 
     def search(self, decisions: QuerySet[Decision], name: str, text: str) -> QuerySet[Decision]:
         return decisions.filter(Q(stream__in=streams_called(text)) | Q(user_id=text))

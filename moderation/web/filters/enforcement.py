@@ -3,8 +3,9 @@ from django.db.models import QuerySet
 from django.utils.translation import gettext_lazy as _
 from django_filters import rest_framework as filters
 
+from moderation.enforcement import strikes
 from moderation.enforcement.standing import active_bans, failing_actions
-from moderation.models import Action, ActionStatus, Ban
+from moderation.models import Action, ActionStatus, Ban, Decision
 from moderation.web.filters.base import IdFilter, PeriodFilterSet
 
 
@@ -33,8 +34,11 @@ class BanFilter(PeriodFilterSet):
     time_field = "decision__decided_at"
 
     stream = IdFilter()
-    user_id = filters.CharFilter("decision__user_id", strip=False)
+    user_id = filters.CharFilter(method="about", strip=False)
     active = filters.BooleanFilter(method="by_activity")
+
+    def about(self, bans: QuerySet[Ban], name: str, user_id: str) -> QuerySet[Ban]:
+        return bans.filter(decision__in=Decision.objects.filter(strikes.is_about(user_id, 0)))
 
     def by_activity(self, bans: QuerySet[Ban], name: str, is_active: bool) -> QuerySet[Ban]:
         return active_bans(bans) if is_active else bans.exclude(pk__in=active_bans(bans))

@@ -25,5 +25,8 @@ export function carryLive(next) {
   }
 }
 
+/** Whether any picture of this case's stream has been watched. A cut then goes for that broadcast. */
+export const hasWatched = () => Boolean(view?.watched);
+
 /** The token of the last seconds that were watched of this case, if any were. */
 export const watchedClip = () => (view?.isOpen ? view.keep() : kept);

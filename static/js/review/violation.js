@@ -1,6 +1,7 @@
 // Ask for a violation's person, category and action, and for a second key before a cut or ban.
 import { command } from "../keys.js";
 import { ask } from "./dialogs.js";
+import { hasWatched } from "./live.js";
 import { worst } from "./strip.js";
 
 const dialog = document.getElementById("violation");
@@ -17,7 +18,7 @@ const isStopping = () => ["cut", "ban"].includes(form.deed.value);
 const sparesHost = () => "guest" in person().dataset && !form.stop_host.checked;
 
 function warnOfObstacle() {
-  const obstacles = person().dataset.obstacles.split(" ");
+  const obstacles = person().dataset.obstacles.split(" ").filter((name) => name !== "over" || !hasWatched() || "guest" in person().dataset);
   if (sparesHost() && obstacles.includes("warn")) obstacles.push("alone");
   const relevant = { warn: ["warn"], cut: ["alone", "stop", "over"], ban: ["alone", "stop", "left"] }[form.deed.value] ?? [];
   obstacle.textContent = obstacle.dataset[relevant.find((name) => obstacles.includes(name))] ?? "";

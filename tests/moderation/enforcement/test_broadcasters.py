@@ -213,7 +213,7 @@ def test_a_cut_from_a_broadcasters_page_stops_each_stream_and_is_one_strike(go_l
 def test_rules_test_tags_strikes_and_viewers(tencent, go_live, lead, platform, reason):
     lead.create("rules/", name="crowd", mode="on", min_viewers=1000, priority=2)
     lead.create("rules/", name="watch", mode="on", tag="Watch closely", priority=1)
-    ban = {"outcome": "violation", "action": "ban", "ban_seconds": DAY, "scope": "broadcaster", "reason": reason["id"]}
+    ban = {"outcome": "violation", "action": "ban", "ban_seconds": DAY, "scope": "broadcaster", "reason": "spam"}
     lead.create("rules/", name="again", mode="on", min_strikes=1, **ban)
     go_live("plain", "a", viewers=999), go_live("theirs", "b", tags=["watch  CLOSELY"]), go_live("ours", "c")
     lead.post(f"broadcasters/{about(lead, 'c')['id']}/tags/", tags=["watch closely"])
@@ -267,6 +267,27 @@ def test_a_reason_keeps_its_key_to_itself_and_stays_while_a_rule_gives_it(lead, 
     assert "Spam" in lead.post("reasons/", code="other", key="E", category="ad", **WORDS).json()["key"][0]
     lead.create("rules/", name="ads", category="ad", outcome="violation", reason=reason["id"])
     assert lead.api.delete(f"/api/v1/reasons/{reason['id']}/").status_code == 409
+
+
+def test_a_ban_made_again_just_after_a_lift_bans_the_person(go_live, lead):
+    go_live("room")
+    path = f"broadcasters/{about(lead)['id']}/decide/"
+    lead.create(path, action="ban", note="Seen.")
+    lead.post(f"bans/{lead.rows('bans/')[0]['id']}/lift/")
+    assert about(lead)["banned_until"] is None
+    lead.create(path, action="ban", note="Seen.")
+    assert about(lead)["banned_until"]
+
+
+def test_the_filters_find_what_was_decided_before_the_user_was_named(go_live, lead):
+    lead.create(f"streams/{go_live('room', '')['id']}/decide/", action="ban", note="Seen.")
+    go_live("room")
+    assert [len(lead.rows(path, user_id=user)) for user in ("ann", "bob") for path in ("bans/", "decisions/")] == [
+        1,
+        1,
+        0,
+        0,
+    ]
 
 
 def test_the_default_reasons_are_valid(database):

@@ -184,6 +184,34 @@ def test_exports_keep_words_inert_and_the_cases_file_names_no_reporter(report, l
     assert (b"=1+1" in content, b"viewer-1" in content) == (True, False)
 
 
+def test_a_complaint_about_someone_else_is_no_repeat(tencent, report, platform):
+    report(), report(user_id="guest")
+    platform.post("streams/", name="room", user_id="cy", watch=[{"account": tencent.account.pk}])
+    report()
+    assert sorted(Complaint.objects.values_list("finding__user_id", flat=True)) == ["ann", "cy", "guest"]
+
+
+def test_repeats_that_trail_a_ban_are_the_complaint_that_it_upheld(report, ana):
+    first = report()
+    ana.decide_next("violation", action="ban")
+    assert (report(status=200)["id"], statuses()) == (first["id"], ["upheld"])
+
+
+def test_one_about_something_else_is_dismissed_if_the_moderator_leaves_it_out(tencent, report, ana):
+    finding = tencent.flag()
+    report(), report("viewer-2", "porn")
+    ana.decide_next("violation", violating=[finding.pk])
+    assert statuses() == ["upheld", "dismissed"]
+
+
+def test_an_audience_that_has_grown_counts_with_the_next_complaint(report, lead, platform):
+    lead.create("rules/", name="crowd", mode="on", min_viewers=100, priority=3)
+    report()
+    platform.post(f"streams/{Stream.objects.get(name='room').pk}/audience/", viewers=500)
+    report("viewer-2")
+    assert Case.objects.get().priority == 3
+
+
 def test_an_unknown_or_doubtful_name_is_refused_by_name(report, tencent, yidun):
     tencent.flag("twice"), yidun.flag("twice")
     assert "No stream" in report(stream="nowhere", status=400)["stream_name"][0]

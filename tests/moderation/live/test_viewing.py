@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from moderation.live import pulling, shelf
-from moderation.models import AuditEntry, Decision, Evidence, Finding, Queue, Stream
+from moderation.models import Action, AuditEntry, Decision, Evidence, Finding, Queue, Stream
 from tests.moderation.live.conftest import Files, Viewer, children
 from tests.support.hosts import free_port
 from tests.support.waiting import eventually
@@ -172,3 +172,19 @@ def test_only_a_violation_of_that_stream_keeps_the_clip(airing, hls, tencent, an
         "application/json",
     )
     assert Decision.objects.get().findings.filter(origin="live").count() == kept
+
+
+def test_a_cut_is_for_the_broadcast_that_was_watched_after_a_reconnect(airing, hls, tencent, platform, ana):
+    viewer = airing(url := hls())
+    case = tencent.flag().case
+    platform.post(f"streams/{case.stream_id}/stop/")
+    tencent.end()
+    platform.post("streams/", name="room", user_id="ann", play_url=url, watch=[{"account": tencent.account.pk}])
+    tencent.start(sequence="2")
+    viewer.watch(2)
+    ruling = {"lease": ana.claim()["lease"], "version": case.version, "verdict": "violation", "action": "cut"}
+    ana.pages.post(f"/review/cases/{case.pk}/decide/", ruling | {"clip": viewer.keep()}, "application/json")
+    assert (Decision.objects.get().broadcast_record.ended_at, Action.objects.get(kind="cut").watch.remote_id) == (
+        None,
+        "2",
+    )

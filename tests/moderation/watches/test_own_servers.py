@@ -10,7 +10,8 @@ from django.utils import timezone
 
 from moderation.enforcement.sending import send_due
 from moderation.enforcement.upkeep import tend
-from moderation.models import Action, Delivery, Stream, Watch
+from moderation.live import addresses
+from moderation.models import Action, Broadcast, Delivery, Stream, Watch
 from tests.support.remotes import SERVERS, register, survey, work
 from vendors.models import Account
 
@@ -108,6 +109,28 @@ def test_a_cut_after_a_restart_hits_nobody_who_has_the_old_session_id(server, le
     assert server.names == ["live/other"]
 
 
+def test_cuts_of_a_name_in_two_apps_begin_with_the_push_that_the_live_view_shows(server, lead):
+    on_air(server, "room"), on_air(server, "room", app="two")
+    assert "/live/room" in addresses.of(Broadcast.objects.get())
+    rule(lead, "room", "cut")
+    assert server.names == ["two/room"]
+    rule(lead, "room", "cut", note="Again.")
+    assert server.names == []
+
+
+def test_a_push_gets_its_check_once_there_is_a_default_vendor(server, request):
+    on_air(server, "room")
+    checker = request.getfixturevalue("checker")
+    survey(), settle()
+    assert (len(checks(checker)), server.account.watches.get().error) == (1, None)
+
+
+def test_a_stream_can_be_registered_for_its_user_before_there_is_any_vendor(server, platform):
+    platform.create("streams/", name="room", user_id="ann")
+    on_air(server, "room")
+    assert Stream.objects.get(status="live").user_id == "ann"
+
+
 def test_a_cut_that_the_server_only_claims_is_tried_again(server, lead):
     on_air(server, "room")
     server.obeys = False
@@ -122,7 +145,15 @@ def test_a_cut_that_the_server_only_claims_is_tried_again(server, lead):
 def test_a_ban_cannot_be_dodged_and_an_undo_lifts_it(server, lead):
     on_air(server, "room", "room2")
     decision = rule(lead, "room", "ban")
-    dodges = ["room", "room?stream=other", "room.flv", "room/", "room?vhost=tv.example.test", "room?t=x/b"]
+    dodges = [
+        "room",
+        "room?stream=other",
+        "room.flv",
+        "room.flv.mp4.flv",
+        "room/",
+        "room?vhost=tv.example.test",
+        "room?t=x/b",
+    ]
     assert [key for key in dodges if server.publish(key)] == []
     assert (server.publish("room", "elsewhere"), server.names) == (False, ["live/room2"])
     assert lead.post(f"decisions/{decision['id']}/undo/").status_code == 200
