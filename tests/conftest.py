@@ -16,7 +16,7 @@ from config.celery import app
 from config.serve import children
 from config.serve.supervisor import stop
 from moderation.models import Queue, prepared
-from tests.support.databases import copy_migrated_sqlite, delete_keys
+from tests.support.databases import copy_migrated_sqlite, delete_keys, until_the_end
 from tests.support.people import Person
 from tests.support.receivers import Receiver
 from tests.support.senders import Shumei, Tencent, Yidun
@@ -38,6 +38,10 @@ def pytest_collection_finish():
     import_module(django_settings.ROOT_URLCONF)
     gc.freeze()
     gc.set_threshold(20_000)
+
+
+def pytest_sessionfinish():
+    until_the_end.close()
 
 
 @pytest.fixture(scope="session")

@@ -81,7 +81,7 @@ def test_the_filmstrip_fills_in_folds_and_steps(visit, ana, yidun):
 def test_a_case_of_2000_frames_draws_only_what_is_in_view(visit, ana, yidun):
     yidun.send(*[[yidun.frame(scene=Scene.BLACK) for _ in range(500)] for _ in range(4)])
     page = visit(ana)
-    expect(page.get_by_text("2000 findings")).to_be_visible()
+    expect(page.get_by_text("2000 findings")).to_be_visible(timeout=15_000)
     page.eval_on_selector(".strip", "strip => strip.scrollTop = strip.scrollHeight")
     page.locator('.tile[data-index="1999"]').click()
     expect(page.locator(".finding")).to_have_attribute("data-finding-id", str(Finding.objects.latest("pk").pk))

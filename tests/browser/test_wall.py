@@ -23,7 +23,7 @@ def test_a_frame_is_flagged_from_its_tile(visit, tencent, ana):
     page = visit(ana, "/wall/")
     fetch_due()
     page.get_by_role("button", name="Flag").click()
-    page.get_by_label("Category").select_option("illegal")
+    page.get_by_role("combobox", name="Category").select_option("illegal")
     page.get_by_role("button", name="Send for review").click()
     expect(page.locator(".screen.review")).to_be_visible()
     assert Finding.objects.get(category="illegal").media_url == passed.media_url

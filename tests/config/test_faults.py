@@ -68,7 +68,7 @@ def test_postgresql_restarted(postgres, new_node, media):
         time.sleep(0.5)
         traffic.answers.clear()
         time.sleep(2)
-        assert {status for status, _ in traffic.answers} == {503}
+        assert {status for status, _ in eventually(lambda: traffic.answers)} == {503}
         assert (node.is_up(), readiness(node)) == (False, "database unavailable")
         assert node.api("GET", "cases/").status_code == 503
         postgres.start()
@@ -91,7 +91,7 @@ def test_the_disk_full(new_node, media):
         time.sleep(0.5)
         traffic.answers.clear()
         time.sleep(2)
-        assert {status for status, _ in traffic.answers} == {503}
+        assert {status for status, _ in eventually(lambda: traffic.answers)} == {503}
         limit(resource.RLIM_INFINITY)
         traffic.count()
     assert "Starting it again" not in node.log

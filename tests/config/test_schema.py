@@ -39,6 +39,11 @@ def test_every_webhook_message_fits_the_schema(remote, tencent, admin, ana, plat
         register(platform, shumei := remote("shumei"), name="failing")
         shumei.fail("submit", 9100)
         work()
+        for name in ("first", "second"):
+            platform.create("streams/", name=name, user_id="ann", watch=[{"account": tencent.account.pk}])
+        platform.create("complaints/", stream_name="first", reporter_id="viewer", category="ad")
+        ana.post(f"decisions/{ana.decide_next()['id']}/undo/"), send_due()
+        ana.decide_next("violation", action="ban", scope="broadcaster"), send_due()
         tencent.flag(), later(hours=1), upkeep.tend()
         decision = ana.decide_next("violation", action="ban")
         send_due()

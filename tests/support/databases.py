@@ -3,13 +3,15 @@
 import fcntl
 import hashlib
 import os
+import re
 import shutil
 import sqlite3
 import subprocess
 import sys
 import tempfile
 import uuid
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -23,6 +25,8 @@ SQLITE_NAME = "framewatch.sqlite3"
 # All that shapes a freshly migrated database.
 SCHEMA_SOURCES = ("*/migrations/*.py", "*/models/*.py", "vendors/*.py", "config/settings.py", "bin/constraints.txt")
 HOLDER = "framewatch:test-holder"
+
+until_the_end = ExitStack()
 
 
 def copy_migrated_sqlite(target):
@@ -57,6 +61,28 @@ def scratch_database():
             yield urlsplit(server)._replace(path=f"/{name}").geturl()
         finally:
             connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+def copy_migrated_postgres(url):
+    """Fill one of `scratch_database`'s, if it is still empty. Migrating each would add minutes to the run."""
+    server, name = os.environ.get("DATABASE_URL", ""), urlsplit(url).path[1:]
+    if not (server.startswith("postgres") and re.fullmatch("framewatch_[0-9a-f]{32}", name)):
+        return
+    with psycopg.connect(url) as connection:
+        if connection.execute("SELECT to_regclass('django_migrations')").fetchone()[0]:
+            return
+    with psycopg.connect(server, autocommit=True) as connection:
+        connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
+        connection.execute(f"CREATE DATABASE {name} TEMPLATE {_migrated_template()}")
+
+
+@cache
+def _migrated_template():
+    url = until_the_end.enter_context(scratch_database())
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"FRAMEWATCH_DATA_DIR": folder, "DATABASE_URL": url}
+        subprocess.run([sys.executable, ROOT / "manage.py", "migrate", "-v0"], env=environment, check=True)
+    return urlsplit(url).path[1:]
 
 
 @contextmanager

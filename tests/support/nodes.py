@@ -14,7 +14,14 @@ import psutil
 import pytest
 import requests
 
-from tests.support.databases import ROOT, SQLITE_NAME, copy_migrated_sqlite, scratch_broker, scratch_database
+from tests.support.databases import (
+    ROOT,
+    SQLITE_NAME,
+    copy_migrated_postgres,
+    copy_migrated_sqlite,
+    scratch_broker,
+    scratch_database,
+)
 from tests.support.hosts import free_port
 from tests.support.senders import CREDENTIALS, NOWHERE, signed
 from tests.support.waiting import eventually
@@ -47,6 +54,7 @@ class Node:
 
     def spare_migrating(self):
         """The tests of the demo, of `doctor` and of upgrades are those in which `serve` migrates SQLite itself."""
+        copy_migrated_postgres(self.environment.get("DATABASE_URL", ""))
         folder = self.environment["FRAMEWATCH_DATA_DIR"]
         if folder and not self.environment.get("DATABASE_URL") and not Path(folder, SQLITE_NAME).exists():
             Path(folder).mkdir(mode=0o700, exist_ok=True)

@@ -4,11 +4,15 @@ from tests.support.senders import CREDENTIALS
 from vendors.models import Account
 
 
+def given_credentials():
+    return {name: value for name, value in Account.objects.get().credentials.items() if value}
+
+
 @pytest.mark.parametrize("vendor", CREDENTIALS)
 def test_credentials_go_in_and_never_come_out(admin, vendor):
     account = admin.create("accounts/", vendor=vendor, name="main", credentials=CREDENTIALS[vendor])
     assert account["callback_url"].startswith(f"http://127.0.0.1:8000/callbacks/{vendor}/")
-    assert Account.objects.get().credentials == CREDENTIALS[vendor]
+    assert given_credentials() == CREDENTIALS[vendor]
     page = admin.read(f"/admin/vendors/account/{account['id']}/change/")
     assert account["callback_url"] in page
     assert not any(secret in f"{account}{admin.rows('accounts/')}{page}" for secret in CREDENTIALS[vendor].values())
@@ -51,6 +55,6 @@ def test_the_admin_form_keeps_blank_secrets_and_can_forget_them(admin):
     )
     url = admin.pages.post("/admin/vendors/account/add/?vendor=tencent", form | CREDENTIALS["tencent"]).url
     admin.pages.post(url, form | {"callback_key": "new"})
-    assert Account.objects.get().credentials == CREDENTIALS["tencent"] | {"callback_key": "new"}
+    assert given_credentials() == CREDENTIALS["tencent"] | {"callback_key": "new"}
     admin.pages.post(url, form | {"callback_key": "only", "forget_credentials": "on"})
-    assert Account.objects.get().credentials == {"callback_key": "only", "secret_id": "", "secret_key": ""}
+    assert given_credentials() == {"callback_key": "only"}

@@ -239,4 +239,5 @@ def test_a_message_holds_the_decision_exactly_as_the_api_gives_it(yidun, ana, le
         "enforce_on": None,
         "banned_until": None,
         "user_banned_until": None,
+        "broadcaster_banned_until": None,
     }
