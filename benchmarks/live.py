@@ -19,7 +19,7 @@ from benchmarks.keys import chromium, signed_in
 from benchmarks.stage import Stage, free_port
 from benchmarks.traffic import Pictures
 
-VIEWS, LOOP_SECONDS, MEASURED_SECONDS, BURST = 20, 8, 10, 3000
+VIEWS, LOOP_SECONDS, MEASURED_SECONDS, BURST = 20, 8, 10, 1000
 FFMPEG = ["ffmpeg", "-nostdin", "-loglevel", "fatal"]
 # The top left corner is white for the first of every eight seconds.
 FOOTAGE = (

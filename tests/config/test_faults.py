@@ -69,8 +69,8 @@ def test_postgresql_restarted(postgres, new_node, media):
         traffic.answers.clear()
         time.sleep(2)
         assert {status for status, _ in eventually(lambda: traffic.answers)} == {503}
-        assert (node.is_up(), readiness(node)) == (False, "database unavailable")
-        assert node.api("GET", "cases/").status_code == 503
+        assert requests.get(f"{node.url}/healthz", timeout=10).status_code == 503  # after its wait for the pool
+        assert (readiness(node), node.api("GET", "cases/").status_code) == ("database unavailable", 503)
         postgres.start()
         traffic.count()
     assert "Starting it again" not in node.log
