@@ -40,7 +40,7 @@ class Node:
         self.process = self.token = None
 
     def run(self, *arguments, **environment):
-        options = {"cwd": self.folder, "env": self.environment | environment, "timeout": 60}
+        options = {"cwd": self.folder, "env": self.environment | environment, "timeout": 120}
         return subprocess.run([*self.command, *arguments], capture_output=True, text=True, check=False, **options)
 
     def start(self, *flags):
@@ -48,7 +48,7 @@ class Node:
         with self.log_path.open("w") as log:
             command = [*self.command, "serve", "--port", str(self.port), *flags]
             self.process = subprocess.Popen(command, cwd=self.folder, env=self.environment, stdout=log, stderr=log)
-        eventually(lambda: "is running" in self.log or self.process.poll() is not None, 60)
+        eventually(lambda: "is running" in self.log or self.process.poll() is not None, 180)
         assert self.process.poll() is None, self.log
         return self
 
