@@ -29,6 +29,7 @@ VERDICTS = {
 
 
 @pytest.mark.parametrize("name", FIXTURE_NAMES)
+@pytest.mark.once
 def test_every_odd_value_in_every_field_leaves_the_finding_flagged(name):
     vendor, message = name.partition("-")[0], fixture(name)
     for path in paths(message):
@@ -62,6 +63,7 @@ def test_a_damaged_message_is_stored_queued_once_and_shown(name, request, ana):
     assert not Finding.objects.exists()
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("name", FIXTURE_NAMES)
 @given(data=st.data())
 def test_no_damage_at_all_makes_a_parser_raise(name, data):
