@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any, Self
 
 import certifi
+import requests
 from requests.adapters import HTTPAdapter
 from requests_hardened.ip_filter import InvalidIPAddress, filter_host
 from urllib3 import HTTPConnectionPool, HTTPSConnectionPool, PoolManager
@@ -39,7 +40,7 @@ class Deadline:
 
     def __init__(self, seconds: float, silence: float | None = None) -> None:
         self.seconds, self.silence = seconds, silence or seconds  # in all, and without a byte
-        self.passed = self.has_connected = False
+        self.passed = self.has_connected = self.is_on_kept = False
         self._socket: socket.socket | None = None
         self._lock = threading.Lock()
         self._timer = threading.Timer(seconds, self._expire)
@@ -96,6 +97,7 @@ def _pool_class(pool: type[HTTPConnectionPool], connection: type[HTTPConnection]
                 kept.close()
             elif kept.sock:
                 _current.deadline.guard(kept.sock)
+            _current.deadline.is_on_kept = kept.sock is not None
             return kept
 
         def _put_conn(self, kept: Connection | None) -> None:
@@ -115,6 +117,17 @@ class _KeptAdapter(HTTPAdapter):
             "http": _pool_class(HTTPConnectionPool, HTTPConnection, is_guarded=is_guarded),
             "https": _pool_class(HTTPSConnectionPool, HTTPSConnection, is_guarded=is_guarded),
         }
+
+    def send(self, request: requests.PreparedRequest, *arguments: Any, **options: Any) -> requests.Response:
+        """A host may drop a kept connection just as we use it. Only a GET is sure to be safe to send twice."""
+        deadline = _current.deadline
+        while True:
+            deadline.is_on_kept = False
+            try:
+                return super().send(request, *arguments, **options)
+            except requests.ConnectionError:
+                if request.method != "GET" or deadline.passed or not deadline.is_on_kept:
+                    raise
 
     def proxy_manager_for(self, proxy: str, **options: Any) -> PoolManager:
         with self.proxy_lock:

@@ -93,7 +93,11 @@ def with_tls(host, company):
 
 
 class KeepingHost(ThreadingHTTPServer):
-    """Keeps its connections open, and counts them. The path /drip never finishes its answer."""
+    """Keeps its connections open, and counts them. The path /drip never finishes its answer.
+
+    At /once, it hangs up on a connection's second request, as a host does whose idle time has just run out.
+    At /never, it hangs up on every request.
+    """
 
     def __init__(self, company):
         host, self.connections, self.closing = self, 0, threading.Event()
@@ -106,10 +110,16 @@ class KeepingHost(ThreadingHTTPServer):
                 super().setup()
 
             def do_GET(self):
+                self.answered = getattr(self, "answered", -1) + 1
+                if self.path == "/never" or (self.path == "/once" and self.answered):
+                    self.close_connection = True
+                    return
                 length = 900 if self.path == "/drip" else 2
                 self.wfile.write(b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\nok" % length)
                 while length > 2 and not host.closing.wait(0.05):
                     self.wfile.write(b"a")
+
+            do_POST = do_GET
 
         super().__init__(("127.0.0.1", 0), Handler)
         self.socket, self.url = _secured(self.socket, company), f"https://127.0.0.1:{self.server_port}"

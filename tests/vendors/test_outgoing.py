@@ -143,6 +143,16 @@ def test_the_deadline_and_the_guard_hold_on_a_kept_connection(keeping, settings)
         get(keeping.url)
 
 
+def test_only_a_get_is_sent_again_when_the_host_drops_a_kept_connection(keeping):
+    assert ([get(f"{keeping.url}/once").body for _ in range(2)], keeping.connections) == ([b"ok", b"ok"], 2)
+    with pytest.raises(RequestFailed, match="broke off") as failure:
+        outgoing.post(f"{keeping.url}/once", b"", seconds=5, max_bytes=9, headers={})
+    assert (failure.value.connected, keeping.connections) == (True, 2)
+    with pytest.raises(RequestFailed, match="broke off"):
+        get(f"{keeping.url}/never")
+    assert keeping.connections == 3
+
+
 def test_a_certificate_for_another_name_is_refused(keeping, settings):
     settings.PRIVATE_HOSTS = {"localhost"}
     with pytest.raises(RequestFailed, match="secure connection"):

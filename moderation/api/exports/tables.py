@@ -3,12 +3,16 @@
 import csv
 import io
 import json
+import logging
 import unicodedata
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from django.db.models import QuerySet
+from django.utils.translation import gettext as _
 from rest_framework.serializers import Serializer
+
+logger = logging.getLogger(__name__)
 
 CHUNK = 500
 FORMULA_STARTS = ("=", "+", "-", "@")
@@ -39,6 +43,15 @@ def as_csv(source: Iterator[list[Row]], columns: Columns) -> Iterator[bytes]:
     yield _lines([list(columns)]).encode("utf-8-sig")  # without the mark, Excel garbles Chinese
     for chunk in source:
         yield _lines([[_inert(value(row)) for value in columns.values()] for row in chunk]).encode()
+
+
+def or_notice(content: Iterator[bytes]) -> Iterator[bytes]:
+    """The status has gone out by the time that a later chunk fails, and a short table looks like a whole one."""
+    try:
+        yield from content
+    except Exception:
+        logger.exception("An export broke off.")
+        yield _("This export broke off here, and is incomplete. Download it again.").encode() + b"\r\n"
 
 
 def _lines(rows: list[list[Any]]) -> str:

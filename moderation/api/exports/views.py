@@ -90,8 +90,10 @@ class TableExport(FixedFormatView):
             raise ValidationError(chosen.errors)
         rows = tables.chunks(chosen.qs, serializer)
         if extension == "csv":
-            return _download(request, f"{table}.csv", "text/csv; charset=utf-8", tables.as_csv(rows, columns))
-        return _download(request, f"{table}.jsonl", "application/jsonl", tables.as_json_lines(rows))
+            content_type, content = "text/csv; charset=utf-8", tables.as_csv(rows, columns)
+        else:
+            content_type, content = "application/jsonl", tables.as_json_lines(rows)
+        return _download(request, f"{table}.{extension}", content_type, tables.or_notice(content))
 
 
 class CaseExport(FixedFormatView):

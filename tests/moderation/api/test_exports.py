@@ -7,7 +7,9 @@ import tracemalloc
 import zipfile
 
 import pytest
+from django.db import OperationalError, connection
 
+from moderation.api.exports import tables
 from moderation.evidence.dispatching import copy_due
 from moderation.models import AuditEntry, Finding, HistoryEntry
 from tests.support.remotes import register
@@ -115,3 +117,18 @@ def test_a_long_history_is_exported_whole(yidun, lead):
 
 def test_an_overlong_search_is_refused(lead):
     assert "255" in str(lead.api.get("/api/v1/findings/", {"q": "x" * 60_000}).json()["q"])
+
+
+@pytest.mark.parametrize("extension", ["csv", "jsonl"])
+def test_a_table_that_breaks_off_says_so_on_its_last_line(tencent, lead, monkeypatch, caplog, extension):
+    monkeypatch.setattr(tables, "CHUNK", 1)
+    tencent.flag("first"), tencent.flag("second")
+    parts = iter(lead.api.get(f"/api/v1/exports/findings.{extension}").streaming_content)
+    assert any(b"second" in part for part in parts)
+
+    def fail(*_):
+        raise OperationalError("the server closed the connection")
+
+    with connection.execute_wrapper(fail):
+        assert b"".join(parts) == b"This export broke off here, and is incomplete. Download it again.\r\n"
+    assert "the server closed the connection" in caplog.text
