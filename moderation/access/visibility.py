@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet, Subquery
 from django.db.models.functions import Coalesce
 from django.utils import timezone
 
@@ -110,7 +110,11 @@ def evidence_outside(hidden: list[int]) -> QuerySet[Evidence]:
 
 def is_frame_in(queues: list[int] | QuerySet[Queue]) -> Exists:
     """Whether a piece of evidence shows the frame of a finding in one of these queues."""
-    return Exists(frames_in(queues).filter(finding__stream=OuterRef("finding__stream"), frame=OuterRef("frame")))
+    # Values, not joins, so that the search starts from the frame. On stale statistics PostgreSQL would start from the
+    # queue, for each row afresh, and take minutes over a case of a thousand frames.
+    owner = Finding.objects.filter(pk=OuterRef("finding"), stream=OuterRef(OuterRef("finding__stream")))
+    queue = Subquery(owner.values(queue=Subquery(Case.objects.filter(pk=OuterRef("case")).values("queue"))))
+    return Exists(Evidence.objects.alias(queue=queue).filter(frame=OuterRef("frame"), position=0, queue__in=queues))
 
 
 def frames_in(queues: list[int] | QuerySet[Queue]) -> QuerySet[Evidence]:

@@ -3,7 +3,6 @@
 import io
 
 import pytest
-from django.db import connection
 from PIL import Image, ImageStat
 from playwright.sync_api import expect
 
@@ -81,8 +80,6 @@ def test_the_filmstrip_fills_in_folds_and_steps(visit, ana, yidun):
 
 def test_a_case_of_2000_frames_draws_only_what_is_in_view(visit, ana, yidun):
     yidun.send(*[[yidun.frame(scene=Scene.BLACK) for _ in range(500)] for _ in range(4)])
-    if connection.vendor == "postgresql":  # as autovacuum would: taking the tables for empty, it plans a nested loop
-        connection.cursor().execute("ANALYZE")
     page = visit(ana)
     expect(page.get_by_text("2000 findings")).to_be_visible(timeout=15_000)
     page.eval_on_selector(".strip", "strip => strip.scrollTop = strip.scrollHeight")

@@ -7,9 +7,10 @@ import pytest
 from django.db import connection
 from django.db.models.signals import post_init
 
+from moderation.access import visibility
 from moderation.enforcement import sending
 from moderation.intake.surveys import tend
-from moderation.models import Action, Case, Decision, Finding, ShadowHit, Stream, Watch
+from moderation.models import Action, Case, Decision, Evidence, Finding, ShadowHit, Stream, Watch
 from moderation.pages.workbench import filmstrip
 from moderation.records import events
 from moderation.watches import accounts
@@ -66,6 +67,20 @@ def test_a_filmstrip_beside_a_restricted_case_grows_with_its_length_only(yidun, 
         case = Case.objects.get(queue__name="default")
         costs.append(steps(lambda case=case: filmstrip.build(case, case.version, ana.user)) / case.finding_count)
     assert (costs[1] < 1.3 * costs[0], costs[1] < 10) == (True, True), costs
+
+
+@pytest.mark.skipif(connection.vendor != "postgresql", reason="SQLite plans without statistics.")
+def test_postgresql_shows_a_long_case_that_its_statistics_know_nothing_of(yidun, ana, lead):
+    cursor = connection.cursor()
+    cursor.execute("ANALYZE moderation_case, moderation_finding, moderation_evidence, moderation_coverage")
+    flood(yidun, 100)
+    ana.act("restrict", ana.claim())
+    flood(yidun, 1000)
+    Evidence.objects.update(status="stored")
+    case = Case.objects.get(queue__name="default")
+    cursor.execute("SET LOCAL statement_timeout = '3s'")
+    assert ana.pages.post("/review/next/").context["case"] == case
+    assert visibility.evidence(lead.user).filter(finding__case=case, position=0).count() == 1000
 
 
 @on_sqlite
