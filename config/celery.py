@@ -2,7 +2,7 @@
 
 import os
 
-from celery import Celery, signals
+from celery import Celery, beat, signals
 from django.conf import settings
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
@@ -25,6 +25,15 @@ DRAINS = {
 STEPS_WITH_TASKS = ("retention", "intake", "rules", "live", "enforcement", "watches", "evidence", "work")
 QUEUES = sorted(set(DRAINS.values()))
 
+
+class Scheduler(beat.Scheduler):
+    """It keeps no state, so any number may run."""
+
+    def adjust(self, n: float, drift: float = 0) -> float:
+        """Celery's own wakes 10 ms early, and spins until it is time: a quarter of an idle instance's work."""
+        return n
+
+
 app = Celery("framewatch")
 app.conf.update(
     broker_url=settings.REDIS_URL or f"redis+socket://{settings.BROKER_SOCKET}",
@@ -37,7 +46,7 @@ app.conf.update(
     task_ignore_result=True,
     task_publish_retry=False,
     worker_enable_remote_control=False,
-    beat_scheduler="celery.beat:Scheduler",  # keeps no state, so any number may run
+    beat_scheduler="config.celery:Scheduler",
 )
 app.conf.beat_schedule = {
     f"sweep of {name}": {

@@ -23,7 +23,7 @@ from moderation.models import (
 from moderation.work.due import due
 
 # Some chores have no row that falls due, so every task runs this often whatever the look says.
-AT_LEAST_EVERY = timedelta(seconds=10)
+AT_LEAST_EVERY = timedelta(seconds=30)
 CHORES_EVERY = {"enforcement.tend": timedelta(seconds=3), "watches.tend": timedelta(seconds=3)}
 
 _jobs = AccountJob.objects.filter(account__enabled=True)

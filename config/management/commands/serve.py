@@ -60,9 +60,9 @@ class Command(BaseCommand):
                 self.say(f"The vendors and streams are simulated. Their data is in {settings.DATA_DIR}")
             where = f"at {settings.PUBLIC_URL}/" if "web" in parts else f"its {' and '.join(parts)}"
             self.say(f"Framewatch is running {where} (Ctrl+C stops it)")
-            self.start([children.demo(url, demo_token)] if demo else [], until=self.stopping.is_set)
+            self.start([children.demo(url, demo_token)] if demo else [], until=self.stopping.is_set, pause=0.5)
 
-    def start(self, group: list[Child], until: Callable[[], bool]) -> None:
+    def start(self, group: list[Child], until: Callable[[], bool], pause: float = 0.1) -> None:
         """Start the group, and tend every child until the condition holds. Groups stop in reverse order."""
         self.running += group
         self.cleanup.callback(stop, group)
@@ -72,7 +72,7 @@ class Command(BaseCommand):
             if until():
                 return
             self.lookout.look()
-            self.stopping.wait(0.1)
+            self.stopping.wait(pause)
 
     def say(self, message: str) -> None:
         self.stdout.write(message)
