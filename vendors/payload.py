@@ -2,12 +2,13 @@
 
 import json
 import math
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
+
+import orjson
 
 from vendors.events import Box, Event, Unreadable
 from vendors.reasons import Problem, Reason
@@ -22,9 +23,8 @@ PLAUSIBLE_SECONDS = (946_684_800, 4_102_444_800)
 
 
 # Python refuses to convert very long integers, and no id needs arithmetic.
-_LONG_NUMBER = re.compile(r"[0-9]{29}")
-_CAREFUL = json.JSONDecoder(strict=False, parse_int=lambda digits: int(digits) if len(digits) < 30 else digits)
-_QUICK = json.JSONDecoder(strict=False)
+_DECODER = json.JSONDecoder(strict=False, parse_int=lambda digits: int(digits) if len(digits) < 30 else digits)
+_DIGITS_AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 
 
 class NotJSON(Problem):
@@ -53,8 +53,12 @@ def too_large(document: object, max_list: int) -> Reason | None:
 
 
 def load_json(text: str) -> Any:
+    # The quick parser refuses whatever is odd, and would round an integer of over 64 bits.
+    with suppress(ValueError):
+        if b"0" * 19 not in (encoded := text.encode()).translate(_DIGITS_AS_ZEROS):
+            return orjson.loads(encoded)
     try:
-        return (_CAREFUL if _LONG_NUMBER.search(text) else _QUICK).decode(text)
+        return _DECODER.decode(text)
     except json.JSONDecodeError as error:
         reason = Reason(
             "The message is not valid JSON: %(error)s at line %(line)s, column %(column)s.",

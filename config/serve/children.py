@@ -29,6 +29,7 @@ from config.serve.supervisor import Child
 # Where `config` is importable, and no stray folder of the user's can shadow it.
 PACKAGES_DIR = Path(__file__).resolve().parents[2]
 SHARED_MODULES = ("config.rsgi", "config.urls", "celery.apps.worker", "celery.apps.beat", "kombu.transport.redis")
+COLLECT_AFTER_OBJECTS = 20_000  # at the usual 700, the collector walks a batch of findings over and over
 
 
 def preload() -> None:
@@ -36,11 +37,13 @@ def preload() -> None:
     for name in (*SHARED_MODULES, *app.conf.imports):
         import_module(name)
     gc.freeze()
+    gc.set_threshold(COLLECT_AFTER_OBJECTS)
 
 
 def broker(path: Path) -> Child:
     """It keeps nothing on disk, because the database is the truth."""
     options = {"port": 0, "unixsocket": path, "unixsocketperm": 700, "save": "", "loglevel": "nothing"}
+    options["hz"] = 2  # its housekeeping has next to nothing to do
     flags = [str(part) for name, value in options.items() for part in (f"--{name}", value)]
     return Child("broker", partial(os.execv, get_binary_path(), [str(get_binary_path()), *flags]))
 

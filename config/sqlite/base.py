@@ -1,7 +1,8 @@
 """Django's SQLite backend, tuned for batches and for many writers."""
 
 import sqlite3
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from django.db.backends.sqlite3 import base, features
@@ -9,6 +10,8 @@ from django.db.backends.sqlite3 import base, features
 from config.sqlite.turns import WriteTurn, turn_at
 
 WRITES = ("BEGIN", "INSERT", "UPDATE", "DELETE")
+# A writer takes both, in this order. The first keeps what it has read from changing; the second is for the file.
+TURN, PEN = "turn", "pen"
 
 
 class DatabaseFeatures(features.DatabaseFeatures):
@@ -17,31 +20,65 @@ class DatabaseFeatures(features.DatabaseFeatures):
 
 
 class DatabaseWrapper(base.DatabaseWrapper):
-    """Turns only order the writers. SQLite's own lock still protects the data."""
+    """Turns order the writers. SQLite's own lock still protects the data."""
 
     features_class = DatabaseFeatures
-    turn: WriteTurn | None = None
+    only_appends = reads_first = False
+    put_off_begin = ""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        self.held: dict[str, WriteTurn] = {}
         self.execute_wrappers.append(self._in_turn)
 
-    def _in_turn(self, execute: Callable[..., Any], sql: str, *rest: Any) -> Any:
-        if self.turn or not sql.startswith(WRITES):
-            return execute(sql, *rest)
-        turn = turn_at(str(self.settings_dict["NAME"]))
-        turn.take()
-        self.turn = turn
+    @contextmanager
+    def appending(self) -> Iterator[None]:
+        """For new rows that cannot upset what another transaction has read. They need not wait while it reads."""
+        self.only_appends = True
         try:
+            yield
+        finally:
+            self.only_appends = False
+
+    @contextmanager
+    def reading_first(self) -> Iterator[None]:
+        """A transaction that starts in here keeps out all writers but appenders, and those from its first write."""
+        self.reads_first = True
+        try:
+            yield
+        finally:
+            self.reads_first = False
+
+    def _in_turn(self, execute: Callable[..., Any], sql: str, *rest: Any) -> Any:
+        if self.put_off_begin and not sql.startswith("SELECT"):
+            self._take(PEN)
+            with self.wrap_database_errors:
+                self.connection.execute(self.put_off_begin)
+            self.put_off_begin = ""
+        if self.held or not sql.startswith(WRITES):
+            return execute(sql, *rest)
+        try:
+            if not self.only_appends:
+                self._take(TURN)
+            if self.reads_first and sql.startswith("BEGIN"):
+                self.put_off_begin = sql
+                return None
+            self._take(PEN)
             return execute(sql, *rest)
         finally:
-            if not self.connection.in_transaction:
+            if not (self.put_off_begin or self.connection.in_transaction):
                 self._end_turn()
 
+    def _take(self, name: str) -> None:
+        if name not in self.held:
+            turn = turn_at(f"{self.settings_dict['NAME']}-{name}")
+            turn.take()
+            self.held[name] = turn
+
     def _end_turn(self) -> None:
-        if turn := self.turn:
-            self.turn = None
-            turn.give_up()
+        self.put_off_begin = ""
+        while self.held:
+            self.held.popitem()[1].give_up()
 
     def _commit(self) -> None:
         super()._commit()  # type: ignore[misc]

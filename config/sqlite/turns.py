@@ -15,9 +15,9 @@ WAIT_SECONDS = 15
 
 
 class WriteTurn:
-    def __init__(self, database: str) -> None:
+    def __init__(self, path: str) -> None:
         self.among_threads = threading.Lock()
-        self.among_processes = os.open(f"{database}-turn", os.O_CREAT | os.O_RDONLY, 0o600)
+        self.among_processes = os.open(path, os.O_CREAT | os.O_RDONLY, 0o600)
 
     def take(self) -> None:
         if not self.among_threads.acquire(timeout=WAIT_SECONDS):
@@ -34,8 +34,8 @@ class WriteTurn:
 
 
 @cache
-def turn_at(database: str) -> WriteTurn:
-    return WriteTurn(database)
+def turn_at(path: str) -> WriteTurn:
+    return WriteTurn(path)
 
 
 os.register_at_fork(after_in_child=turn_at.cache_clear)

@@ -3,12 +3,13 @@
 import logging
 from contextlib import suppress
 from datetime import timedelta
+from functools import lru_cache
 from typing import Any
 
 from django.core.exceptions import RequestDataTooBig
 from django.db import Error
 from django.http import HttpRequest, HttpResponse, HttpResponseBase, JsonResponse, UnreadablePostError
-from django.urls import Resolver404, resolve
+from django.urls import Resolver404, ResolverMatch, resolve
 from django.utils import timezone
 from rest_framework import status
 from rest_framework.exceptions import NotFound
@@ -45,8 +46,13 @@ def skip_browser_middleware(get_response: Page) -> Page:
     return middleware
 
 
+@lru_cache(maxsize=256)
+def _resolve(path: str) -> ResolverMatch:
+    return resolve(path, urlconf="moderation.api.callback_urls")
+
+
 def _answer(request: HttpRequest) -> Response:
-    match = resolve(request.path_info, urlconf="moderation.api.callback_urls")
+    match = _resolve(request.path_info)
     response: Response = match.func(request, **match.kwargs).render()
     response["Content-Length"] = len(response.content)
     return response
@@ -81,6 +87,9 @@ class CallbackView(FixedFormatView):
     authentication_classes = []
     permission_classes = []
     schema = None
+
+    def perform_authentication(self, request: Request) -> None:
+        """A vendor is no user, and its adapter checks the signature."""
 
     def post(self, request: Request, vendor: str, token: str, ref: str = "") -> Response:
         if vendor not in ADAPTERS:

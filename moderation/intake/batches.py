@@ -8,6 +8,7 @@ from django.db import InterfaceError, OperationalError, transaction
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
+from moderation.intake import overlap
 from moderation.intake.reading import Reading, fault, read
 from moderation.intake.recording import record
 from moderation.models import Delivery, DeliveryStatus
@@ -87,7 +88,7 @@ def _process_or_split(batch: QuerySet[Delivery]) -> None:
 def _process(deliveries: list[Delivery], still_ours: QuerySet[Delivery], **changes: int) -> None:
     accounts = Account.objects.in_bulk({delivery.account_id for delivery in deliveries})
     readings = [read(delivery, accounts[delivery.account_id]) for delivery in deliveries]
-    with transaction.atomic():
+    with overlap.reading_first(), transaction.atomic():
         ours = set(still_ours.values_list("pk", flat=True))
         readings = [reading for reading in readings if reading.delivery.pk in ours]
         record(readings, {pk: account.vendor for pk, account in accounts.items()})

@@ -6,6 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from django.db import Error, connection
 
+from moderation.intake import overlap
 from moderation.intake.batches import TASK
 from moderation.models import Delivery
 from moderation.models.inserts import insert
@@ -15,7 +16,8 @@ GATHER_SECONDS = 0.004  # from one commit's start to the next
 
 
 def write(group: list[Delivery]) -> None:
-    insert(group)
+    with overlap.appending():
+        insert(group)
     nudge(TASK)
 
 

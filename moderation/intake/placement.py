@@ -32,6 +32,13 @@ def place(reports: list[Report], also_lock: Iterable[int] = ()) -> dict[Report, 
     return placed
 
 
+def note_heard(watches: Iterable[Watch]) -> None:
+    """Apart from `place`, which then usually writes nothing, and so keeps no callback waiting on SQLite."""
+    now = timezone.now()
+    heard = {watch.pk for watch in watches if watch.was_just_heard and not now - HEARD_STEP < watch.heard_at <= now}
+    Watch.objects.filter(pk__in=heard).update(heard_at=now)
+
+
 class _Watches:
     """The watches that a batch can touch, changed in memory and saved together."""
 
@@ -40,8 +47,6 @@ class _Watches:
         self.by_ref: dict[Key, Watch] = {}
         self.by_stream: dict[tuple[int, int], list[Watch]] = defaultdict(list)
         self.changed: dict[int, Watch] = {}  # by identity, since new ones have no key yet
-        self.heard: set[int] = set()
-        self.now = timezone.now()
         self.published: dict[int, list[Watch]] = defaultdict(list)  # on each own server
         self.vacated: set[int] = set()
         self.described: set[Stream] = set()
@@ -117,8 +122,7 @@ class _Watches:
             and _is_long_after_end(event, watch)
         ):
             lifecycle.close_again(self._change(watch))
-        if watch.pk and not self.now - HEARD_STEP < watch.heard_at <= self.now:
-            self.heard.add(watch.pk)
+        watch.was_just_heard = True
         self._describe(watch, origin.title, origin.user_id)
         return watch
 
@@ -188,7 +192,6 @@ class _Watches:
         pushes.follow(self.changed.values())
         for account_id, published in self.published.items():
             names.seen_on_air(account_id, published)
-        Watch.objects.filter(pk__in=self.heard).update(heard_at=self.now)
         Stream.objects.bulk_update(self.described, ["title", "user_id"])
         remove_if_empty(self.vacated)
 

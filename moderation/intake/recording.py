@@ -6,7 +6,7 @@ from moderation.cases.searching import index_text
 from moderation.evidence.copying import request_copies
 from moderation.intake.drafts import draft_finding, draft_history_entry, draft_labels
 from moderation.intake.outlines import Outlines
-from moderation.intake.placement import place
+from moderation.intake.placement import note_heard, place
 from moderation.intake.reading import Reading, Report
 from moderation.intake.repair import Repair
 from moderation.models import Finding, HistoryEntry, Snapshot, Watch
@@ -42,6 +42,7 @@ def record(readings: list[Reading], vendors: Mapping[int, str]) -> None:
     for report in new:
         if drafts[report].case and isinstance(report.event, FindingEvent):  # even a pass is looked at then
             drafts[report].details = report.event.details
+    note_heard(watches.values())
     insert(findings)
     index_text(findings)
     insert(label for report in new for label in labels[report])

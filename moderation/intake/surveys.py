@@ -7,7 +7,7 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from moderation.intake import recovery
-from moderation.intake.placement import place
+from moderation.intake.placement import note_heard, place
 from moderation.intake.reading import Report
 from moderation.models import AccountJob, Delivery, DomainGoal, JobKind, Watch, WatchStatus
 from moderation.watches import accounts, doubts, expiry, lifecycle, pushes
@@ -51,7 +51,8 @@ def _survey(job: AccountJob) -> None:
     asked = Delivery(account=account)
     for first in range(0, len(survey.alive), BATCH_SIZE):
         with transaction.atomic():
-            place([Report(asked, event, 0) for event in survey.alive[first : first + BATCH_SIZE]])
+            alive = [Report(asked, event, 0) for event in survey.alive[first : first + BATCH_SIZE]]
+            note_heard(place(alive).values())
     pushes.catch_up(account, watches)
     if account.adapter.domain_form:
         overdue = timezone.now() - UNLISTED_GRACE

@@ -101,6 +101,7 @@ class Watch(DueWork):
     restarts = models.PositiveSmallIntegerField(default=0)
 
     reported_user = ""  # not stored: whose broadcast the vendor says that it is
+    was_just_heard = False  # not stored: a report in this batch is about it
     has_just_begun = False  # not stored: a carrier's first word of this push
     has_just_failed = False  # not stored: it tells `lifecycle.save` to announce the failure
 

@@ -1,16 +1,19 @@
 """What keeps the benchmark's figures, held as counts and plans rather than as times."""
 
 import copy
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing
 
 import pytest
-from django.db import OperationalError, connection
+from django.db import OperationalError, connection, connections
+from django.db.models import F
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from config.celery import DRAINS
-from moderation.intake import inbox, known_accounts
+from moderation.intake import inbox, known_accounts, recording
 from moderation.intake.batches import process_due
-from moderation.models import Delivery, Finding, Stream, inserts, prepared
+from moderation.models import Case, Delivery, Finding, Stream, inserts, prepared
 from moderation.review import claims
 from moderation.work import sweeps
 from tests.support.senders import signed
@@ -67,6 +70,38 @@ def test_claim_and_decide_take_a_fixed_number_of_queries(yidun, ana, django_asse
         ana.decide_next("violation")
 
 
+@pytest.mark.skipif(connection.vendor != "sqlite", reason="PostgreSQL has many writers.")
+@pytest.mark.django_db(transaction=True)
+def test_while_a_batch_is_worked_out_a_callback_is_stored_and_any_other_writer_waits(tencent, monkeypatch):
+    monkeypatch.setattr(known_accounts, "FRESH_SECONDS", 60)
+    first, draft, others, kept_waiting = tencent.flag(), recording.draft_finding, [], []
+
+    def apart(work):
+        with closing(connections["default"]):
+            work()
+
+    def meanwhile(report, watch):
+        monkeypatch.setattr(recording, "draft_finding", draft)
+        others.append(threads.submit(apart, lambda: Case.objects.update(version=F("version") * 10)))
+        threads.submit(apart, lambda: tencent.store(tencent.frame("other"))).result(timeout=5)
+        kept_waiting.extend(wait(others, timeout=0.3).not_done)
+        return draft(report, watch)
+
+    tencent.store(tencent.frame())
+    monkeypatch.setattr(recording, "draft_finding", meanwhile)
+    with ThreadPoolExecutor() as threads:
+        process_due()
+    assert (len(kept_waiting), Case.objects.get(pk=first.case_id).version) == (1, 20)
+    assert list(Delivery.objects.values_list("status", "attempts")) == [("processed", 1)] * 3
+
+
+@pytest.mark.django_db(transaction=True)
+def test_a_batch_that_fails_after_its_first_write_leaves_nothing_behind(tencent, monkeypatch):
+    monkeypatch.setattr(recording, "count_findings", lambda findings, *_: findings and 1 / 0)
+    tencent.send(tencent.frame())
+    assert (Stream.objects.count(), Finding.objects.count(), Delivery.objects.get().status) == (0, 0, "pending")
+
+
 @pytest.mark.parametrize("one_queue", [False, True])
 def test_a_claim_never_sorts_the_backlog(ana, one_queue):
     if connection.vendor == "postgresql":
@@ -109,7 +144,7 @@ def test_a_prepared_query_answers_as_the_orm_does(database, names):
 
 def test_an_idle_sweep_starts_nothing_and_due_work_is_found_at_once(tencent, later):
     tasks = list(DRAINS)
-    later(seconds=11)
+    later(seconds=31)
     assert (sweeps.worth_starting(tasks), sweeps.worth_starting(tasks)) == (tasks, [])
     tencent.store(tencent.frame())
     assert sweeps.worth_starting(tasks) == ["intake.process_deliveries"]

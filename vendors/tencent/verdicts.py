@@ -91,7 +91,13 @@ def labelled_verdict(message: Fields) -> Verdict:
 
 def named_labels(message: Fields) -> list[LabelEvent]:
     """The top label, if there is one, then every nested hit."""
-    hits = [label for name in RESULT_LISTS for result in message.children(name) for label in _hits(result, name)]
+    hits = [
+        label
+        for name in RESULT_LISTS
+        for result in message.values(name)
+        if not _is_plainly_normal(result) and (fields := Fields(result))
+        for label in _hits(fields, name)
+    ]
     code, score = message.text("label"), _top_score(message)
     if not code or _is_normal(code):
         return sorted(hits, key=lambda hit: -(hit.score or 0))
@@ -145,6 +151,11 @@ def _type_labels(message: Fields, types: dict[int, Category], words: dict[str, T
 
 def _is_normal(code: str) -> bool:
     return code.lower() == "normal"
+
+
+def _is_plainly_normal(result: object) -> bool:
+    """Nearly every entry is, and reading each with care would be a fifth of the work on a message."""
+    return type(result) is dict and result.get("Label") == "Normal" and "label" not in result
 
 
 def _label(code: str, sub_label: str, score: float | None, category: Category | None = None) -> LabelEvent:
