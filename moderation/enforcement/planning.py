@@ -44,6 +44,7 @@ from vendors.models import Account
 from vendors.vocabulary import Suggestion
 
 CLOCK_SLACK = timedelta(seconds=5)
+PUSHES_TO_TRY = 8
 MAX_FEEDBACK = 20
 ANNOUNCING = (EventType.DECISION_MADE, EventType.BAN_APPLIED)
 REVERSALS: dict[str, VendorDeed] = {
@@ -84,7 +85,7 @@ def ways_for(case: Case, category: str) -> Ways:
 
 def ways_against(latest: Finding, stream: Stream) -> Ways:
     platform_listens = stream.is_named and bool(events.subscribers(EventType.DECISION_MADE))
-    can_be_stopped = platform_listens or any(map(locate, _carriers(latest, _carrying_watches([stream.pk])[stream.pk])))
+    can_be_stopped = platform_listens or any(map(locate, _carriers(latest, _latest_pushes(stream.pk)[::-1])))
     return Ways(platform_listens, can_be_stopped, bool(_possibly_on_air(latest.broadcast)))
 
 
@@ -154,6 +155,11 @@ def _carrying_watches(stream_ids: list[int]) -> dict[int, list[Watch]]:
 
 
 @prepared.reading
+def _latest_pushes(stream_id: int) -> QuerySet[Watch]:
+    """Enough to tell whether a carrier can be reached. A stream may have had thousands."""
+    return _pushes([stream_id]).reverse()[:PUSHES_TO_TRY]
+
+
 def _pushes(stream_ids: list[int]) -> QuerySet[Watch]:
     carriers = broadcasts.carrying_accounts()
     watches = Watch.objects.filter(stream__in=stream_ids, stream__is_named=True, account__in=carriers)

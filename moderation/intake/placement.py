@@ -54,9 +54,11 @@ class _Watches:
         self.tenures = Tenures(reports)
 
         earliest = min(report.at if report.event.at else report.at - LONGEST_DELAY for report in reports)
-        current = Q(ended_at=None) | Q(ended_at__gte=earliest - STRAGGLER_TIME)
+        # Apart, each has an index. Together, they would walk through every watch that the streams ever had.
+        current = Q(stream__in=streams, ended_at=None)
+        just_ended = Q(stream__in=streams, ended_at__gte=earliest - STRAGGLER_TIME)
         watches = Watch.objects.defer("source").select_related("broadcast_record")
-        found = {*watches.filter(current, stream__in=streams), *watches.filter(named_watches(reports))}
+        found = {watch for which in (current, just_ended, named_watches(reports)) for watch in watches.filter(which)}
         for watch in sorted(found, key=lambda watch: watch.pk):
             if watch.stream_id in streams:
                 watch.stream = streams[watch.stream_id]

@@ -24,6 +24,9 @@ class Broadcast(models.Model):
     # The other user's broadcast whose watches it took over.
     follows = models.ForeignKey("self", models.SET_NULL, null=True, related_name="+")
 
+    class Meta:
+        indexes = [models.Index(fields=["stream"], condition=models.Q(ended_at=None), name="broadcast_live")]
+
     def may_be_by(self, user_id: str) -> bool:
         """Only two known users can be told apart."""
         return not (self.user_id and user_id) or self.user_id == user_id

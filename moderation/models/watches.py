@@ -69,7 +69,8 @@ class Watch(DueWork):
 
     due_at = models.DateTimeField(null=True)
     stream = models.ForeignKey(Stream, models.CASCADE, related_name="watches")
-    account = models.ForeignKey(Account, models.PROTECT, related_name="watches")
+    # An account has nearly every row, and SQLite would prefer an index on it to a better one.
+    account = models.ForeignKey(Account, models.PROTECT, related_name="watches", db_index=False)
     broadcast: UUID
     broadcast_record = BroadcastKey(Broadcast, models.RESTRICT, to_field="key", related_name="watches")
     remote_name = models.CharField(max_length=NAME_LENGTH, blank=True)
@@ -115,6 +116,10 @@ class Watch(DueWork):
         ]
         indexes = [
             models.Index(fields=["remote_id"], name="watch_by_remote_id"),
+            models.Index(fields=["remote_name"], name="watch_by_name"),
+            # A stream's watches pile up for years, and nearly all work is about its latest.
+            models.Index(fields=["stream", "ended_at"], name="watch_by_end"),
+            models.Index(fields=["stream"], condition=LIVE_WATCHES, name="watch_live"),
             models.Index(fields=["due_at"], condition=Q(due_at__isnull=False), name="watch_due"),
             models.Index(fields=["expires_at"], condition=Q(wanted=True), name="watch_wanted"),
             models.Index(fields=["account"], condition=Q(status="running"), name="watch_running"),

@@ -2,15 +2,17 @@
 
 import itertools
 from contextlib import contextmanager
+from datetime import timedelta
 
 import pytest
 from django.db import connection
 from django.db.models.signals import post_init
+from django.utils.timezone import now
 
 from moderation.access import visibility
 from moderation.enforcement import sending
 from moderation.intake.surveys import tend
-from moderation.models import Action, Case, Decision, Evidence, Finding, ShadowHit, Stream, Watch
+from moderation.models import Action, Broadcast, Case, Decision, Evidence, Finding, ShadowHit, Stream, Watch
 from moderation.pages.workbench import filmstrip
 from moderation.records import events
 from moderation.watches import accounts
@@ -67,6 +69,23 @@ def test_a_filmstrip_beside_a_restricted_case_grows_with_its_length_only(yidun, 
         case = Case.objects.get(queue__name="default")
         costs.append(steps(lambda case=case: filmstrip.build(case, case.version, ana.user)) / case.finding_count)
     assert (costs[1] < 1.3 * costs[0], costs[1] < 10) == (True, True), costs
+
+
+@on_sqlite
+def test_years_of_broadcasts_slow_neither_a_streams_frames_nor_their_review(yidun, tencent, ana):
+    def frame_and_review():
+        for vendor in (yidun, tencent):
+            vendor.flag()
+            ana.pages.post("/review/next/")
+            ana.decide_next("violation")
+
+    frame_and_review()
+    before, long_ago = steps(frame_and_review), dict.fromkeys(("started_at", "ended_at"), now() - timedelta(9))
+    for vendor, stream in ((tencent, tencent.account.streams.get()), (yidun, Stream.objects.create(name="other"))):
+        past = Broadcast.objects.bulk_create(Broadcast(stream=stream, **long_ago) for _ in range(2000))
+        alike = {"stream": stream, "account": vendor.account, "remote_name": stream.name, **long_ago}
+        Watch.objects.bulk_create(Watch(broadcast_record=b, remote_id=b.pk, status="ended", **alike) for b in past)
+    assert steps(frame_and_review) < 1.5 * before
 
 
 @pytest.mark.skipif(connection.vendor != "postgresql", reason="SQLite plans without statistics.")
