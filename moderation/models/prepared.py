@@ -8,7 +8,7 @@ such calls with what the ORM would have sent.
 import copy
 import itertools
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from enum import Enum
 from typing import Any, Generic, ParamSpec, TypeVar
@@ -45,6 +45,13 @@ class Statement:
     params: tuple[Any, ...]
     built: Any
     places: tuple[tuple[int, int], ...] = ()  # of each parameter that is an argument, and of that argument
+    found_converters: list[Any] = field(default_factory=list)
+
+    def converters(self, columns: list[Any]) -> Any:
+        """Looking them up takes longer than applying them to a few rows."""
+        if not self.found_converters:
+            self.found_converters.append(self.compiler.get_converters(columns))
+        return self.found_converters[0]
 
 
 class _Prepared(Generic[Arguments, Built]):
@@ -92,6 +99,7 @@ class reading(_Prepared[Arguments, QuerySet[Any, Any]]):
             return []
         compiler, rows = copy.copy(statement.compiler), statement.built.all()
         compiler.connection, compiler.as_sql = connections[DEFAULT_DB_ALIAS], lambda: (statement.sql, params)
+        compiler.get_converters = statement.converters
         rows.query.get_compiler = lambda *_, **__: compiler
         return list(rows)
 

@@ -103,6 +103,7 @@ async function preload() {
   const { images } = await upcoming().catch(() => ({ images: [...preloaded.keys()] }));
   for (const url of preloaded.keys()) if (!images.includes(url)) preloaded.delete(url);
   for (const url of images) if (!preloaded.has(url)) preloaded.set(url, Object.assign(new Image(), { src: url }));
+  preloaded.get(images[0])?.decode().catch(() => {});
 }
 
 export async function keepCurrent(isBusy) {
