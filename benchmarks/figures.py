@@ -20,4 +20,4 @@ def milliseconds(seconds: Iterable[float], share: float = 0.5) -> float:
 def summary(runs: list[Figure]) -> str:
     say, values = runs[0].pattern.format, [run.value for run in runs]
     each = f"  ({', '.join(map(say, values))})" if len(runs) > 1 else ""
-    return f"{runs[0].name:64}{say(statistics.median(values))}{each}"
+    return f"{runs[0].name:70} {say(statistics.median(values))}{each}"

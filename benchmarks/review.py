@@ -3,6 +3,7 @@
 import asyncio
 import statistics
 import time
+from collections import defaultdict
 from collections.abc import AsyncIterator, Iterator
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
@@ -13,7 +14,7 @@ from benchmarks.seed import LEAD_PASSWORD
 from benchmarks.stage import Stage, frozen
 from benchmarks.traffic import Connection, Pictures
 
-DECISIONS, MODERATORS = 100, 20
+TURNS, DECISIONS_A_TURN, MODERATORS = 6, 20, 20
 SLOWEST_SHOWN = 4
 PAGES = """
     /wall/ /wall/tiles/?risk=block /cases/ /cases/?status=open&category=porn /cases/?status=decided /cases/1/ /streams/
@@ -35,9 +36,9 @@ async def _claim_and_decide(connection: Connection, token: str) -> float:
     return time.perf_counter() - began
 
 
-async def _alone(stage: Stage, token: str) -> float:
+async def _alone(stage: Stage, token: str) -> list[float]:
     with closing(await Connection.open(stage.port)) as connection:
-        return milliseconds([await _claim_and_decide(connection, token) for _ in range(DECISIONS)])
+        return [await _claim_and_decide(connection, token) for _ in range(DECISIONS_A_TURN)]
 
 
 async def _together(
@@ -112,10 +113,11 @@ async def _against_others(stages: Stages, large: Stage, runs: int) -> AsyncItera
         tokens = {stage: stage.tokens("moderator")[0] for stage in (small, large, first)}
         with small.serving(), large.serving(), first.serving():
             for _ in range(runs):
-                times = {}
-                for stage, token in tokens.items():
+                seconds = defaultdict(list)
+                for stage, token in [*tokens.items()] * TURNS:
                     with frozen(other for other in tokens if other is not stage):
-                        times[stage] = await _alone(stage, token)
+                        seconds[stage] += await _alone(stage, token)
+                times = {stage: milliseconds(each) for stage, each in seconds.items()}
                 yield Figure("Claim and decide, 100,000 open cases", times[large], "{:.1f} ms")
                 yield Figure("The same, against 1,000 open cases", times[large] / times[small], "{:.2f}×")
                 yield Figure("The same, against the first release", times[large] / times[first], "{:.2f}×")

@@ -1,6 +1,7 @@
 """What sits in a members-only queue exists only for its members and for admins. Every read goes through here."""
 
 from datetime import datetime, timedelta
+from typing import Any
 
 from django.db.models import Exists, OuterRef, Q, QuerySet, Subquery
 from django.db.models.functions import Coalesce
@@ -29,26 +30,25 @@ SENSITIVE_FOR = timedelta(hours=1)
 
 
 def hidden_queues(user: User) -> list[int]:
-    return [] if user.can(Ability.ADMINISTER) else _closed_to(user.pk)
+    return [] if user.can(Ability.ADMINISTER) else _closed_among(_queues_as_seen_by(user.pk))
 
 
 def queues(user: User) -> list[Queue]:
-    return _open_to(None if user.can(Ability.ADMINISTER) else user.pk)
+    every = _queues_as_seen_by(user.pk)
+    hidden = [] if user.can(Ability.ADMINISTER) else _closed_among(every)
+    return [queue for queue in every if queue.pk not in hidden]
 
 
-def _is_closed_to(user_id: int) -> Q:
-    closed = Queue.objects.filter(members_only=True).exclude(members=user_id)
-    return Q(pk__in=closed) | Q(escalated_from__in=closed, escalated_from__isnull=False)
-
-
-@prepared.reading
-def _closed_to(user_id: int) -> QuerySet[Queue, int]:
-    return Queue.objects.filter(_is_closed_to(user_id)).values_list("pk", flat=True)
+def _closed_among(every: list[Any]) -> list[int]:
+    closed = {queue.pk for queue in every if queue.members_only and not queue.is_member}
+    return [queue.pk for queue in every if {queue.pk, queue.escalated_from_id} & closed]
 
 
 @prepared.reading
-def _open_to(user_id: int | None) -> QuerySet[Queue]:
-    return Queue.objects.exclude(_is_closed_to(user_id) if user_id else Q()).order_by("pk")
+def _queues_as_seen_by(user_id: int) -> QuerySet[Queue]:
+    """There are few, and the database takes longer to plan the choice than Python to make it."""
+    membership = Queue.members.through.objects.filter(queue=OuterRef("pk"), user=user_id)
+    return Queue.objects.annotate(is_member=Exists(membership)).order_by("pk")
 
 
 def cases(user: User) -> QuerySet[Case]:

@@ -15,7 +15,7 @@ from moderation.api.serializers import (
     QueueSerializer,
 )
 from moderation.api.viewsets import ResultsViewSet, read_input
-from moderation.models import Ability, Case, Decision, Queue, User
+from moderation.models import Ability, Action, Case, Decision, Queue, User, prepared
 from moderation.review import bulk, claims, decisions
 from moderation.web.filters.cases import CaseFilter, DecisionFilter
 from moderation.web.guards import user_of
@@ -102,6 +102,8 @@ class CaseViewSet(ResultsViewSet):
         given = read_input(DecisionInput, request)
         lease, version = given.pop("lease"), given.pop("version")
         decision, is_new = decisions.decide(user_of(request), int(pk), lease, version, decisions.Ruling(**given))
+        if is_new:
+            _note_as_new(decision)
         return Response(shared(DecisionSerializer).to_representation(decision), 201 if is_new else 200)
 
     @extend_schema(request=EscalationInput, responses={204: None, 409: ConflictSerializer})
@@ -119,6 +121,17 @@ class CaseViewSet(ResultsViewSet):
 
     def answer(self, case: Case) -> Response:
         return Response(CaseSerializer(case).data)
+
+
+def _note_as_new(decision: Decision) -> None:
+    """Spare the answer two queries that the ORM would have to write afresh."""
+    decision._state.fields_cache["undo"] = None
+    prepared.attach(decision, actions=_actions_of(decision.pk))
+
+
+@prepared.reading
+def _actions_of(decision_id: int) -> QuerySet[Action]:
+    return Action.objects.filter(decision=decision_id).order_by("pk")
 
 
 class DecisionViewSet(ResultsViewSet):

@@ -42,11 +42,7 @@ def summaries(case_id: int, version: int) -> QuerySet[Finding, Any]:
 def one_in_full(pk: int) -> Finding:
     """As `in_full` gives it."""
     finding: Finding = _one.first(pk)
-    cached = {"evidence": _copies(pk), "labels": _labels(pk)}
-    for name, rows in cached.items():  # as `prefetch_related` leaves them
-        cached[name] = prefetched = getattr(finding, name).all()
-        prefetched._result_cache, prefetched._prefetch_done = rows, True
-    finding._prefetched_objects_cache = cached  # type: ignore[attr-defined]
+    prepared.attach(finding, evidence=_copies(pk), labels=_labels(pk))
     return finding
 
 

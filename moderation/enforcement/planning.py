@@ -10,7 +10,7 @@ from uuid import UUID
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import F, QuerySet
 from django.utils import timezone
 
 from moderation.enforcement import bans, following
@@ -195,14 +195,14 @@ def _feedback(decision: Decision) -> Iterator[Action]:
 
 
 @prepared.reading
-def _misjudged(decision_id: int, is_miss: bool) -> QuerySet[Finding, Any]:
+def _misjudged(decision_id: int, is_miss: bool) -> QuerySet[Coverage, Any]:
     reportable = Coverage.objects.filter(decision=decision_id).exclude(finding__remote_id="")
     if is_miss:
         wrong = reportable.filter(finding__origin=Origin.PASSED_THEN_FLAGGED, is_violating=True)
     else:
         wrong = reportable.filter(finding__origin=Origin.VENDOR).exclude(finding__suggestion=Suggestion.PASS)
-    findings = Finding.objects.filter(pk__in=wrong.values("finding")).order_by("pk")
-    return findings.values_list("account_id", "remote_id", "kind", "captured_at", named=True)
+    columns = {name: F(f"finding__{name}") for name in ("account_id", "remote_id", "kind", "captured_at")}
+    return wrong.annotate(**columns).order_by("finding").values_list(*columns, named=True)
 
 
 def reverse(decision: Decision, user: User) -> None:

@@ -129,6 +129,14 @@ class updating(_Prepared[Arguments, Changes]):
             return int(cursor.rowcount)
 
 
+def attach(row: Any, **related: list[Any]) -> None:
+    """Give a row its related rows, as `prefetch_related` would leave them."""
+    cached = {name: getattr(row, name).all() for name in related}
+    for name, rows in cached.items():
+        rows._result_cache, rows._prefetch_done = related[name], True
+    row._prefetched_objects_cache = cached
+
+
 def _shape(argument: Any) -> Hashable:
     """None, a flag, a choice or a tuple may change the query itself, so each has its own statement."""
     kind: type = type(argument)

@@ -137,9 +137,8 @@ def vendors_watching(case: Case) -> set[str]:
 
 @prepared.reading
 def _watching(stream_id: int, since: datetime) -> QuerySet[Watch, str]:
-    running = Watch.objects.filter(stream=stream_id, status=WatchStatus.RUNNING)
-    ended = Watch.objects.filter(stream=stream_id, status=WatchStatus.ENDED, ended_at__gte=since)
-    # Two lists, or SQLite would walk through every watch that the stream ever had.
-    was_watching = Q(pk__in=running) | Q(pk__in=ended)
-    checks = Watch.objects.filter(was_watching).exclude(account__vendor__in=own_servers())
+    # With the stream on each side, each has an index, and the stream's earlier watches are never read.
+    running = Q(stream=stream_id, status=WatchStatus.RUNNING)
+    ended = Q(stream=stream_id, status=WatchStatus.ENDED, ended_at__gte=since)
+    checks = Watch.objects.filter(running | ended).exclude(account__vendor__in=own_servers())
     return checks.values_list("account__vendor", flat=True)

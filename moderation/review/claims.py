@@ -73,7 +73,7 @@ def _first_offered(user_id: int, queue_ids: list[int], now: datetime) -> QuerySe
 
 @prepared.reading
 def _leased_to(user_id: int) -> QuerySet[Case]:
-    return Case.objects.filter(holder=user_id, lease__isnull=False).select_related("stream", "queue", "holder")
+    return Case.objects.filter(holder=user_id, lease__isnull=False)
 
 
 @prepared.updating
@@ -108,7 +108,7 @@ def claim(user: User, queue: Queue | None = None) -> Case | None:
             # A colleague was quicker. Choosing inside the update keeps a roomful from racing down the queue.
             offered = _offered(user.pk, queue_ids, timezone.now())
             if _hand_over(offered.filter(pk__in=offered.values("pk")[:1]), user) and (held := _leased_to(user.pk)):
-                return cast("Case", held[0])
+                return _fetch(held[0].pk)
 
 
 def _hand_over(case: QuerySet[Case], user: User) -> bool:

@@ -66,7 +66,7 @@ def test_callbacks_that_come_together_share_one_commit_and_its_fate(tencent, mon
 
 def test_claim_and_decide_take_a_fixed_number_of_queries(yidun, ana, django_assert_max_num_queries):
     yidun.send(*(yidun.frame(f"room-{number % 5}") for number in range(50)))
-    with django_assert_max_num_queries(28):
+    with django_assert_max_num_queries(27):
         ana.decide_next("violation")
 
 
