@@ -113,7 +113,7 @@ async def _against_others(stages: Stages, large: Stage, runs: int) -> AsyncItera
         tokens = {stage: stage.tokens("moderator")[0] for stage in (small, large, first)}
         with small.serving(), large.serving(), first.serving():
             for _ in range(runs):
-                seconds = defaultdict(list)
+                seconds: dict[Stage, list[float]] = defaultdict(list)
                 for stage, token in [*tokens.items()] * TURNS:
                     with frozen(other for other in tokens if other is not stage):
                         seconds[stage] += await _alone(stage, token)
