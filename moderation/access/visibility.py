@@ -108,13 +108,14 @@ def evidence_outside(hidden: list[int]) -> QuerySet[Evidence]:
     return Evidence.objects.exclude(finding__case__queue__in=hidden).exclude(is_frame_in(hidden))
 
 
-def is_frame_in(queues: list[int] | QuerySet[Queue]) -> Exists:
+def is_frame_in(queues: list[int] | QuerySet[Queue]) -> Coalesce:
     """Whether a piece of evidence shows the frame of a finding in one of these queues."""
     # Values, not joins, so that the search starts from the frame. On stale statistics PostgreSQL would start from the
     # queue, for each row afresh, and take minutes over a case of a thousand frames.
     owner = Finding.objects.filter(pk=OuterRef("finding"), stream=OuterRef(OuterRef("finding__stream")))
     queue = Subquery(owner.values(queue=Subquery(Case.objects.filter(pk=OuterRef("case")).values("queue"))))
-    return Exists(Evidence.objects.alias(queue=queue).filter(frame=OuterRef("frame"), position=0, queue__in=queues))
+    same = Evidence.objects.alias(queue=queue).filter(frame=OuterRef("frame"), position=0, queue__in=queues)
+    return Coalesce(Exists(same), False)  # a bare EXISTS would be made a join
 
 
 def frames_in(queues: list[int] | QuerySet[Queue]) -> QuerySet[Evidence]:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 import pytest
-from django.db import connection
+from django.db import connection, transaction
 from django.db.models.signals import post_init
 from django.utils.timezone import now
 
@@ -88,18 +88,30 @@ def test_years_of_broadcasts_slow_neither_a_streams_frames_nor_their_review(yidu
     assert steps(frame_and_review) < 1.5 * before
 
 
+def evidence_rows_read():
+    """By this transaction, from the table and its indexes."""
+    with connection.cursor() as cursor:
+        parts = "SELECT oid FROM pg_class WHERE relname ~ '^(moderation_)?evidence'"
+        cursor.execute(f"SELECT sum(pg_stat_get_xact_tuples_returned(oid)) FROM ({parts}) parts")
+        return cursor.fetchone()[0]
+
+
 @pytest.mark.skipif(connection.vendor != "postgresql", reason="SQLite plans without statistics.")
-def test_postgresql_shows_a_long_case_that_its_statistics_know_nothing_of(yidun, ana, lead):
-    cursor = connection.cursor()
-    cursor.execute("ANALYZE moderation_case, moderation_finding, moderation_evidence, moderation_coverage")
+def test_postgresql_shows_a_long_case_though_its_statistics_say_that_there_are_no_rows(yidun, ana, lead):
+    tables = "moderation_case, moderation_finding, moderation_evidence, moderation_coverage"
+    connection.cursor().execute(f"TRUNCATE {tables} CASCADE")  # of other tests' dead rows
+    with transaction.atomic():
+        flood(yidun, 100)
+        transaction.set_rollback(True)
+    connection.cursor().execute(f"ANALYZE {tables}")
     flood(yidun, 100)
     ana.act("restrict", ana.claim())
-    flood(yidun, 1000)
+    flood(yidun, 200)
     Evidence.objects.update(status="stored")
-    case = Case.objects.get(queue__name="default")
-    cursor.execute("SET LOCAL statement_timeout = '3s'")
+    case, before = Case.objects.get(queue__name="default"), evidence_rows_read()
     assert ana.pages.post("/review/next/").context["case"] == case
-    assert visibility.evidence(lead.user).filter(finding__case=case, position=0).count() == 1000
+    assert visibility.evidence(lead.user).filter(finding__case=case, position=0).count() == 200
+    assert evidence_rows_read() - before < 10 * Evidence.objects.count()
 
 
 @on_sqlite

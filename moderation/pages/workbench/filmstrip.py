@@ -14,7 +14,7 @@ from moderation.access import visibility
 from moderation.cases.findings import summaries
 from moderation.cases.news import words_in
 from moderation.evidence.likeness import are_alike
-from moderation.models import Case, Evidence, EvidenceStatus, Finding, Origin, User, prepared
+from moderation.models import Case, Evidence, EvidenceStatus, Origin, User, prepared
 from vendors.vocabulary import Suggestion
 
 # How many tiles back a frame may fold. A stream that cuts between a few cameras still folds.
@@ -78,9 +78,8 @@ def build(case: Case, version: int, user: User) -> list[list[dict[str, Any]]]:
 
 @prepared.reading
 def _copies(case_id: int, version: int, hidden: list[int]) -> QuerySet[Evidence, Any]:
-    findings = Finding.objects.filter(case=case_id, case_version__lte=version)
     columns = ("finding", "pk", "position", "status", "fingerprint", "source_url", "width", "height")
-    copies = visibility.evidence_outside(hidden).filter(finding__in=findings)
+    copies = visibility.evidence_outside(hidden).filter(finding__case=case_id, finding__case_version__lte=version)
     return copies.order_by("position").values_list(*columns, named=True)
 
 
