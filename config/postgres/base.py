@@ -46,6 +46,13 @@ class DatabaseWrapper(base.DatabaseWrapper):
     def make_cursor(self, cursor: Any) -> utils.CursorWrapper:
         return _CountedCursor(cursor, self) if self.pool else super().make_cursor(cursor)
 
+    def numbered_cursor(self) -> Any:
+        """It takes $1, $2 and so on, which the server fills in. psycopg would do that in Python, a value at a time."""
+        self.close_if_health_check_failed()
+        self.ensure_connection()
+        with self.wrap_database_errors:
+            return self._prepare_cursor(psycopg.RawCursor(self.connection))  # type: ignore[attr-defined]
+
     def connect(self) -> None:
         self.open_cursors, self.is_connecting = set(), True
         try:

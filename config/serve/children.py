@@ -29,7 +29,8 @@ from config.serve.supervisor import Child
 # Where `config` is importable, and no stray folder of the user's can shadow it.
 PACKAGES_DIR = Path(__file__).resolve().parents[2]
 SHARED_MODULES = ("config.rsgi", "config.urls", "celery.apps.worker", "celery.apps.beat", "kombu.transport.redis")
-COLLECT_AFTER_OBJECTS = 20_000  # at the usual 700, the collector walks a batch of findings over and over
+COLLECT_AFTER_OBJECTS = 20_000  # the usual 700 costs every request, and frees next to nothing
+INTAKE_COLLECTS_AFTER = 60_000  # more than a full batch holds, or each would be walked over and over
 
 
 def preload() -> None:
@@ -93,6 +94,8 @@ def demo(url: str, token: str) -> Child:
 
 def _work(queue: str, threads: int, niceness: int = 0) -> None:
     os.nice(niceness)
+    if queue == "intake":
+        gc.set_threshold(INTAKE_COLLECTS_AFTER)
     use_pool(WORKER_CONNECTIONS[queue])
     os.environ["CELERY_SKIP_CHECKS"] = "1"
     # Celery's warning to root is about pickled messages, which it does not accept here.

@@ -21,8 +21,7 @@ def insert(new: Iterable[models.Model]) -> None:
     if not (rows := list(new)):
         return
     connection, meta, columns = connections[DEFAULT_DB_ALIAS], rows[0]._meta, _columns(type(rows[0]))
-    quote, size = connection.ops.quote_name, MOST_VALUES // len(columns)
-    names, places = ", ".join(quote(field.column) for field, _ in columns), f"({', '.join(['%s'] * len(columns))})"
+    size = MOST_VALUES // len(columns)
     for first in range(0, len(rows), size):
         values, chunk = [], rows[first : first + size]
         for row in chunk:
@@ -32,13 +31,19 @@ def insert(new: Iterable[models.Model]) -> None:
                 # PostgreSQL takes no flag for a number.
                 is_ready = value is None or (is_plain and type(value) is not bool)
                 values.append(value if is_ready else field.get_db_prep_save(value, connection))
-        with connection.cursor() as cursor:
-            cursor.execute(
-                f"INSERT INTO {quote(meta.db_table)} ({names}) VALUES {', '.join([places] * len(chunk))} "
-                f"RETURNING {quote(str(meta.pk.column))}",
-                values,
-            )
-            keys = sorted(key for (key,) in cursor.fetchall())
+        keys = _send(connection, meta, [field.column for field, _ in columns], values)
         for row, key in zip(chunk, keys, strict=True):
             row.pk = key if meta.auto_field else row.pk
             row._state.adding, row._state.db = False, DEFAULT_DB_ALIAS
+
+
+def _send(connection: Any, meta: Any, columns: list[str], values: list[Any]) -> list[Any]:
+    """One statement for all the rows. Returns their keys, in order."""
+    numbered_cursor = getattr(connection, "numbered_cursor", None)
+    quote, width = connection.ops.quote_name, len(columns)
+    marks = [f"${number + 1}" for number in range(len(values))] if numbered_cursor else ["%s"] * len(values)
+    rows = "), (".join(", ".join(marks[first : first + width]) for first in range(0, len(marks), width))
+    into = f"{quote(meta.db_table)} ({', '.join(map(quote, columns))})"
+    with (numbered_cursor or connection.cursor)() as cursor:
+        cursor.execute(f"INSERT INTO {into} VALUES ({rows}) RETURNING {quote(meta.pk.column)}", values)
+        return sorted(key for (key,) in cursor.fetchall())
