@@ -14,6 +14,8 @@ from django.db.backends import utils
 from django.db.backends.postgresql import base, operations
 from psycopg.types.json import Jsonb
 
+from config.postgres.plans import with_kept_plan
+
 WAIT_SECONDS = 5
 IDLE_SECONDS = 30  # behind PgBouncer in session mode, each idle connection keeps one from others
 
@@ -22,6 +24,10 @@ class DatabaseOperations(operations.DatabaseOperations):
     def adapt_json_value(self, value: Any, encoder: Any) -> Any:
         """A SQL_ASCII database refuses \\u escapes, and takes the characters themselves."""
         return Jsonb(value, dumps=partial(json.dumps, cls=encoder, ensure_ascii=False))
+
+    def last_executed_query(self, cursor: Any, sql: Any, params: Any) -> str:
+        """A cursor does not remember a statement whose plan is kept."""
+        return super().last_executed_query(cursor, sql, params) or self.compose_sql(sql, params)
 
 
 class _CountedCursor(utils.CursorWrapper):
@@ -42,6 +48,7 @@ class DatabaseWrapper(base.DatabaseWrapper):
         super().__init__(*args, **kwargs)
         self.open_cursors: set[int] = set()
         self.is_connecting = False
+        self.execute_wrappers.append(with_kept_plan)
 
     def make_cursor(self, cursor: Any) -> utils.CursorWrapper:
         return _CountedCursor(cursor, self) if self.pool else super().make_cursor(cursor)

@@ -38,6 +38,13 @@ class _Unusual(Exception):
     """The ORM deals with this call itself."""
 
 
+class RepeatedSql(str):
+    """It tells PostgreSQL's backend that the plan is worth keeping."""
+
+    varying: tuple[int, ...] = ()  # the places of the parameters that are arguments
+    numbered = ""  # as that backend has rewritten it
+
+
 @dataclass(frozen=True)
 class Statement:
     compiler: Any
@@ -77,7 +84,9 @@ class _Prepared(Generic[Arguments, Built]):
             stand_ins = tuple(_stand_in(argument, numbers) for argument in arguments)
             plain, sent = self.compile(stand_ins), list(_as_sent(stand_ins))
             places = tuple((place, sent.index(param)) for place, param in enumerate(plain.params) if param in sent)
-            statement = self.statements[shape] = Statement(plain.compiler, plain.sql, plain.params, plain.built, places)
+            sql = RepeatedSql(plain.sql)
+            sql.varying = tuple(place for place, _ in places)
+            statement = self.statements[shape] = Statement(plain.compiler, sql, plain.params, plain.built, places)
         params, values = list(statement.params), list(_as_sent(arguments))
         for place, index in statement.places:
             params[place] = values[index]

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
 
 import pytest
-from django.db import OperationalError, connection, connections
+from django.db import NotSupportedError, OperationalError, close_old_connections, connection, connections
 from django.db.models import F
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
@@ -140,6 +140,42 @@ def test_a_prepared_query_answers_as_the_orm_does(database, names):
     for arguments in ((names, since, 0), (names, timezone.now(), 0), (names[::-1], since, 0), (names, since, 10**30)):
         assert query(*arguments) == list(build(*arguments))
     assert len(query(names, since, 0)) == len(names)
+
+
+on_postgresql = pytest.mark.skipif(connection.vendor != "postgresql", reason="SQLite keeps its plans by itself.")
+
+
+@on_postgresql
+def test_postgresql_keeps_the_plan_of_a_prepared_query_and_of_no_other(database):
+    def kept():
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT statement, generic_plans + custom_plans FROM pg_prepared_statements")
+            return [uses for statement, uses in cursor.fetchall() if "100%" in statement]
+
+    def build(name):
+        return Stream.objects.filter(name=name, title="100% o'clock $1\\").values_list("name", flat=True)
+
+    query, names = prepared.reading(build), ["a", "'; $1 %s", "甲"]
+    Stream.objects.bulk_create(Stream(name=name, title="100% o'clock $1\\") for name in names)
+    assert ([build(name).get() for name in names * 3], kept()) == (names * 3, [])
+    assert ([query.first(name) for name in names], kept()) == (names, [3])
+
+
+@on_postgresql
+@pytest.mark.django_db(transaction=True)
+def test_a_kept_plan_fails_only_once_after_a_migration_changes_a_columns_type(database):
+    query = prepared.reading(lambda name: Stream.objects.filter(name=name).values_list("title", flat=True))
+    Stream.objects.create(name="a", title="t")
+    change, usual = "ALTER TABLE moderation_stream ALTER title TYPE {}", Stream.title.field.db_type(connection)
+    assert query("a") == ["t"]
+    connection.cursor().execute(change.format("varchar(4000)"))
+    try:
+        with pytest.raises(NotSupportedError):
+            query("a")
+        close_old_connections()  # as at the end of a request or task
+        assert query("a") == ["t"]
+    finally:
+        connection.cursor().execute(change.format(usual))
 
 
 def test_an_idle_sweep_starts_nothing_and_due_work_is_found_at_once(tencent, later):
