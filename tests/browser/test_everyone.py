@@ -2,6 +2,7 @@ import re
 
 import pytest
 from axe_playwright_python.sync_playwright import Axe
+from django.db import connection
 from playwright.sync_api import expect
 
 from tests.support.browser import in_sight
@@ -22,6 +23,7 @@ def serious_findings(page):
     ]
 
 
+@pytest.mark.skipif(connection.vendor != "sqlite", reason="It is long, and pages look alike on either database.")
 @pytest.mark.parametrize(("scheme", "width", "height"), [("light", 1366, 768), ("dark", 390, 844)])
 def test_no_page_has_a_serious_accessibility_finding_or_scrolls_sideways(
     visit, tencent, yidun, admin, scheme, width, height
