@@ -7,7 +7,10 @@ from weakref import WeakKeyDictionary
 import psycopg
 from psycopg.sql import quote
 
+QUERIES_BETWEEN_PLANS = 500
+
 _is_direct: WeakKeyDictionary[psycopg.Connection, bool] = WeakKeyDictionary()
+_queries: WeakKeyDictionary[psycopg.Connection, int] = WeakKeyDictionary()
 
 
 class _KeepingCursor(psycopg.RawCursor):
@@ -28,10 +31,18 @@ def with_kept_plan(execute: Callable[..., Any], sql: Any, params: Any, many: boo
     if hasattr(sql, "varying") and not database.needs_rollback:
         with database.wrap_database_errors:
             if _reaches_the_server_itself(database.connection):
+                _drop_old_plans(database.connection)
                 context["cursor"].cursor = _KeepingCursor(database.connection)
                 sql.numbered = sql.numbered or _numbered(sql, params, database.connection)
                 sql, params = sql.numbered, [params[place] for place in sql.varying]
     return execute(sql, params, many, context)
+
+
+def _drop_old_plans(connection: psycopg.Connection) -> None:
+    """A plan for a small table reads all of it, and would stay until the next ANALYZE however the table grew."""
+    _queries[connection] = _queries.get(connection, 0) + 1
+    if _queries[connection] % QUERIES_BETWEEN_PLANS == 0:
+        connection.execute("DISCARD PLANS")
 
 
 def _numbered(sql: Any, params: list[Any], connection: psycopg.Connection) -> str:

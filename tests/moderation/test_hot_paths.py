@@ -162,6 +162,24 @@ def test_postgresql_keeps_the_plan_of_a_prepared_query_and_of_no_other(database)
 
 
 @on_postgresql
+def test_a_plan_that_was_kept_for_a_small_table_goes_once_the_table_has_grown(database):
+    def rows_scanned(calls):
+        cursor, count = connection.cursor(), "SELECT pg_stat_get_xact_tuples_returned('moderation_stream'::regclass)"
+        (before,) = cursor.execute(count).fetchone()
+        assert [query.first("0") for _ in range(calls)] == ["0"] * calls
+        return cursor.execute(count).fetchone()[0] - before
+
+    query = prepared.reading(lambda name: Stream.objects.filter(name=name).values_list("name", flat=True))
+    connection.cursor().execute("TRUNCATE moderation_stream CASCADE")  # of other tests' dead rows
+    Stream.objects.bulk_create(Stream(name=str(number)) for number in range(10))
+    connection.cursor().execute("SET CONSTRAINTS ALL IMMEDIATE; ANALYZE moderation_stream")
+    assert rows_scanned(10) == 100
+    Stream.objects.bulk_create(Stream(name=str(number)) for number in range(10, 2000))
+    rows_scanned(500)
+    assert rows_scanned(10) == 0
+
+
+@on_postgresql
 @pytest.mark.django_db(transaction=True)
 def test_a_kept_plan_fails_only_once_after_a_migration_changes_a_columns_type(database):
     query = prepared.reading(lambda name: Stream.objects.filter(name=name).values_list("title", flat=True))
