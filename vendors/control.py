@@ -99,8 +99,7 @@ def call(method: str, url: str, body: bytes | None, headers: Mapping[str, str], 
         reason = Reason(
             "%(host)s answered with HTTP status %(status)s.", host=outgoing.host_of(url), status=reply.status
         )
-        is_passing = reply.status >= 500 or reply.status in (408, 429)
-        blame = Blame.PASSING if is_passing else Blame.ACCOUNT
+        blame = Blame.PASSING if reply.is_passing_fault else Blame.ACCOUNT
         raise CallFailed(reason, blame, may_have_acted=reply.status >= 500, code=f"HTTP {reply.status}")
     return reply.body
 

@@ -2,6 +2,7 @@
 
 import ipaddress
 import socket
+import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -42,6 +43,10 @@ class Reply:
     body: bytes
     location: str
     url: str = ""  # after any redirects
+
+    @property
+    def is_passing_fault(self) -> bool:
+        return self.status >= 500 or self.status in (408, 429)
 
 
 Reader = Callable[[requests.Response], bytes]
@@ -168,6 +173,7 @@ def _send(
         reason = Reason("One of the account's keys has a character that cannot be sent. Enter its keys again.")
         raise RequestFailed(reason, transient=False)
     too_slow = Reason("%(host)s took more than %(seconds)s seconds.", host=host, seconds=f"{deadline.silence:g}")
+    too_slow_at = time.monotonic() + deadline.silence  # a handshake times out sooner, with the same error as a read
     try:
         prepared = requests.Request(method, url, headers=HEADERS | dict(headers), data=body).prepare()
         if url.isascii() and url.isprintable() and " " not in url:
@@ -183,7 +189,7 @@ def _send(
     except ValueError:
         raise RequestFailed(Reason("The link is not an http or https address."), transient=False) from None
     except (OSError, urllib3.exceptions.HTTPError) as error:
-        timed_out = deadline.passed or isinstance(error, requests.ReadTimeout)
+        timed_out = deadline.passed or (isinstance(error, requests.ReadTimeout) and time.monotonic() >= too_slow_at)
         raise RequestFailed(too_slow if timed_out else _explain(error, host), transient=True) from None
     if deadline.passed:  # a body with no stated length just looks finished when its socket is shut
         raise RequestFailed(too_slow, transient=True)

@@ -142,7 +142,7 @@ def download(account: Account, url: str, seconds: float) -> bytes:
         reason = Reason("%(host)s denied access. The link may have expired, or its bucket is private.", host=host)
     else:
         reason = Reason("%(host)s answered with HTTP status %(status)s.", host=host, status=reply.status)
-    raise CopyFailed(reason, ALL_ATTEMPTS if reply.status >= 500 or reply.status == 429 else ATTEMPTS_WHEN_REFUSED)
+    raise CopyFailed(reason, ALL_ATTEMPTS if reply.is_passing_fault else ATTEMPTS_WHEN_REFUSED)
 
 
 def store(name: object, data: bytes) -> dict[str, Any]:

@@ -105,6 +105,13 @@ def test_the_deadline_is_for_the_whole_request(opening, drip):
     assert time.monotonic() - started < 3
 
 
+def test_a_handshake_that_stalls_is_not_said_to_have_used_the_whole_time(monkeypatch):
+    monkeypatch.setattr(outgoing, "CONNECT_SECONDS", 0.2)
+    with raw_host() as url, pytest.raises(RequestFailed, match="could not be reached") as failure:
+        get(url.replace("http:", "https:"))
+    assert failure.value.transient
+
+
 def test_the_size_cap_counts_unpacked_bytes():
     packed = gzip.compress(bytes(100_000))
     head = f"HTTP/1.1 200 OK\r\nContent-Encoding: gzip\r\nContent-Length: {len(packed)}\r\n\r\n".encode()

@@ -73,7 +73,7 @@ def test_a_host_that_holds_its_share_of_threads_gets_no_more(tencent):
             tencent.flag(block=True, changes={"img": f"{slow.url}/{number}"})
         tencent.flag(changes={"img": f"{quick.url}/least-urgent"})
         copy_due()
-    assert arrivals.index("quick") == dispatching.THREADS_PER_HOST
+    assert sorted(arrivals[: dispatching.THREADS_PER_HOST + 1]) == ["quick", *["slow"] * dispatching.THREADS_PER_HOST]
     assert set(Evidence.objects.values_list("status", flat=True)) == {"stored"}
 
 
@@ -111,8 +111,9 @@ def test_a_failed_copy_says_why_and_the_case_stays_decidable(tencent, ana, answe
     assert ana.decide_next()["verdict"] == "allow"
 
 
-def test_a_passing_fault_is_retried_within_seconds(tencent):
-    with ScriptedHost(Answer(b"", status=503), JPEG) as host:
+@pytest.mark.parametrize("status", [408, 429, 503])
+def test_a_passing_fault_is_retried_within_seconds_and_for_longer_than_a_refusal(tencent, status):
+    with ScriptedHost(*[Answer(b"", status=status)] * 4, JPEG) as host:
         tencent.flag(changes={"img": host.url})
         copy_due()
         assert Evidence.objects.get().due_at - timezone.now() < timedelta(seconds=5)
