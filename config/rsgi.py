@@ -1,7 +1,7 @@
 """What `serve` runs: Granian's asynchronous interface in front of the WSGI application.
 
-A usual callback is answered on the event loop, and needs no thread. The others have threads of their own, so that no
-number of slow pages and exports can keep a vendor waiting.
+A usual callback is answered on the event loop, and needs no thread. The others have threads and database connections
+of their own, so that slow pages and exports keep no vendor waiting.
 """
 
 import asyncio
@@ -21,12 +21,14 @@ from granian.rsgi import ProtocolClosed, ProtocolError
 from config.serve.sizes import CALLBACK_THREADS, EXPORT_THREADS, WEB_THREADS
 from config.wsgi import django_application
 from moderation.api import callbacks
+from moderation.intake import overlap
 
 SLOWEST_BODY_SECONDS, OPENING_SECONDS = 60, 2
 SHORT_BYTES = 2**20
+HEALTH_CHECK = "/healthz"  # a load balancer takes its answer for the callbacks'
 
-_pages, _callbacks = ThreadPoolExecutor(WEB_THREADS, "page"), ThreadPoolExecutor(CALLBACK_THREADS, "callback")
-_exports = ThreadPoolExecutor(EXPORT_THREADS, "export")
+_pages, _exports = ThreadPoolExecutor(WEB_THREADS, "page"), ThreadPoolExecutor(EXPORT_THREADS, "export")
+_callbacks = ThreadPoolExecutor(CALLBACK_THREADS, "callback", overlap.use_reserve)
 
 Headers = list[tuple[str, str]]
 
@@ -44,7 +46,8 @@ async def application(scope: Any, protocol: Any) -> None:
         protocol.response_bytes(response.status_code, list(response.items()), response.content)
         return
     environ["wsgi.input"].seek(0)
-    if long := await loop.run_in_executor(_callbacks if is_callback else _pages, _respond, environ, protocol):
+    threads = _callbacks if is_callback or scope.path == HEALTH_CHECK else _pages
+    if long := await loop.run_in_executor(threads, _respond, environ, protocol):
         is_export = "Content-Length" not in long[1]
         await loop.run_in_executor(_exports if is_export else _pages, _stream, protocol, *long)
 

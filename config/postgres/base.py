@@ -19,6 +19,8 @@ from config.postgres.plans import with_kept_plan
 WAIT_SECONDS = 5
 IDLE_SECONDS = 30  # behind PgBouncer in session mode, each idle connection keeps one from others
 
+_reserves: dict[str, Any] = {}  # pools by alias, as Django keeps its own
+
 
 class DatabaseOperations(operations.DatabaseOperations):
     def adapt_json_value(self, value: Any, encoder: Any) -> Any:
@@ -60,6 +62,14 @@ class DatabaseWrapper(base.DatabaseWrapper):
         with self.wrap_database_errors:
             return self._prepare_cursor(psycopg.RawCursor(self.connection))  # type: ignore[attr-defined]
 
+    def use_reserve(self) -> None:
+        """From now on, this thread's connections come from a pool that other threads cannot exhaust."""
+        options = self.settings_dict["OPTIONS"]
+        if size := self.settings_dict.get("RESERVED_CONNECTIONS"):
+            self._connection_pools = _reserves
+            pool = options["pool"] | {"max_size": size}
+            self.settings_dict = self.settings_dict | {"OPTIONS": options | {"pool": pool}}
+
     def connect(self) -> None:
         self.open_cursors, self.is_connecting = set(), True
         try:
@@ -92,10 +102,10 @@ def _has_been_dropped(idle: psycopg.Connection) -> bool:
         return bool(selector.select(0))
 
 
-def use_pool(size: int) -> None:
-    """Call in a new process, before it has used the database."""
+def use_pool(size: int, reserved: int = 0) -> None:
+    """Call in a new process, before it has used the database. `reserved` of the connections are for `use_reserve`."""
     if connection.vendor == "postgresql":
         # Giving up soon keeps the pool from backing off, so the first request after an outage gets through.
-        pool = {"min_size": 0, "max_size": size, "timeout": WAIT_SECONDS, "reconnect_timeout": 1, "num_workers": 1}
-        connection.settings_dict["OPTIONS"]["pool"] = pool | {"max_idle": IDLE_SECONDS}
-        connection.settings_dict.update(CONN_MAX_AGE=0, CONN_HEALTH_CHECKS=False)
+        pool = {"timeout": WAIT_SECONDS, "reconnect_timeout": 1, "num_workers": 1, "max_idle": IDLE_SECONDS}
+        connection.settings_dict["OPTIONS"]["pool"] = pool | {"min_size": 0, "max_size": size - reserved}
+        connection.settings_dict.update(CONN_MAX_AGE=0, CONN_HEALTH_CHECKS=False, RESERVED_CONNECTIONS=reserved)

@@ -19,6 +19,7 @@ from config.celery import app
 from config.postgres.base import use_pool
 from config.serve.sizes import (
     CALL_THREADS,
+    CALLBACK_CONNECTIONS,
     EVIDENCE_THREADS,
     INTAKE_THREADS,
     WEB_CONNECTIONS,
@@ -51,7 +52,8 @@ def broker(path: Path) -> Child:
 
 def web(host: str, port: int) -> Child:
     def serve() -> None:
-        use_pool(max(WEB_CONNECTIONS // settings.WEB_WORKERS, 1))
+        share = max(WEB_CONNECTIONS // settings.WEB_WORKERS, 1)
+        use_pool(share, reserved=min(max(CALLBACK_CONNECTIONS // settings.WEB_WORKERS, 1), share - 1))
         Granian(
             "config.rsgi:application",
             address=host if ":" in host else socket.gethostbyname(host),

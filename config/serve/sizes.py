@@ -8,4 +8,5 @@ EVIDENCE_THREADS = 5  # the dispatcher, the wall's fetches and a spare
 CALL_THREADS = 24
 
 WEB_CONNECTIONS = 14  # among all the web workers
+CALLBACK_CONNECTIONS = 2  # of those. Each web worker that has more than one keeps at least one for callbacks
 WORKER_CONNECTIONS = {"intake": 2, "evidence": 4, "calls": 8}

@@ -54,7 +54,7 @@ class _LoopInbox:
     """The same for an event loop. One thread does all its writing."""
 
     def __init__(self) -> None:
-        self.writer = ThreadPoolExecutor(1, "inbox")
+        self.writer = ThreadPoolExecutor(1, "inbox", overlap.use_reserve)
         self.waiting: list[tuple[Delivery, asyncio.Future[None]]] = []
         self.writing: asyncio.Task[None] | None = None
 

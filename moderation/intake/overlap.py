@@ -1,4 +1,4 @@
-"""Let callbacks be stored while a batch is worked out. PostgreSQL needs no telling; SQLite has one writer at a time."""
+"""Let callbacks be stored while other work has the database: SQLite's one write lock, or PostgreSQL's connections."""
 
 from contextlib import AbstractContextManager, nullcontext
 
@@ -11,3 +11,8 @@ def appending() -> AbstractContextManager[None]:
 
 def reading_first() -> AbstractContextManager[None]:
     return getattr(connection, "reading_first", nullcontext)()
+
+
+def use_reserve() -> None:
+    """Call at the start of a thread that serves only callbacks."""
+    getattr(connection, "use_reserve", nullcontext)()

@@ -32,10 +32,11 @@ def test_a_machine_keeps_to_30_connections_opens_none_when_idle_and_holds_none_o
     node = new_node(DATABASE_URL=postgres.url, REDIS_URL="").start()
     ours = "SELECT count(*) - 1 FROM pg_stat_activity WHERE backend_type = 'client backend'"
     node.api("GET", "accounts/")
-    with ThreadPoolExecutor(40) as crowd, psycopg.connect(postgres.url) as staller:
+    with ThreadPoolExecutor(48) as crowd, psycopg.connect(postgres.url) as staller:
         for _ in range(3):
             staller.execute("LOCK vendors_account")
-            answers = [crowd.submit(requests.get, f"{node.url}/healthz", timeout=20) for _ in range(40)]
+            answers = [crowd.submit(node.api, "GET", "accounts/") for _ in range(40)]
+            answers += [crowd.submit(requests.get, f"{node.url}/healthz", timeout=20) for _ in range(8)]
             time.sleep(1)
             assert 10 < ask(postgres, ours) - 1 <= 30
             staller.rollback()
@@ -45,10 +46,25 @@ def test_a_machine_keeps_to_30_connections_opens_none_when_idle_and_holds_none_o
             hook = node.api("POST", "webhooks/", url=hanging).json()
             tests = [crowd.submit(node.api, "POST", f"webhooks/{hook['id']}/test/") for _ in range(18)]
             time.sleep(2)
-            assert (requests.get(f"{node.url}/healthz", timeout=2).ok, any(t.done() for t in tests)) == (True, False)
+            assert (node.api("GET", "accounts/").ok, any(t.done() for t in tests)) == (True, False)
     newest = "SELECT count(*) - 1 FROM pg_stat_activity WHERE backend_start > now() - interval '3 seconds'"
     time.sleep(3)
     assert ask(postgres, newest) <= 3
+
+
+@pytest.mark.parametrize("workers", ["1", "4"])
+def test_slow_queries_leave_connections_for_callbacks_and_the_health_check(new_node, postgres, media, workers):
+    node = new_node(DATABASE_URL=postgres.url, REDIS_URL="", FRAMEWATCH_WEB_WORKERS=workers).start()
+    account = node.account("tencent")
+    with ThreadPoolExecutor(40) as crowd, psycopg.connect(postgres.url) as staller:
+        staller.execute("LOCK moderation_ban")
+        for _ in range(40):
+            crowd.submit(node.api, "GET", "bans/")
+        time.sleep(1)
+        began = time.monotonic()
+        answers = [node.call_back(account, labels("room", sighting(media))).status_code for _ in range(6)]
+        assert (answers, node.is_up(), time.monotonic() - began < 3) == ([200] * 6, True, True)
+    assert len(node.rows("deliveries/")) == 6
 
 
 def test_behind_pgbouncer_nodes_start_together_restart_and_work(new_node, pgbouncer, redis_server, media, tmp_path):
