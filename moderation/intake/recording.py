@@ -10,7 +10,7 @@ from moderation.intake.placement import note_heard, place
 from moderation.intake.reading import Reading, Report
 from moderation.intake.repair import Repair
 from moderation.models import Finding, HistoryEntry, Snapshot, Watch
-from moderation.models.inserts import insert
+from moderation.models.inserts import converted, insert
 from moderation.records.sampling import sample_passes
 from moderation.records.tallying import count_findings
 from moderation.rules.triage import Triage
@@ -38,12 +38,13 @@ def record(readings: list[Reading], vendors: Mapping[int, str]) -> None:
     findings = [drafts[report] for report in new]
     broadcasters.meet({finding.user_id: finding.broadcast_record for finding in drafts.values() if finding.is_guest})
     triage = Triage([(drafts[report], labels[report]) for report in new], vendors)
+    passes = converted(triage.set_aside())  # before the first write, for which callbacks wait on SQLite
     triage.place()
     for report in new:
         if drafts[report].case and isinstance(report.event, FindingEvent):  # even a pass is looked at then
             drafts[report].details = report.event.details
     note_heard(watches.values())
-    insert(findings)
+    insert(findings, ahead=passes)
     index_text(findings)
     insert(label for report in new for label in labels[report])
     triage.finish()

@@ -1,6 +1,6 @@
 """`bulk_create` for the busiest tables. It costs a fifth as much, as it converts only the values that need it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
 
@@ -16,21 +16,33 @@ def _columns(model: type[models.Model]) -> list[tuple[Any, bool]]:
     return [(field, isinstance(getattr(field, "target_field", field), SENT_AS_THEY_ARE)) for field in fields]
 
 
-def insert(new: Iterable[models.Model]) -> None:
-    """The rows get their ids. No `pre_save` runs, and only a transaction makes thousands of rows all or nothing."""
+def converted(rows: Iterable[models.Model]) -> dict[int, list[Any]]:
+    """Each row's values as they are sent, by the row's identity."""
+    connection, found = connections[DEFAULT_DB_ALIAS], dict[int, list[Any]]()
+    for row in rows:
+        row._prepare_related_fields_for_save("insert")  # type: ignore[attr-defined]
+        values = found[id(row)] = []
+        for field, is_plain in _columns(type(row)):
+            value = row.__dict__[field.attname]
+            # PostgreSQL takes no flag for a number.
+            is_ready = value is None or (is_plain and type(value) is not bool)
+            values.append(value if is_ready else field.get_db_prep_save(value, connection))
+    return found
+
+
+def insert(new: Iterable[models.Model], ahead: Mapping[int, list[Any]] | None = None) -> None:
+    """The rows get their ids. No `pre_save` runs, and only a transaction makes thousands of rows all or nothing.
+
+    `ahead` is for rows that were `converted` before the write lock was taken, and have not changed since.
+    """
     if not (rows := list(new)):
         return
     connection, meta, columns = connections[DEFAULT_DB_ALIAS], rows[0]._meta, _columns(type(rows[0]))
-    size = MOST_VALUES // len(columns)
+    size, ready = MOST_VALUES // len(columns), dict(ahead or {})
+    ready |= converted(row for row in rows if id(row) not in ready)
     for first in range(0, len(rows), size):
-        values, chunk = [], rows[first : first + size]
-        for row in chunk:
-            row._prepare_related_fields_for_save("insert")  # type: ignore[attr-defined]
-            for field, is_plain in columns:
-                value = row.__dict__[field.attname]
-                # PostgreSQL takes no flag for a number.
-                is_ready = value is None or (is_plain and type(value) is not bool)
-                values.append(value if is_ready else field.get_db_prep_save(value, connection))
+        chunk = rows[first : first + size]
+        values = [value for row in chunk for value in ready[id(row)]]
         keys = _send(connection, meta, [field.column for field, _ in columns], values)
         for row, key in zip(chunk, keys, strict=True):
             row.pk = key if meta.auto_field else row.pk

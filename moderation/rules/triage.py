@@ -62,12 +62,17 @@ class Triage:
         self.absorbed: dict[int, tuple[Finding, int]] = {}  # stored findings that leave an open case, and that case
         self.shadow_hits: list[ShadowHit] = []
 
+    def set_aside(self) -> list[Finding]:
+        """The passes that no queue or rule wants. Nothing here will change them."""
+        if any(rule.suggestion == Suggestion.PASS for rule in self.rules):
+            return []
+        given, self.findings = self.findings, [pair for pair in self.findings if queue_name_for(*pair)]
+        kept = {id(finding) for finding, _ in self.findings}
+        return [finding for finding, _ in given if id(finding) not in kept]
+
     def place(self) -> None:
         self.is_placed = True
-        rules = Rule.objects.exclude(mode=RuleMode.OFF).select_related("account", "queue", "reason")
-        self.rules = list(rules) if self.findings else []
-        if not any(rule.suggestion == Suggestion.PASS for rule in self.rules):
-            self.findings = [(finding, labels) for finding, labels in self.findings if queue_name_for(finding, labels)]
+        self.set_aside()
         self.stream_ids = {finding.stream_id for finding, _ in self.findings}
         self.repeats, self.precedents = Repeats(self.stream_ids), Precedents(self.stream_ids, self.now)
         self.quiets = Quiets(self.stream_ids)
@@ -212,6 +217,11 @@ class Triage:
 
     def _may_take(self, stored: Finding) -> bool:
         return stored.pk in self.undecided and stored.pk not in self.absorbed
+
+    @cached_property
+    def rules(self) -> list[Rule]:
+        rules = Rule.objects.exclude(mode=RuleMode.OFF).select_related("account", "queue", "reason")
+        return list(rules) if self.findings else []
 
     @cached_property
     def queues(self) -> dict[str, Queue]:

@@ -95,6 +95,22 @@ def test_while_a_batch_is_worked_out_a_callback_is_stored_and_any_other_writer_w
     assert list(Delivery.objects.values_list("status", "attempts")) == [("processed", 1)] * 3
 
 
+@pytest.mark.skipif(connection.vendor != "sqlite", reason="PostgreSQL has many writers.")
+@pytest.mark.django_db(transaction=True)
+def test_a_batchs_passes_are_made_ready_before_its_first_write(tencent, monkeypatch):
+    tencent.flag()
+    tencent.store(tencent.frame(), tencent.frame(scene=Scene.PRESENTER))
+    was_writing, prepare = {}, Finding._prepare_related_fields_for_save
+
+    def noting(finding, *arguments):
+        was_writing[finding.suggestion == "pass"] = connection.connection.in_transaction
+        prepare(finding, *arguments)
+
+    monkeypatch.setattr(Finding, "_prepare_related_fields_for_save", noting)
+    process_due()
+    assert (was_writing, Case.objects.get().findings.count()) == ({True: False, False: True}, 2)
+
+
 @pytest.mark.django_db(transaction=True)
 def test_a_batch_that_fails_after_its_first_write_leaves_nothing_behind(tencent, monkeypatch):
     monkeypatch.setattr(recording, "count_findings", lambda findings, *_: findings and 1 / 0)
