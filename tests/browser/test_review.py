@@ -3,7 +3,7 @@ from playwright.sync_api import expect
 
 from moderation.evidence.dispatching import copy_due
 from moderation.models import Case, Coverage, Decision
-from tests.support.browser import shows
+from tests.support.browser import intercept, shows
 from tests.support.senders import sighting
 from tests.support.waiting import eventually
 from vendors.simulation.scenes import Scene
@@ -117,7 +117,7 @@ def test_an_unconfirmed_decision_is_not_shown_as_made_and_the_note_survives(visi
     page = visit(ana)
     shows(page, two[0])
     page.route("**/renew/", lambda route: route.abort())
-    page.route("**/decide/?*", lambda route: (reaches_server and route.fetch(), route.abort()), times=1)
+    intercept(page, "**/decide/?*", lambda route: (reaches_server and route.fetch(), route.abort()), times=1)
     page.keyboard.type("t要保留\na")
     expect(page.locator("#status")).to_contain_text("did not confirm")
     if not reaches_server:
@@ -193,7 +193,7 @@ def test_undo_after_a_lost_reply_leaves_the_decision_before_alone(visit, two, an
     shows(page, two[0])
     page.keyboard.press("a")
     shows(page, two[1])
-    page.route("**/decide/?*", lambda route: (route.fetch(), route.abort()))
+    intercept(page, "**/decide/?*", lambda route: (route.fetch(), route.abort()))
     page.keyboard.press("a")
     expect(page.locator("#status.error")).to_be_visible()
     page.keyboard.press("u")

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from moderation.evidence.dispatching import copy_due
 from moderation.models import Case, Check, Decision, Evidence, Finding, Policy
-from tests.support.browser import in_sight, shows
+from tests.support.browser import in_sight, intercept, shows
 from tests.support.senders import sighting
 from tests.support.waiting import eventually
 from vendors.reasons import Reason
@@ -67,7 +67,7 @@ def test_a_step_that_fails_leaves_no_verdict_on_the_frame_before(visit, tencent,
     worst, other = tencent.flag(block=True), tencent.flag(scene=Scene.CARDS)
     page = visit(ana)
     shows(page, worst)
-    page.route("**/panel/*", lambda route: route.abort())
+    intercept(page, "**/panel/*", lambda route: route.abort())
     page.keyboard.press("ArrowRight")
     expect(page.get_by_text("The selected finding did not load")).to_be_visible()
     refuses(page)

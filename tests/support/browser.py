@@ -85,5 +85,12 @@ def shows(page, finding):
     in_sight(page)
 
 
+def intercept(page, pattern, handler, **options):
+    """`page.route` for a page that has loaded, whose next request can otherwise slip past."""
+    page.route(pattern, handler, **options)
+    page.route("**/intercepted", lambda route: route.fulfill(status=204))
+    eventually(lambda: page.evaluate("fetch('/intercepted').then((answer) => answer.status === 204)"))
+
+
 def in_sight(page, state="visible"):
     expect(page.locator("body")).to_have_attribute("data-sight", state)
