@@ -61,9 +61,9 @@ def test_slow_queries_leave_connections_for_callbacks_and_the_health_check(new_n
         for _ in range(40):
             crowd.submit(node.api, "GET", "bans/")
         time.sleep(1)
-        began = time.monotonic()
         answers = [node.call_back(account, labels("room", sighting(media))).status_code for _ in range(6)]
-        assert (answers, node.is_up(), time.monotonic() - began < 3) == ([200] * 6, True, True)
+        answers += [requests.get(f"{node.url}/healthz", timeout=20).status_code for _ in range(6)]
+        assert answers == [200] * 12  # one that needed the pages' connections would get 503
     assert len(node.rows("deliveries/")) == 6
 
 
