@@ -89,6 +89,11 @@ class DatabaseWrapper(base.DatabaseWrapper):
         super().set_autocommit(autocommit, force_begin_transaction_with_broken_autocommit)
         self.give_back()
 
+    def on_commit(self, func: Any, robust: bool = False) -> None:
+        """Outside a transaction, Django takes a connection just to find that out."""
+        super().on_commit(func, robust)
+        self.give_back()
+
     def give_back(self) -> None:
         is_in_use = self.in_atomic_block or self.open_cursors or self.is_connecting or not self.autocommit
         if self.connection is not None and not is_in_use and self.pool:

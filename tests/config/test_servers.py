@@ -63,8 +63,10 @@ def test_slow_queries_leave_connections_for_callbacks_and_the_health_check(new_n
         time.sleep(1)
         answers = [node.call_back(account, labels("room", sighting(media))).status_code for _ in range(6)]
         answers += [requests.get(f"{node.url}/healthz", timeout=20).status_code for _ in range(6)]
-        assert answers == [200] * 12  # one that needed the pages' connections would get 503
-    assert len(node.rows("deliveries/")) == 6
+        time.sleep(1.1)  # so that the account must be looked up again
+        answers += [node.call_back(account, labels("room", sighting(media))).status_code for _ in range(6)]
+        assert answers == [200] * 18  # one that needed the pages' connections would get 503
+    assert len(node.rows("deliveries/")) == 12
 
 
 def test_behind_pgbouncer_nodes_start_together_restart_and_work(new_node, pgbouncer, redis_server, media, tmp_path):
