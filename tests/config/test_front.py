@@ -68,7 +68,7 @@ def test_exports_that_nobody_reads_take_neither_memory_nor_the_pages_threads(nod
                 f"GET /api/v1/{path} HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {node.token}\r\n\r\n".encode()
             )
         time.sleep(3)
-        assert node.api("GET", "accounts/").ok
+        assert node.api("GET", "accounts/", seconds=2).ok
         assert sum(each.memory_info().rss for each in node.family()) - before < 120e6  # they come to 700 MB
     assert zipfile.ZipFile(io.BytesIO(node.api("GET", path).content)).testzip() is None
 

@@ -46,7 +46,7 @@ def test_a_machine_keeps_to_30_connections_opens_none_when_idle_and_holds_none_o
             hook = node.api("POST", "webhooks/", url=hanging).json()
             tests = [crowd.submit(node.api, "POST", f"webhooks/{hook['id']}/test/") for _ in range(18)]
             time.sleep(2)
-            assert (node.api("GET", "accounts/").ok, any(t.done() for t in tests)) == (True, False)
+            assert (node.api("GET", "accounts/", seconds=2).ok, any(t.done() for t in tests)) == (True, False)
     newest = "SELECT count(*) - 1 FROM pg_stat_activity WHERE backend_start > now() - interval '3 seconds'"
     time.sleep(3)
     assert ask(postgres, newest) <= 3
@@ -61,8 +61,10 @@ def test_slow_queries_leave_connections_for_callbacks_and_the_health_check(new_n
         for _ in range(40):
             crowd.submit(node.api, "GET", "bans/")
         time.sleep(1)
+        began = time.monotonic()
         answers = [node.call_back(account, labels("room", sighting(media))).status_code for _ in range(6)]
         answers += [requests.get(f"{node.url}/healthz", timeout=20).status_code for _ in range(6)]
+        assert time.monotonic() - began < 3
         time.sleep(1.1)  # so that the account must be looked up again
         answers += [node.call_back(account, labels("room", sighting(media))).status_code for _ in range(6)]
         assert answers == [200] * 18  # one that needed the pages' connections would get 503

@@ -90,10 +90,11 @@ class Node:
         with suppress(requests.RequestException):
             return requests.get(f"{self.url}/healthz", timeout=2).ok
 
-    def api(self, method, path, **body):
+    def api(self, method, path, *, seconds=30, **body):
         self.token = self.token or self.run("token", "checker", "--role", "admin").stdout.strip()
         headers = {"Authorization": f"Bearer {self.token}"}
-        return requests.request(method, f"{self.url}/api/v1/{path}", json=body or None, headers=headers, timeout=30)
+        url = f"{self.url}/api/v1/{path}"
+        return requests.request(method, url, json=body or None, headers=headers, timeout=seconds)
 
     def rows(self, path):
         rows, path = [], f"{path}{'&' if '?' in path else '?'}page_size=500"
