@@ -107,7 +107,8 @@ def claim(user: User, queue: Queue | None = None) -> Case | None:
                 return _fetch(first)
             # A colleague was quicker. Choosing inside the update keeps a roomful from racing down the queue.
             offered = _offered(user.pk, queue_ids, timezone.now())
-            if _hand_over(offered.filter(pk__in=offered.values("pk")[:1]), user) and (held := _leased_to(user.pk)):
+            most_urgent = offered.filter(pk=offered.values("pk")[:1])  # with `pk__in`, SQLite reads the whole backlog
+            if _hand_over(most_urgent, user) and (held := _leased_to(user.pk)):
                 return _fetch(held[0].pk)
 
 

@@ -12,9 +12,10 @@ from django.utils.timezone import now
 from moderation.access import visibility
 from moderation.enforcement import sending
 from moderation.intake.surveys import tend
-from moderation.models import Action, Broadcast, Case, Decision, Evidence, Finding, ShadowHit, Stream, Watch
+from moderation.models import Action, Broadcast, Case, Decision, Evidence, Finding, Queue, ShadowHit, Stream, Watch
 from moderation.pages.workbench import filmstrip
 from moderation.records import events
+from moderation.review import claims
 from moderation.watches import accounts
 from moderation.work import due
 from tests.support.remotes import SOURCE, register, work
@@ -86,6 +87,41 @@ def test_years_of_broadcasts_slow_neither_a_streams_frames_nor_their_review(yidu
         alike = {"stream": stream, "account": vendor.account, "remote_name": stream.name, **long_ago}
         Watch.objects.bulk_create(Watch(broadcast_record=b, remote_id=b.pk, status="ended", **alike) for b in past)
     assert steps(frame_and_review) < 1.5 * before
+
+
+@contextmanager
+def just_before_the_first_update(act):
+    waiting = [act]
+
+    def wrapper(execute, sql, *rest):
+        if sql.startswith("UPDATE") and waiting:
+            waiting.pop()()
+        return execute(sql, *rest)
+
+    with connection.execute_wrapper(wrapper):
+        yield
+
+
+@on_sqlite
+def test_no_step_of_review_slows_with_the_backlog_though_a_colleague_gets_there_first(yidun, ana, bo, lead):
+    def review():
+        theirs = []
+        with just_before_the_first_update(lambda: theirs.append(claims.claim(bo.user))):
+            ours = claims.claim(ana.user)
+        assert ours.pk != theirs[0].pk
+        answers = [ana.act("renew", ana.claim()), ana.act("skip", ana.claim()), bo.act("escalate", bo.claim())]
+        answers += [bo.pages.post("/review/next/"), bo.pages.get("/review/upcoming/"), bo.act("release", bo.claim())]
+        answers += [lead.post(f"cases/{ours.pk}/take-over/"), lead.post(f"decisions/{lead.decide_next()['id']}/undo/")]
+        assert {answer.status_code for answer in answers} == {200}
+
+    costs, queue = [], Queue.objects.get(name="default")
+    for count in (100, 100, 3000):
+        yidun.send([yidun.frame(stream=f"{len(costs)}-{number}") for number in range(4)])
+        streams = Stream.objects.bulk_create(Stream(name=f"{len(costs)} {number}") for number in range(count))
+        Case.objects.bulk_create(Case(stream=stream, queue=queue, waiting_since=now()) for stream in streams)
+        costs.append(steps(review))
+        Case.objects.filter(finding_count__gt=0).update(status="emptied", lease=None)
+    assert costs[2] < 1.2 * costs[1], costs
 
 
 def evidence_rows_read():
