@@ -11,6 +11,7 @@ from moderation.intake.naming import Key, locked_streams, named_watches, remote_
 from moderation.intake.reading import Report
 from moderation.intake.tenures import LONGEST_DELAY, STRAGGLER_TIME, Tenures
 from moderation.models import Broadcast, Stream, Watch, WatchStatus
+from moderation.models.updates import update_each
 from moderation.streams import broadcasts
 from moderation.streams.broadcasts import is_before
 from moderation.streams.state import remove_if_empty
@@ -194,7 +195,7 @@ class _Watches:
         pushes.follow(self.changed.values())
         for account_id, published in self.published.items():
             names.seen_on_air(account_id, published)
-        Stream.objects.bulk_update(self.described, ["title", "user_id"])
+        update_each(self.described, ["title", "user_id"])
         remove_if_empty(self.vacated)
 
 

@@ -27,6 +27,7 @@ from moderation.models import (
     Policy,
     Verdict,
 )
+from moderation.models.updates import update_each
 from moderation.streams.state import lock_streams
 from moderation.work.names import RELEASE_HOLDS
 from vendors.vocabulary import Kind, Suggestion
@@ -94,7 +95,7 @@ def release_holds() -> None:
                 queued.append((finding, Route(hold.queue, hold.priority, hold.why)))
         queueing.join(repeats)
         queueing.enqueue(queued)
-        Finding.objects.bulk_update([hold.finding for hold in holds], ["case", "case_version", "joined"])
+        update_each([hold.finding for hold in holds], ["case", "case_version", "joined"])
         Hold.objects.filter(pk__in=[hold.pk for hold in holds]).delete()
 
 

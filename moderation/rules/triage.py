@@ -33,6 +33,7 @@ from moderation.models import (
     Verdict,
 )
 from moderation.models.queues import RESTRICTED_QUEUES
+from moderation.models.updates import update_each
 from moderation.models.verdicts import STOPPING_ACTIONS
 from moderation.records import audit
 from moderation.records.sampling import sample_decisions
@@ -92,7 +93,7 @@ class Triage:
         if not self.is_placed:  # the caller saved the findings first
             self.place()
             moved = [finding for finding, _ in (*self.findings, *self.absorbed.values())]
-        Finding.objects.bulk_update(moved, ["case", "case_version", "joined"])
+        update_each(moved, ["case", "case_version", "joined"])
         for case in Case.objects.filter(pk__in={case_id for _, case_id in self.absorbed.values()}):
             queueing.recount(case)
         made = self.automatic.values()

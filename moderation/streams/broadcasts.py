@@ -8,6 +8,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from moderation.models import Broadcast, Decision, Finding, Stream, Watch
+from moderation.models.updates import update_each
 from moderation.models.watches import LIVE_WATCHES
 from moderation.streams.broadcasters import went_on_air
 from vendors.models import Account
@@ -126,7 +127,7 @@ def refresh(changed: Collection[Watch]) -> None:
         broadcast.carriers = _with_addresses(broadcast, [w for w in own if w.account_id in carriers and w.remote_name])
         if before != [getattr(broadcast, name) for name in fields]:
             updated.append(broadcast)
-    Broadcast.objects.bulk_update(updated, fields)
+    update_each(updated, fields)
 
 
 def _with_addresses(broadcast: Broadcast, pushes: list[Watch]) -> list[dict[str, object]]:

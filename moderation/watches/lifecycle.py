@@ -10,6 +10,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from moderation.models import Watch, WatchState, WatchStatus
+from moderation.models.updates import update_each
 from moderation.models.watches import LIVE_WATCHES
 from moderation.records import events
 from moderation.streams import broadcasts
@@ -139,7 +140,7 @@ def save(watches: Iterable[Watch]) -> None:
     if not (watches := list(watches)):
         return
     broadcasts.assign(watches)
-    Watch.objects.bulk_update([watch for watch in watches if watch.pk], STATE)
+    update_each([watch for watch in watches if watch.pk], STATE)
     Watch.objects.bulk_create([watch for watch in watches if not watch.pk])
     events.announce_failed_watches([watch for watch in watches if watch.has_just_failed])
     broadcasts.refresh(watches)

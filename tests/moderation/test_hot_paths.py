@@ -3,9 +3,10 @@
 import copy
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
+from datetime import UTC, datetime
 
 import pytest
-from django.db import NotSupportedError, OperationalError, close_old_connections, connection, connections
+from django.db import NotSupportedError, OperationalError, close_old_connections, connection, connections, transaction
 from django.db.models import F
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
@@ -13,7 +14,7 @@ from django.utils import timezone
 from config.celery import DRAINS
 from moderation.intake import inbox, known_accounts, recording
 from moderation.intake.batches import process_due
-from moderation.models import Case, Delivery, Finding, Stream, inserts, prepared
+from moderation.models import Case, Delivery, Finding, Stream, Watch, inserts, prepared, updates
 from moderation.review import claims
 from moderation.work import sweeps
 from tests.support.senders import signed
@@ -144,6 +145,33 @@ def test_the_quick_insert_stores_what_the_orm_would(yidun, monkeypatch):
     Finding.objects.bulk_create(twins[:1]), inserts.insert(twins[1:])
     stored = {row.pop("key"): (row.pop("id"), row) for row in Finding.objects.values()}
     assert [stored[twin.key] for twin in twins] == [(twin.pk, stored["key 0"][1]) for twin in twins]
+
+
+@pytest.mark.parametrize("model", [Finding, Watch, Stream])
+def test_the_quick_update_stores_what_the_orm_would(yidun, model):
+    names = [field.name for field in model._meta.concrete_fields if not field.primary_key]
+    yidun.flag("甲 '%s", changes={"odd": {"引号": ["'\"%s", 1.5, None]}}), yidun.flag("b"), yidun.flag("untouched")
+    before, stored = list(model.objects.order_by("pk").values()), []
+    for update in (model.objects.bulk_update, updates.update_each):
+        first, second, _ = model.objects.order_by("pk")
+        stale = copy.copy(second)
+        second.started_at = second.created_at = second.received_at = datetime(2020, 2, 29, 1, 2, 3, 4, UTC)
+        with transaction.atomic():
+            update([first, second, stale], names)
+            stored.append(list(model.objects.order_by("pk").values()))
+            transaction.set_rollback(True)
+    assert stored[0] == stored[1]
+    assert [row == old for row, old in zip(stored[1], before, strict=True)] == [True, False, True]
+
+
+def test_the_quick_update_follows_a_relation_saved_since_and_refuses_an_unsaved_row(yidun):
+    finding, stream = yidun.flag(), Stream(name="later")
+    finding.stream = stream
+    stream.save()
+    updates.update_each([finding], ["stream"])
+    assert Finding.objects.get().stream.name == "later"
+    with pytest.raises(ValueError, match="not been saved"):
+        updates.update_each([Stream(name="new")], ["title"])
 
 
 @pytest.mark.parametrize("names", [[], ["甲"], ["stand-in-1", "%s'"], [f"room-{number}" for number in range(40)]])
