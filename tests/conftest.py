@@ -16,7 +16,7 @@ from config.celery import app
 from config.serve import children
 from config.serve.supervisor import stop
 from moderation.models import Queue, prepared
-from tests.support.databases import copy_migrated_sqlite, delete_keys, until_the_end
+from tests.support.databases import copy_migrated_sqlite, delete_keys, drop_template, migrated_template
 from tests.support.people import Person
 from tests.support.receivers import Receiver
 from tests.support.senders import Shumei, Tencent, Yidun
@@ -41,14 +41,16 @@ def pytest_collection_finish():
 
 
 def pytest_sessionfinish():
-    until_the_end.close()
+    drop_template()
 
 
 @pytest.fixture(scope="session")
 def django_db_keepdb(django_db_modify_db_settings):
-    """On SQLite, Django finds a migrated database in place. It goes with the scratch folder."""
+    """Django starts from a migrated database. SQLite's is in place already, and goes with the scratch folder."""
     if connection.vendor == "sqlite":
         copy_migrated_sqlite(connection.settings_dict["TEST"]["NAME"])
+    else:
+        connection.settings_dict["TEST"]["TEMPLATE"] = migrated_template()
     return connection.vendor == "sqlite"
 
 

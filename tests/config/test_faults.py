@@ -61,8 +61,9 @@ def test_the_broker_stopped_and_then_empty(redis_server, new_node, media):
         traffic.count()
 
 
+@pytest.mark.once
 def test_postgresql_restarted(postgres, new_node, media):
-    node = new_node(DATABASE_URL=postgres.url).start()
+    node = new_node(DATABASE_URL=postgres.url, REDIS_URL="").start()
     with Traffic(media, node) as traffic:
         postgres.stop()
         time.sleep(0.5)

@@ -6,12 +6,15 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
 import requests
 
+from tests.support.hosts import free_port
 from tests.support.nodes import ROOT
 from tests.support.waiting import eventually
 
 
+@pytest.mark.once
 def test_the_wheel_runs_the_demo_in_a_folder_of_its_own(new_node, tmp_path):
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
@@ -20,9 +23,12 @@ def test_the_wheel_runs_the_demo_in_a_folder_of_its_own(new_node, tmp_path):
     assert "framewatch = config.cli:main" in entry_points
 
     command = (sys.executable, "-c", "from config.cli import main; main()")
-    node = new_node(command=command, PYTHONPATH=str(tmp_path / "site"), FRAMEWATCH_DATA_DIR="").start("--demo")
+    absent = f"127.0.0.1:{free_port()}"  # the demo must leave a real installation's servers alone
+    servers = {"DATABASE_URL": f"postgres://{absent}/real", "REDIS_URL": f"redis://{absent}/0"}
+    node = new_node(command=command, PYTHONPATH=str(tmp_path / "site"), FRAMEWATCH_DATA_DIR="", **servers)
+    node.start("--demo")
     demo_folder = re.search(r"data is in (\S+)", node.log)[1]
-    node.environment |= {"FRAMEWATCH_DATA_DIR": demo_folder, "DATABASE_URL": ""}
+    node.environment |= {"FRAMEWATCH_DATA_DIR": demo_folder, "DATABASE_URL": "", "REDIS_URL": ""}
 
     def copied():
         stored = [row for row in node.rows("findings/") if row["evidence_status"] == "stored"]

@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import uuid
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -26,7 +26,9 @@ SQLITE_NAME = "framewatch.sqlite3"
 SCHEMA_SOURCES = ("*/migrations/*.py", "*/models/*.py", "vendors/*.py", "config/settings.py", "bin/constraints.txt")
 HOLDER = "framewatch:test-holder"
 
-until_the_end = ExitStack()
+# The first process of a run names it, and its workers inherit the name.
+OWNS_TEMPLATE = "TESTS_TEMPLATE" not in os.environ
+TEMPLATE = os.environ.setdefault("TESTS_TEMPLATE", f"framewatch_template_{uuid.uuid4().hex}")
 
 
 def copy_migrated_sqlite(target):
@@ -73,16 +75,27 @@ def copy_migrated_postgres(url):
             return
     with psycopg.connect(server, autocommit=True) as connection:
         connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
-        connection.execute(f"CREATE DATABASE {name} TEMPLATE {_migrated_template()}")
+        connection.execute(f"CREATE DATABASE {name} TEMPLATE {migrated_template()}")
 
 
 @cache
-def _migrated_template():
-    url = until_the_end.enter_context(scratch_database())
-    with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {"FRAMEWATCH_DATA_DIR": folder, "DATABASE_URL": url}
-        subprocess.run([sys.executable, ROOT / "manage.py", "migrate", "-v0"], env=environment, check=True)
-    return urlsplit(url).path[1:]
+def migrated_template():
+    """Made once for the whole run, by the worker that needs it first."""
+    server = os.environ["DATABASE_URL"]
+    with psycopg.connect(server, autocommit=True) as connection, tempfile.TemporaryDirectory() as folder:
+        connection.execute("SELECT pg_advisory_lock(hashtext(%s))", [TEMPLATE])
+        if not connection.execute("SELECT 1 FROM pg_database WHERE datname = %s", [TEMPLATE]).fetchone():
+            with scratch_database() as url:
+                environment = os.environ | {"FRAMEWATCH_DATA_DIR": folder, "DATABASE_URL": url}
+                subprocess.run([sys.executable, ROOT / "manage.py", "migrate", "-v0"], env=environment, check=True)
+                connection.execute(f"CREATE DATABASE {TEMPLATE} TEMPLATE {urlsplit(url).path[1:]}")
+    return TEMPLATE
+
+
+def drop_template():
+    if OWNS_TEMPLATE and (server := os.environ.get("DATABASE_URL", "")).startswith("postgres"):
+        with psycopg.connect(server, autocommit=True) as connection:
+            connection.execute(f"DROP DATABASE IF EXISTS {TEMPLATE}")
 
 
 @contextmanager
