@@ -97,6 +97,8 @@ def claim(user: User, queue: Queue | None = None) -> Case | None:
             still_held.update(**NO_LEASE)  # the user has lost the right to its queue
             continue
         if (first := _first_offered.first(user.pk, queue_ids, timezone.now())) is None:
+            if (latest := _leased_to.first(user.pk)) and latest.held_by:
+                continue  # another tab of theirs has just taken the last case
             return None
         # Coming back to the same case keeps its lease, so that a tab that was asleep can still submit.
         lease = previous.lease if previous and previous.pk == first else uuid.uuid4()

@@ -2,6 +2,7 @@ import pytest
 from django.utils import timezone
 
 from moderation.models import Case, Skip
+from moderation.review import claims
 from tests.support.people import Person
 from tests.support.waiting import at_once
 
@@ -108,3 +109,16 @@ def test_twenty_simultaneous_claims_never_share_a_case(tencent, cases):
 def test_one_persons_simultaneous_claims_hold_one_case(tencent, ana):
     tencent.send(*(tencent.frame(f"room-{number}") for number in range(8)))
     assert len({claim["lease"] for claim in at_once(*[ana.claim] * 8)}) == 1
+
+
+def test_the_last_case_taken_from_another_tab_meanwhile_is_the_answer_to_both(tencent, ana, monkeypatch):
+    look, other_tab = claims._first_offered.first, []
+
+    def look_too_late(*arguments):
+        monkeypatch.setattr(claims._first_offered, "first", look)
+        other_tab.append(claims.claim(ana.user))
+        return look(*arguments)
+
+    tencent.flag()
+    monkeypatch.setattr(claims._first_offered, "first", look_too_late)
+    assert ana.claim()["lease"] == str(other_tab[0].lease)
