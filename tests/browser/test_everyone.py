@@ -2,7 +2,6 @@ import re
 
 import pytest
 from axe_playwright_python.sync_playwright import Axe
-from django.db import connection
 from playwright.sync_api import expect
 
 from tests.support.browser import in_sight
@@ -23,7 +22,7 @@ def serious_findings(page):
     ]
 
 
-@pytest.mark.skipif(connection.vendor != "sqlite", reason="It is long, and pages look alike on either database.")
+@pytest.mark.appearance
 @pytest.mark.parametrize(("scheme", "width", "height"), [("light", 1366, 768), ("dark", 390, 844)])
 def test_no_page_has_a_serious_accessibility_finding_or_scrolls_sideways(
     visit, tencent, yidun, admin, scheme, width, height
@@ -43,6 +42,7 @@ def test_no_page_has_a_serious_accessibility_finding_or_scrolls_sideways(
     assert faults == []
 
 
+@pytest.mark.appearance
 def test_the_switch_turns_every_page_chinese_and_is_remembered(visit, tencent, yidun, admin):
     paths, english = furnish(tencent, yidun, admin), set()
     visit(admin, "/cases/").get_by_role("button", name="中文").click()

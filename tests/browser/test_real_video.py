@@ -13,6 +13,8 @@ from tests.support.waiting import eventually
 from vendors.simulation.scenes import Camera, Scene
 from vendors.tencent.simulator import messages
 
+pytestmark = pytest.mark.appearance
+
 
 @pytest.fixture
 def frames(tencent):

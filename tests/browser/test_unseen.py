@@ -14,6 +14,7 @@ from vendors.reasons import Reason
 from vendors.simulation.scenes import Scene
 from vendors.tencent.simulator import messages
 
+pytestmark = pytest.mark.appearance
 PICTURES = re.compile(r"/evidence/\d+/(\?.*)?$")
 
 
