@@ -11,6 +11,7 @@ from moderation.cases import complaints
 from moderation.cases.findings import SEVERITY
 from moderation.models import Case, CaseStatus, EventType, Finding, Queue, Stream, prepared
 from moderation.models.inserts import insert
+from moderation.models.updates import update_each
 from moderation.records import events
 
 NO_LEASE = {"lease": None, "leased_until": None}
@@ -56,9 +57,7 @@ def join(pairs: Sequence[tuple[Finding, Case]]) -> None:
     cases = {id(case): case for _, case in pairs}.values()
     # Only these fields: a claim changes the others without the stream's lock.
     fields = ["version", "finding_count", "severity", "waiting_since", "priority", "why"]
-    for case in cases:
-        if case.pk:  # a statement each is far quicker than the one that `bulk_update` would write
-            update(case, **{name: getattr(case, name) for name in fields})
+    update_each([case for case in cases if case.pk], fields)
     insert([case for case in cases if not case.pk])
 
 
