@@ -20,7 +20,7 @@ ROOT = Path(__file__).resolve().parent.parent
 CATALOGUE = ROOT / "config" / "locale" / "zh_Hans" / "LC_MESSAGES" / "django.po"
 KEYWORDS = {
     **DEFAULT_KEYWORDS,
-    **dict.fromkeys(("Reason", "gettext_lazy", "gettext_noop")),
+    **dict.fromkeys(("Explanation", "gettext_lazy", "gettext_noop")),
     "pgettext_lazy": ((1, "c"), 2),
 }
 PLACEHOLDER = re.compile(r"%\(\w+\)[sd]|\{\w+\}")

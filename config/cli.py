@@ -9,7 +9,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.core.management import execute_from_command_line
 from django.db import OperationalError
 
-from config import VERSION, environment, looking
+from config import VERSION, data_folder_guard, environment
 from config.serve.arguments import prepare_environment
 
 
@@ -21,7 +21,7 @@ def main() -> None:
     with ExitStack() as cleanup:
         if sys.argv[1:2] == ["serve"]:
             prepare_environment(sys.argv[2:], cleanup)
-        looking.prepare(sys.argv[1:], cleanup)
+        data_folder_guard.prepare(sys.argv[1:], cleanup)
         try:
             settings.INSTALLED_APPS  # noqa: B018 - loads the settings, which Django would fail on with a traceback
         except ImproperlyConfigured as error:

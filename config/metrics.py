@@ -12,7 +12,7 @@ from rest_framework.request import Request
 
 from moderation.api.viewsets import FixedFormatView
 from moderation.cases.staffing import unattended_queues
-from moderation.enforcement.standing import failing_actions
+from moderation.enforcement.ban_queries import failing_actions
 from moderation.models import (
     Ability,
     Action,

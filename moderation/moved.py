@@ -1,10 +1,15 @@
-"""Keep the module paths of earlier releases importing. Our own code uses none of them."""
+"""Keep the module paths and names of earlier releases working. Our own code uses none of them.
+
+Paths are within `moderation`, unless they begin with `config`. `vendors` can be imported without this module, so its
+few old names stand in its own files.
+"""
 
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
+from operator import attrgetter
 from types import ModuleType
 from typing import Any
 
@@ -24,12 +29,17 @@ MOVED = {
     "audit.changes": "records.changes",
     "audit.log": "records.audit",
     "audit.views": "api.audit web.filters.audit pages.audit",
+    "cases.news": "cases.new_content",
+    "config.looking": "config.data_folder_guard",
     "enforcement.admin": "admin.webhooks",
     "enforcement.api": "api.enforcement",
-    "enforcement.deeds": "enforcement.bans",
+    "enforcement.deeds": "enforcement.vendor_actions enforcement.bans",
     "enforcement.events": "records.events",
-    "enforcement.filters": "web.filters.enforcement enforcement.standing",
+    "enforcement.filters": "web.filters.enforcement enforcement.ban_queries",
+    "enforcement.following": "enforcement.broadcaster_bans",
     "enforcement.pages": "pages.enforcement",
+    "enforcement.standing": "enforcement.ban_queries",
+    "evidence.likeness": "evidence.perceptual_hash",
     "evidence.serving": "api.media",
     "exports.archive": "api.exports.archive",
     "exports.tables": "api.exports.tables",
@@ -42,21 +52,26 @@ MOVED = {
     "intake.admin": "admin.deliveries",
     "intake.api": "api.deliveries",
     "intake.callbacks": "api.callbacks",
-    "intake.placement": "intake.tenures",
+    "intake.naming": "intake.stream_lookup",
+    "intake.placement": "intake.name_history",
+    "intake.tenures": "intake.name_history",
     "intake.urls": "api.callback_urls",
+    "live.boxes": "live.mp4_boxes",
+    "live.shelf": "live.buffer",
     "models.streams": "models.watches",
-    "quality.checking": "review.checking",
+    "quality.checking": "review.quality_checks",
     "quality.pages": "pages.quality",
     "quality.sampling": "records.sampling",
     "reports.api": "api.reports",
     "reports.charts": "pages.charts",
     "reports.pages": "pages.reports",
     "reports.tallying": "records.tallying",
-    "retention.holds": "streams.holds",
+    "retention.holds": "streams.legal_holds",
     "review.admin": "admin.queues",
     "review.agreement": "pages.workbench.agreement records.tallying",
     "review.api": "api.cases",
     "review.case_pages": "pages.cases",
+    "review.checking": "review.quality_checks",
     "review.decisions": "review.rulings",
     "review.filmstrip": "pages.workbench.filmstrip",
     "review.filters": "web.filters.cases web.lookups",
@@ -68,6 +83,7 @@ MOVED = {
     "rules.api": "api.rules",
     "rules.explaining": "cases.explaining",
     "rules.pages": "pages.rules",
+    "rules.records": "rules.broadcaster_facts",
     "rules.triage": "rules.precedents",
     "signin.adapters": "pages.signin.adapters",
     "signin.forms": "pages.signin.forms",
@@ -77,6 +93,7 @@ MOVED = {
     "streams.api": "api.streams",
     "streams.filters": "web.filters.streams streams.searching watches.trouble",
     "streams.forms": "pages.stream_form",
+    "streams.holds": "streams.legal_holds",
     "streams.merging": "cases.merging",
     "streams.pages": "pages.streams",
     "streams.registration": "watches.registration",
@@ -92,28 +109,67 @@ MOVED = {
     "wall.previews": "evidence.previews",
     "wall.tasks": "evidence.tasks",
     "wall.tiles": "pages.wall.tiles",
+    "watches.doubts": "watches.check_warnings",
     "watches.tasks": "intake.tasks",
     "watches.upkeep": "intake.surveys watches.expiry",
     "web.filters": "web.filters.base",
     "web.home": "pages.home",
     "web.viewsets": "api.viewsets",
+    "work.alone": "work.one_at_a_time",
+    "work.names": "work.task_names",
 }
-FORMER_PACKAGES = {old.rpartition(".")[0] for old in MOVED}
+
+# For each of today's modules, the released names that have changed. `Class.name` is a method or an attribute.
+RENAMED = {
+    "access.visibility": {
+        "is_sensitive": "had_hidden_case_lately",
+        "is_sensitive_to_anyone": "had_restricted_case_lately",
+    },
+    "cases.routing": {"is_sensitive": "has_restricted_label", "is_labelled_sensitive": "restricted_label_exists"},
+    "intake.name_history": {"Tenures": "NameHistory"},
+    "live.buffer": {"Shelf": "LiveBuffer"},
+    "models": {
+        "Hold": "PendingRepeat",
+        "Origin": "FindingOrigin",
+        "Tenure": "PastNameOwner",
+        "VendorDeed": "VendorActionKind",
+    },
+    "models.enforcement": {"VendorDeed": "VendorActionKind"},
+    "models.findings": {"Origin": "FindingOrigin"},
+    "models.streams": {"Tenure": "PastNameOwner"},
+    "models.triage": {"Hold": "PendingRepeat"},
+    "review.bulk": {"Outcome": "BulkResult"},
+    "rules.repeats": {
+        "LONGEST_HOLD": "LONGEST_WAIT_FOR_COPY",
+        "release_holds": "release_pending_repeats",
+        "Repeats.hold": "defer",
+        "Repeats.holds": "pending",
+    },
+    "rules.tasks": {"release_holds": "release_pending_repeats"},
+    "watches.names": {"record_tenure": "record_past_owner"},
+    "web.inputs": {"ReasonField": "DecisionReasonField"},
+    "work.task_names": {"RELEASE_HOLDS": "RELEASE_PENDING_REPEATS"},
+}
+
+
+def full_path(path: str) -> str:
+    return path if path.startswith("config.") else f"moderation.{path}"
+
+
+_HOMES = {full_path(old): [full_path(home) for home in homes.split()] for old, homes in MOVED.items()}
+_OLD_NAMES = {full_path(path): names for path, names in RENAMED.items()}
+FORMER_PACKAGES = {old.rpartition(".")[0] for old in _HOMES}
 
 
 class _Finder(MetaPathFinder):
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
-        package, _, old = name.partition(".")
-        if package != __package__ or not old or not (old in MOVED or old in FORMER_PACKAGES):
-            return None
-        spec = PathFinder.find_spec(name, path)
-        if old not in MOVED:
-            return spec or ModuleSpec(name, None, is_package=True)
-        homes = [f"{package}.{home}" for home in MOVED[old].split()]
-        if spec is None:
-            return ModuleSpec(name, _Forwarder(homes, None))
-        spec.loader = _Forwarder(homes, spec.loader)
-        return spec
+        if name in _HOMES or name in _OLD_NAMES:
+            spec = PathFinder.find_spec(name, path) or ModuleSpec(name, None)
+            spec.loader = _Forwarder(_HOMES.get(name, []), spec.loader)
+            return spec
+        if name in FORMER_PACKAGES:
+            return PathFinder.find_spec(name, path) or ModuleSpec(name, None, is_package=True)
+        return None
 
 
 class _Forwarder(Loader):
@@ -125,6 +181,7 @@ class _Forwarder(Loader):
     def exec_module(self, module: ModuleType) -> None:
         if self.remainder:
             self.remainder.exec_module(module)
+            _add_old_names(module)
         elif len(self.homes) == 1:
             sys.modules[module.__name__] = import_module(self.homes[0])  # the same object, so patching it works
             return
@@ -133,12 +190,25 @@ class _Forwarder(Loader):
             if name == "__all__":  # worked out only when asked for, as a home may import this module
                 spaces = [module, *map(import_module, self.homes)]
                 return sorted({known for space in spaces for known in vars(space) if not known.startswith("_")})
-            for home in () if name.startswith("_") else self.homes:
-                if hasattr(found := import_module(home), name):
-                    return getattr(found, name)
+            if not name.startswith("_"):
+                for home in map(import_module, self.homes):
+                    if hasattr(home, name):
+                        return getattr(home, name)
             raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
 
-        vars(module)["__getattr__"] = look_up
+        if self.homes:
+            vars(module)["__getattr__"] = look_up
+
+
+def _add_old_names(module: ModuleType) -> None:
+    for old, new in _OLD_NAMES.get(module.__name__, {}).items():
+        if "." in old:
+            class_name, attribute = old.split(".")
+            setattr(getattr(module, class_name), attribute, property(attrgetter(new)))
+        else:
+            setattr(module, old, getattr(module, new))
+            if "__all__" in vars(module):
+                module.__all__.append(old)
 
 
 def install() -> None:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from vendors.control import CallFailed, DomainPlan, PollReply, RemoteWatch, Survey, WatchOrder
 from vendors.events import Event
+from vendors.explanations import Explanation, Problem
 from vendors.forms import CredentialsForm, DomainForm, OptionsForm, StrictForm, errors_under
 from vendors.payload import decode
-from vendors.reasons import Problem, Reason
 from vendors.redaction import Redactor
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class Publisher:
 
     name: str
     disguises: tuple[str, ...] = ()  # other names that this one may be a way round
-    objection: Reason | None = None  # why a stream of this name could not be cut or pulled safely
+    objection: Explanation | None = None  # why a stream of this name could not be cut or pulled safely
 
 
 class Adapter(ABC):
@@ -57,7 +57,7 @@ class Adapter(ABC):
     redactor: ClassVar[Redactor]
     # The kinds of source that it can pull. A vendor with none carries streams itself, and sees them unasked.
     source_types: ClassVar[tuple[str, ...]] = ()
-    longest_ban: ClassVar[timedelta | None] = None  # set by a vendor that can cut and ban
+    longest_ban: ClassVar[timedelta | None] = None  # a carrier sets it
     stops_per_call: ClassVar[int] = 1
     seconds_between_stops: ClassVar[float] = 0
     can_recover: ClassVar[bool] = False  # whether it has `recover`
@@ -72,6 +72,11 @@ class Adapter(ABC):
     def __init__(self, credentials: Mapping[str, str], options: Mapping[str, Any]) -> None:
         self.credentials = credentials
         self.options = self.options_form.defaults() | dict(options)
+
+    @classmethod
+    def is_carrier(cls) -> bool:
+        """Whether streams pass through this vendor, so that it can cut and ban them."""
+        return cls.longest_ban is not None
 
     @abstractmethod
     def authenticate(self, body: bytes, headers: Mapping[str, str]) -> None:
@@ -96,7 +101,7 @@ class Adapter(ABC):
         """The vendor's storage for these connected domains, which may be reached by HTTPS at a private address."""
         return set()
 
-    def explain_private_host(self, host: str) -> Reason | None:
+    def explain_private_host(self, host: str) -> Explanation | None:
         """What to do about a media host that has a private address, if the vendor is known for that."""
         return None
 
@@ -115,7 +120,7 @@ class Adapter(ABC):
     # Everything below calls the vendor, apart from `check_order`, and raises `CallFailed`.
 
     @abstractmethod
-    def test_connection(self) -> Reason:
+    def test_connection(self) -> Explanation:
         """Say what could be proved without taking a result or starting a paid check."""
 
     def check_order(self, order: WatchOrder) -> None:

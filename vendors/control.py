@@ -7,8 +7,8 @@ from typing import Any
 
 from vendors import outgoing
 from vendors.events import WatchStarted
+from vendors.explanations import Explanation, Problem
 from vendors.payload import Fields, NotJSON, decode, load_json
-from vendors.reasons import Problem, Reason
 
 CALL_SECONDS = 10
 MAX_REPLY_BYTES = 32 * 2**20
@@ -21,7 +21,7 @@ class Blame(Enum):
 
 
 class CallFailed(Problem):
-    def __init__(self, reason: Reason, blame: Blame, *, may_have_acted: bool = False, code: str = "") -> None:
+    def __init__(self, reason: Explanation, blame: Blame, *, may_have_acted: bool = False, code: str = "") -> None:
         super().__init__(reason)
         self.blame = blame
         self.may_have_acted = may_have_acted
@@ -62,15 +62,15 @@ class Survey:
     """What a vendor says is going on. The numbers are positions in the list of watches that was asked about."""
 
     alive: list[WatchStarted]
-    ended: dict[int, Reason | None] = field(default_factory=dict)  # with a reason if it failed
+    ended: dict[int, Explanation | None] = field(default_factory=dict)  # with a reason if it failed
     missing: list[int] = field(default_factory=list)  # not listed, which is weaker than being told
     worth_restarting: list[int] = field(default_factory=list)  # among those that failed
-    warning: Reason | None = None  # for admins
+    warning: Explanation | None = None  # for admins
 
 
 @dataclass(frozen=True)
 class DomainStep:
-    description: Reason
+    description: Explanation
     run: Callable[[], object]
     replaces_theirs: bool = False  # it removes something that the customer set up
 
@@ -96,7 +96,7 @@ def call(method: str, url: str, body: bytes | None, headers: Mapping[str, str], 
         blame = Blame.PASSING if failure.transient else Blame.ACCOUNT
         raise CallFailed(failure.reason, blame, may_have_acted=failure.connected) from None
     if reply.status != 200:
-        reason = Reason(
+        reason = Explanation(
             "%(host)s answered with HTTP status %(status)s.", host=outgoing.host_of(url), status=reply.status
         )
         blame = Blame.PASSING if reply.is_passing_fault else Blame.ACCOUNT
@@ -115,10 +115,12 @@ def read_reply(body: bytes, *required: str) -> Fields:
 
 
 def garbled() -> CallFailed:
-    return CallFailed(Reason("The vendor's answer could not be read."), Blame.PASSING, may_have_acted=True)
+    return CallFailed(Explanation("The vendor's answer could not be read."), Blame.PASSING, may_have_acted=True)
 
 
-def refusal(code: str, explanation: Reason, blame: Blame, message: str, *, is_their_fault: bool = False) -> CallFailed:
+def refusal(
+    code: str, explanation: Explanation, blame: Blame, message: str, *, is_their_fault: bool = False
+) -> CallFailed:
     """Our plain words, then the vendor's own. A vendor's own fault may have struck after it acted."""
-    reason = Reason("%(explanation)s (%(code)s: %(message)s)", explanation=explanation, code=code, message=message)
+    reason = Explanation("%(explanation)s (%(code)s: %(message)s)", explanation=explanation, code=code, message=message)
     return CallFailed(reason, blame, may_have_acted=is_their_fault, code=code)

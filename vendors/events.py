@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal, cast
 
-from vendors.reasons import Reason
+from vendors.explanations import Explanation
 from vendors.vocabulary import Category, Kind, Suggestion
 
 Term = tuple[str, str]  # a vendor's name for something, in Chinese and in English
@@ -107,9 +107,9 @@ class SnapshotTaken:
 class WatchEnded:
     origin: Origin
     at: datetime | None
-    failure: Reason | None = None
+    failure: Explanation | None = None
     may_restart: bool = False  # the same order could work a second time
-    explanation: Reason | None = None  # of an end that is a failure only if the stream is still wanted
+    explanation: Explanation | None = None  # of an end that is a failure only if the stream is still wanted
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ class VendorNote:
     origin: Origin
     key: str
     at: datetime | None
-    summary: Reason
+    summary: Explanation
     note: str = ""
     details: dict[str, Any] = field(default_factory=dict)
     is_trouble: bool = False
@@ -131,14 +131,14 @@ class VendorNote:
 class Unsupported:
     """A message that was understood, and that we have no use for."""
 
-    reason: Reason
+    reason: Explanation
 
 
 @dataclass(frozen=True)
 class Unreadable:
     """A message, or one item of several, that could not be understood."""
 
-    reason: Reason
+    reason: Explanation
 
 
 StreamEvent = FindingEvent | WatchStarted | WatchEnded | VendorNote | SnapshotTaken

@@ -1,4 +1,4 @@
-"""Model fields for secrets and for stored reasons."""
+"""Model fields for secrets and for stored explanations."""
 
 import base64
 import hmac
@@ -15,7 +15,7 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from django.conf import settings
 from django.db import models
 
-from vendors.reasons import Reason
+from vendors.explanations import Explanation
 
 PACKED = b"\x01"  # a Fernet token begins with a letter
 SALT_BYTES, NONCE = 16, bytes(12)
@@ -83,11 +83,6 @@ class PackedBytesField(EncryptedBytesField):
                 return zlib.decompress(_sealer(key, salt).decrypt(NONCE, sealed, PACKED))
         raise WrongEncryptionKey
 
-    def deconstruct(self) -> Any:
-        """The column is the same, and a change of class would make SQLite copy the table."""
-        name, _, args, kwargs = super().deconstruct()
-        return name, "vendors.fields.EncryptedBytesField", args, kwargs
-
 
 def _compress(plain: bytes) -> bytes:
     """Setting up zlib's usual tables takes longer than compressing a callback does."""
@@ -108,14 +103,17 @@ class EncryptedJSONField(EncryptedBytesField):
         return json.loads(plain)
 
 
-class ReasonField(models.Field):
-    """Holds a `Reason`."""
+class ExplanationField(models.Field):
+    """Holds a `Explanation`."""
 
     def get_internal_type(self) -> str:
         return "TextField"
 
-    def get_prep_value(self, value: Reason | None) -> str | None:
+    def get_prep_value(self, value: Explanation | None) -> str | None:
         return None if value is None else json.dumps(value.as_json(), ensure_ascii=False)
 
-    def from_db_value(self, stored: str | None, *_: object) -> Reason | None:
-        return None if stored is None else Reason.from_json(json.loads(stored))
+    def from_db_value(self, stored: str | None, *_: object) -> Explanation | None:
+        return None if stored is None else Explanation.from_json(json.loads(stored))
+
+
+ReasonField = ExplanationField  # its released name, which migrations use

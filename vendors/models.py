@@ -12,7 +12,7 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from vendors.adapter import Adapter, NotAuthentic
-from vendors.fields import EncryptedJSONField, ReasonField
+from vendors.fields import EncryptedJSONField, ExplanationField
 from vendors.registry import ADAPTERS, vendor_choices
 
 
@@ -67,9 +67,9 @@ class Account(models.Model):
     created_at = models.DateTimeField(_("created"), default=timezone.now, editable=False)
     last_callback_at = models.DateTimeField(_("last good callback"), null=True, editable=False)
     last_refusal_at = models.DateTimeField(_("last refused callback"), null=True, editable=False)
-    last_refusal = ReasonField(_("reason for the refusal"), null=True, editable=False)
+    last_refusal = ExplanationField(_("reason for the refusal"), null=True, editable=False)
     # Why the vendor last turned the account itself down. A watch that starts clears it.
-    failure = ReasonField(_("last failure"), null=True, editable=False)
+    failure = ExplanationField(_("last failure"), null=True, editable=False)
 
     class Meta:
         verbose_name = _("account")

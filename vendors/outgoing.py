@@ -15,7 +15,7 @@ import urllib3
 from django.conf import settings
 
 from vendors.connections import Deadline, NotPublic, kept_adapter, public_address
-from vendors.reasons import Problem, Reason
+from vendors.explanations import Explanation, Problem
 
 CONNECT_SECONDS = 5
 MAX_REDIRECTS = 3
@@ -27,7 +27,7 @@ HEADERS = {"User-Agent": "Framewatch", "Accept-Encoding": "identity"}
 class RequestFailed(Problem):
     """The reason names the host at most: the rest of a URL may be secret."""
 
-    def __init__(self, reason: Reason, *, transient: bool) -> None:
+    def __init__(self, reason: Explanation, *, transient: bool) -> None:
         super().__init__(reason)
         self.connected = False  # if not, the other side cannot have acted
         self.transient = transient
@@ -80,7 +80,7 @@ def _get(url: str, headers: Mapping[str, str] | None, limit: Deadline, read: Rea
                 return reply
             _split(reply.location, relative=True)
             url, headers = urljoin(url, reply.location), None  # a signature is for its own host only
-    raise RequestFailed(Reason("The link redirects too many times."), transient=False)
+    raise RequestFailed(Explanation("The link redirects too many times."), transient=False)
 
 
 def post(url: str, body: bytes, *, seconds: float, max_bytes: int, headers: Mapping[str, str]) -> Reply:
@@ -120,7 +120,7 @@ def address_to_dial(host: str, port: int) -> str:
 
 
 def _private(host: str) -> PrivateAddress:
-    reason = Reason("%(host)s is a private address, and FRAMEWATCH_PRIVATE_HOSTS does not list it.", host=host)
+    reason = Explanation("%(host)s is a private address, and FRAMEWATCH_PRIVATE_HOSTS does not list it.", host=host)
     return PrivateAddress(reason, transient=False)
 
 
@@ -152,7 +152,7 @@ def _split(url: str, *, relative: bool = False) -> SplitResult:
         # Parsers disagree on where a host with a backslash ends, which would let one past the check.
         if (relative or is_http) and parts.port != 0 and "\\" not in parts.netloc:
             return parts
-    raise RequestFailed(Reason("The link is not an http or https address."), transient=False)
+    raise RequestFailed(Explanation("The link is not an http or https address."), transient=False)
 
 
 def _send(
@@ -170,9 +170,9 @@ def _send(
     proxies = proxies_for(url)
     adapter = kept_adapter(settings.CA_BUNDLE, is_guarded=not (may_be_private or proxies))
     if not all(value.isascii() and value.isprintable() for value in headers.values()):
-        reason = Reason("One of the account's keys has a character that cannot be sent. Enter its keys again.")
+        reason = Explanation("One of the account's keys has a character that cannot be sent. Enter its keys again.")
         raise RequestFailed(reason, transient=False)
-    too_slow = Reason("%(host)s took more than %(seconds)s seconds.", host=host, seconds=f"{deadline.silence:g}")
+    too_slow = Explanation("%(host)s took more than %(seconds)s seconds.", host=host, seconds=f"{deadline.silence:g}")
     too_slow_at = time.monotonic() + deadline.silence  # a handshake times out sooner, with the same error as a read
     try:
         prepared = requests.Request(method, url, headers=HEADERS | dict(headers), data=body).prepare()
@@ -187,7 +187,7 @@ def _send(
     except NotPublic:
         raise _private(host) from None
     except ValueError:
-        raise RequestFailed(Reason("The link is not an http or https address."), transient=False) from None
+        raise RequestFailed(Explanation("The link is not an http or https address."), transient=False) from None
     except (OSError, urllib3.exceptions.HTTPError) as error:
         timed_out = deadline.passed or (isinstance(error, requests.ReadTimeout) and time.monotonic() >= too_slow_at)
         raise RequestFailed(too_slow if timed_out else _explain(error, host), transient=True) from None
@@ -217,7 +217,7 @@ def _check_for_proxy(request: requests.PreparedRequest, parts: SplitResult, host
     try:
         address = public_address(parts.hostname or "", parts.port or 80)
     except requests.ConnectionError:
-        reason = Reason(
+        reason = Explanation(
             "%(host)s cannot be looked up on this machine, so it may be private. "
             "List it in FRAMEWATCH_PRIVATE_HOSTS to leave it to the proxy.",
             host=host,
@@ -228,15 +228,15 @@ def _check_for_proxy(request: requests.PreparedRequest, parts: SplitResult, host
         request.headers["Host"] = host.encode("idna").decode()
 
 
-def _explain(error: Exception, host: str) -> Reason:
+def _explain(error: Exception, host: str) -> Explanation:
     if isinstance(error, requests.exceptions.ProxyError):
-        return Reason("The proxy of FRAMEWATCH_PROXY_URL is down, or refused to connect to %(host)s.", host=host)
+        return Explanation("The proxy of FRAMEWATCH_PROXY_URL is down, or refused to connect to %(host)s.", host=host)
     if isinstance(error, requests.exceptions.SSLError):
-        return Reason(
+        return Explanation(
             "The secure connection to %(host)s failed. Its certificate may be invalid, or need FRAMEWATCH_CA_FILE.",
             host=host,
         )
-    return Reason("%(host)s could not be reached, or broke off its answer.", host=host)
+    return Explanation("%(host)s could not be reached, or broke off its answer.", host=host)
 
 
 def _read(response: requests.Response, max_bytes: int) -> bytes:
@@ -244,6 +244,8 @@ def _read(response: requests.Response, max_bytes: int) -> bytes:
     for chunk in response.iter_content(64 * 1024):
         body += chunk
         if len(body) > max_bytes:
-            reason = Reason("The answer is larger than the limit of %(limit)s MiB.", limit=f"{max_bytes / 2**20:g}")
+            reason = Explanation(
+                "The answer is larger than the limit of %(limit)s MiB.", limit=f"{max_bytes / 2**20:g}"
+            )
             raise RequestFailed(reason, transient=False)
     return bytes(body)

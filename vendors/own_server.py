@@ -20,13 +20,13 @@ from vendors import playing
 from vendors.adapter import Adapter, Outcome, Publisher
 from vendors.control import Blame, CallFailed, RemoteWatch, Survey
 from vendors.events import Event, Origin, Unreadable, Unsupported, WatchEnded, WatchStarted
+from vendors.explanations import Explanation
 from vendors.forms import AddressField, CredentialsForm, OptionsForm, SecretField, validate_http_url
 from vendors.payload import NotJSON, decode, load_json
-from vendors.reasons import Reason
 from vendors.redaction import HIDDEN, Redactor
 from vendors.text import clean_name
 
-STILL_ON_AIR = Reason("The server was told to drop the publisher, and still lists them.")
+STILL_ON_AIR = Explanation("The server was told to drop the publisher, and still lists them.")
 CHECKS_AFTER_CUT = (0, 0.2, 1)
 CALL_SECONDS = 3  # a cut makes several, within one lease
 MEDIA_SUFFIX = re.compile(r"(\.live(?=\.)|\.(flv|m3u8|ts|mp4))+$", re.IGNORECASE)
@@ -108,10 +108,10 @@ class OwnServerAdapter(Adapter):
     def drop(self, push: Push) -> None:
         """Takes one that has just been listed. It is no failure if it has gone since."""
 
-    def objection(self, push: Push) -> Reason | None:
+    def objection(self, push: Push) -> Explanation | None:
         if playing.is_safe_in_path(f"{push.app}/{push.name}") and clean_name(push.name) == push.name:
             return None
-        return Reason("The name “%(name)s” is empty, too long, or not safe in an address.", name=push.name)
+        return Explanation("The name “%(name)s” is empty, too long, or not safe in an address.", name=push.name)
 
     def authenticate(self, body: bytes, headers: Mapping[str, str]) -> None:
         """These servers sign nothing. The token in the callback URL is all that vouches for them."""
@@ -122,7 +122,7 @@ class OwnServerAdapter(Adapter):
         except NotJSON as error:
             return [Unreadable(error.reason)]
         if hook is None:
-            return [Unsupported(Reason("This hook is not about a publisher's start or end."))]
+            return [Unsupported(Explanation("This hook is not about a publisher's start or end."))]
         if objection := self.objection(hook.push):
             return [Unreadable(objection)]
         return [(WatchStarted if hook.asks else WatchEnded)(hook.push.origin, None)]
@@ -147,9 +147,9 @@ class OwnServerAdapter(Adapter):
         key = self.credentials.get("play_key", "")
         return playing.fill(self.options["play_url"], name=watch.remote_name, key=key, **place)
 
-    def test_connection(self) -> Reason:
+    def test_connection(self) -> Explanation:
         count = len(self.pushes())
-        return Reason("The server lists %(count)s publishers. Only a real push can prove its hooks.", count=count)
+        return Explanation("The server lists %(count)s publishers. Only a real push can prove its hooks.", count=count)
 
     def survey(self, watches: Sequence[RemoteWatch], domains: Sequence[Mapping[str, Any]]) -> Survey:
         asked_at, listed = timezone.now(), self.pushes()
@@ -200,7 +200,7 @@ class OwnServerAdapter(Adapter):
 
 def json_fields(body: bytes) -> dict[str, Any]:
     if not isinstance(fields := load_json(decode(body)), dict):
-        raise NotJSON(Reason("The message is not a JSON object with fields."))
+        raise NotJSON(Explanation("The message is not a JSON object with fields."))
     return fields
 
 

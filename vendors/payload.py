@@ -11,7 +11,7 @@ from typing import Any
 import orjson
 
 from vendors.events import Box, Event, Unreadable
-from vendors.reasons import Problem, Reason
+from vendors.explanations import Explanation, Problem
 from vendors.text import clean, clean_name
 
 TEXT_LENGTH = 10_000
@@ -40,16 +40,16 @@ def decode(body: bytes) -> str:
     return text
 
 
-def too_large(document: object, max_list: int) -> Reason | None:
+def too_large(document: object, max_list: int) -> Explanation | None:
     level = [document]
     for _ in range(MAX_DEPTH + 1):
         containers = [value for value in level if isinstance(value, list | dict)]
         if not containers:
             return None
         if any(len(container) > max_list for container in containers):
-            return Reason("A list or object has more than %(limit)s entries.", limit=max_list)
+            return Explanation("A list or object has more than %(limit)s entries.", limit=max_list)
         level = [item for value in containers for item in (value.values() if isinstance(value, dict) else value)]
-    return Reason("The JSON is nested more than %(limit)s levels deep.", limit=MAX_DEPTH)
+    return Explanation("The JSON is nested more than %(limit)s levels deep.", limit=MAX_DEPTH)
 
 
 def load_json(text: str) -> Any:
@@ -60,7 +60,7 @@ def load_json(text: str) -> Any:
     try:
         return _DECODER.decode(text)
     except json.JSONDecodeError as error:
-        reason = Reason(
+        reason = Explanation(
             "The message is not valid JSON: %(error)s at line %(line)s, column %(column)s.",
             error=error.msg,
             line=error.lineno,
@@ -68,7 +68,7 @@ def load_json(text: str) -> Any:
         )
         raise NotJSON(reason) from None
     except RecursionError:
-        raise NotJSON(Reason("The message is nested too deeply to read.")) from None
+        raise NotJSON(Explanation("The message is nested too deeply to read.")) from None
 
 
 def read_messages(text: str, read: Callable[["Fields"], list[Event]]) -> list[Event]:
@@ -88,7 +88,9 @@ def read_items(document: object, read: Callable[["Fields"], list[Event]]) -> lis
     events: list[Event] = []
     for item in document if isinstance(document, list) else [document]:
         message = Fields(item)
-        events += read(message) if message else [Unreadable(Reason("The message is not a JSON object with fields."))]
+        events += (
+            read(message) if message else [Unreadable(Explanation("The message is not a JSON object with fields."))]
+        )
     return events
 
 
@@ -237,7 +239,7 @@ def unread_verdicts(rest: object) -> list[Event]:
     """For the parts of a message that its parser has no use for. One that flags something must not pass unnoticed."""
     if not _flags_something(rest):
         return []
-    return [Unreadable(Reason("The message flags something, in a shape that Framewatch cannot read."))]
+    return [Unreadable(Explanation("The message flags something, in a shape that Framewatch cannot read."))]
 
 
 def _flags_something(value: object) -> bool:

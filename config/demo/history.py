@@ -20,7 +20,7 @@ from moderation.access.provisioning import get_or_create_user
 from moderation.intake.reading import read
 from moderation.intake.recording import record
 from moderation.models import Action, Case, CaseStatus, Check, Decision, Delivery, DeliveryStatus, Role, User
-from moderation.review import checking, claims, decisions
+from moderation.review import claims, decisions, quality_checks
 from vendors.models import Account
 from vendors.shumei.simulator import messages as shumei
 from vendors.simulation.media import MediaHost
@@ -115,9 +115,9 @@ def _play_case(
 def _check(chance: random.Random, checker: User, decision: Decision) -> None:
     """Those that were picked for a second look get it at once, since they have no picture to show anyone."""
     if check := Check.objects.filter(decision=decision).first():
-        Check.objects.filter(pk=check.pk).update(checker=checker, leased_until=timezone.now() + checking.LEASE)
+        Check.objects.filter(pk=check.pk).update(checker=checker, leased_until=timezone.now() + quality_checks.LEASE)
         other = "allow" if decision.verdict == "violation" else "violation"
-        checking.answer(checker, check, other if chance.random() < 0.07 else decision.verdict, "other")
+        quality_checks.answer(checker, check, other if chance.random() < 0.07 else decision.verdict, "other")
 
 
 def _bodies(vendor: str, stream: str, task: str, sightings: list[PastSighting], ended_at: float) -> list[bytes]:

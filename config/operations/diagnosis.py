@@ -17,13 +17,13 @@ from django.db.migrations.executor import MigrationExecutor
 from django.utils import timezone
 
 from config.checks import is_local, unsafe_settings
+from config.data_folder_guard import named_data_dir
 from config.health import MAX_LAG_SECONDS, silent_queues
-from config.looking import named_data_dir
 from config.operations.broker import fault as broker_fault
 from config.operations.keys import check_key
 from config.postgres import encoding
 from moderation.cases.staffing import unattended_queues
-from moderation.models import Evidence, EvidenceStatus, Finding, Origin
+from moderation.models import Evidence, EvidenceStatus, Finding, FindingOrigin
 from moderation.reports.present import intake_lag
 from vendors.control import CallFailed
 from vendors.fields import WrongEncryptionKey
@@ -128,7 +128,7 @@ def clock() -> Faults:
         theirs = datetime.fromisoformat(str(cursor.fetchone()[0]))
     if (drift := abs(timezone.now() - theirs.replace(tzinfo=theirs.tzinfo or UTC)).total_seconds()) > MAX_DRIFT_SECONDS:
         yield f"It differs from the database's by {drift:.0f} s.", SET_CLOCK
-    latest = Finding.objects.filter(origin=Origin.VENDOR, received_at__gt=timezone.now() - RECENT)
+    latest = Finding.objects.filter(origin=FindingOrigin.VENDOR, received_at__gt=timezone.now() - RECENT)
     times = latest.order_by("-received_at").values_list("captured_at", "received_at")[:100]
     if times and (lead := statistics.median((seen - got).total_seconds() for seen, got in times)) > MAX_DRIFT_SECONDS:
         yield f"Frames arrive {lead:.0f} s before they were captured.", SET_CLOCK

@@ -145,12 +145,12 @@ def bans(user: User) -> QuerySet[Ban]:
     return Ban.objects.filter(Exists(decisions(user).filter(pk=OuterRef("decision"))))
 
 
-def is_sensitive(user: User, stream: str) -> Exists:
+def had_hidden_case_lately(user: User, stream: str) -> Exists:
     """Whether the stream in this field has, or in the last hour had, an open case that is hidden from the user."""
     return _lately_open(hidden_queues(user), stream)
 
 
-def is_sensitive_to_anyone(stream: str) -> Exists:
+def had_restricted_case_lately(stream: str) -> Exists:
     return _lately_open(restricted_queues(), stream)
 
 

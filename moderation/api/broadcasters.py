@@ -10,7 +10,7 @@ from rest_framework.response import Response
 from moderation.access import visibility
 from moderation.api.serializers import ConflictSerializer, DecisionSerializer
 from moderation.api.viewsets import ResultsViewSet, read_input
-from moderation.enforcement import standing, strikes
+from moderation.enforcement import ban_queries, strikes
 from moderation.models import Ability, ActionKind, Broadcaster, Scope, User, Verdict
 from moderation.review import direct
 from moderation.review.rulings import Ruling
@@ -47,7 +47,7 @@ class BroadcasterViewSet(ResultsViewSet):
     write_ability = Ability.LEAD
 
     def visible_to(self, user: User) -> QuerySet[Broadcaster]:
-        return standing.with_broadcaster_banned_until(Broadcaster.objects.all(), visibility.bans(user))
+        return ban_queries.with_broadcaster_banned_until(Broadcaster.objects.all(), visibility.bans(user))
 
     @extend_schema(request=TagsInput)
     @action(detail=True, methods=["post"])

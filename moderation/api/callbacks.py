@@ -22,8 +22,8 @@ from moderation.intake import inbox, known_accounts
 from moderation.models import Delivery
 from moderation.web.guards import Page
 from vendors.adapter import NotAuthentic, Outcome, Publisher
+from vendors.explanations import Explanation
 from vendors.models import Account
-from vendors.reasons import Reason
 from vendors.registry import ADAPTERS
 
 logger = logging.getLogger(__name__)
@@ -117,7 +117,7 @@ def _receive(request: HttpRequest, vendor: str, token: str, ref: str) -> tuple[O
         if isinstance(refusal, NotAuthentic):
             _note_refusal(account, refusal.reason)
             return Outcome.REFUSED, status.HTTP_401_UNAUTHORIZED
-        _note_refusal(account, Reason("The callback is larger than 4 MiB."))
+        _note_refusal(account, Explanation("The callback is larger than 4 MiB."))
         return Outcome.REFUSED, status.HTTP_413_REQUEST_ENTITY_TOO_LARGE
     if (publisher := account.adapter.publisher(body)) and _keeps_off(account, publisher):
         return Outcome.KEPT_OFF, account.adapter.kept_off_status
@@ -132,7 +132,7 @@ def _keeps_off(account: Account, publisher: Publisher) -> bool:
     return bool(publisher.objection) or admission.is_kept_off(account, publisher)
 
 
-def _note_refusal(account: Account, reason: Reason) -> None:
+def _note_refusal(account: Account, reason: Explanation) -> None:
     now = timezone.now()
     if account.last_refusal == reason and account.last_refusal_at and now - account.last_refusal_at < REFUSALS_APART:
         return  # a flood of forgeries must not become a flood of writes

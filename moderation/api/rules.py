@@ -16,11 +16,11 @@ from moderation.rules import trials
 from moderation.rules.ordering import last_position
 from moderation.web.filters.base import PeriodFilterSet
 from moderation.web.guards import user_of
-from moderation.web.inputs import ReasonField
+from moderation.web.inputs import DecisionReasonField
 
 
 class RuleSerializer(serializers.ModelSerializer):
-    reason = ReasonField()
+    reason = DecisionReasonField()
 
     class Meta:
         model = Rule

@@ -11,12 +11,12 @@ from moderation.access import visibility
 from moderation.api.serializers import ConflictSerializer, DecisionSerializer
 from moderation.api.spelling import ignored_fields
 from moderation.api.viewsets import ResultsViewSet, read_input
-from moderation.enforcement.standing import with_banned_until
+from moderation.enforcement.ban_queries import with_banned_until
 from moderation.models import Ability, Broadcast, Stream, User, Verdict, Watch
 from moderation.review import direct
 from moderation.review.rulings import Ruling
 from moderation.streams.broadcasters import set_viewers
-from moderation.streams.holds import set_legal_hold
+from moderation.streams.legal_holds import set_legal_hold
 from moderation.watches import registration, trouble
 from moderation.web.filters.streams import StreamFilter
 from moderation.web.guards import user_of

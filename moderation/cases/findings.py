@@ -8,7 +8,7 @@ from django.db.models import Exists, F, OuterRef, QuerySet, When
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from moderation.models import Broadcast, Coverage, Evidence, Finding, Label, Origin, Stream, prepared
+from moderation.models import Broadcast, Coverage, Evidence, Finding, FindingOrigin, Label, Stream, prepared
 from vendors.vocabulary import Kind, Suggestion
 
 SEVERITY = Switch(*(When(suggestion=suggestion, then=suggestion.severity) for suggestion in Suggestion))
@@ -61,7 +61,7 @@ def _labels(finding_id: int) -> QuerySet[Label]:
     return Label.objects.filter(finding=finding_id)
 
 
-def unflagged(stream: Stream, broadcast: Broadcast, origin: Origin, category: str, at: datetime) -> Finding:
+def unflagged(stream: Stream, broadcast: Broadcast, origin: FindingOrigin, category: str, at: datetime) -> Finding:
     """A draft of a finding that no vendor made. Every finding has a watch, so it borrows one of the broadcast's."""
     watches = stream.watches.defer("source").order_by("pk")
     if not (watch := watches.filter(broadcast_record=broadcast).last() or watches.last()):

@@ -9,12 +9,12 @@ from moderation.models import (
     Decision,
     Finding,
     HistoryEntry,
+    PastNameOwner,
     Preview,
     Stream,
-    Tenure,
     Watch,
 )
-from moderation.streams.holds import set_legal_hold
+from moderation.streams.legal_holds import set_legal_hold
 from moderation.streams.state import refresh_status
 
 
@@ -23,7 +23,7 @@ def merge(source: Stream, target: Stream) -> None:
     for case in source.cases.filter(status=CaseStatus.OPEN):
         if queueing.open_case_of(target, case.queue):
             queueing.move(Finding.objects.filter(case=case), case, target, case.queue)
-    for model in (Action, Alias, Ban, Broadcast, Case, Decision, Finding, HistoryEntry, Preview, Tenure, Watch):
+    for model in (Action, Alias, Ban, Broadcast, Case, Decision, Finding, HistoryEntry, Preview, PastNameOwner, Watch):
         model._default_manager.filter(stream=source).update(stream=target)
     if source.legal_hold:
         set_legal_hold(target, True)

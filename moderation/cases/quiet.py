@@ -9,9 +9,20 @@ from uuid import UUID
 from django.db.models import Min, QuerySet
 from django.utils import timezone
 
-from moderation.cases.news import Allowed
-from moderation.cases.routing import is_sensitive
-from moderation.models import Case, CaseStatus, Coverage, Decision, Finding, Joined, Label, Origin, Quiet, Verdict
+from moderation.cases.new_content import Allowed
+from moderation.cases.routing import has_restricted_label
+from moderation.models import (
+    Case,
+    CaseStatus,
+    Coverage,
+    Decision,
+    Finding,
+    FindingOrigin,
+    Joined,
+    Label,
+    Quiet,
+    Verdict,
+)
 from moderation.records.sampling import sample_held_back
 from vendors.vocabulary import Category, Suggestion
 
@@ -60,7 +71,9 @@ class Quiets:
         """For each broadcast, its quiet decisions, newest first, and what each allowed of each person."""
         quiets = Quiet.objects.filter(until__gt=timezone.now(), decision__stream__in=self.stream_ids)
         rows = Coverage.objects.filter(decision__in=quiets.values("decision")).order_by("-decision")
-        rows = rows.exclude(finding__origin=Origin.COMPLAINT)  # dismissing a viewer says nothing of a vendor's flag
+        rows = rows.exclude(
+            finding__origin=FindingOrigin.COMPLAINT
+        )  # dismissing a viewer says nothing of a vendor's flag
         rows = rows.select_related("finding").defer("finding__details", "finding__regions")
         seen = defaultdict(list)
         # Prefetching gives each case one object, which joining counts on.
@@ -77,14 +90,16 @@ def begin(decision: Decision, latecomers: QuerySet[Finding]) -> list[int]:
     """Returns those of the findings that came in while the moderator looked, and that it holds back already."""
     Quiet.objects.create(decision=decision, until=decision.decided_at + timedelta(seconds=decision.quiet_seconds or 0))
     quiets, held = Quiets([decision.stream_id]), []
-    for finding in latecomers.filter(origin=Origin.VENDOR).defer("details").prefetch_related("labels").order_by("pk"):
+    for finding in (
+        latecomers.filter(origin=FindingOrigin.VENDOR).defer("details").prefetch_related("labels").order_by("pk")
+    ):
         labels = list(finding.labels.all())
-        quiets.notice(finding, labels, is_restricted=is_sensitive(labels))
+        quiets.notice(finding, labels, is_restricted=has_restricted_label(labels))
         if quiets.keeper(finding, labels) == decision:
             held.append(finding.pk)
     quiets.held = [pair for pair in quiets.held if pair[1] == decision]
     quiets.save()
-    held += [each.pk for each in latecomers.filter(origin=Origin.COMPLAINT) if answer_to(each) == decision]
+    held += [each.pk for each in latecomers.filter(origin=FindingOrigin.COMPLAINT) if answer_to(each) == decision]
     Finding.objects.filter(pk__in=held).update(joined=Joined.QUIET)
     return held
 

@@ -9,14 +9,14 @@ from vendors.events import LabelEvent
 from vendors.vocabulary import Category, Suggestion
 
 
-def is_sensitive(labels: Iterable[Label | LabelEvent]) -> bool:
+def has_restricted_label(labels: Iterable[Label | LabelEvent]) -> bool:
     categories = {label.category for label in labels}
     is_sexualised_minor = Category.MINOR in categories and bool(categories & {Category.PORN, Category.SEXY})
     return Category.CHILD_ABUSE in categories or is_sexualised_minor
 
 
-def is_labelled_sensitive() -> Q:
-    """`is_sensitive`, for a query of findings."""
+def restricted_label_exists() -> Q:
+    """`has_restricted_label`, for a query of findings."""
 
     def has(*categories: str) -> Q:
         return Q(Exists(Label.objects.filter(finding=OuterRef("pk"), category__in=categories)))
@@ -26,7 +26,7 @@ def is_labelled_sensitive() -> Q:
 
 def queue_name_for(finding: Finding, labels: Iterable[Label]) -> str | None:
     """None for a finding that needs no review. A sensitive one always does, even if the vendor passed it."""
-    if is_sensitive(labels):
+    if has_restricted_label(labels):
         return Queue.RESTRICTED
     return None if finding.suggestion == Suggestion.PASS else Queue.DEFAULT
 

@@ -5,7 +5,7 @@ from datetime import datetime
 from django.db.models import QuerySet, Value
 from django.utils import timezone
 
-from moderation.enforcement import bans, standing
+from moderation.enforcement import ban_queries, bans
 from moderation.models import Ban, CarrierName, Stream, prepared
 from moderation.watches import names
 from vendors.adapter import Publisher
@@ -49,7 +49,7 @@ def _unclaimed(name: str) -> QuerySet[Stream]:
 
 @prepared.reading
 def _covering(stream_id: int, user_id: str, now: datetime) -> QuerySet[Ban, int]:
-    return standing.covering(Ban.objects.all(), stream_id, Value(user_id), now).values_list("pk", flat=True)[:1]
+    return ban_queries.covering(Ban.objects.all(), stream_id, Value(user_id), now).values_list("pk", flat=True)[:1]
 
 
 @prepared.reading

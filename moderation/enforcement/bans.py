@@ -12,13 +12,24 @@ from django.db import transaction
 from django.db.models import Q
 from django.utils import timezone
 
+from moderation.enforcement.ban_queries import active_bans
 from moderation.enforcement.carriers import NO_ADDRESS, Overtaken, holders, is_held_by, locate_name
-from moderation.enforcement.standing import active_bans
-from moderation.models import Action, Alias, AppliesTo, Ban, Broadcast, CarrierName, Decision, Stream, VendorDeed, Watch
+from moderation.models import (
+    Action,
+    Alias,
+    AppliesTo,
+    Ban,
+    Broadcast,
+    CarrierName,
+    Decision,
+    Stream,
+    VendorActionKind,
+    Watch,
+)
 from moderation.records import events
 from moderation.streams.broadcasts import carrying_accounts
 from vendors.control import Blame, CallFailed, RemoteWatch
-from vendors.reasons import Reason
+from vendors.explanations import Explanation
 
 RENEW_AHEAD = timedelta(days=7)
 
@@ -63,9 +74,9 @@ def corrections(ban: Ban) -> list[Action]:
         if _is_settled(name, longest):
             continue
         if longest and (longest == ban or longest.until > (name.forbidden_until or timezone.now())):
-            actions.append(draft(VendorDeed.BAN, name, longest.decision))
+            actions.append(draft(VendorActionKind.BAN, name, longest.decision))
         else:
-            actions.append(draft(VendorDeed.LIFT, name, ban.decision))
+            actions.append(draft(VendorActionKind.LIFT, name, ban.decision))
     return actions
 
 
@@ -79,7 +90,7 @@ def send(action: Action) -> None:
         bans = in_force(name)
         longest = next(iter(bans), None)
         # A new ban is always sent, because it also drops the push.
-        is_new = action.kind == VendorDeed.BAN and action.decision_id in {ban.decision_id for ban in bans}
+        is_new = action.kind == VendorActionKind.BAN and action.decision_id in {ban.decision_id for ban in bans}
         if _is_settled(name, longest) and not is_new:
             raise Overtaken(_why_needless(action))
         if (remote := _address(name, longest)) is None:
@@ -126,12 +137,12 @@ def _is_settled(name: CarrierName, longest: Ban | None) -> bool:
     return name.is_confirmed and held == (longest and longest.until)
 
 
-def _why_needless(action: Action) -> Reason:
-    if action.kind == VendorDeed.LIFT:
-        return Reason("The vendor already holds what the remaining bans say.")
+def _why_needless(action: Action) -> Explanation:
+    if action.kind == VendorActionKind.LIFT:
+        return Explanation("The vendor already holds what the remaining bans say.")
     if active_bans(Ban.objects.filter(decision=action.decision_id)).exists():
-        return Reason("Someone else has this name at the vendor now.")
-    return Reason("The ban ran out before it could be applied.")
+        return Explanation("Someone else has this name at the vendor now.")
+    return Explanation("The ban ran out before it could be applied.")
 
 
 def _address(name: CarrierName, longest: Ban | None) -> RemoteWatch | None:

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-from moderation.models import Alias, Broadcast, DomainGoal, Stream, Tenure, Watch
+from moderation.models import Alias, Broadcast, DomainGoal, PastNameOwner, Stream, Watch
 from moderation.watches.domains import places_of
 from vendors.control import RemoteWatch
+from vendors.explanations import Explanation, Problem
 from vendors.models import Account
-from vendors.reasons import Problem, Reason
 
-NO_ADDRESS = Reason("The account lacks the API keys or the push domain that this needs. Connect the domain.")
+NO_ADDRESS = Explanation("The account lacks the API keys or the push domain that this needs. Connect the domain.")
 
 
 class Overtaken(Problem):
@@ -32,7 +32,7 @@ def holders(account_id: int, remote_name: str) -> list[Holder]:
     """The stream that it is registered to. Else the last that was, and any that uses it unannounced."""
     name = {"account": account_id, "remote_name": remote_name}
     found = list(Alias.objects.filter(**name).values_list("stream", "stream__user_id")) or [
-        *Tenure.objects.filter(**name).order_by("-pk").values_list("stream", "user_id")[:1],
+        *PastNameOwner.objects.filter(**name).order_by("-pk").values_list("stream", "user_id")[:1],
         *Stream.objects.filter(account=account_id, name=remote_name).values_list("pk", "user_id"),
     ]
     return [Holder(*row) for row in found]

@@ -6,7 +6,7 @@ from typing import Any
 from django.utils import timezone
 
 from moderation.cases.explaining import explain
-from moderation.enforcement import standing
+from moderation.enforcement import ban_queries
 from moderation.enforcement.carriers import Overtaken
 from moderation.models import (
     Action,
@@ -20,7 +20,7 @@ from moderation.models import (
     Stream,
 )
 from moderation.streams.broadcasts import possibly_on_air
-from vendors.reasons import Reason
+from vendors.explanations import Explanation
 
 
 def decision_data(decision: Decision, event: str, stream: Stream | None = None) -> dict[str, Any]:
@@ -28,16 +28,16 @@ def decision_data(decision: Decision, event: str, stream: Stream | None = None) 
     stream, target = stream or decision.stream, None
     if event == EventType.DECISION_MADE:
         target = _target(decision)
-    elif event == EventType.BAN_APPLIED and standing.on_broadcaster(
+    elif event == EventType.BAN_APPLIED and ban_queries.on_broadcaster(
         Ban.objects.filter(decision=decision), stream.user_id
     ):
         target = AppliesTo.STREAM
-    everywhere = standing.on_broadcaster(Ban.objects.all(), decision.user_id)
-    own_bans = standing.active_bans(Ban.objects.filter(stream=stream, decision__user_id=decision.user_id))
+    everywhere = ban_queries.on_broadcaster(Ban.objects.all(), decision.user_id)
+    own_bans = ban_queries.active_bans(Ban.objects.filter(stream=stream, decision__user_id=decision.user_id))
     ends = {
-        "banned_until": standing.banned_until(stream),
-        "user_banned_until": standing.latest_end(own_bans | everywhere) if decision.user_id else None,
-        "broadcaster_banned_until": standing.latest_end(everywhere) if decision.user_id else None,
+        "banned_until": ban_queries.banned_until(stream),
+        "user_banned_until": ban_queries.latest_end(own_bans | everywhere) if decision.user_id else None,
+        "broadcaster_banned_until": ban_queries.latest_end(everywhere) if decision.user_id else None,
     }
     return (
         _decision(decision)
@@ -51,7 +51,7 @@ def complaint_data(complaint_id: int, event: str) -> dict[str, Any]:
     """As it stands at sending, so that a message which is late cannot overwrite a newer one."""
     complaint = Complaint.objects.filter(pk=complaint_id).select_related("finding__stream").first()
     if complaint is None or (complaint.status == ComplaintStatus.OPEN) != (event == EventType.COMPLAINT_REOPENED):
-        raise Overtaken(Reason("The complaint has changed since."))
+        raise Overtaken(Explanation("The complaint has changed since."))
     finding = complaint.finding
     about = {"stream": finding.stream_id, "stream_name": finding.stream.name, "category": complaint.category}
     return {"id": complaint.pk, "case": finding.case_id, "status": complaint.status, **about}
@@ -62,7 +62,7 @@ def _target(decision: Decision) -> AppliesTo | None:
     if decision.action == ActionKind.CUT:
         still_applies = possibly_on_air().filter(key=decision.broadcast).exists()
     elif decision.action == ActionKind.BAN:
-        still_applies = standing.active_bans(Ban.objects.filter(decision=decision)).exists()
+        still_applies = ban_queries.active_bans(Ban.objects.filter(decision=decision)).exists()
     else:
         still_applies = decision.action == ActionKind.WARN
     if not (still_applies and decision.stream.is_named):

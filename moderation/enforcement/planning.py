@@ -13,7 +13,7 @@ from django.db import transaction
 from django.db.models import F, QuerySet
 from django.utils import timezone
 
-from moderation.enforcement import bans, following
+from moderation.enforcement import bans, broadcaster_bans
 from moderation.enforcement.carriers import locate
 from moderation.models import (
     Action,
@@ -28,11 +28,11 @@ from moderation.models import (
     Decision,
     EventType,
     Finding,
-    Origin,
+    FindingOrigin,
     Scope,
     Stream,
     User,
-    VendorDeed,
+    VendorActionKind,
     Verdict,
     Watch,
     prepared,
@@ -47,10 +47,10 @@ CLOCK_SLACK = timedelta(seconds=5)
 PUSHES_TO_TRY = 8
 MAX_FEEDBACK = 20
 ANNOUNCING = (EventType.DECISION_MADE, EventType.BAN_APPLIED)
-REVERSALS: dict[str, VendorDeed] = {
-    VendorDeed.BAN: VendorDeed.LIFT,
-    VendorDeed.FEEDBACK: VendorDeed.RETRACT,
-    VendorDeed.MISS: VendorDeed.RETRACT,
+REVERSALS: dict[str, VendorActionKind] = {
+    VendorActionKind.BAN: VendorActionKind.LIFT,
+    VendorActionKind.FEEDBACK: VendorActionKind.RETRACT,
+    VendorActionKind.MISS: VendorActionKind.RETRACT,
 }
 
 
@@ -124,14 +124,14 @@ def carry_out(made: Sequence[tuple[Decision, Finding]]) -> None:
         if decision in cuts:
             seen = {"seen_at": latest.received_at.isoformat()}
             actions += [
-                events.draft(VendorDeed.CUT, account_id=watch.account_id, watch=watch, payload=seen, **about)
+                events.draft(VendorActionKind.CUT, account_id=watch.account_id, watch=watch, payload=seen, **about)
                 for watch in _carriers(latest, watches[decision.stream_id])
             ]
         elsewhere = []
         if ban := new_bans.get(decision):
-            elsewhere = following.catch(ban)
+            elsewhere = broadcaster_bans.catch(ban)
             reached = ban.names.order_by("pk") if ban.user_id else names.get(ban.pk, ())
-            actions += [bans.draft(VendorDeed.BAN, name, decision) for name in reached]
+            actions += [bans.draft(VendorActionKind.BAN, name, decision) for name in reached]
         actions += [events.draft(EventType.DECISION_MADE, webhook_id=webhook.pk, **about) for webhook in webhooks]
         actions += elsewhere
         if decision.decided_by_id:
@@ -143,7 +143,7 @@ def _draft_ban(decision: Decision) -> Ban:
     ban = Ban(decision=decision, stream=decision.stream)
     ban.until = decision.decided_at + timedelta(seconds=decision.ban_seconds or 0)
     if decision.scope == Scope.BROADCASTER:
-        ban.user_id, ban.renew_at = decision.user_id, decision.decided_at + following.SECOND_LOOK
+        ban.user_id, ban.renew_at = decision.user_id, decision.decided_at + broadcaster_bans.SECOND_LOOK
     return ban
 
 
@@ -190,7 +190,7 @@ def _feedback(decision: Decision) -> Iterator[Action]:
     asking = {each.pk for each in accounts if (each.adapter.takes_misses if is_miss else each.adapter.takes_feedback)}
     for finding in [finding for finding in wrong if finding.account_id in asking][:MAX_FEEDBACK]:
         payload = {"remote_id": finding.remote_id, "kind": finding.kind, "at": finding.captured_at.isoformat()}
-        deed = VendorDeed.MISS if is_miss else VendorDeed.FEEDBACK
+        deed = VendorActionKind.MISS if is_miss else VendorActionKind.FEEDBACK
         yield events.draft(deed, account_id=finding.account_id, payload=payload, **events.about(decision))
 
 
@@ -198,9 +198,9 @@ def _feedback(decision: Decision) -> Iterator[Action]:
 def _misjudged(decision_id: int, is_miss: bool) -> QuerySet[Coverage, Any]:
     reportable = Coverage.objects.filter(decision=decision_id).exclude(finding__remote_id="")
     if is_miss:
-        wrong = reportable.filter(finding__origin=Origin.PASSED_THEN_FLAGGED, is_violating=True)
+        wrong = reportable.filter(finding__origin=FindingOrigin.PASSED_THEN_FLAGGED, is_violating=True)
     else:
-        wrong = reportable.filter(finding__origin=Origin.VENDOR).exclude(finding__suggestion=Suggestion.PASS)
+        wrong = reportable.filter(finding__origin=FindingOrigin.VENDOR).exclude(finding__suggestion=Suggestion.PASS)
     columns = {name: F(f"finding__{name}") for name in ("account_id", "remote_id", "kind", "captured_at")}
     return wrong.annotate(**columns).order_by("finding").values_list(*columns, named=True)
 
@@ -210,7 +210,7 @@ def reverse(decision: Decision, user: User) -> None:
     Ban.objects.filter(decision=decision, lifted_at=None).update(
         lifted_at=timezone.now(), lifted_by=user, renew_at=None
     )
-    originals = decision.actions.filter(kind__in=[*REVERSALS, VendorDeed.CUT, *ANNOUNCING])
+    originals = decision.actions.filter(kind__in=[*REVERSALS, VendorActionKind.CUT, *ANNOUNCING])
     _withdraw(decision, originals, EventType.DECISION_UNDONE)
 
 
@@ -221,7 +221,7 @@ def lift(ban: Ban, user: User) -> None:
     if Ban.objects.filter(pk=ban.pk, lifted_at=None, until__gt=timezone.now()).update(
         lifted_at=timezone.now(), lifted_by=user, renew_at=None
     ):
-        originals = ban.decision.actions.filter(kind__in=[VendorDeed.BAN, EventType.BAN_APPLIED])
+        originals = ban.decision.actions.filter(kind__in=[VendorActionKind.BAN, EventType.BAN_APPLIED])
         _withdraw(ban.decision, originals, EventType.BAN_LIFTED)
         audit.record(AuditEvent.BAN_LIFTED, f"decision {ban.decision_id}", actor=user)
 
@@ -237,9 +237,9 @@ def _withdraw(decision: Decision, originals: QuerySet[Action], event: str) -> No
     ban = Ban.objects.filter(decision=decision).first()
     actions = bans.corrections(ban) if ban else []
     actions += [
-        events.draft(VendorDeed.RETRACT, account_id=old.account_id, payload=old.payload, **about)
+        events.draft(VendorActionKind.RETRACT, account_id=old.account_id, payload=old.payload, **about)
         for old in sent
-        if REVERSALS.get(old.kind) == VendorDeed.RETRACT and old.may_have_arrived
+        if REVERSALS.get(old.kind) == VendorActionKind.RETRACT and old.may_have_arrived
     ]
     never_told = {old.webhook_id for old in sent if not old.may_have_arrived}
     if ban and (ban.user_id or _was_registered_since(decision)):  # another answer may have given the end of the ban
@@ -252,7 +252,7 @@ def _withdraw(decision: Decision, originals: QuerySet[Action], event: str) -> No
         for hook in events.subscribers(event)
         if hook.pk not in never_told
     ]
-    actions += following.release(ban, event) if ban else []
+    actions += broadcaster_bans.release(ban, event) if ban else []
     events.submit(actions)
 
 

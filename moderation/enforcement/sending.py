@@ -8,9 +8,9 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from moderation.conflicts import Conflict
-from moderation.enforcement import deeds, webhooks
+from moderation.enforcement import vendor_actions, webhooks
 from moderation.enforcement.carriers import Overtaken
-from moderation.models import Action, ActionKind, ActionStatus, Attempt, Decision, EventType, VendorDeed, Webhook
+from moderation.models import Action, ActionKind, ActionStatus, Attempt, Decision, EventType, VendorActionKind, Webhook
 from moderation.models.enforcement import PING
 from moderation.records import events
 from moderation.records.events import KEEP_TRYING, TASK
@@ -22,7 +22,7 @@ LEASE_SECONDS = 25  # a late cut makes two calls
 THREADS_PER_LANE = 4
 RETRY_SECONDS = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600)
 LONG_PAUSE = timedelta(minutes=1)
-ENFORCING = (VendorDeed.CUT, VendorDeed.BAN, EventType.DECISION_MADE)
+ENFORCING = (VendorActionKind.CUT, VendorActionKind.BAN, EventType.DECISION_MADE)
 
 
 def send_due() -> None:
@@ -48,7 +48,7 @@ def _attempt(action: Action) -> None:
         due.settle(row)
         return
     try:
-        (deeds.perform if action.account_id else webhooks.send)(action)
+        (vendor_actions.perform if action.account_id else webhooks.send)(action)
     except Overtaken as news:
         due.settle(row, status=ActionStatus.CANCELLED, error=news.reason, unsent_attempts=F("unsent_attempts") + 1)
     except CallFailed as failure:

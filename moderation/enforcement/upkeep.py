@@ -5,11 +5,11 @@ from datetime import timedelta
 from django.db import transaction
 from django.utils import timezone
 
-from moderation.enforcement import bans, following
+from moderation.enforcement import bans, broadcaster_bans
 from moderation.models import Action, ActionStatus, Ban, Case, CaseStatus, EventType, Queue
 from moderation.records import events
 from moderation.streams.state import lock_streams
-from moderation.work.names import TEND_ENFORCEMENT
+from moderation.work.task_names import TEND_ENFORCEMENT
 
 TASK = TEND_ENFORCEMENT
 BATCH_SIZE = 500
@@ -42,7 +42,7 @@ def _review(due: Ban) -> None:
     if row.filter(renew_at=due.renew_at).update(renew_at=None):
         ban = row.select_related("stream", "decision__broadcast_record").get()
         bans.attach_names([ban] if ban.is_active else [])
-        messages = following.catch(ban)
+        messages = broadcaster_bans.catch(ban)
         events.submit([action for action in bans.corrections(ban) if not _is_waiting(action)] + messages)
 
 

@@ -15,8 +15,8 @@ from moderation.models import Action, EventType, Webhook
 from moderation.models.enforcement import new_secret
 from vendors import outgoing
 from vendors.control import Blame, CallFailed
+from vendors.explanations import Explanation
 from vendors.forms import validate_http_url
-from vendors.reasons import Reason
 
 DEADLINE_SECONDS = 10
 MAX_REPLY_BYTES = 2**20
@@ -39,7 +39,7 @@ def rotate_secret(webhook: Webhook) -> None:
 def send(action: Action) -> None:
     webhook, now = action.webhook, timezone.now()
     if webhook is None or not webhook.enabled:
-        raise Overtaken(Reason("The webhook has been disabled or deleted."))
+        raise Overtaken(Explanation("The webhook has been disabled or deleted."))
     body = json.dumps({"type": action.kind, "timestamp": action.created_at.isoformat(), "data": _data(action)})
     message_id = f"msg_{action.message_id.hex}"
     secrets = [
@@ -61,7 +61,7 @@ def send(action: Action) -> None:
     except outgoing.RequestFailed as failure:
         raise CallFailed(failure.reason, Blame.PASSING, may_have_acted=failure.connected) from None
     if not 200 <= reply.status < 300:
-        reason = Reason("%(host)s answered with HTTP status %(status)s.", host=webhook, status=reply.status)
+        reason = Explanation("%(host)s answered with HTTP status %(status)s.", host=webhook, status=reply.status)
         raise CallFailed(reason, Blame.PASSING, may_have_acted=True)
 
 

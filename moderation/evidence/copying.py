@@ -18,9 +18,9 @@ from moderation.models import DomainGoal, Evidence, EvidenceStatus, Finding, pre
 from moderation.work import due
 from moderation.work.nudge import nudge
 from vendors import outgoing
+from vendors.explanations import Explanation
 from vendors.models import Account
 from vendors.outgoing import RequestFailed
-from vendors.reasons import Reason
 
 logger = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ ATTEMPTS_WHEN_REFUSED = 3
 
 
 class CopyFailed(Exception):
-    def __init__(self, reason: Reason, max_attempts: int) -> None:
+    def __init__(self, reason: Explanation, max_attempts: int) -> None:
         self.reason = reason
         self.max_attempts = max_attempts
 
@@ -90,7 +90,7 @@ def delete_files(names: Iterable[str]) -> None:
 def copy(evidence: Evidence, account: Account, preview: bytes | None = None) -> dict[str, Any]:
     """Returns the fields to record. It does not touch the database. The wall's `preview` is better than nothing."""
     if evidence.attempts > ALL_ATTEMPTS:  # each of them ended without a word, so this file may be the cause
-        raise CopyFailed(Reason("The worker stopped each time it tried this file."), 0)
+        raise CopyFailed(Explanation("The worker stopped each time it tried this file."), 0)
     try:
         return store(evidence.pk, download(account, evidence.source_url, DEADLINE_SECONDS))
     except CopyFailed as failure:
@@ -130,7 +130,9 @@ def download(account: Account, url: str, seconds: float) -> bytes:
             )
         except outgoing.PrivateAddress as failure:
             advice = account.adapter.explain_private_host(host)
-            reason = Reason("%(reason)s %(advice)s", reason=failure.reason, advice=advice) if advice else failure.reason
+            reason = (
+                Explanation("%(reason)s %(advice)s", reason=failure.reason, advice=advice) if advice else failure.reason
+            )
             raise CopyFailed(reason, 0) from None
         except RequestFailed as failure:
             raise CopyFailed(failure.reason, ALL_ATTEMPTS if failure.transient else 0) from None
@@ -139,9 +141,9 @@ def download(account: Account, url: str, seconds: float) -> bytes:
         if reply.status not in DENIED:
             break
     if reply.status in DENIED:
-        reason = Reason("%(host)s denied access. The link may have expired, or its bucket is private.", host=host)
+        reason = Explanation("%(host)s denied access. The link may have expired, or its bucket is private.", host=host)
     else:
-        reason = Reason("%(host)s answered with HTTP status %(status)s.", host=host, status=reply.status)
+        reason = Explanation("%(host)s answered with HTTP status %(status)s.", host=host, status=reply.status)
     raise CopyFailed(reason, ALL_ATTEMPTS if reply.is_passing_fault else ATTEMPTS_WHEN_REFUSED)
 
 
@@ -157,7 +159,7 @@ def store(name: object, data: bytes) -> dict[str, Any]:
         thumbnail = default_storage.save(f"{stem}-small.jpeg", ContentFile(media.thumbnail)) if media.thumbnail else ""
     except Exception:  # each storage backend has errors of its own
         logger.exception("Evidence %s could not be saved.", name)
-        raise CopyFailed(Reason("Our storage did not take the copy. It may be full."), ALL_ATTEMPTS) from None
+        raise CopyFailed(Explanation("Our storage did not take the copy. It may be full."), ALL_ATTEMPTS) from None
     return {
         "file": file,
         "thumbnail": thumbnail,

@@ -16,8 +16,8 @@ from django.utils import timezone
 from moderation.evidence import copying
 from moderation.models import Evidence, Preview, prepared
 from moderation.work import due
-from moderation.work.names import RELEASE_HOLDS
 from moderation.work.nudge import nudge
+from moderation.work.task_names import RELEASE_PENDING_REPEATS
 from vendors.models import Account
 
 logger = logging.getLogger(__name__)
@@ -100,4 +100,4 @@ def _record(finished: Running) -> None:
         else:
             logger.error("Evidence %s will be tried again when its lease ends.", evidence.pk, exc_info=error)
     if any(evidence.case_id is None for evidence in finished.values()):
-        nudge(RELEASE_HOLDS)  # its finding may be held until the copy can be compared
+        nudge(RELEASE_PENDING_REPEATS)  # its finding may be held until the copy can be compared

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import filetype
 from PIL import Image
 
-from moderation.evidence.likeness import fingerprint
-from vendors.reasons import Problem, Reason
+from moderation.evidence.perceptual_hash import fingerprint
+from vendors.explanations import Explanation, Problem
 
 MAX_PIXELS = 25_000_000
 THUMBNAIL_SIZE = (320, 320)
@@ -42,7 +42,7 @@ def inspect(data: bytes, *, may_put_off: bool = False) -> Media:
         return Media("audio/mpeg", "mp3")
     if data[4:8] == b"ftyp":  # an MP4 of a brand that `filetype` does not list
         return Media("video/mp4", "mp4")
-    raise NotMedia(Reason("The link does not lead to an image, audio or video."))
+    raise NotMedia(Explanation("The link does not lead to an image, audio or video."))
 
 
 def _without_id3_tag(data: bytes) -> bytes:
@@ -59,7 +59,7 @@ def _is_mpeg_audio(data: bytes) -> bool:
 
 
 def _image(data: bytes, may_put_off: bool) -> Media:
-    too_large = Reason("The image has more than %(limit)s million pixels.", limit=MAX_PIXELS // 10**6)
+    too_large = Explanation("The image has more than %(limit)s million pixels.", limit=MAX_PIXELS // 10**6)
     try:
         with Image.open(io.BytesIO(data), formats=IMAGE_FORMATS) as image:
             width, height = image.size
@@ -73,7 +73,7 @@ def _image(data: bytes, may_put_off: bool) -> Media:
     except Image.DecompressionBombError:
         raise NotMedia(too_large) from None
     except (OSError, ValueError, SyntaxError, EOFError):
-        raise NotMedia(Reason("The image is damaged, or is not JPEG, PNG, WebP, GIF or BMP.")) from None
+        raise NotMedia(Explanation("The image is damaged, or is not JPEG, PNG, WebP, GIF or BMP.")) from None
     return Media(Image.MIME[image_format], image_format.lower(), width, height, thumbnail, fingerprint(small))
 
 

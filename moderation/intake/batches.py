@@ -14,8 +14,8 @@ from moderation.intake.recording import record
 from moderation.models import Delivery, DeliveryStatus
 from moderation.work import due
 from moderation.work.nudge import nudge
+from vendors.explanations import Explanation
 from vendors.models import Account
-from vendors.reasons import Reason
 
 logger = logging.getLogger(__name__)
 
@@ -96,7 +96,7 @@ def _process(deliveries: list[Delivery], still_ours: QuerySet[Delivery], **chang
 
 
 def _settle(readings: list[Reading], changes: dict[str, int]) -> None:
-    by_outcome: dict[tuple[DeliveryStatus, Reason | None, int], list[int]] = defaultdict(list)
+    by_outcome: dict[tuple[DeliveryStatus, Explanation | None, int], list[int]] = defaultdict(list)
     for reading in readings:
         by_outcome[reading.status, reading.reason, reading.findings_read].append(reading.delivery.pk)
     for (status, reason, findings_read), ids in by_outcome.items():

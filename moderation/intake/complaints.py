@@ -22,9 +22,9 @@ from moderation.models import (
     ComplaintStatus,
     Decision,
     Finding,
+    FindingOrigin,
     Joined,
     Label,
-    Origin,
     Policy,
     Queue,
     Rule,
@@ -115,7 +115,7 @@ def _draft(stream: Stream, category: str, image_url: str, at: datetime, user_id:
     aired = stream.broadcasts.order_by("started_at", "pk")
     if not (broadcast := aired.filter(started_at__lte=at).last() or aired.first()):
         raise ValidationError({"stream_name": _("No broadcast of this stream is on record.")})
-    draft = unflagged(stream, broadcast, Origin.COMPLAINT, category, at)
+    draft = unflagged(stream, broadcast, FindingOrigin.COMPLAINT, category, at)
     draft.user_id, draft.media_url = user_id or broadcast.user_id, image_url
     draft.details = {"is_viewers": True} if image_url else {}
     return draft
@@ -192,13 +192,15 @@ def _route(draft: Finding, label: Label, queue: Queue) -> Route:
 
 def _add_frames(draft: Finding, queue: Queue) -> None:
     """The nearest that vendors took, apart from those that wait in a case already."""
-    is_sensitive = Stream.objects.filter(visibility.is_sensitive_to_anyone("pk"), pk=draft.stream_id)
+    is_sensitive = Stream.objects.filter(visibility.had_restricted_case_lately("pk"), pk=draft.stream_id)
     if not queue.is_restricted and is_sensitive.exists():
         return
     near = (draft.captured_at - FRAMES_BEFORE, draft.captured_at + FRAMES_AFTER)
     # The newest few hundred are enough, and the index has them at hand.
     latest = Finding.objects.filter(stream=draft.stream_id).order_by("-pk").values("pk")[:300]
-    taken = Finding.objects.filter(pk__in=latest, origin=Origin.VENDOR, kind=Kind.SCREENSHOT, captured_at__range=near)
+    taken = Finding.objects.filter(
+        pk__in=latest, origin=FindingOrigin.VENDOR, kind=Kind.SCREENSHOT, captured_at__range=near
+    )
     taken = taken.filter(broadcast_record=draft.broadcast_record, user_id=draft.user_id).exclude(media_url="")
     taken = taken.exclude(case__status=CaseStatus.OPEN).exclude(case__queue__in=visibility.restricted_queues())
     plain = Snapshot.objects.filter(watch__broadcast_record=draft.broadcast_record, captured_at__range=near)

@@ -7,9 +7,9 @@ from datetime import datetime, timedelta
 from django.db.models import Q
 from django.utils import timezone
 
-from moderation.intake.naming import Key, locked_streams, named_watches, remote_key
+from moderation.intake.name_history import LONGEST_DELAY, STRAGGLER_TIME, NameHistory
 from moderation.intake.reading import Report
-from moderation.intake.tenures import LONGEST_DELAY, STRAGGLER_TIME, Tenures
+from moderation.intake.stream_lookup import Key, locked_streams, named_watches, remote_key
 from moderation.models import Broadcast, Stream, Watch, WatchStatus
 from moderation.models.updates import update_each
 from moderation.streams import broadcasts
@@ -52,7 +52,7 @@ class _Watches:
         self.vacated: set[int] = set()
         self.described: set[Stream] = set()
         self.attributed: list[tuple[Watch, str]] = []
-        self.tenures = Tenures(reports)
+        self.name_history = NameHistory(reports)
 
         earliest = min(report.at if report.event.at else report.at - LONGEST_DELAY for report in reports)
         # Apart, each has an index. Together, they would walk through every watch that the streams ever had.
@@ -145,7 +145,7 @@ class _Watches:
             for watch in self.by_stream[account_id, stream.pk]
             if watch.remote_name == event.origin.stream_name
             and watch.address.get("place") in (None, event.origin.address.get("place"))
-            and self.tenures.may_have_seen(watch, report)
+            and self.name_history.may_have_seen(watch, report)
             and not _outlives_presumed_end(report, watch)
         ]
         if event.origin.remote_id:
@@ -164,7 +164,7 @@ class _Watches:
             opened_by_id=report.delivery.pk,
         )
         if (
-            past := self.tenures.past(report)
+            past := self.name_history.past(report)
         ) and past.stream_id == stream.pk:  # so that it cannot pass for the present
             watch.broadcast_record = Broadcast(
                 stream=stream, user_id=past.user_id, user_is_certain=True, started_at=report.at

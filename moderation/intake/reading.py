@@ -7,8 +7,8 @@ from functools import cached_property
 
 from moderation.models import Delivery, DeliveryStatus
 from vendors.events import Event, FindingEvent, StreamEvent, Unreadable, Unsupported
+from vendors.explanations import Explanation
 from vendors.models import Account
-from vendors.reasons import Reason
 from vendors.text import digest
 from vendors.vocabulary import Suggestion
 
@@ -57,7 +57,7 @@ class Reading:
     delivery: Delivery
     reports: list[Report]
     status: DeliveryStatus
-    reason: Reason | None
+    reason: Explanation | None
 
     @property
     def findings_read(self) -> int:
@@ -94,11 +94,11 @@ def read(delivery: Delivery, account: Account) -> Reading:
     if reports:
         return Reading(delivery, reports, DeliveryStatus.PROCESSED, None)
     unsupported = next((event.reason for event in events if isinstance(event, Unsupported)), None)
-    return Reading(delivery, [], DeliveryStatus.IGNORED, unsupported or Reason("The message holds no results."))
+    return Reading(delivery, [], DeliveryStatus.IGNORED, unsupported or Explanation("The message holds no results."))
 
 
-def fault(error: Exception) -> Reason:
+def fault(error: Exception) -> Explanation:
     """An exception's text may quote the message, secrets included, so only its type is kept."""
-    return Reason(
+    return Explanation(
         "A fault in Framewatch (%(error)s) stopped this. The log has the details.", error=type(error).__name__
     )

@@ -8,13 +8,13 @@ from django.db.models import Q
 from django.utils import timezone
 
 from moderation.cases.queueing import Route, enqueue, recount
-from moderation.cases.routing import is_sensitive, queue_name_for
+from moderation.cases.routing import has_restricted_label, queue_name_for
 from moderation.cases.searching import index_text
 from moderation.evidence.copying import discard_copies, request_copies
 from moderation.intake.reading import Reading, Report
-from moderation.models import Case, Evidence, Finding, HistoryEntry, Hold, Label, Queue, SearchText, Watch
+from moderation.models import Case, Evidence, Finding, HistoryEntry, Label, PendingRepeat, Queue, SearchText, Watch
 from moderation.records.tallying import count_findings
-from moderation.streams.holds import set_legal_hold
+from moderation.streams.legal_holds import set_legal_hold
 from moderation.streams.state import remove_if_empty
 from vendors.events import FindingEvent
 from vendors.vocabulary import Suggestion
@@ -65,7 +65,7 @@ class Repair:
             delivery, event = report.delivery, report.event
             if delivery.replayed_at and isinstance(event, FindingEvent) and report not in self.earlier:
                 was_read = delivery.findings_read is None or report.position < delivery.findings_read
-                is_pass = event.suggestion == Suggestion.PASS and not is_sensitive(event.labels)
+                is_pass = event.suggestion == Suggestion.PASS and not has_restricted_label(event.labels)
                 if was_read and _is_past_keeping(report, "passes" if is_pass else "flagged"):
                     continue
                 if was_read and delivery.findings_read and _is_past_keeping(report, "passes"):
@@ -142,7 +142,7 @@ def mend_finding(finding: Finding, draft: Finding, labels: list[Label]) -> None:
         finding.stream, finding.watch = draft.stream, draft.watch
         finding.broadcast_record, finding.user_id = draft.broadcast_record, draft.user_id
     if queue and finding.case is None:
-        Hold.objects.filter(finding=finding).delete()
+        PendingRepeat.objects.filter(finding=finding).delete()
         enqueue([(finding, Route(Queue.objects.get(name=queue)))])
     finding.save()
 

@@ -10,13 +10,13 @@ from moderation.intake import recovery
 from moderation.intake.placement import note_heard, place
 from moderation.intake.reading import Report
 from moderation.models import AccountJob, Delivery, DomainGoal, JobKind, Watch, WatchStatus
-from moderation.watches import accounts, doubts, expiry, lifecycle, pushes
+from moderation.watches import accounts, check_warnings, expiry, lifecycle, pushes
 from moderation.watches.domains import places_of
 from moderation.watches.expiry import BATCH_SIZE
 from moderation.work import due, jobs
 from vendors.adapter import Adapter
 from vendors.control import CallFailed, Survey
-from vendors.reasons import Reason
+from vendors.explanations import Explanation
 
 TASK = "watches.tend"
 SURVEY_PAUSE, UNLISTED_GRACE = Adapter.survey_pause, Adapter.unlisted_grace
@@ -56,21 +56,23 @@ def _survey(job: AccountJob) -> None:
     pushes.catch_up(account, watches)
     if account.adapter.domain_form:
         overdue = timezone.now() - UNLISTED_GRACE
-        doubts.review(account, {watches[index].pk for index in survey.missing if watches[index].heard_at <= overdue})
+        check_warnings.review(
+            account, {watches[index].pk for index in survey.missing if watches[index].heard_at <= overdue}
+        )
     jobs.succeeded(job, timezone.now() + account.adapter.survey_pause, warning=survey.warning)
 
 
 def _apply_ends(survey: Survey, asked: list[Watch], grace: timedelta) -> None:
     running = Watch.objects.filter(status=WatchStatus.RUNNING)
     # The platform wants it, and the carrier has not said that it is over, only that it knows nothing of it.
-    unlisted = [asked[index].pk for index in survey.missing if not doubts.never_seen(asked[index])]
+    unlisted = [asked[index].pk for index in survey.missing if not check_warnings.never_seen(asked[index])]
     missing = running.filter(pk__in=unlisted, heard_at__lte=timezone.now() - grace)
     expiry.give_up(
-        missing.filter(ref=None), Reason("The vendor no longer lists the stream, so it is taken to have ended.")
+        missing.filter(ref=None), Explanation("The vendor no longer lists the stream, so it is taken to have ended.")
     )
 
     failures = {asked[index].pk: failure for index, failure in survey.ended.items()}
-    lost = dict.fromkeys(missing.values_list("pk", flat=True), Reason("The vendor no longer knows the task."))
+    lost = dict.fromkeys(missing.values_list("pk", flat=True), Explanation("The vendor no longer knows the task."))
     if failures | lost:
         with lifecycle.changing(running.filter(pk__in=failures | lost)) as watches:
             now = timezone.now()

@@ -1,7 +1,7 @@
 from celery import shared_task
 
 from moderation.intake import batches, polling, recovery, surveys
-from moderation.work.alone import one_at_a_time
+from moderation.work.one_at_a_time import one_at_a_time
 
 BATCHES_APART_SECONDS = 0.2
 

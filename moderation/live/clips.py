@@ -18,7 +18,7 @@ from moderation.access import visibility
 from moderation.cases import queueing
 from moderation.cases.findings import unflagged
 from moderation.evidence import copying
-from moderation.live.shelf import Shelf, client, named
+from moderation.live.buffer import LiveBuffer, client, named
 from moderation.models import (
     Broadcast,
     Case,
@@ -27,9 +27,9 @@ from moderation.models import (
     Evidence,
     EvidenceStatus,
     Finding,
+    FindingOrigin,
     HistoryEntry,
     Label,
-    Origin,
     Queue,
     Stream,
     Undo,
@@ -37,12 +37,12 @@ from moderation.models import (
     Verdict,
 )
 from moderation.streams.state import lock_streams
-from vendors.reasons import Problem, Reason
+from vendors.explanations import Explanation, Problem
 from vendors.vocabulary import Category, Kind
 
 CLIP_SECONDS = 10
 SET_ASIDE_SECONDS = 15 * 60
-GONE = Reason("What you watched is no longer there to be kept.")
+GONE = Explanation("What you watched is no longer there to be kept.")
 
 
 @dataclass(frozen=True)
@@ -55,15 +55,15 @@ class Clip:
 
 def set_aside(user: User, broadcast: UUID | str, run: str, since: float, until: float) -> str:
     """The times are the player's, and with none it is the still on show. A user has one clip at a time."""
-    shelf = Shelf(broadcast)
+    buffer = LiveBuffer(broadcast)
     if until > 0:
-        watched = [fragment for fragment in shelf.fragments(run) if fragment.seconds <= until]
+        watched = [fragment for fragment in buffer.fragments(run) if fragment.seconds <= until]
         keys = [index for index, fragment in enumerate(watched) if fragment.is_key]
         early = [index for index in keys if watched[index].seconds <= max(since, until - CLIP_SECONDS)]
-        header = shelf.header(run)
+        header = buffer.header(run)
         data = header + b"".join(each.data for each in watched[(early or keys[:1])[-1] :]) if keys and header else b""
     else:
-        data = shelf.facts("still")[0]
+        data = buffer.facts("still")[0]
     if not data:
         raise Problem(GONE)
     about = {"token": (token := uuid.uuid4().hex), "broadcast": str(broadcast), "at": timezone.now().isoformat()}
@@ -105,7 +105,7 @@ def flag(clip: Clip, user: User, category: str) -> None:
     with _keeping(clip, category) as finding:
         if finding:
             _enqueue(clip, finding)
-            summary = Reason("Flagged the live picture.")
+            summary = Explanation("Flagged the live picture.")
             HistoryEntry.objects.create(stream=finding.stream, case=finding.case, user=user, summary=summary)
 
 
@@ -118,7 +118,7 @@ def _enqueue(clip: Clip, finding: Finding) -> None:
 
 def _is_sensitive(clip: Clip) -> bool:
     """Only a restricted queue's members could watch it, so only they may see what was kept."""
-    return Stream.objects.filter(visibility.is_sensitive_to_anyone("pk"), pk=clip.broadcast.stream_id).exists()
+    return Stream.objects.filter(visibility.had_restricted_case_lately("pk"), pk=clip.broadcast.stream_id).exists()
 
 
 @contextmanager
@@ -135,7 +135,7 @@ def _keeping(clip: Clip, category: str) -> Iterator[Finding | None]:
             yield None
             return
         kind = Kind.SCREENSHOT if stored["content_type"].startswith("image/") else Kind.VIDEO
-        finding = unflagged(stream, clip.broadcast, Origin.LIVE, category, clip.seen_at)
+        finding = unflagged(stream, clip.broadcast, FindingOrigin.LIVE, category, clip.seen_at)
         finding.key, finding.kind = clip.token, kind
         yield finding
         Label.objects.create(finding=finding, category=category)

@@ -12,13 +12,13 @@ import m3u8
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from vendors import outgoing
-from vendors.reasons import Problem, Reason
+from vendors.explanations import Explanation, Problem
 
 LONGEST_SECONDS, SILENT_SECONDS = 6 * 3600, 10
 LARGEST_PLAYLIST, LARGEST_SEGMENT = 2**20, 32 * 2**20
 FIRST_SEGMENTS = 2
 RTMP_PORT = 1935
-UNKNOWN_FORMAT = Reason("The live view takes RTMP, HTTP-FLV and HLS, and this address gives none of them.")
+UNKNOWN_FORMAT = Explanation("The live view takes RTMP, HTTP-FLV and HLS, and this address gives none of them.")
 
 Send = Callable[[bytes], object]
 
@@ -127,5 +127,5 @@ def _fetch(url: str, max_bytes: int) -> outgoing.Reply:
 
 def _accepted(reply: outgoing.Reply) -> outgoing.Reply:
     if reply.status != 200:
-        raise Problem(Reason("The stream's server answered with HTTP status %(status)s.", status=reply.status))
+        raise Problem(Explanation("The stream's server answered with HTTP status %(status)s.", status=reply.status))
     return reply

@@ -15,11 +15,11 @@ from pathlib import Path
 
 import redis
 
-from moderation.live import addresses, boxes, feeds
-from moderation.live.shelf import Shelf
+from moderation.live import addresses, feeds, mp4_boxes
+from moderation.live.buffer import LiveBuffer
 from moderation.models import Broadcast
+from vendors.explanations import Explanation, Problem
 from vendors.outgoing import PrivateAddress, RequestFailed
-from vendors.reasons import Problem, Reason
 
 logger = logging.getLogger(__name__)
 
@@ -27,8 +27,8 @@ TASK = "live.pull"
 CHILD = [sys.executable, "-I", str(Path(__file__).with_name("remux.py"))]
 SILENT_SECONDS = 20
 AAC_TYPES = {"HE-AAC": 5, "HE-AACv2": 29}
-NO_PICTURE = Reason("The stream's server sends no picture. It may be off air, or its address may be wrong.")
-BROKE_OFF = Reason("The picture broke off.")
+NO_PICTURE = Explanation("The stream's server sends no picture. It may be off air, or its address may be wrong.")
+BROKE_OFF = Explanation("The picture broke off.")
 
 
 def start(broadcast_id: int) -> threading.Thread | None:
@@ -36,16 +36,16 @@ def start(broadcast_id: int) -> threading.Thread | None:
     broadcast = Broadcast.objects.filter(pk=broadcast_id, ended_at=None).first()
     if not (broadcast and (url := addresses.of(broadcast))):
         return None
-    if not (shelf := Shelf(broadcast.key)).begin(run := uuid.uuid4().hex):
+    if not (buffer := LiveBuffer(broadcast.key)).begin(run := uuid.uuid4().hex):
         return None
-    (thread := threading.Thread(target=_Pull(shelf, run, url).run, name="live", daemon=True)).start()
+    (thread := threading.Thread(target=_Pull(buffer, run, url).run, name="live", daemon=True)).start()
     return thread
 
 
 class _Pull:
-    def __init__(self, shelf: Shelf, run: str, url: str) -> None:
-        self.shelf, self.id, self.url, self.stopping = shelf, run, url, threading.Event()
-        self.failure: Reason | None = None
+    def __init__(self, buffer: LiveBuffer, run: str, url: str) -> None:
+        self.buffer, self.id, self.url, self.stopping = buffer, run, url, threading.Event()
+        self.failure: Explanation | None = None
         self.header, self.fragment, self.sound, self.timescale = b"", b"", "", 0
         self.has_shown, self.seconds = False, 0.0
 
@@ -62,15 +62,17 @@ class _Pull:
                 self.child.kill()
                 self.child.stdout.close()
                 self.child.wait()
-            self.shelf.end(self.id, trouble)
+            self.buffer.end(self.id, trouble)
 
     def _feed(self) -> None:
         try:
             feeds.feed(self.url, self._send, self.stopping)
         except PrivateAddress:  # the usual reasons name the host, which a browser must not learn
-            self.failure = Reason("The stream's address is private, and FRAMEWATCH_PRIVATE_HOSTS does not list it.")
+            self.failure = Explanation(
+                "The stream's address is private, and FRAMEWATCH_PRIVATE_HOSTS does not list it."
+            )
         except RequestFailed:
-            self.failure = Reason("The stream's server could not be reached, or broke off.")
+            self.failure = Explanation("The stream's server could not be reached, or broke off.")
         except Problem as problem:
             self.failure = problem.reason
         except feeds.Stopped:
@@ -89,14 +91,14 @@ class _Pull:
             except BrokenPipeError:  # as an OSError, it would pass for the source's fault
                 raise feeds.Stopped from None
 
-    def _relay(self) -> Reason | None:
+    def _relay(self) -> Explanation | None:
         """Returns what went wrong, if it ends while someone is still looking."""
-        buffer, heard_at, next_look = bytearray(), time.monotonic(), 0.0
+        unread, heard_at, next_look = bytearray(), time.monotonic(), 0.0
         with selectors.DefaultSelector() as selector:
             selector.register(self.child.stdout, selectors.EVENT_READ)
             while time.monotonic() - heard_at < SILENT_SECONDS:
                 if time.monotonic() >= next_look:
-                    is_wanted, wants_stills = self.shelf.go_on(self.id)
+                    is_wanted, wants_stills = self.buffer.go_on(self.id)
                     if not is_wanted:
                         return None
                     if wants_stills and self.sound:  # it has its handler by the time that it speaks
@@ -105,33 +107,33 @@ class _Pull:
                 if selector.select(0.5):
                     if not (data := os.read(self.child.stdout.fileno(), 2**20)):
                         break
-                    buffer += data
+                    unread += data
                     heard_at = time.monotonic()
                     try:
-                        for kind, box in boxes.take(buffer):
-                            self._shelve(kind, box)
+                        for kind, box in mp4_boxes.take(unread):
+                            self._store_box(kind, box)
                     except (ValueError, KeyError):
                         break
         return self.failure or (BROKE_OFF if self.has_shown else NO_PICTURE)
 
-    def _shelve(self, kind: bytes, box: bytes) -> None:
+    def _store_box(self, kind: bytes, box: bytes) -> None:
         if kind == b"info":
             info = json.loads(box[8:])
             self.sound = str(info["sound"])
-            self.shelf.note(sound=self.sound, **{"run": self.id} if info["only_stills"] else {})
+            self.buffer.note(sound=self.sound, **{"run": self.id} if info["only_stills"] else {})
         elif kind == b"stil":
-            self.shelf.note(still=box[8:], still_id=uuid.uuid4().hex, trouble="")
+            self.buffer.note(still=box[8:], still_id=uuid.uuid4().hex, trouble="")
             self.has_shown = True
         elif kind in (b"ftyp", b"moof"):
             self.fragment = box
         elif kind == b"moov":
-            self.header, self.timescale = self.fragment + box, boxes.timescale(box)
+            self.header, self.timescale = self.fragment + box, mp4_boxes.timescale(box)
             sound = "" if self.sound in ("none", "unplayable") else f"mp4a.40.{AAC_TYPES.get(self.sound, 2)}"
-            codecs = filter(None, (boxes.video_codec(box), sound))
-            self.shelf.set_header(self.id, self.header)
-            self.shelf.note(run=self.id, type=f'video/mp4; codecs="{",".join(codecs)}"', trouble="")
+            codecs = filter(None, (mp4_boxes.video_codec(box), sound))
+            self.buffer.set_header(self.id, self.header)
+            self.buffer.note(run=self.id, type=f'video/mp4; codecs="{",".join(codecs)}"', trouble="")
         elif kind == b"mdat" and self.header:
-            start, is_key = boxes.start_of(self.fragment) or (None, False)
+            start, is_key = mp4_boxes.start_of(self.fragment) or (None, False)
             self.seconds = self.seconds if start is None else start / self.timescale
-            self.shelf.add(self.id, self.fragment + box, self.seconds, is_key=is_key)
+            self.buffer.add(self.id, self.fragment + box, self.seconds, is_key=is_key)
             self.has_shown = True

@@ -15,11 +15,11 @@ from django.utils import timezone
 
 from moderation.access import visibility
 from moderation.live import addresses, pulling
-from moderation.live.shelf import WANTED_SECONDS, Shelf, client, named
+from moderation.live.buffer import WANTED_SECONDS, LiveBuffer, client, named
 from moderation.models import AuditEvent, Broadcast, Queue, Stream, User, prepared
 from moderation.models.queues import RESTRICTED_QUEUES
 from moderation.records import audit
-from vendors.reasons import Problem, Reason
+from vendors.explanations import Explanation, Problem
 
 AUDITED_EVERY_SECONDS = 60
 FRAGMENT_ID = re.compile(r"[0-9]{1,18}-[0-9]{1,18}")
@@ -36,9 +36,9 @@ class Answer:
 def on_air(user: User, stream_id: int, user_id: str | None = None) -> Broadcast:
     """The broadcast that this user may look at now. `user_id` is whom they expect. Raises `Problem`."""
     if (broadcast := _live.first(stream_id, timezone.now() - visibility.SENSITIVE_FOR)) is None:
-        raise Problem(Reason("The broadcast has ended."))
+        raise Problem(Explanation("The broadcast has ended."))
     if user_id is not None and not broadcast.may_be_by(user_id):
-        raise Problem(Reason("That broadcast has ended, and the stream has another user now."))
+        raise Problem(Explanation("That broadcast has ended, and the stream has another user now."))
     if broadcast.is_sensitive:
         check_restriction(user, broadcast)
     return cast("Broadcast", broadcast)
@@ -46,9 +46,9 @@ def on_air(user: User, stream_id: int, user_id: str | None = None) -> Broadcast:
 
 def check_restriction(user: User, broadcast: Broadcast) -> None:
     stream = Stream.objects.filter(pk=broadcast.stream_id)
-    if stream.filter(visibility.is_sensitive(user, "pk")).exists():
-        raise Problem(Reason("The live picture of this stream is not available to you."))
-    is_restricted = stream.filter(visibility.is_sensitive_to_anyone("pk")).exists()
+    if stream.filter(visibility.had_hidden_case_lately(user, "pk")).exists():
+        raise Problem(Explanation("The live picture of this stream is not available to you."))
+    is_restricted = stream.filter(visibility.had_restricted_case_lately("pk")).exists()
     if is_restricted and client().set(named(broadcast.key, "audited", user.pk), 1, nx=True, ex=AUDITED_EVERY_SECONDS):
         audit.record(AuditEvent.RESTRICTED_VIEW, f"live view of broadcast {broadcast.pk}", actor=user)
 
@@ -60,21 +60,21 @@ def _live(stream_id: int, since: datetime) -> QuerySet[Broadcast]:
     return live.annotate(is_sensitive=is_sensitive).order_by("-pk")[:1]
 
 
-def look(broadcast: Broadcast, *, stills: bool) -> tuple[str, Reason | None]:
+def look(broadcast: Broadcast, *, stills: bool) -> tuple[str, Explanation | None]:
     """Have it pulled for a few more seconds. Returns a ticket, and what is wrong meanwhile. Raises `Problem`."""
-    shelf = Shelf(broadcast.key)
-    if not (has_puller := shelf.has_puller()):
+    buffer = LiveBuffer(broadcast.key)
+    if not (has_puller := buffer.has_puller()):
         if importlib.util.find_spec("av") is None:
-            raise Problem(Reason("The live view needs PyAV. An admin can add it with: pip install av"))
+            raise Problem(Explanation("The live view needs PyAV. An admin can add it with: pip install av"))
         if not addresses.of(broadcast):
-            raise Problem(Reason("This stream has no address to play. Register it with a play_url."))
-    if not shelf.want(stills=stills):
+            raise Problem(Explanation("This stream has no address to play. Register it with a play_url."))
+    if not buffer.want(stills=stills):
         raise Problem(
-            Reason("%(count)s streams are being watched live, which is the limit.", count=settings.LIVE_VIEWS)
+            Explanation("%(count)s streams are being watched live, which is the limit.", count=settings.LIVE_VIEWS)
         )
     if not has_puller:
         summon(broadcast.pk)
-    return _signer().sign(str(broadcast.key)), shelf.trouble()
+    return _signer().sign(str(broadcast.key)), buffer.trouble()
 
 
 def summon(broadcast_id: int) -> None:
@@ -83,19 +83,19 @@ def summon(broadcast_id: int) -> None:
 
 def news(ticket: str, run: str, after: str, *, stills: bool) -> Answer:
     """Raises `signing.BadSignature`. It makes no query, as each viewer asks several times a second."""
-    shelf = Shelf(_signer().unsign(ticket, max_age=WANTED_SECONDS))
+    buffer = LiveBuffer(_signer().unsign(ticket, max_age=WANTED_SECONDS))
     current, kind, key, still_id, sound = (
-        each.decode() for each in shelf.facts("run", "type", "key", "still_id", "sound")
+        each.decode() for each in buffer.facts("run", "type", "key", "still_id", "sound")
     )
     facts = {"run": current, "type": kind, "sound": sound, "after": after if run == current else ""}
     if current and (stills or not kind):
         is_new = still_id != facts["after"]
-        return Answer(shelf.facts("still")[0] if is_new else b"", facts | {"after": still_id, "is_still": True})
+        return Answer(buffer.facts("still")[0] if is_new else b"", facts | {"after": still_id, "is_still": True})
     if current and FRAGMENT_ID.fullmatch(facts["after"]):
-        header, fragments = b"", shelf.fragments(current, f"({after}")
+        header, fragments = b"", buffer.fragments(current, f"({after}")
     elif current and key:
-        header = shelf.header(current)
-        fragments = list(dropwhile(lambda fragment: not fragment.is_key, shelf.fragments(current, key)))
+        header = buffer.header(current)
+        fragments = list(dropwhile(lambda fragment: not fragment.is_key, buffer.fragments(current, key)))
     else:
         header, fragments = b"", []
     if not fragments:

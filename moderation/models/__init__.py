@@ -17,20 +17,20 @@ from moderation.models.enforcement import (
     Ban,
     CarrierName,
     EventType,
-    VendorDeed,
+    VendorActionKind,
     Webhook,
 )
 from moderation.models.evidence import Evidence, EvidenceStatus
-from moderation.models.findings import Finding, Joined, Label, Origin, SearchText
+from moderation.models.findings import Finding, FindingOrigin, Joined, Label, SearchText
 from moderation.models.history import HistoryEntry
 from moderation.models.policy import Policy
 from moderation.models.quality import Check
 from moderation.models.queues import Queue
 from moderation.models.reasons import DecisionReason
 from moderation.models.rules import Rule, RuleMode, RuleOutcome
-from moderation.models.streams import Alias, Setup, Stream, StreamStatus, Tenure
+from moderation.models.streams import Alias, PastNameOwner, Setup, Stream, StreamStatus
 from moderation.models.tallies import CaseTally, FindingTally, ScoreTally, WorkTally
-from moderation.models.triage import Hold, Quiet, ShadowHit
+from moderation.models.triage import PendingRepeat, Quiet, ShadowHit
 from moderation.models.upkeep import Heartbeat, Purge
 from moderation.models.users import Ability, ApiToken, Role, User
 from moderation.models.verdicts import ActionKind, AppliesTo, Scope, Verdict
@@ -73,15 +73,16 @@ __all__ = [
     "Evidence",
     "EvidenceStatus",
     "Finding",
+    "FindingOrigin",
     "FindingTally",
     "Heartbeat",
     "HistoryEntry",
-    "Hold",
     "JobKind",
     "Joined",
     "Label",
     "Note",
-    "Origin",
+    "PastNameOwner",
+    "PendingRepeat",
     "Policy",
     "Preview",
     "Purge",
@@ -100,10 +101,9 @@ __all__ = [
     "Snapshot",
     "Stream",
     "StreamStatus",
-    "Tenure",
     "Undo",
     "User",
-    "VendorDeed",
+    "VendorActionKind",
     "Verdict",
     "Watch",
     "WatchState",

@@ -7,7 +7,7 @@ from django.db import models
 from django.utils.translation import gettext_lazy as _
 
 from moderation.models.due import DueWork
-from vendors.fields import ReasonField
+from vendors.fields import ExplanationField
 from vendors.models import Account
 
 
@@ -27,7 +27,7 @@ class AccountJob(DueWork):
     cursor = models.UUIDField(default=uuid.uuid4)
     succeeded_at = models.DateTimeField(null=True)
     needs_admin = models.BooleanField(default=False)
-    warning = ReasonField(null=True)  # from its last success
+    warning = ExplanationField(null=True)  # from its last success
     # For a poll, when nothing was last left to fetch. For a recovery, from when results are still to be asked for.
     since = models.DateTimeField(null=True)
     progress = models.JSONField(null=True)  # of a recovery or a replacement under way
@@ -54,7 +54,7 @@ class Domain(models.Model):
     memo = models.JSONField(default=dict)  # the adapter's own
     goal = models.CharField(max_length=16, choices=DomainGoal)
     is_reached = models.BooleanField(default=False)
-    error = ReasonField(null=True)
+    error = ExplanationField(null=True)
     busy_until = models.DateTimeField(null=True)
 
     class Meta:

@@ -30,9 +30,8 @@ class Case(models.Model):
     version = models.PositiveIntegerField(default=0)
     created_at = models.DateTimeField(default=timezone.now)
     priority = models.SmallIntegerField(default=0)
-    why = models.JSONField(
-        null=True
-    )  # the rule that sent its most urgent finding here; see `moderation.cases.explaining`
+    # The rule that sent its most urgent finding here. See `moderation.cases.explaining`.
+    why = models.JSONField(null=True)
     is_overdue = models.BooleanField(default=False)
 
     # Copied from the findings and the stream, so that one index orders the queue.
@@ -71,6 +70,12 @@ class Case(models.Model):
     @property
     def is_open(self) -> bool:
         return self.status == CaseStatus.OPEN
+
+    @property
+    def is_for_direct_decision(self) -> bool:
+        """Whether it exists only to carry a decision that a lead made with no finding."""
+        has_had_findings, was_made_by_rule = self.version > 0, bool(self.why)
+        return not has_had_findings and not was_made_by_rule
 
     @property
     def suggestion(self) -> Suggestion:

@@ -17,13 +17,18 @@ from moderation.models.verdicts import ActionKind, AppliesTo, Scope, Verdict
 from vendors.text import NAME_LENGTH
 from vendors.vocabulary import Category
 
+# A decision's `version` is that of the case as its decider saw it, which counts from 1. A direct decision, which a lead
+# makes with no finding to go on, has this instead.
+DIRECT_VERSION = 0
+IS_DIRECT = models.Q(version=DIRECT_VERSION)
+
 
 class Decision(models.Model):
     """A verdict on a case. It is never edited: an undo is a second record."""
 
     case = models.ForeignKey(Case, models.PROTECT, related_name="decisions")
     stream = models.ForeignKey(Stream, models.PROTECT, related_name="decisions")
-    version = models.PositiveIntegerField()  # 0 if a lead made it with no finding, in a case of its own
+    version = models.PositiveIntegerField()
     findings = models.ManyToManyField(Finding, through="Coverage", related_name="decisions")
     lease = models.UUIDField(null=True, unique=True)  # makes a double submit one decision
 
@@ -56,9 +61,8 @@ class Decision(models.Model):
     handled_seconds = models.FloatField(null=True)
     enforced_seconds = models.FloatField(null=True)
 
-    flagged_as = models.CharField(
-        max_length=16, choices=Category, blank=True
-    )  # the vendor's category, not the decider's
+    # The vendor's category, not the decider's.
+    flagged_as = models.CharField(max_length=16, choices=Category, blank=True)
     enforced_at = models.DateTimeField(null=True)  # when its action first reached a vendor or the platform
 
     class Meta:
@@ -78,6 +82,10 @@ class Decision(models.Model):
     @property
     def reason_name(self) -> str:
         return in_readers_language(**self.reason["name"]) if self.reason else ""
+
+    @property
+    def is_direct(self) -> bool:
+        return self.version == DIRECT_VERSION
 
     @property
     def made_by(self) -> str:

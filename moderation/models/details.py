@@ -32,11 +32,6 @@ class DetailsField(models.JSONField):
     def pre_save(self, model_instance: Any, add: bool) -> Any:
         return model_instance.__dict__["details"]
 
-    def deconstruct(self) -> Any:
-        """The column is the same, and a change of class would make SQLite copy the table."""
-        name, _, args, kwargs = super().deconstruct()
-        return name, "django.db.models.JSONField", args, kwargs
-
 
 def prefetch_details(findings: list[Any]) -> None:
     lacking = [finding for finding in findings if finding.__dict__.get("details") == IN_DELIVERY]

@@ -2,7 +2,7 @@ from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from vendors.fields import ReasonField
+from vendors.fields import ExplanationField
 
 
 class DueWork(models.Model):
@@ -12,7 +12,7 @@ class DueWork(models.Model):
     attempts = models.PositiveIntegerField(_("attempts"), default=0)
     lease = models.UUIDField(null=True)
     leased_until = models.DateTimeField(null=True)
-    error = ReasonField(_("reason"), null=True)
+    error = ExplanationField(_("reason"), null=True)
 
     class Meta:
         abstract = True

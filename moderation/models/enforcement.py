@@ -14,7 +14,7 @@ from moderation.models.due import DueWork
 from moderation.models.streams import Stream
 from moderation.models.users import User
 from moderation.models.watches import Watch
-from vendors.fields import EncryptedJSONField, ReasonField
+from vendors.fields import EncryptedJSONField, ExplanationField
 from vendors.models import Account
 from vendors.text import NAME_LENGTH
 
@@ -33,7 +33,9 @@ class EventType(models.TextChoices):
 
 
 def enforcement_events() -> list[str]:
-    return EventType.values[:7]
+    """What a new webhook subscribes to: all that a platform must act on."""
+    only_informative = (EventType.CASE_OPENED, EventType.CASE_OVERDUE, EventType.WATCH_FAILED)
+    return [event for event in EventType.values if event not in only_informative]
 
 
 def new_secret() -> str:
@@ -96,7 +98,7 @@ class ActionStatus(models.TextChoices):
     CANCELLED = "cancelled", _("Cancelled")
 
 
-class VendorDeed(models.TextChoices):
+class VendorActionKind(models.TextChoices):
     CUT = "cut", _("Cut")
     BAN = "ban", _("Ban")
     LIFT = "lift", _("Lift the ban")
@@ -110,7 +112,7 @@ PENDING = Q(due_at__isnull=False)
 
 
 def action_kinds() -> list[tuple[str, object]]:
-    return [*VendorDeed.choices, *EventType.choices, (PING, _("Test"))]
+    return [*VendorActionKind.choices, *EventType.choices, (PING, _("Test"))]
 
 
 class Action(DueWork):
@@ -156,7 +158,7 @@ class Action(DueWork):
 class Attempt(models.Model):
     action = models.ForeignKey(Action, models.CASCADE, related_name="log")
     at = models.DateTimeField(default=timezone.now)
-    error = ReasonField(null=True)
+    error = ExplanationField(null=True)
 
     class Meta:
         ordering = ["-id"]

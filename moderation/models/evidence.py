@@ -33,7 +33,7 @@ class Evidence(DueWork):
     content_type = models.CharField(max_length=64, blank=True)
     size = models.PositiveIntegerField(null=True)
     sha256 = models.CharField(max_length=64, blank=True)
-    fingerprint = models.BinaryField(default=bytes)  # of an image; see `moderation.evidence.likeness`
+    fingerprint = models.BinaryField(default=bytes)  # of an image; see `moderation.evidence.perceptual_hash`
     width = models.PositiveIntegerField(null=True)
     height = models.PositiveIntegerField(null=True)
 

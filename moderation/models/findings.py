@@ -29,7 +29,7 @@ class Joined(models.TextChoices):
     SAME_RULE = "same_rule", _("The same rule had just decided this stream.")
 
 
-class Origin(models.TextChoices):
+class FindingOrigin(models.TextChoices):
     VENDOR = "vendor"
     HAND = "hand"  # a person flagged a plain screenshot
     PASSED_THEN_FLAGGED = "passed_then_flagged"  # a person flagged a frame that the vendor had passed
@@ -55,7 +55,7 @@ class Finding(models.Model):
     delivery = models.ForeignKey(Delivery, models.SET_NULL, null=True, related_name="findings")
     position = models.PositiveIntegerField(default=0)  # among the findings of its delivery
 
-    origin = models.CharField(max_length=24, choices=Origin, default=Origin.VENDOR)
+    origin = models.CharField(max_length=24, choices=FindingOrigin, default=FindingOrigin.VENDOR)
     # The vendor's pass that a person flagged. It describes the same frame, and may be purged first.
     original = models.ForeignKey(
         "self", models.DO_NOTHING, null=True, related_name="+", db_index=False, db_constraint=False

@@ -5,7 +5,7 @@ from moderation.models.cases import Case
 from moderation.models.deliveries import Delivery
 from moderation.models.streams import Stream
 from moderation.models.users import User
-from vendors.fields import ReasonField
+from vendors.fields import ExplanationField
 
 
 class HistoryEntry(models.Model):
@@ -15,7 +15,7 @@ class HistoryEntry(models.Model):
     case = models.ForeignKey(Case, models.CASCADE, null=True, related_name="history")
     at = models.DateTimeField(default=timezone.now)
     user = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
-    summary = ReasonField()
+    summary = ExplanationField()
     note = models.TextField(blank=True)
 
     # For what a vendor reported.

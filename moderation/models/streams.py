@@ -66,7 +66,7 @@ class Alias(models.Model):
         constraints = [models.UniqueConstraint(fields=["account", "remote_name"], name="one_stream_per_alias")]
 
 
-class Tenure(models.Model):
+class PastNameOwner(models.Model):
     """Who had a name at a vendor until it was given up or changed hands. It places what arrives late."""
 
     account = models.ForeignKey(Account, models.CASCADE, related_name="+", db_index=False)
@@ -76,4 +76,5 @@ class Tenure(models.Model):
     until = models.DateTimeField()
 
     class Meta:
+        db_table = "moderation_tenure"
         indexes = [models.Index(fields=["account", "remote_name", "until"], name="tenure_by_name")]

@@ -13,7 +13,7 @@ class ShadowHit(models.Model):
     finding = models.ForeignKey(Finding, models.CASCADE, related_name="+")
 
 
-class Hold(models.Model):
+class PendingRepeat(models.Model):
     """A finding that may repeat an allowed one waits here for a moment, until our copy of its frame can be compared."""
 
     finding = models.OneToOneField(Finding, models.CASCADE, related_name="+")
@@ -22,6 +22,9 @@ class Hold(models.Model):
     queue = models.ForeignKey(Queue, models.CASCADE, related_name="+")
     priority = models.SmallIntegerField(default=0)
     why = models.JSONField(null=True)
+
+    class Meta:
+        db_table = "moderation_hold"
 
 
 class Quiet(models.Model):

@@ -89,7 +89,7 @@ class Watch(DueWork):
     wanted = models.BooleanField(default=False)
     expires_at = models.DateTimeField(null=True)
 
-    session = models.CharField(max_length=NAME_LENGTH, blank=True)  # as in `Origin`
+    session = models.CharField(max_length=NAME_LENGTH, blank=True)  # as in `FindingOrigin`
 
     # The rest is for watches that we start and stop at the vendor ourselves.
     ref = models.CharField(max_length=64, null=True, blank=True, unique=True)

@@ -10,7 +10,7 @@ from django.urls import reverse
 from django.utils import timezone
 
 from moderation.access import visibility
-from moderation.models import Broadcast, Finding, Joined, Origin, User, Watch, WatchStatus
+from moderation.models import Broadcast, Finding, FindingOrigin, Joined, User, Watch, WatchStatus
 from moderation.web.timeline import describe
 from vendors.registry import own_servers
 from vendors.vocabulary import Suggestion
@@ -97,7 +97,9 @@ def _gaps(broadcast: Broadcast, whole: Span, since: datetime | None) -> Iterator
         reached = max(reached, end)
     if since:
         # What is hidden from the reader was checked all the same.
-        heard = Finding.objects.filter(stream=broadcast.stream_id, broadcast_record=broadcast, origin=Origin.VENDOR)
+        heard = Finding.objects.filter(
+            stream=broadcast.stream_id, broadcast_record=broadcast, origin=FindingOrigin.VENDOR
+        )
         times = heard.filter(captured_at__range=(max(since, whole[0]), whole[1])).values_list("captured_at", flat=True)
         unchecked += [pair for pair in pairwise([*sorted(times), whole[1]]) if pair[1] - pair[0] > SILENCE]
     yield from _merged(unchecked)

@@ -10,7 +10,7 @@ from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST
 
 from moderation.access import visibility
-from moderation.enforcement import standing, strikes
+from moderation.enforcement import ban_queries, strikes
 from moderation.models import Ability, Broadcaster, Stream
 from moderation.pages import direct
 from moderation.streams import broadcasters
@@ -27,7 +27,7 @@ MOST_ROWS = 50
 def broadcaster_list(request: HttpRequest) -> HttpResponse:
     """Other pages link here with a `user_id`, which leads straight to that person."""
     user = user_of(request)
-    people = standing.with_broadcaster_banned_until(Broadcaster.objects.all(), visibility.bans(user))
+    people = ban_queries.with_broadcaster_banned_until(Broadcaster.objects.all(), visibility.bans(user))
     filters = BroadcasterFilter(request.GET, people)
     page = page_of(filters.qs, request)
     if request.GET.get("user_id") and len(page.rows) == 1:
@@ -47,7 +47,7 @@ def broadcaster_detail(request: HttpRequest, pk: int) -> HttpResponse:
     context = {
         "broadcaster": person,
         "strikes": record,
-        "banned_until": standing.latest_end(standing.on_broadcaster(bans, person.user_id)),
+        "banned_until": ban_queries.latest_end(ban_queries.on_broadcaster(bans, person.user_id)),
         "bans": bans.order_by("-pk")[:MOST_ROWS],
         "streams": streams.order_by("-status", "-pk")[:MOST_ROWS],
         "page": page_of(decisions.select_related("stream", "decided_by", "undo", "appeal"), request),

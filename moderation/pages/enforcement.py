@@ -7,7 +7,7 @@ from django.views.decorators.http import require_POST
 from moderation.access import visibility
 from moderation.conflicts import Conflict
 from moderation.enforcement import planning, sending
-from moderation.enforcement.standing import active_bans
+from moderation.enforcement.ban_queries import active_bans
 from moderation.models import Ability
 from moderation.web.filters.enforcement import ActionPageFilter
 from moderation.web.guards import page_for, user_of

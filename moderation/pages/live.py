@@ -18,11 +18,11 @@ from moderation.live import clips, viewing
 from moderation.models import Ability, Broadcast, Decision, User
 from moderation.web.guards import Page, user_of
 from moderation.web.inputs import shared
-from vendors.reasons import Problem, Reason
+from vendors.explanations import Explanation, Problem
 from vendors.vocabulary import Category
 
 FRAGMENTS = "/live/fragments/"
-NO_BROKER = Reason("The live view needs the broker, which is not answering.")
+NO_BROKER = Explanation("The live view needs the broker, which is not answering.")
 
 
 def serve_fragments(get_response: Page) -> Page:

@@ -9,7 +9,7 @@ from moderation.conflicts import Conflict
 from moderation.models import Ability, Check, Policy, Verdict
 from moderation.pages.reports import PeriodForm
 from moderation.reports.quality import quality
-from moderation.review import checking, claims
+from moderation.review import claims, quality_checks
 from moderation.web.guards import page_for, user_of
 from vendors.vocabulary import Category
 
@@ -25,10 +25,10 @@ class AnswerForm(forms.Form):
 def next_check(request: HttpRequest) -> HttpResponse:
     """It shows the evidence and nothing that leads to the first verdict. Live work always comes first."""
     user = user_of(request)
-    check = None if claims.offered_to(user).exists() else checking.take(user)
+    check = None if claims.offered_to(user).exists() else quality_checks.take(user)
     if check is None:
         return redirect("review")
-    findings = worst_first(checking.findings_of(check))
+    findings = worst_first(quality_checks.findings_of(check))
     context = {"check": check, "finding": in_full(findings).first(), "others": with_evidence(findings)[:FRAMES_SHOWN]}
     return render(request, "quality/check.html", context | {"form": AnswerForm()})
 
@@ -39,7 +39,7 @@ def answer_check(request: HttpRequest, pk: int) -> HttpResponse:
     restricting = {"verdict": Verdict.VIOLATION, "category": Category.CHILD_ABUSE}
     if (form := AnswerForm(restricting if "restrict" in request.POST else request.POST)).is_valid():
         try:
-            checking.answer(user_of(request), get_object_or_404(Check, pk=pk), **form.cleaned_data)
+            quality_checks.answer(user_of(request), get_object_or_404(Check, pk=pk), **form.cleaned_data)
         except Conflict as conflict:
             messages.error(request, str(conflict))
     return redirect("next-check")
@@ -51,7 +51,7 @@ def overview(request: HttpRequest) -> HttpResponse:
     context = {
         "filters": form,
         "quality": quality(form.period()),
-        "disputes": checking.disputes(user_of(request))[:100],
+        "disputes": quality_checks.disputes(user_of(request))[:100],
     }
     return render(request, "quality/overview.html", context | {"policy": Policy.current()})
 
@@ -61,8 +61,8 @@ def overview(request: HttpRequest) -> HttpResponse:
 def settle(request: HttpRequest, pk: int) -> HttpResponse:
     user = user_of(request)
     try:
-        checking.settle(
-            user, get_object_or_404(checking.disputes(user), pk=pk), first_was_right="first" in request.POST
+        quality_checks.settle(
+            user, get_object_or_404(quality_checks.disputes(user), pk=pk), first_was_right="first" in request.POST
         )
     except Conflict as conflict:
         messages.error(request, str(conflict))

@@ -9,13 +9,13 @@ from django.views.decorators.http import require_POST
 from moderation.access import visibility
 from moderation.cases import quiet
 from moderation.cases.findings import with_evidence
-from moderation.enforcement import standing, strikes
+from moderation.enforcement import ban_queries, strikes
 from moderation.models import Ability, Joined, Stream, Watch
 from moderation.pages import broadcast_chart, direct
 from moderation.pages.stream_form import RegistrationForm
 from moderation.pages.thumbnails import thumbnails_of
 from moderation.pages.wall import tiles
-from moderation.streams.holds import set_legal_hold
+from moderation.streams.legal_holds import set_legal_hold
 from moderation.watches import registration, trouble
 from moderation.web import timeline
 from moderation.web.filters.streams import StreamPageFilter
@@ -34,7 +34,7 @@ def stream_list(request: HttpRequest) -> HttpResponse:
             return redirect(stream)
     latest = Watch.objects.select_related("account").order_by("-pk")[:3]
     streams = tiles.with_tile_data(Stream.objects.all(), user_of(request))
-    streams = streams.annotate(is_withheld=visibility.is_sensitive_to_anyone("pk"))  # a list is no place for that
+    streams = streams.annotate(is_withheld=visibility.had_restricted_case_lately("pk"))  # a list is no place for that
     filters = StreamPageFilter(request.GET, streams.prefetch_related(Prefetch("watches", latest, "latest_watches")))
     page = page_of(filters.qs, request)
     on_air = {tile.stream.pk: tile.image_url for tile in tiles.build([s for s in page.rows if s.is_live])}
@@ -54,7 +54,9 @@ def stream_detail(request: HttpRequest, pk: int) -> HttpResponse:
         "stream": stream,
         "flag_categories": Category.choices,
         "direct": direct.offer(strikes.standing(stream, reader=user), stream.user_id),
-        "banned_until": standing.latest_end(standing.covering(visibility.bans(user), stream, Value(stream.user_id))),
+        "banned_until": ban_queries.latest_end(
+            ban_queries.covering(visibility.bans(user), stream, Value(stream.user_id))
+        ),
         "held_back_count": held_back.count(),
         "shows_held_back": shows_held_back,
         "quiet_until": quiet.until(visibility.decisions(user).filter(stream=stream)),

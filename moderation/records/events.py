@@ -8,8 +8,8 @@ from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from moderation.models import Action, Case, Decision, EventType, Watch, Webhook, prepared
-from moderation.work.names import SEND_ACTIONS
 from moderation.work.nudge import nudge
+from moderation.work.task_names import SEND_ACTIONS
 
 TASK = SEND_ACTIONS
 KEEP_TRYING = timedelta(days=3)

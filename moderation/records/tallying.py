@@ -14,9 +14,9 @@ from moderation.models import (
     CaseTally,
     Decision,
     Finding,
+    FindingOrigin,
     FindingTally,
     Label,
-    Origin,
     ScoreTally,
     Watch,
     WatchStatus,
@@ -69,9 +69,9 @@ def count_decision(decision: Decision, case: Case, violating: set[int]) -> None:
     scores: dict[tuple[str, str], dict[int, float | None]] = defaultdict(dict)
     misses: dict[str, set[int]] = defaultdict(set)
     for pk, vendor, origin, suggestion, category, score in _labels(decision.pk):
-        if origin == Origin.PASSED_THEN_FLAGGED and pk in violating:
+        if origin == FindingOrigin.PASSED_THEN_FLAGGED and pk in violating:
             misses[vendor].add(pk)
-        elif origin == Origin.VENDOR and suggestion != Suggestion.PASS:
+        elif origin == FindingOrigin.VENDOR and suggestion != Suggestion.PASS:
             known = scores[vendor, category].get(pk)
             scores[vendor, category][pk] = score if known is None else max(known, score or 0)
 
@@ -117,11 +117,11 @@ def _labels(decision_id: int) -> QuerySet[Label, Any]:
 
 def _reported_only(decision: Decision) -> int | None:
     """A finding of the decision's complaints, if no vendor flagged the same thing about then. They are one miss."""
-    if not (reported := list(decision.findings.filter(origin=Origin.COMPLAINT).only("category", "captured_at"))):
+    if not (reported := list(decision.findings.filter(origin=FindingOrigin.COMPLAINT).only("category", "captured_at"))):
         return None
     times = [finding.captured_at for finding in reported]
     near = Q(received_at__range=(min(times) - REPORTING_TIME, max(times) + REPORTING_TIME)) | Q(case=decision.case_id)
-    flagged = Finding.objects.filter(near, stream=decision.stream_id, case__isnull=False, origin=Origin.VENDOR)
+    flagged = Finding.objects.filter(near, stream=decision.stream_id, case__isnull=False, origin=FindingOrigin.VENDOR)
     categories = {decision.category, *(finding.category for finding in reported)}
     return None if flagged.filter(labels__category__in=categories).exists() else reported[0].pk
 

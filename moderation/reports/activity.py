@@ -8,6 +8,7 @@ from itertools import chain
 from django.db.models import Sum
 
 from moderation.models import Decision, User, Verdict, WorkTally
+from moderation.models.decisions import IS_DIRECT
 from moderation.records.tallying import quarter_of
 from moderation.reports.periods import Period
 from moderation.reports.statistics import percentile
@@ -70,7 +71,7 @@ def volumes(period: Period) -> list[Volume]:
 def activity(period: Period) -> Activity:
     waits, enforcements, handling = defaultdict(list), defaultdict(list), defaultdict(list)
     verdicts: Counter[tuple[int, str]] = Counter()
-    decisions = Decision.objects.filter(decided_by__isnull=False, version__gt=0, undo=None, **period.on("decided_at"))
+    decisions = Decision.objects.filter(~IS_DIRECT, decided_by__isnull=False, undo=None, **period.on("decided_at"))
     columns = ("decided_at", "decided_by", "verdict", "waited_seconds", "enforced_seconds", "handled_seconds")
     purged = WorkTally.objects.filter(**period.on("decided_at"))
     rows = chain(decisions.values_list(*columns).iterator(10_000), purged.values_list(*columns).iterator(10_000))

@@ -7,7 +7,7 @@ from django.db.models import Count, Min, Q
 from django.utils import timezone
 
 from moderation.access import visibility
-from moderation.enforcement.standing import failing_actions
+from moderation.enforcement.ban_queries import failing_actions
 from moderation.models import Case, CaseStatus, Delivery, Queue, User
 from moderation.watches.trouble import troubled_watches
 

@@ -29,13 +29,14 @@ from moderation.models import (
     EvidenceStatus,
     Finding,
     HistoryEntry,
-    Hold,
     Note,
-    Tenure,
+    PastNameOwner,
+    PendingRepeat,
     Undo,
     Watch,
     WorkTally,
 )
+from moderation.models.decisions import IS_DIRECT
 from moderation.models.details import prefetch_details
 from vendors.vocabulary import Suggestion
 
@@ -69,7 +70,7 @@ def _is_needed(finding: str = "") -> Q:
 
 
 def _is_still_telling() -> Q:
-    """The last tenure of a name says whose bans hold there, for as long as nobody else has it."""
+    """The last past owner of a name says whose bans hold there, for as long as nobody else has it."""
     return Q(Exists(CarrierName.objects.filter(account=OuterRef("account"), remote_name=OuterRef("remote_name"))))
 
 
@@ -118,7 +119,7 @@ def _remove_deliveries(deliveries: QuerySet[Delivery]) -> None:
 
 
 def _remove_decisions(decisions: QuerySet[Decision]) -> None:
-    counted = decisions.filter(decided_by__isnull=False, version__gt=0, undo=None)
+    counted = decisions.filter(~IS_DIRECT, decided_by__isnull=False, undo=None)
     columns = (
         "decided_at",
         "hour",
@@ -142,7 +143,7 @@ KINDS = {
         _findings.filter(case=None),
         "received_at",
         "stream",
-        lambda: _has(Hold.objects.all(), "finding") | _has(Coverage.objects.all(), "finding"),
+        lambda: _has(PendingRepeat.objects.all(), "finding") | _has(Coverage.objects.all(), "finding"),
         _remove_findings,
     ),
     "deliveries": Kind(
@@ -208,6 +209,6 @@ KINDS = {
     ),
     "notes": Kind("decisions", Note.objects.all(), "created_at", None, _is_about_someone_held),
     "broadcasters": Kind("decisions", Broadcaster.objects.all(), "created_at", None, _is_still_known),
-    "tenures": Kind("decisions", Tenure.objects.all(), "until", "stream", _is_still_telling),
+    "tenures": Kind("decisions", PastNameOwner.objects.all(), "until", "stream", _is_still_telling),
     "audit": Kind("audit", AuditEntry.objects.all(), "at", None, remove=QuerySet.delete),
 }

@@ -1,7 +1,7 @@
 from celery import shared_task
 
 from moderation.retention import purging
-from moderation.work.alone import one_at_a_time
+from moderation.work.one_at_a_time import one_at_a_time
 
 
 @shared_task(name=purging.TASK)

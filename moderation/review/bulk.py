@@ -13,22 +13,22 @@ from moderation.review import claims, decisions
 
 
 @dataclass(frozen=True)
-class Outcome:
+class BulkResult:
     case: int
     decision: Decision | None = None
     refusal: str | None = None
 
 
-def decide_many(user: User, versions: Iterable[tuple[int, int]], ruling: decisions.Ruling) -> list[Outcome]:
+def decide_many(user: User, versions: Iterable[tuple[int, int]], ruling: decisions.Ruling) -> list[BulkResult]:
     """`versions` pairs each case with the version that the lead saw. Each case stands or falls alone."""
     outcomes = []
     for case_id, version in dict(versions).items():
         try:
-            outcomes.append(Outcome(case_id, _decide(user, case_id, version, ruling)))
+            outcomes.append(BulkResult(case_id, _decide(user, case_id, version, ruling)))
         except Conflict as conflict:
-            outcomes.append(Outcome(case_id, refusal=str(conflict)))
+            outcomes.append(BulkResult(case_id, refusal=str(conflict)))
         except Http404:
-            outcomes.append(Outcome(case_id, refusal=_("There is no such case.")))
+            outcomes.append(BulkResult(case_id, refusal=_("There is no such case.")))
     return outcomes
 
 

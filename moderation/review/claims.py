@@ -20,7 +20,7 @@ from moderation.cases.routing import restricted_queue_for
 from moderation.conflicts import Conflict
 from moderation.models import Ability, Case, CaseStatus, Finding, HistoryEntry, Queue, Skip, User, prepared
 from moderation.streams.state import lock_streams
-from vendors.reasons import Reason
+from vendors.explanations import Explanation
 
 
 def queues_for(user: User) -> list[Queue]:
@@ -137,7 +137,7 @@ def take_over(lead: User, case_id: int) -> Case:
         Case.objects.filter(holder=lead, lease__isnull=False).update(**NO_LEASE)
         _hand_over(Case.objects.filter(pk=case_id), lead)
     if case.held_by not in (None, lead):
-        summary = Reason("Took the case over from %(name)s.", name=str(case.held_by))
+        summary = Explanation("Took the case over from %(name)s.", name=str(case.held_by))
         HistoryEntry.objects.create(stream=case.stream, case=case, user=lead, summary=summary)
     return _fetch(case_id)
 
@@ -168,7 +168,7 @@ def skip(user: User, case_id: int, lease: str) -> Case:
     check_lease(case, user, lease)
     queueing.update(case, **NO_LEASE)
     Skip.objects.update_or_create(case=case, user=user, defaults={"until": _lease_end()})
-    HistoryEntry.objects.create(stream=case.stream, case=case, user=user, summary=Reason("Skipped the case."))
+    HistoryEntry.objects.create(stream=case.stream, case=case, user=user, summary=Explanation("Skipped the case."))
     return case
 
 
@@ -182,12 +182,12 @@ def escalate(user: User, case_id: int, lease: str, note: str = "") -> Case:
     queue = _escalation_queue(case.queue)
     if queueing.open_case_of(case.stream, queue):
         target = queueing.move(Finding.objects.filter(case=case), case, case.stream, queue)
-        summary = Reason("Its findings moved to case %(number)s, which the leads already had.", number=target.pk)
+        summary = Explanation("Its findings moved to case %(number)s, which the leads already had.", number=target.pk)
         HistoryEntry.objects.create(stream=case.stream, case=case, user=user, summary=summary)
     else:
         queueing.update(case, queue=queue, is_overdue=False, **NO_LEASE)
     HistoryEntry.objects.create(
-        stream=case.stream, case=target, user=user, summary=Reason("Escalated the case."), note=note
+        stream=case.stream, case=target, user=user, summary=Explanation("Escalated the case."), note=note
     )
     return target
 
@@ -204,7 +204,7 @@ def restrict(user: User, case_id: int, lease: str, note: str = "") -> None:
         queueing.update(case, queue=queue)  # its notes may describe the frames
     else:
         queueing.update(target := case, queue=queue, is_overdue=False, **NO_LEASE)
-    summary = Reason("Sent the case to the restricted queue.")
+    summary = Explanation("Sent the case to the restricted queue.")
     HistoryEntry.objects.create(stream=case.stream, case=target, user=user, summary=summary, note=note)
 
 

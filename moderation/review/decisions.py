@@ -30,9 +30,9 @@ from moderation.models import (
     Coverage,
     Decision,
     Finding,
+    FindingOrigin,
     HistoryEntry,
     Joined,
-    Origin,
     Quiet,
     Undo,
     User,
@@ -45,7 +45,7 @@ from moderation.records.sampling import sample_decisions
 from moderation.review.appeal_closing import close_appeal
 from moderation.review.claims import check_lease, lock_case
 from moderation.review.rulings import Ruling as Ruling
-from vendors.reasons import Reason
+from vendors.explanations import Explanation
 from vendors.vocabulary import Category
 
 
@@ -168,7 +168,7 @@ def _sort_the_rest(case: Case, decision: Decision) -> None:
             category__in={decision.category, decision.flagged_as},
             broadcast_record=decision.broadcast_record,
             user_id=decision.user_id,
-            origin__in=[Origin.VENDOR, Origin.COMPLAINT],
+            origin__in=[FindingOrigin.VENDOR, FindingOrigin.COMPLAINT],
         )
         rest = rest.exclude(pk__in=list(alike.values_list("pk", flat=True)))
         alike.update(joined=Joined.BEFORE_ENFORCEMENT)
@@ -203,7 +203,7 @@ def restrict_decided(user: User, decision: Decision) -> None:
     """Someone has seen child abuse in a decided case. If it was allowed, members must decide it again."""
     case = lock_case(decision.case_id, user)
     queueing.update(case, queue=restricted_queue_for(case.queue))
-    summary = Reason("Sent the case to the restricted queue.")
+    summary = Explanation("Sent the case to the restricted queue.")
     HistoryEntry.objects.create(stream=case.stream, case=case, user=user, summary=summary)
     if decision.verdict == Verdict.ALLOW and not Undo.objects.filter(decision=decision).exists():
         take_back(decision, user, "", reopened=_reopen(case))
@@ -223,7 +223,7 @@ def take_back(decision: Decision, user: User, note: str, reopened: Case) -> None
 
 
 def _reopen(case: Case) -> Case:
-    if not (case.version or case.why):  # a lead decided it with no finding, so there is nothing to review
+    if case.is_for_direct_decision:  # there is nothing to review
         queueing.update(case, status=CaseStatus.EMPTIED)
         return case
     if queueing.open_case_of(case.stream, case.queue):

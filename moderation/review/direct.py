@@ -24,6 +24,7 @@ from moderation.models import (
     Stream,
     User,
 )
+from moderation.models.decisions import DIRECT_VERSION, IS_DIRECT
 from moderation.records import audit
 from moderation.review.rulings import Ruling
 from moderation.streams import broadcasts
@@ -77,7 +78,7 @@ def _check_on_air(found: list[Broadcast], ruling: Ruling) -> None:
 
 def _record(lead: User, broadcast: Broadcast, user_id: str, ruling: Ruling, now: datetime) -> Decision:
     stream, category = broadcast.stream, ruling.category or Category.OTHER
-    just_made = lead.decisions.filter(version=0, undo=None, ban__lifted_at=None, decided_at__gt=now - DOUBLE_CLICK)
+    just_made = lead.decisions.filter(IS_DIRECT, undo=None, ban__lifted_at=None, decided_at__gt=now - DOUBLE_CLICK)
     for earlier in just_made.filter(broadcast_record=broadcast, user_id=user_id, note=ruling.note):
         if ruling.agrees_with(earlier):
             return earlier
@@ -86,7 +87,7 @@ def _record(lead: User, broadcast: Broadcast, user_id: str, ruling: Ruling, now:
     # What the lead sees at this moment takes the place of a finding.
     seen = Finding(broadcast_record=broadcast, user_id=user_id, captured_at=now, received_at=now)
     fields = ruling.as_fields(lead, now) | ruling.subject(seen, stream)
-    decision = Decision.objects.create(case=case, stream=stream, version=0, category=category, **fields)
+    decision = Decision.objects.create(case=case, stream=stream, version=DIRECT_VERSION, category=category, **fields)
     planning.carry_out([(decision, seen)])
     audit.record_decisions([decision])
     return decision

@@ -6,10 +6,10 @@ from django.utils import timezone
 from moderation.cases import queueing
 from moderation.cases.routing import queue_name_for
 from moderation.evidence.copying import request_copies
-from moderation.models import Evidence, EvidenceStatus, Finding, HistoryEntry, Label, Origin, Queue, User, Watch
+from moderation.models import Evidence, EvidenceStatus, Finding, FindingOrigin, HistoryEntry, Label, Queue, User, Watch
 from moderation.streams import broadcasts
 from moderation.streams.state import lock_streams
-from vendors.reasons import Reason
+from vendors.explanations import Explanation
 from vendors.text import digest
 from vendors.vocabulary import Kind, Suggestion
 
@@ -21,7 +21,7 @@ def flag_by_hand(
     """Queue a frame that no vendor flagged. No rule decides it: a person asked for it to be looked at."""
     stream = lock_streams([watch.stream_id])[watch.stream_id]
     same_frame = list(watch.findings.filter(captured_at=captured_at, media_url=url).select_related("case"))
-    earlier = [each for each in same_frame if each.origin != Origin.VENDOR and each.category == category]
+    earlier = [each for each in same_frame if each.origin != FindingOrigin.VENDOR and each.category == category]
     if waiting := next((each for each in earlier if each.case and each.case.is_open), None):
         return waiting
     # The vendor may have said who is on it.
@@ -35,7 +35,7 @@ def flag_by_hand(
         broadcast_record=broadcast,
         user_id=original.user_id if original else broadcast.user_id,
         key=digest("by hand", watch.pk, url, captured_at.timestamp(), category, len(earlier)),
-        origin=Origin.PASSED_THEN_FLAGGED if was_passed else Origin.HAND,
+        origin=FindingOrigin.PASSED_THEN_FLAGGED if was_passed else FindingOrigin.HAND,
         original=next((each for each in same_frame if not each.case_id), None),
         kind=Kind.SCREENSHOT,
         suggestion=Suggestion.REVIEW,
@@ -55,5 +55,7 @@ def flag_by_hand(
     if copy := sampled.exclude(status__in=[EvidenceStatus.FAILED, EvidenceStatus.PURGED]).first():
         Evidence.objects.filter(pk=copy.pk).update(finding=finding)
     request_copies([finding])
-    HistoryEntry.objects.create(stream=stream, case=finding.case, user=user, summary=Reason("Flagged a frame by hand."))
+    HistoryEntry.objects.create(
+        stream=stream, case=finding.case, user=user, summary=Explanation("Flagged a frame by hand.")
+    )
     return finding

@@ -11,8 +11,8 @@ from typing import Any
 from django.db.models import Exists, F, OuterRef, Q, QuerySet, Subquery, Window
 from django.db.models.functions import Coalesce, RowNumber
 
-from moderation.models import Coverage, Decision, Finding, Label, Origin, Rule, RuleOutcome, Verdict
-from moderation.rules.records import Records
+from moderation.models import Coverage, Decision, Finding, FindingOrigin, Label, Rule, RuleOutcome, Verdict
+from moderation.rules.broadcaster_facts import Records
 from vendors.vocabulary import Category, Suggestion
 
 AGREEMENT_WINDOW = timedelta(seconds=60)
@@ -52,7 +52,7 @@ def look_back(rules: Sequence[Rule]) -> timedelta:
 
 def latest_grounds(rule: Rule, past: QuerySet[Finding]) -> QuerySet[Any]:
     """The ids of enough of each person's past to settle the rule, however long the stream."""
-    past = with_verdict_times(past.filter(origin=Origin.VENDOR).exclude(suggestion=Suggestion.PASS))
+    past = with_verdict_times(past.filter(origin=FindingOrigin.VENDOR).exclude(suggestion=Suggestion.PASS))
     if rule.outcome != RuleOutcome.ALLOW:
         past = past.filter(Q(cleared_at=None))
     if rule.burst_count and (rule.keyword or rule.vendors_agree):  # no query tells which of them count
@@ -82,7 +82,7 @@ class Matcher:
         self.records = Records(in_hindsight=in_hindsight)
 
     def remember(self, fact: Fact) -> None:
-        if self.window and fact.finding.suggestion != Suggestion.PASS and fact.finding.origin == Origin.VENDOR:
+        if self.window and fact.finding.suggestion != Suggestion.PASS and fact.finding.origin == FindingOrigin.VENDOR:
             horizon = fact.finding.received_at - 2 * self.window
             past = self.past[fact.finding.stream_id]
             while past and past[0].finding.received_at <= horizon:

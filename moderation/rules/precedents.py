@@ -8,7 +8,7 @@ from uuid import UUID
 
 from django.db.models import Exists, OuterRef, Q, Subquery
 
-from moderation.cases.routing import is_labelled_sensitive
+from moderation.cases.routing import restricted_label_exists
 from moderation.models import Action, Case, CaseStatus, Decision, Finding, Policy, Queue, Rule
 from moderation.models.verdicts import STOPPING_ACTIONS
 from vendors.vocabulary import Category, Suggestion
@@ -59,7 +59,7 @@ class Precedents:
         queues = Queue.objects.filter(Q(name=Queue.RESTRICTED) | Q(escalated_from__name=Queue.RESTRICTED))
         verdicts = Decision.objects.filter(case=OuterRef("case"), category=Category.CHILD_ABUSE, undo=None)
         cases = Case.objects.filter(stream__in=self.stream_ids, queue__in=queues)
-        findings = Finding.objects.filter(~is_labelled_sensitive(), case__in=cases)
+        findings = Finding.objects.filter(~restricted_label_exists(), case__in=cases)
         rows = findings.annotate(ruled_at=Subquery(verdicts.values("decided_at")[:1]))
         scenes: dict[tuple[UUID, str], datetime] = {}
         columns = ("broadcast_record", "user_id", "case__status", "ruled_at")

@@ -1,6 +1,6 @@
 """Do not ask twice: keep a frame that a moderator has just allowed from coming straight back.
 
-Frames can be compared only once we have our copy, so a likely repeat is held for a moment. In any doubt it is queued.
+Frames can be compared only once we have our copy, so a likely repeat waits for a moment. In any doubt it is queued.
 """
 
 from collections import defaultdict
@@ -12,47 +12,47 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from moderation.cases import queueing
-from moderation.cases.news import Allowed
+from moderation.cases.new_content import Allowed
 from moderation.cases.queueing import Route
-from moderation.evidence.likeness import are_alike
+from moderation.evidence.perceptual_hash import are_alike
 from moderation.models import (
     Coverage,
     Decision,
     Evidence,
     EvidenceStatus,
     Finding,
-    Hold,
+    FindingOrigin,
     Joined,
-    Origin,
+    PendingRepeat,
     Policy,
     Verdict,
 )
 from moderation.models.updates import update_each
 from moderation.streams.state import lock_streams
-from moderation.work.names import RELEASE_HOLDS
+from moderation.work.task_names import RELEASE_PENDING_REPEATS
 from vendors.vocabulary import Kind, Suggestion
 
-TASK = RELEASE_HOLDS
-LONGEST_HOLD = timedelta(seconds=2)
+TASK = RELEASE_PENDING_REPEATS
+LONGEST_WAIT_FOR_COPY = timedelta(seconds=2)
 FRAMES_COMPARED = 200
 
 
 class Repeats:
     def __init__(self, stream_ids: set[int]) -> None:
         self.stream_ids = stream_ids
-        self.holds: list[Hold] = []
+        self.pending: list[PendingRepeat] = []
 
-    def hold(self, finding: Finding, route: Route) -> bool:
-        """Whether the finding may be a repeat, and is now held. A block never is."""
+    def defer(self, finding: Finding, route: Route) -> bool:
+        """Whether the finding may be a repeat, and now waits for our copy. A block never is."""
         if (finding.kind, finding.suggestion) != (Kind.SCREENSHOT, Suggestion.REVIEW) or not finding.media_url:
             return False
         if (finding.stream_id, finding.category) not in self.allowed:
             return False
-        self.holds.append(Hold(finding=finding, until=timezone.now() + LONGEST_HOLD, **vars(route)))
+        self.pending.append(PendingRepeat(finding=finding, until=timezone.now() + LONGEST_WAIT_FOR_COPY, **vars(route)))
         return True
 
     def save(self) -> None:
-        Hold.objects.bulk_create(self.holds)
+        PendingRepeat.objects.bulk_create(self.pending)
 
     @cached_property
     def allowed(self) -> set[tuple[int, str]]:
@@ -66,37 +66,37 @@ def _recent_allows() -> QuerySet[Coverage]:
         verdict=Verdict.ALLOW, decided_by__isnull=False, undo=None, decided_at__gt=since
     )
     flagged = Coverage.objects.filter(decision__in=decisions).exclude(finding__suggestion=Suggestion.PASS)
-    return flagged.exclude(finding__origin=Origin.COMPLAINT)
+    return flagged.exclude(finding__origin=FindingOrigin.COMPLAINT)
 
 
-def release_holds() -> None:
+def release_pending_repeats() -> None:
     copying = Evidence.objects.filter(
         finding=OuterRef("finding"), position=0, status=EvidenceStatus.PENDING, error=None
     )
-    ready = Hold.objects.filter(Q(until__lte=timezone.now()) | ~Exists(copying))
+    ready = PendingRepeat.objects.filter(Q(until__lte=timezone.now()) | ~Exists(copying))
     if not (stream_ids := set(ready.values_list("finding__stream", flat=True)[:200])):
         return
     with transaction.atomic():
         streams = lock_streams(stream_ids)
-        holds = list(
+        pending = list(
             ready.filter(finding__stream__in=streams)
             .select_related("queue")
             .prefetch_related("finding__labels", "finding__evidence")
         )
         allowed = _allowed_frames(set(streams))
         queued, repeats = [], []
-        for hold in holds:
-            finding = hold.finding
+        for repeat in pending:
+            finding = repeat.finding
             finding.stream = streams[finding.stream_id]
             if decision := _repeated_decision(finding, allowed[finding.stream_id]):
                 finding.joined = Joined.REPEAT
                 repeats.append((finding, decision.case))
             else:
-                queued.append((finding, Route(hold.queue, hold.priority, hold.why)))
+                queued.append((finding, Route(repeat.queue, repeat.priority, repeat.why)))
         queueing.join(repeats)
         queueing.enqueue(queued)
-        update_each([hold.finding for hold in holds], ["case", "case_version", "joined"])
-        Hold.objects.filter(pk__in=[hold.pk for hold in holds]).delete()
+        update_each([repeat.finding for repeat in pending], ["case", "case_version", "joined"])
+        PendingRepeat.objects.filter(pk__in=[repeat.pk for repeat in pending]).delete()
 
 
 def _allowed_frames(stream_ids: set[int]) -> dict[int, list[Coverage]]:

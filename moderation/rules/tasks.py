@@ -4,5 +4,5 @@ from moderation.rules import repeats
 
 
 @shared_task(name=repeats.TASK)
-def release_holds() -> None:
-    repeats.release_holds()
+def release_pending_repeats() -> None:
+    repeats.release_pending_repeats()

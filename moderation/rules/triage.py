@@ -15,7 +15,7 @@ from django.utils import timezone
 from moderation.cases import queueing
 from moderation.cases.queueing import Route
 from moderation.cases.quiet import Quiets
-from moderation.cases.routing import all_queues, is_sensitive, queue_name_for
+from moderation.cases.routing import all_queues, has_restricted_label, queue_name_for
 from moderation.enforcement import planning
 from moderation.models import (
     Case,
@@ -86,7 +86,9 @@ class Triage:
 
     @property
     def wanting_evidence(self) -> list[Finding]:
-        return [finding for finding, _ in self.findings if finding.case] + [hold.finding for hold in self.repeats.holds]
+        return [finding for finding, _ in self.findings if finding.case] + [
+            repeat.finding for repeat in self.repeats.pending
+        ]
 
     def finish(self) -> None:
         moved = [finding for finding, _ in self.absorbed.values()]
@@ -114,7 +116,7 @@ class Triage:
 
     def _place(self, finding: Finding, labels: list[Label]) -> None:
         fact = Fact(finding, labels, self.vendors[finding.account_id])
-        sensitive = is_sensitive(labels) or self.precedents.continues_restricted_scene(finding)
+        sensitive = has_restricted_label(labels) or self.precedents.continues_restricted_scene(finding)
         rule, why = self._first_match(fact, sensitive)
         usual = Queue.RESTRICTED if sensitive else queue_name_for(finding, labels)
         queue = (rule and not sensitive and rule.queue) or self.queues[usual or Queue.DEFAULT]
@@ -131,7 +133,7 @@ class Triage:
         elif not queue.members_only and (keeper := self.quiets.keeper(finding, labels)):
             self._join(finding, keeper.case, Joined.QUIET)
             is_cleared = True
-        elif queue.members_only or not (is_cleared := self.repeats.hold(finding, route)):
+        elif queue.members_only or not (is_cleared := self.repeats.defer(finding, route)):
             self.queued.append((finding, route))
         if self.rules:
             self.matcher.remember(replace(fact, cleared_at=self.now) if is_cleared else fact)

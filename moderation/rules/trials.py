@@ -8,8 +8,8 @@ from typing import Any
 from django.utils import timezone
 
 from moderation.access import visibility
-from moderation.cases.routing import is_sensitive
-from moderation.models import Coverage, Origin, Rule, RuleOutcome, User
+from moderation.cases.routing import has_restricted_label
+from moderation.models import Coverage, FindingOrigin, Rule, RuleOutcome, User
 from moderation.models.rules import CONDITIONS
 from moderation.rules.matching import Fact, Matcher, with_verdict_times
 from vendors.models import Account
@@ -35,7 +35,9 @@ class Trial:
 
 def try_rule(rule: Rule, user: User) -> Trial:
     """Run the rule alone over the latest findings. It changes nothing."""
-    findings = visibility.findings(user).filter(origin=Origin.VENDOR, received_at__gte=timezone.now() - timedelta(DAYS))
+    findings = visibility.findings(user).filter(
+        origin=FindingOrigin.VENDOR, received_at__gte=timezone.now() - timedelta(DAYS)
+    )
     findings = (
         findings.filter(suggestion=Suggestion.PASS)
         if rule.suggestion == Suggestion.PASS
@@ -53,7 +55,7 @@ def try_rule(rule: Rule, user: User) -> Trial:
         fact = Fact(
             finding, list(finding.labels.all()), vendors[finding.account_id], finding.cleared_at, finding.answered_at
         )
-        if not (rule.outcome == RuleOutcome.ALLOW and is_sensitive(fact.labels)) and matcher.why(rule, fact):
+        if not (rule.outcome == RuleOutcome.ALLOW and has_restricted_label(fact.labels)) and matcher.why(rule, fact):
             matched.append(finding.pk)
         matcher.remember(fact)
     return _score(rule, matched, len(examined))

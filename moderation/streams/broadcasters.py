@@ -12,8 +12,8 @@ from django.utils.translation import gettext_lazy as _
 from moderation.models import AuditEvent, Ban, Broadcast, Broadcaster, Stream, prepared
 from moderation.models.broadcasters import MOST_TAGS, TAG_LENGTH
 from moderation.records import audit
-from moderation.work.names import TEND_ENFORCEMENT
 from moderation.work.nudge import nudge
+from moderation.work.task_names import TEND_ENFORCEMENT
 from vendors import pasting
 
 

@@ -19,7 +19,7 @@ REGISTRATION_LAG = timedelta(seconds=5)
 
 
 def carrying_accounts() -> QuerySet[Account]:
-    return Account.objects.filter(vendor__in=[name for name, adapter in ADAPTERS.items() if adapter.longest_ban])
+    return Account.objects.filter(vendor__in=[name for name, adapter in ADAPTERS.items() if adapter.is_carrier()])
 
 
 def possibly_on_air() -> QuerySet[Broadcast]:

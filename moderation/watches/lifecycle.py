@@ -20,7 +20,7 @@ from moderation.watches.states import Event
 from moderation.work import due
 from moderation.work.nudge import nudge
 from vendors.control import WatchOrder
-from vendors.reasons import Reason
+from vendors.explanations import Explanation
 
 TASK = "watches.reconcile"
 RESTART_SECONDS = (2, 15, 60)
@@ -30,7 +30,7 @@ STATE = (
     *("started_at", "ended_at", "end_presumed"),
     *("broadcast_record", "wanted", "expires_at", "maybe_running", "is_abandoned", "due_at"),
 )
-STOPPED_TOO_SOON = Reason("The vendor stopped checking, though the platform has not stopped the stream.")
+STOPPED_TOO_SOON = Explanation("The vendor stopped checking, though the platform has not stopped the stream.")
 
 
 def new_ref() -> str:
@@ -90,10 +90,10 @@ def stop(watch: Watch, *, presumed: bool = False) -> None:
 def end(
     watch: Watch,
     at: datetime,
-    failure: Reason | None = None,
+    failure: Explanation | None = None,
     *,
     may_restart: bool = False,
-    explanation: Reason | None = None,
+    explanation: Explanation | None = None,
 ) -> Watch | None:
     """The vendor's task is over. Returns the watch that takes its place, if there is one."""
     if failure is None and watch.wanted and watch.is_driven and not _carrier_has_ended(watch):

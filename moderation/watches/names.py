@@ -8,11 +8,11 @@ from django.db.models import Exists, Max, OuterRef, Q, QuerySet
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from moderation.models import Alias, Ban, CarrierName, Stream, Tenure, Watch
+from moderation.models import Alias, Ban, CarrierName, PastNameOwner, Stream, Watch
 from moderation.models.watches import ACTIVE_WATCH_STATUSES, LIVE_WATCHES
 from moderation.streams.broadcasts import carrying_accounts, changeover
-from moderation.work.names import TEND_ENFORCEMENT
 from moderation.work.nudge import nudge
+from moderation.work.task_names import TEND_ENFORCEMENT
 from vendors.models import Account
 
 UNFINISHED = Q(wanted=True) | Q(status__in=ACTIVE_WATCH_STATUSES)
@@ -21,7 +21,7 @@ UNFINISHED = Q(wanted=True) | Q(status__in=ACTIVE_WATCH_STATUSES)
 def claim(account: Account, remote_name: str, stream: Stream, former_user: str) -> None:
     """Make it the stream's one name at this account."""
     for given_up in stream.aliases.filter(account=account).exclude(remote_name=remote_name):
-        record_tenure(account.pk, given_up.remote_name, stream, former_user, timezone.now())
+        record_past_owner(account.pk, given_up.remote_name, stream, former_user, timezone.now())
         given_up.delete()
     aliases = Alias.objects.select_for_update()
     alias, is_new = aliases.get_or_create(account=account, remote_name=remote_name, defaults={"stream": stream})
@@ -30,7 +30,7 @@ def claim(account: Account, remote_name: str, stream: Stream, former_user: str) 
         if watches.filter(UNFINISHED).exists():
             message = _("The live stream “%(name)s” has this name at the vendor.") % {"name": holder}
             raise ValidationError({"remote_name": message})
-        record_tenure(account.pk, remote_name, holder, holder.user_id, _changeover(watches))
+        record_past_owner(account.pk, remote_name, holder, holder.user_id, _changeover(watches))
         alias.stream = stream
         alias.save()
     if is_new or holder != stream:
@@ -42,7 +42,7 @@ def change_hands(stream: Stream, former_user: str, *, since: datetime | None) ->
     aliases = list(stream.aliases.all())
     for alias in aliases:
         watches = stream.watches.filter(account=alias.account_id, remote_name=alias.remote_name)
-        record_tenure(alias.account_id, alias.remote_name, stream, former_user, since or _changeover(watches))
+        record_past_owner(alias.account_id, alias.remote_name, stream, former_user, since or _changeover(watches))
     _review_bans(stream, [alias.remote_name for alias in aliases])
 
 
@@ -58,11 +58,13 @@ def close_history(forerunner: Stream, user_id: str) -> None:
     is_another_user = bool(forerunner.user_id and user_id) and forerunner.user_id != user_id
     if forerunner.account_id and (is_another_user or not forerunner.is_live):
         until = _changeover(forerunner.watches.all())
-        record_tenure(forerunner.account_id, forerunner.name, forerunner, forerunner.user_id, until)
+        record_past_owner(forerunner.account_id, forerunner.name, forerunner, forerunner.user_id, until)
 
 
-def record_tenure(account_id: int, remote_name: str, stream: Stream, user_id: str, until: datetime) -> None:
-    Tenure.objects.create(account_id=account_id, remote_name=remote_name, stream=stream, user_id=user_id, until=until)
+def record_past_owner(account_id: int, remote_name: str, stream: Stream, user_id: str, until: datetime) -> None:
+    PastNameOwner.objects.create(
+        account_id=account_id, remote_name=remote_name, stream=stream, user_id=user_id, until=until
+    )
 
 
 def _changeover(watches: QuerySet[Watch]) -> datetime:

@@ -12,12 +12,12 @@ from moderation.models.watches import LIVE_WATCHES
 from moderation.streams import broadcasts
 from moderation.streams.state import lock_streams
 from moderation.watches import lifecycle, states
+from vendors.explanations import Explanation
 from vendors.models import Account
-from vendors.reasons import Reason
 
 # A signed address cannot be renewed while a vendor pulls it, and must outlast the restarts of its check.
 ADDRESS_LASTS = timedelta(days=30)
-UNCHECKED = Reason(
+UNCHECKED = Explanation(
     "No vendor is checking this push. Give its account a playback address, and mark a vendor as “watch by default”."
 )
 

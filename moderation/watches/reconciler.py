@@ -15,9 +15,9 @@ from moderation.watches.states import Event
 from moderation.work import due, jobs
 from moderation.work.nudge import nudge_at
 from vendors.control import Blame, CallFailed, RemoteWatch
+from vendors.explanations import Explanation
 from vendors.forms import describe_errors
 from vendors.models import Account
-from vendors.reasons import Reason
 
 LEASE_SECONDS = 30
 THREADS_PER_ACCOUNT = 4
@@ -71,18 +71,18 @@ def _submit(claimed: Watch) -> None:
 
 def _call_start(watch: Watch) -> RemoteWatch | CallFailed:
     if watch.wanted and not watch.account.enabled:
-        return CallFailed(Reason("The account is disabled."), Blame.REQUEST)
+        return CallFailed(Explanation("The account is disabled."), Blame.REQUEST)
     # The vendor would answer with that watch's task, and its findings would land on this stream.
     unanswered = watch.account.watches.filter(due_at__isnull=False, maybe_running=True, remote_id="", pk__lt=watch.pk)
     if any(other.source == watch.source for other in unanswered.exclude(stream=watch.stream_id)):
-        return CallFailed(Reason("Another stream with the same source is being started."), Blame.PASSING)
+        return CallFailed(Explanation("Another stream with the same source is being started."), Blame.PASSING)
     adapter, order = watch.account.adapter, lifecycle.order_for(watch)
     try:
         adapter.check_order(order)  # the account's options may have changed since the stream was registered
         return adapter.start_watch(order)
     except ValidationError as error:
         return CallFailed(
-            Reason("The options are no longer valid. %(errors)s", errors=describe_errors(error)), Blame.REQUEST
+            Explanation("The options are no longer valid. %(errors)s", errors=describe_errors(error)), Blame.REQUEST
         )
     except CallFailed as failure:
         return failure
@@ -107,12 +107,13 @@ def _adopt(watch: Watch, task: RemoteWatch, changed: list[Watch]) -> CallFailed 
 def _conflict_with(owner: Watch) -> CallFailed:
     if owner.wanted and owner.is_active:
         return CallFailed(
-            Reason("The vendor already checks this source as the stream “%(name)s”.", name=owner.stream), Blame.REQUEST
+            Explanation("The vendor already checks this source as the stream “%(name)s”.", name=owner.stream),
+            Blame.REQUEST,
         )
     with changing(Watch.objects.filter(pk=owner.pk)) as earlier:
         for watch in earlier:
             lifecycle.close_again(watch)
-    return CallFailed(Reason("The vendor is still closing an earlier check of this source."), Blame.PASSING)
+    return CallFailed(Explanation("The vendor is still closing an earlier check of this source."), Blame.PASSING)
 
 
 def _take_over(watch: Watch, observed: Watch, changed: list[Watch]) -> None:
@@ -165,7 +166,9 @@ def _closed(watch: Watch, failure: CallFailed | None) -> None:
     if failure is None:
         lifecycle.end(watch, timezone.now())
         return
-    watch.error = Reason("The check could not be stopped, and may still be running. %(reason)s", reason=failure.reason)
+    watch.error = Explanation(
+        "The check could not be stopped, and may still be running. %(reason)s", reason=failure.reason
+    )
     is_passing, had_failed = failure.blame == Blame.PASSING, watch.status == WatchStatus.FAILED
     if watch.attempts >= MAX_STOP_ATTEMPTS:
         lifecycle.undergo(watch, Event.ABANDON)

@@ -13,7 +13,17 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from moderation.cases.merging import merge
-from moderation.models import Alias, Broadcast, Setup, Stream, StreamStatus, Tenure, Watch, WatchState, WatchStatus
+from moderation.models import (
+    Alias,
+    Broadcast,
+    PastNameOwner,
+    Setup,
+    Stream,
+    StreamStatus,
+    Watch,
+    WatchState,
+    WatchStatus,
+)
 from moderation.streams import broadcasters, broadcasts
 from moderation.streams.broadcasts import carrying_accounts
 from moderation.streams.state import lock_streams
@@ -60,7 +70,7 @@ def register(
         raise ValidationError({"watch": _("Name at least one account, and each only once.")})
 
     wishes, later = _put_off_until_push(wishes) if source is None else (wishes, [])
-    pushed = [] if any(wish.account.adapter.longest_ban for wish in wishes) else _pushed_as(name)
+    pushed = [] if any(wish.account.adapter.is_carrier() for wish in wishes) else _pushed_as(name)
     stream, is_new = _take_stream(name, [*wishes, *pushed], user_id)
     former_user = stream.user_id
     stream.title = stream.title if title is None else title
@@ -106,7 +116,7 @@ def _put_off_until_push(wishes: Sequence[Wish]) -> tuple[Sequence[Wish], list[Wi
     """With no source, a carrier's playback address will be one. Returns all the wishes, and those that wait for it."""
     if not (pulling := [wish for wish in wishes if "url" in wish.account.adapter.source_types]):
         return wishes, []
-    carriers = [wish.account for wish in wishes if wish.account.adapter.longest_ban]
+    carriers = [wish.account for wish in wishes if wish.account.adapter.is_carrier()]
     if not carriers and len(own := _own_servers()) == 1:
         carriers = own
     if not any(carrier.options.get("play_url") for carrier in carriers):
@@ -183,7 +193,7 @@ def _take_stream(name: str, wishes: Sequence[Wish], user_id: str | None) -> tupl
         if not names.is_banned_stranger(forerunner, stream, new_user):
             names.close_history(forerunner, new_user)
             merge(forerunner, stream)
-        elif not Tenure.objects.filter(stream=forerunner).exists():
+        elif not PastNameOwner.objects.filter(stream=forerunner).exists():
             names.close_history(forerunner, new_user)
     return stream, is_new
 

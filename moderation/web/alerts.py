@@ -13,7 +13,7 @@ from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
 from moderation.cases.staffing import unattended_queues
-from moderation.enforcement.standing import failing_actions
+from moderation.enforcement.ban_queries import failing_actions
 from moderation.models import Ability, AccountJob, JobKind, User
 from moderation.watches.trouble import impaired_watches, troubled_watches, unchecked_watches, unstopped_watches
 from vendors.models import Account

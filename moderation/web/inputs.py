@@ -59,7 +59,7 @@ class EscalationInput(LeaseInput, NoteInput):
 
 
 @extend_schema_field({"oneOf": [{"type": "string"}, {"type": "integer"}], "nullable": True})
-class ReasonField(serializers.Field):
+class DecisionReasonField(serializers.Field):
     def __init__(self) -> None:
         super().__init__(required=False, allow_null=True, help_text="The code or id of one of `reasons/`.")
 
@@ -91,7 +91,7 @@ class PenaltyInput(NoteInput):
     action = serializers.ChoiceField(ActionKind.choices, required=False)
     ban_seconds = serializers.IntegerField(min_value=1, max_value=MAX_BAN_SECONDS, allow_null=True, required=False)
     scope = serializers.ChoiceField(Scope.choices, required=False, help_text="Of a ban. By default, the stream.")
-    reason = ReasonField()
+    reason = DecisionReasonField()
 
 
 class DirectInput(PenaltyInput):

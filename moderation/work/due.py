@@ -18,7 +18,7 @@ from django.utils import timezone
 
 from moderation.models import DueWork
 from moderation.work.nudge import nudge
-from vendors.reasons import Reason
+from vendors.explanations import Explanation
 
 logger = logging.getLogger(__name__)
 
@@ -91,12 +91,12 @@ def held(row: Work) -> QuerySet[Work]:
     return type(row)._default_manager.filter(pk=row.pk, lease=row.lease)
 
 
-def settle(rows: QuerySet[Work], *, error: Reason | None = None, **changes: Any) -> int:
+def settle(rows: QuerySet[Work], *, error: Explanation | None = None, **changes: Any) -> int:
     """Leave nothing to do. The count falls short if a lease was lost."""
     return rows.update(**SETTLED | {"error": error}, **changes)
 
 
-def put_off(rows: QuerySet[Work], until: datetime, *, error: Reason | None = None, **changes: Any) -> int:
+def put_off(rows: QuerySet[Work], until: datetime, *, error: Explanation | None = None, **changes: Any) -> int:
     return rows.update(due_at=until, lease=None, leased_until=None, error=error, **changes)
 
 

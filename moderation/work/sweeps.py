@@ -13,8 +13,8 @@ from moderation.models import (
     Ban,
     Delivery,
     Evidence,
-    Hold,
     JobKind,
+    PendingRepeat,
     Preview,
     Purge,
     Watch,
@@ -37,7 +37,7 @@ SIGNS_OF_WORK: dict[str, Callable[[datetime], QuerySet[Any]]] = {
     "watches.tend": lambda now: due(_jobs.filter(kind=JobKind.SURVEY), now),
     "enforcement.send_actions": lambda now: due(Action.objects.all(), now),
     "enforcement.tend": lambda now: Ban.objects.filter(renew_at__lte=now),
-    "rules.release_holds": lambda now: Hold.objects.all(),
+    "rules.release_holds": lambda now: PendingRepeat.objects.all(),
     "retention.purge": lambda now: due(Purge.objects.all(), now),
 }
 

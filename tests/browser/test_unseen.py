@@ -10,7 +10,7 @@ from moderation.models import Case, Check, Decision, Evidence, Finding, Policy
 from tests.support.browser import in_sight, intercept, shows
 from tests.support.senders import sighting
 from tests.support.waiting import eventually
-from vendors.reasons import Reason
+from vendors.explanations import Explanation
 from vendors.simulation.scenes import Scene
 from vendors.tencent.simulator import messages
 
@@ -90,7 +90,7 @@ def test_stepping_to_another_frame_is_no_way_round_the_worst(visit, tencent, ana
 
 def test_a_copy_that_failed_for_good_takes_a_confirmation(visit, tencent, ana):
     tencent.flag()
-    Evidence.objects.update(status="failed", due_at=None, error=Reason("Gone."))
+    Evidence.objects.update(status="failed", due_at=None, error=Explanation("Gone."))
     page = visit(ana)
     in_sight(page, "absent")
     page.keyboard.type("aa\n ")

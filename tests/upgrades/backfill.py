@@ -10,10 +10,10 @@ from django.utils import timezone
 
 from moderation import models
 from moderation.enforcement import upkeep
-from vendors.reasons import Reason
+from vendors.explanations import Explanation
 
 FIRST_RELEASE = [("moderation", "0009_indexes"), ("vendors", "0003_access_and_retention")]
-NOT_STOPPED = Reason("The check could not be stopped, and may still be running. %(reason)s", reason="")
+NOT_STOPPED = Explanation("The check could not be stopped, and may still be running. %(reason)s", reason="")
 
 
 def fill(apps):

@@ -1,8 +1,9 @@
-"""Record a release's data folder, with what its API said of it.
+"""Record a release's data folder, what its API said of it, and the public names in its source.
 
 Usage: .venv/bin/python -m tests.upgrades.capture NAME [MANAGE_PY]
 """
 
+import ast
 import json
 import sys
 import tarfile
@@ -18,6 +19,7 @@ from vendors.simulation.media import MediaHost
 from vendors.tencent.simulator import messages as tencent
 
 LISTS = "accounts deliveries streams findings cases decisions actions bans appeals rules webhooks reports/vendors"
+NOT_PUBLIC = (".migrations", ".__main__")
 
 
 def fill(node, media, receiver):
@@ -37,7 +39,30 @@ def fill(node, media, receiver):
     eventually(lambda: [action["status"] for action in node.rows("actions/")] == ["done"])
 
 
+def public_names(file):
+    for node in ast.parse(file.read_text()).body:
+        if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
+            yield node.name
+        elif isinstance(node, ast.Assign | ast.AnnAssign):
+            stored = (part for part in ast.walk(node) if isinstance(part, ast.Name) and isinstance(part.ctx, ast.Store))
+            inner = {id(part) for part in ast.walk(node.value)} if node.value else set()
+            yield from (part.id for part in stored if id(part) not in inner)
+
+
+def list_names(name, root):
+    lines = []
+    for file in sorted(
+        file for package in ("config", "moderation", "vendors") for file in (root / package).rglob("*.py")
+    ):
+        module = ".".join(file.relative_to(root).with_suffix("").parts).removesuffix(".__init__")
+        if not any(part in module for part in NOT_PUBLIC):
+            names = sorted({name for name in public_names(file) if not name.startswith("_")})
+            lines.append(" ".join([f"{module}:", *names]) + "\n")
+    Path(__file__).with_name(f"names-{name}.txt").write_text("".join(lines))
+
+
 def main(name, manage=MANAGE[1]):
+    list_names(name, Path(manage).parent)
     settings = {"DATABASE_URL": "", "REDIS_URL": "", "FRAMEWATCH_PRIVATE_HOSTS": "127.0.0.1"}
     with tempfile.TemporaryDirectory() as scratch, MediaHost() as media, Receiver() as receiver:
         node = Node(Path(scratch), (sys.executable, manage), FRAMEWATCH_PUBLIC_URL="http://127.0.0.1:8000", **settings)

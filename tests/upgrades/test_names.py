@@ -1,13 +1,15 @@
 """Each names-*.txt lists the modules of a release, with the public names that each defined."""
 
 import ast
+import subprocess
+import sys
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
 import pytest
 
-from moderation.moved import MOVED
+from moderation.moved import MOVED, RENAMED, full_path
 from tests.support.nodes import ROOT
 
 RELEASED = [
@@ -31,8 +33,22 @@ def test_an_old_path_gives_the_very_objects_of_the_new_one():
 @pytest.mark.parametrize("old", MOVED)
 def test_a_star_import_brings_the_names_that_have_moved(old):
     scope = {}
-    exec(f"from moderation.{old} import *", scope)
-    assert set(dict(RELEASED)[f"moderation.{old}"]) <= scope.keys()
+    exec(f"from {full_path(old)} import *", scope)
+    assert {name for module, names in RELEASED if module == full_path(old) for name in names} <= scope.keys()
+
+
+def test_an_old_name_is_the_very_object_of_the_new_one():
+    scope = {}
+    exec("from moderation.models import *; from moderation.live.shelf import Shelf", scope)
+    assert (scope["Origin"], scope["Hold"]) == (scope["FindingOrigin"], scope["PendingRepeat"])
+    assert scope["Shelf"] is import_module("moderation.live.buffer").LiveBuffer
+    repeats = import_module("moderation.rules.repeats").Repeats(set())
+    assert (repeats.hold, repeats.holds) == (repeats.defer, [])
+
+
+@pytest.mark.parametrize("statement", ["from vendors.reasons import Reason", "from config.looking import prepare"])
+def test_an_old_path_works_before_django_is_set_up(statement):
+    subprocess.run([sys.executable, "-c", statement], cwd=ROOT, check=True)
 
 
 @pytest.mark.parametrize("statement", ["import moderation.wall.nothing", "from moderation.streams.filters import no"])
@@ -49,6 +65,8 @@ def is_current(module, name):
     exists = path.with_suffix(".py").exists() or (path / "__init__.py").exists()
     if not exists or name is None:
         return exists
+    if name in RENAMED.get(module.removeprefix("moderation."), ()):
+        return False
     found = vars(import_module(module))
     return name in found and not (path.is_dir() and isinstance(found[name], ModuleType))
 

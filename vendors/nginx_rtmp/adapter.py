@@ -10,10 +10,10 @@ from django.utils.translation import gettext_lazy as _
 
 from vendors import control
 from vendors.control import Blame, CallFailed, RemoteWatch
+from vendors.explanations import Explanation
 from vendors.forms import AddressField, validate_http_url
 from vendors.own_server import CALL_SECONDS, Hook, OwnServerAdapter, Push, ServerOptions, text_of
 from vendors.payload import as_number
-from vendors.reasons import Reason
 
 # Its control location decodes nothing, so a name with any other character could not be cut.
 SAFE_NAME = re.compile(r"[A-Za-z0-9._~:@!$'()*,=/-]+")
@@ -57,10 +57,12 @@ class NginxRtmpAdapter(OwnServerAdapter):
         push = Push(text_of(fields, "name"), text_of(fields, "app"), session=text_of(fields, "clientid"))
         return Hook(push, asks=call in ASKING)
 
-    def objection(self, push: Push) -> Reason | None:
+    def objection(self, push: Push) -> Explanation | None:
         if (objection := super().objection(push)) or SAFE_NAME.fullmatch(push.app + push.name):
             return objection
-        return Reason("nginx-rtmp could not cut “%(name)s”. Keep names to letters, digits and - _ .", name=push.name)
+        return Explanation(
+            "nginx-rtmp could not cut “%(name)s”. Keep names to letters, digits and - _ .", name=push.name
+        )
 
     def pushes(self) -> list[Push]:
         url = self.options["stat_url"] or f"{self.api_url.rpartition('/')[0]}/stat"
@@ -74,7 +76,7 @@ class NginxRtmpAdapter(OwnServerAdapter):
         except (ParseError, DefusedXmlException):
             statistics = None
         if statistics is None or statistics.tag != "rtmp":
-            reason = Reason("The server has no list of streams. Add a location with `rtmp_stat all`.")
+            reason = Explanation("The server has no list of streams. Add a location with `rtmp_stat all`.")
             raise CallFailed(reason, Blame.ACCOUNT, code=NO_LIST)
         return [
             _push(app, stream, client)

@@ -7,8 +7,8 @@ from django.utils.translation import gettext_lazy as _
 from vendors.adapter import Adapter, Outcome
 from vendors.control import CallFailed, RemoteWatch, WatchOrder
 from vendors.events import Event
+from vendors.explanations import Explanation
 from vendors.payload import Fields, decode, read_messages
-from vendors.reasons import Reason
 from vendors.shumei import parser, submission
 from vendors.shumei.api import ShumeiApi
 from vendors.shumei.forms import ShumeiCredentials, ShumeiOptions
@@ -44,7 +44,7 @@ class ShumeiAdapter(Adapter):
     def reports_passes(self, watch_options: Mapping[str, Any]) -> bool:
         return bool(Fields(self.options | dict(watch_options)).get("return_all_img"))
 
-    def test_connection(self) -> Reason:
+    def test_connection(self) -> Explanation:
         return self.api.test()
 
     def check_order(self, order: WatchOrder) -> None:

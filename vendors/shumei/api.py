@@ -8,8 +8,8 @@ from typing import Any
 
 from vendors import control
 from vendors.control import CallFailed, RemoteWatch
+from vendors.explanations import Explanation
 from vendors.payload import Fields
-from vendors.reasons import Reason
 from vendors.shumei import codes
 from vendors.shumei.submission import Submission
 from vendors.vocabulary import Category, Kind
@@ -102,9 +102,9 @@ class ShumeiApi:
             raise codes.failure(reply, self.key, bad_parameter=codes.WRONG_KEY)
         return reply.child("content").number("balance") or 0
 
-    def test(self) -> Reason:
+    def test(self) -> Explanation:
         if (balance := self.balance()) is not None:
-            return Reason(
+            return Explanation(
                 "Shumei accepted the access key. The balance is %(balance)s yuan. "
                 "Only a real stream can prove the app ID and the event ID.",
                 balance=f"{balance:.2f}",
@@ -112,7 +112,7 @@ class ShumeiApi:
         reply = self.call("finish_videostream", {}, {"requestId": uuid.uuid4().hex})
         if reply.integer("code") != codes.SUCCESS:
             raise codes.failure(reply, self.key, bad_parameter=codes.UNPROVEN)
-        return Reason(
+        return Explanation(
             "Shumei accepted a request to close a made-up task. "
             "Only a real stream can prove the app ID, the event ID and the balance."
         )

@@ -14,8 +14,8 @@ from vendors.events import (
     WatchEnded,
     settle_labels,
 )
+from vendors.explanations import Explanation
 from vendors.payload import PLAUSIBLE_SECONDS, Fields, fold, join_lines, unread_verdicts
-from vendors.reasons import Reason
 from vendors.redaction import Redactor
 from vendors.shumei import codes, verdicts
 from vendors.text import clean_name, digest
@@ -31,12 +31,12 @@ CHINA = timedelta(hours=8)
 ZONE_STEP = timedelta(minutes=30)
 RESULT_FIELDS = ("riskType", "riskLabel1", "riskLevel", "imgUrl", "audioUrl")
 
-PULL_FAILURES: dict[int | None, Reason] = {
-    3001: Reason("Shumei could not reach the stream's address."),
-    3002: Reason("Shumei could not decode the stream."),
-    3003: Reason("Shumei found no such stream."),
-    NO_AUDIO: Reason("The stream has no audio."),
-    BAD_TOKEN: Reason("The stream's token is invalid or has expired. Register the stream again with a new one."),
+PULL_FAILURES: dict[int | None, Explanation] = {
+    3001: Explanation("Shumei could not reach the stream's address."),
+    3002: Explanation("Shumei could not decode the stream."),
+    3003: Explanation("Shumei found no such stream."),
+    NO_AUDIO: Explanation("The stream has no audio."),
+    BAD_TOKEN: Explanation("The stream's token is invalid or has expired. Register the stream again with a new one."),
 }
 
 REDACTOR = Redactor(
@@ -73,10 +73,10 @@ def _read_detail(message: Fields, detail: Fields) -> list[Event]:
         # With an error, only the id is promised. One that has no counter is about the whole task.
         is_the_end = message.has("requestId") and "_" not in message.url("requestId") and not message.has("statCode")
         return [_finish(message, detail) if is_the_end else _trouble(_origin(message, detail), error, "any")]
-    return [Unreadable(Reason("The message has no risk level, frame or audio clip."))]
+    return [Unreadable(Explanation("The message has no risk level, frame or audio clip."))]
 
 
-def _error(message: Fields) -> Reason | None:
+def _error(message: Fields) -> Explanation | None:
     has_failed = message.has("code") and message.integer("code") != codes.SUCCESS
     return codes.failure(message, {}).reason if has_failed else None
 
@@ -105,22 +105,26 @@ def _origin(message: Fields, detail: Fields) -> Origin:
 def _finish(message: Fields, detail: Fields) -> Event:
     origin = _origin(message, detail)
     if not origin.stream_name:
-        return Unreadable(Reason("The finish callback has no requestId."))
+        return Unreadable(Explanation("The finish callback has no requestId."))
     code, failure = message.child("auxInfo").integer("errorCode"), _error(message)
     if str(message.get("pullStreamSuccess")).lower() in ("false", "0"):
-        failure = PULL_FAILURES.get(code) or failure or Reason("Shumei could not pull the stream, and gave no reason.")
+        failure = (
+            PULL_FAILURES.get(code) or failure or Explanation("Shumei could not pull the stream, and gave no reason.")
+        )
     # Of the finish callbacks, only v4's for audio has its echo at the top.
     if message.integer("contentType") == AUDIO or (not message.has("contentType") and message.has("requestParams")):
         if failure := PULL_FAILURES.get(code) or failure:
-            return _trouble(origin, Reason("The sound is not being checked. %(reason)s", reason=failure))
-        ended = Reason("The sound is not being checked. %(reason)s", reason=Reason("Shumei ended that check."))
+            return _trouble(origin, Explanation("The sound is not being checked. %(reason)s", reason=failure))
+        ended = Explanation(
+            "The sound is not being checked. %(reason)s", reason=Explanation("Shumei ended that check.")
+        )
         return VendorNote(origin, "", None, ended, is_trouble=True, is_routine=True)
     failure = failure or (None if code == NO_AUDIO else PULL_FAILURES.get(code))
     is_reusable = _echo(message, detail).text("streamType") not in SINGLE_USE_TOKENS
     return WatchEnded(origin, None, failure, may_restart=bool(failure) and is_reusable and code not in LASTING_FAILURES)
 
 
-def _trouble(origin: Origin, reason: Reason, mended_by: str = "") -> Event:
+def _trouble(origin: Origin, reason: Explanation, mended_by: str = "") -> Event:
     if not origin.remote_id:
         return Unsupported(reason)
     return VendorNote(

@@ -8,10 +8,10 @@ from django.utils.translation import gettext_lazy as _
 
 from vendors import control
 from vendors.control import Blame, CallFailed
+from vendors.explanations import Explanation
 from vendors.forms import KeyField, SecretField
 from vendors.own_server import CALL_SECONDS, Hook, OwnServerAdapter, Push, ServerCredentials, json_fields, text_of
 from vendors.payload import Fields, as_number
-from vendors.reasons import Reason
 
 DEFAULT_VHOST = "__defaultVhost__"
 ONE_PAGE = "?start=0&count=100000"  # its order shifts between pages
@@ -71,7 +71,9 @@ class SrsAdapter(OwnServerAdapter):
         url = f"{self.api_url.removesuffix('/api/v1')}/api/v1/{path}"
         reply = control.read_reply(control.call(method, url, None, headers, CALL_SECONDS), "code")
         if reply.integer("code") not in (0, *harmless):
-            raise CallFailed(Reason("The server answered with code %(code)s.", code=reply.text("code")), Blame.PASSING)
+            raise CallFailed(
+                Explanation("The server answered with code %(code)s.", code=reply.text("code")), Blame.PASSING
+            )
         return reply
 
 

@@ -8,8 +8,8 @@ from vendors import playing
 from vendors.adapter import Adapter, MediaRequest, Outcome
 from vendors.control import Blame, CallFailed, DomainPlan, RemoteWatch, Survey
 from vendors.events import Event
+from vendors.explanations import Explanation
 from vendors.payload import decode, read_messages
-from vendors.reasons import Reason
 from vendors.tencent import cos, enforcement, online, parser, signatures
 from vendors.tencent.api import INTERNATIONAL_ADDRESS, LiveApi
 from vendors.tencent.domains import DomainPlanner
@@ -52,10 +52,10 @@ class TencentAdapter(Adapter):
     def own_media_hosts(self, domains: Sequence[Mapping[str, Any]]) -> set[str]:
         return {host for domain in domains for host in cos.hosts_of(domain)}
 
-    def explain_private_host(self, host: str) -> Reason | None:
+    def explain_private_host(self, host: str) -> Explanation | None:
         if not cos.BUCKET_HOST.fullmatch(host):
             return None
-        return Reason(
+        return Explanation(
             "On a machine in Tencent Cloud, COS has one. Connect the domain that uses this bucket, or list the host."
         )
 
@@ -69,16 +69,16 @@ class TencentAdapter(Adapter):
     def api(self) -> LiveApi:
         if not all(self.api_keys):
             raise CallFailed(
-                Reason("The account has no SecretId and SecretKey, which Tencent's API needs."), Blame.ACCOUNT
+                Explanation("The account has no SecretId and SecretKey, which Tencent's API needs."), Blame.ACCOUNT
             )
         usual = INTERNATIONAL_ADDRESS if self.options["site"] == "international" else ""
         return LiveApi(*self.api_keys, self.options["api_url"] or usual)
 
-    def test_connection(self) -> Reason:
+    def test_connection(self) -> Explanation:
         if not all(self.api_keys):
-            return Reason("Nothing could be tested: only a real callback can prove a callback key.")
+            return Explanation("Nothing could be tested: only a real callback can prove a callback key.")
         self.api.call("DescribeLiveCallbackTemplates")
-        return Reason(
+        return Explanation(
             "Tencent accepted the SecretId and SecretKey for its live API. "
             "Only a real callback can prove the callback key."
         )

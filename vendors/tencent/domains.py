@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from vendors.control import Blame, CallFailed, DomainPlan, DomainStep, garbled
+from vendors.explanations import Explanation
 from vendors.payload import Fields
-from vendors.reasons import Reason
 from vendors.tencent.api import LiveApi
 from vendors.text import digest
 
@@ -22,12 +22,12 @@ class Binding:
     """Screenshots and callbacks are each a template, bound to the domain by a rule."""
 
     name: str
-    title: Reason
+    title: Explanation
     is_per_app: bool  # else all the rules of a domain must share one template
 
 
-SNAPSHOT = Binding("Snapshot", Reason("screenshot"), is_per_app=False)
-CALLBACK = Binding("Callback", Reason("callback"), is_per_app=True)
+SNAPSHOT = Binding("Snapshot", Explanation("screenshot"), is_per_app=False)
+CALLBACK = Binding("Callback", Explanation("callback"), is_per_app=True)
 
 
 class Scope(NamedTuple):
@@ -58,7 +58,7 @@ class DomainPlanner:
     def connect(self, callback_url: str, callback_key: str, *, moderate: bool) -> DomainPlan:
         if not re.fullmatch("[A-Za-z0-9]{1,32}", callback_key):
             raise CallFailed(
-                Reason("First give the account a callback key of up to 32 letters and digits."), Blame.ACCOUNT
+                Explanation("First give the account a callback key of up to 32 letters and digits."), Blame.ACCOUNT
             )
         bucket, _, app_id = self.form["bucket"].rpartition("-")
         snapshots = {"CosAppId": int(app_id), "CosBucket": bucket, "CosRegion": self.form["region"]}
@@ -75,7 +75,7 @@ class DomainPlanner:
                     self._delete_rule(binding, rule)
             self._restore(binding, templates, theirs, bound=[])
             if ours:
-                description = Reason("Delete Framewatch's %(kind)s template.", kind=binding.title)
+                description = Explanation("Delete Framewatch's %(kind)s template.", kind=binding.title)
                 self._step(description, f"DeleteLive{binding.name}Template", TemplateId=self.template_ids[binding])
         return self.plan
 
@@ -89,7 +89,7 @@ class DomainPlanner:
                 for rule in theirs
             )
             if still_exists and not is_replaced and not _collides(binding, scope, bound):
-                description = Reason(
+                description = Explanation(
                     "Put back your own %(kind)s rule, for template %(id)s.", kind=binding.title, id=template_id
                 )
                 self._step(description, f"CreateLive{binding.name}Rule", **self._rule(scope), TemplateId=template_id)
@@ -115,7 +115,7 @@ class DomainPlanner:
             else:
                 theirs.append(rule)
         for app in unbound:
-            description = Reason(
+            description = Explanation(
                 "Bind the %(kind)s template to %(domain)s/%(app)s.", kind=binding.title, domain=self.domain, app=app
             )
             self.plan.steps.append(DomainStep(description, partial(self._create_rule, binding, app)))
@@ -127,15 +127,15 @@ class DomainPlanner:
 
     def _plan_template(self, binding: Binding, ours: Fields | None, settings: dict[str, Any]) -> None:
         if binding == CALLBACK:
-            summary = Reason("it sends findings, push starts and push ends here, signed with the callback key")
+            summary = Explanation("it sends findings, push starts and push ends here, signed with the callback key")
         elif settings["PornFlag"]:
-            summary = Reason(
+            summary = Explanation(
                 "a screenshot every %(seconds)s s into %(bucket)s, with moderation on",
                 seconds=self.form["interval"],
                 bucket=self.form["bucket"],
             )
         else:
-            summary = Reason("screenshots go on, with moderation off")
+            summary = Explanation("screenshots go on, with moderation off")
 
         def create() -> None:
             self.template_ids[binding] = self.api.call(f"CreateLive{binding.name}Template", **settings).integer(
@@ -145,10 +145,10 @@ class DomainPlanner:
                 raise garbled()
 
         if ours is None:
-            description = Reason("Create a %(kind)s template: %(summary)s.", kind=binding.title, summary=summary)
+            description = Explanation("Create a %(kind)s template: %(summary)s.", kind=binding.title, summary=summary)
             self.plan.steps.append(DomainStep(description, create))
         elif any(ours.url(name) != str(value) for name, value in settings.items()):
-            description = Reason(
+            description = Explanation(
                 "Change Framewatch's %(kind)s template: %(summary)s.", kind=binding.title, summary=summary
             )
             self._step(
@@ -157,7 +157,7 @@ class DomainPlanner:
 
     def _delete_rule(self, binding: Binding, rule: Fields) -> None:
         scope, template_id, is_theirs = Scope.of(rule), rule.integer("TemplateId"), not self._is_ours(binding, rule)
-        description = Reason(
+        description = Explanation(
             "Remove Framewatch's %(kind)s rule for the app %(app)s.", kind=binding.title, app=scope.app
         )
         if is_theirs:
@@ -165,21 +165,21 @@ class DomainPlanner:
             description = self._describe_removal(binding, scope, template_id)
         self._step(description, f"DeleteLive{binding.name}Rule", is_theirs, **self._rule(scope))
 
-    def _describe_removal(self, binding: Binding, scope: Scope, template_id: int | None) -> Reason:
+    def _describe_removal(self, binding: Binding, scope: Scope, template_id: int | None) -> Explanation:
         facts = {"kind": binding.title, "domain": self.domain, "id": template_id}
         if not scope.app and not scope.stream:
-            return Reason(
+            return Explanation(
                 "Remove your own %(kind)s rule for every app on %(domain)s. Its template %(id)s stays, and stops "
                 "applying: your other apps there will have no %(kind)s rule until you connect them too, or disconnect.",
                 **facts,
             )
-        return Reason(
+        return Explanation(
             "Remove your own %(kind)s rule for %(domain)s/%(app)s. Its template %(id)s stays, and stops applying.",
             app="/".join(filter(None, (scope.app or "*", scope.stream))),
             **facts,
         )
 
-    def _step(self, description: Reason, action: str, replaces_theirs: bool = False, /, **parameters: Any) -> None:
+    def _step(self, description: Explanation, action: str, replaces_theirs: bool = False, /, **parameters: Any) -> None:
         self.plan.steps.append(DomainStep(description, lambda: self.api.call(action, **parameters), replaces_theirs))
 
     def _rule(self, scope: Scope) -> dict[str, Any]:

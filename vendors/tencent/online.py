@@ -8,8 +8,8 @@ from typing import Any
 
 from vendors.control import Blame, CallFailed, RemoteWatch, Survey, garbled
 from vendors.events import Origin, WatchStarted
+from vendors.explanations import Explanation
 from vendors.payload import Fields
-from vendors.reasons import Reason
 from vendors.tencent.api import LiveApi
 from vendors.tencent.coverage import Coverage
 from vendors.tencent.enforcement import is_ip_address
@@ -32,11 +32,11 @@ def survey(api: LiveApi, watches: Sequence[RemoteWatch], domains: Sequence[Mappi
     online, refused = _online(api, places)
 
     found, watched = Survey([]), {watch.remote_name for watch in watches}
-    uncovered: dict[str, Reason] = {}
+    uncovered: dict[str, Explanation] = {}
     for name, stream in online.items():
         domain, app = stream.text("DomainName").lower(), stream.text("AppName")
         if coverage and domain in connected and not coverage.covers(domain, app, name):
-            uncovered[name] = Reason(
+            uncovered[name] = Explanation(
                 "No rule at Tencent moderates “%(name)s” on %(domain)s/%(app)s. Connect that app.",
                 name=name,
                 domain=domain,
@@ -52,7 +52,7 @@ def survey(api: LiveApi, watches: Sequence[RemoteWatch], domains: Sequence[Mappi
         elif watch.remote_name not in online and _place(watch) not in refused:
             found.missing.append(position)
     first, more = next(iter(uncovered.values()), None), len(uncovered) - 1
-    several = Reason("%(first)s %(count)s more pushes have no rule.", first=first, count=more)
+    several = Explanation("%(first)s %(count)s more pushes have no rule.", first=first, count=more)
     return replace(found, warning=several if more > 0 else first)
 
 

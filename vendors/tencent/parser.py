@@ -13,8 +13,8 @@ from vendors.events import (
     WatchStarted,
     settle_labels,
 )
+from vendors.explanations import Explanation
 from vendors.payload import Fields, fold, join_lines, unread_verdicts, without_query
-from vendors.reasons import Reason
 from vendors.redaction import Redactor
 from vendors.tencent import verdicts
 from vendors.tencent.enforcement import is_ip_address
@@ -42,8 +42,8 @@ def _read_other(message: Fields, event_type: int | None) -> list[Event]:
     if event_type == SNAPSHOT and message.url("pic_full_url") and message.name("streamId", "channelId"):
         return [SnapshotTaken(_origin(message), message.time("create_time"), message.url("pic_full_url"))]
     if message.has("event_type"):
-        return [Unsupported(Reason("Framewatch has no use for event %(type)s.", type=message.text("event_type")))]
-    return [Unreadable(Reason("The message has neither an event_type nor the fields of a Tianyu callback."))]
+        return [Unsupported(Explanation("Framewatch has no use for event %(type)s.", type=message.text("event_type")))]
+    return [Unreadable(Explanation("The message has neither an event_type nor the fields of a Tianyu callback."))]
 
 
 def _origin(message: Fields, remote_id: str = "") -> Origin:
@@ -57,7 +57,7 @@ def _origin(message: Fields, remote_id: str = "") -> Origin:
 def _push(message: Fields, event_type: int) -> Event:
     origin = _origin(message, message.name("sequence"))
     if not origin.stream_name:
-        return Unreadable(Reason("The push event has no stream_id or channel_id."))
+        return Unreadable(Explanation("The push event has no stream_id or channel_id."))
     return (WatchStarted if event_type == PUSH_START else WatchEnded)(origin, message.time("event_time"))
 
 

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from datetime import datetime
 
 from vendors.adapter import NotAuthentic, same_secret
+from vendors.explanations import Explanation
 from vendors.payload import Fields, NotJSON, decode, load_json
-from vendors.reasons import Reason
 
 # Retries can outlast the signature's own ten minutes.
 GRACE_SECONDS = 600
@@ -20,25 +20,25 @@ SIGNATURE_FIELD = re.compile(r'"(t|sign)"\s*:\s*"?(\w+)')
 
 def check_headers(body: bytes, headers: Mapping[str, str], secret_id: str, secret_key: str) -> None:
     if not secret_key:
-        raise NotAuthentic(Reason("The callback has Tianyu headers, but the account has no SecretKey."))
+        raise NotAuthentic(Explanation("The callback has Tianyu headers, but the account has no SecretKey."))
     if not same_secret(headers.get("TPD-SecretID", secret_id).strip(), secret_id):
-        raise NotAuthentic(Reason("The callback names another SecretId than the account's."))
+        raise NotAuthentic(Explanation("The callback names another SecretId than the account's."))
     expected = base64.b64encode(hmac.digest(secret_key.encode(), body, "sha1")).decode()
     if not same_secret(headers["TPD-CallBack-Auth"].strip(), expected):
-        raise NotAuthentic(Reason("The signature does not match. Check the SecretKey."))
+        raise NotAuthentic(Explanation("The signature does not match. Check the SecretKey."))
 
 
 def check_sign(body: bytes, callback_key: str) -> None:
     fields = _signature_fields(decode(body))
     expires, sign = fields.integer("t"), fields.text("sign")
     if expires is None or not sign:
-        raise NotAuthentic(Reason("The callback has no signature. Set a key in the callback template."))
+        raise NotAuthentic(Explanation("The callback has no signature. Set a key in the callback template."))
     if not callback_key:
-        raise NotAuthentic(Reason("The callback is signed with a callback key, but the account has none."))
+        raise NotAuthentic(Explanation("The callback is signed with a callback key, but the account has none."))
     if not same_secret(sign.lower(), hashlib.md5(f"{callback_key}{expires}".encode()).hexdigest()):
-        raise NotAuthentic(Reason("The signature does not match. Check the callback key."))
+        raise NotAuthentic(Explanation("The signature does not match. Check the callback key."))
     if time.time() > expires + GRACE_SECONDS:
-        raise NotAuthentic(Reason("The signature expired more than 10 minutes ago. Check this server's clock."))
+        raise NotAuthentic(Explanation("The signature expired more than 10 minutes ago. Check this server's clock."))
 
 
 def _signature_fields(text: str) -> Fields:

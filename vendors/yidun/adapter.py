@@ -8,8 +8,8 @@ from django.utils.translation import gettext_lazy as _
 from vendors.adapter import Adapter, Outcome
 from vendors.control import CallFailed, PollReply, RemoteWatch, Survey, WatchOrder
 from vendors.events import Event, Unreadable
+from vendors.explanations import Explanation
 from vendors.payload import Fields, decode, read_items, read_messages
-from vendors.reasons import Reason
 from vendors.yidun import parser, products, recovery, signatures, tasks
 from vendors.yidun.api import YidunApi
 from vendors.yidun.forms import YidunCredentials, YidunOptions
@@ -44,7 +44,7 @@ class YidunAdapter(Adapter):
 
     def parse(self, body: bytes) -> list[Event]:
         if not (data := _callback_data(body)):
-            return [Unreadable(Reason("The callback has no callbackData."))]
+            return [Unreadable(Explanation("The callback has no callbackData."))]
         return read_messages(data, parser.read_item)
 
     def show(self, body: bytes) -> str:
@@ -55,9 +55,9 @@ class YidunAdapter(Adapter):
     def api(self) -> YidunApi:
         return YidunApi(self.credentials, self.options)
 
-    def test_connection(self) -> Reason:
+    def test_connection(self) -> Explanation:
         tasks.query(self.api, ["0" * 32])
-        return Reason("Yidun accepted the credentials, and this server's clock, in a query about a made-up task.")
+        return Explanation("Yidun accepted the credentials, and this server's clock, in a query about a made-up task.")
 
     def check_order(self, order: WatchOrder) -> None:
         tasks.submission(order, self.options)

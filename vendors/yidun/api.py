@@ -8,8 +8,8 @@ from urllib.parse import urlencode
 
 from vendors import control
 from vendors.control import Blame, CallFailed, PollReply
+from vendors.explanations import Explanation
 from vendors.payload import Fields
-from vendors.reasons import Reason
 from vendors.redaction import scrub
 from vendors.yidun import products, signatures
 
@@ -18,26 +18,26 @@ FORM = {"Content-Type": "application/x-www-form-urlencoded"}
 POLLS = products.VIDEO.polls
 SUCCESS, EXPIRED = 200, 420
 
-_BAD_IDS = Reason("Yidun does not accept the secret ID or business ID, or the trial is over."), Blame.ACCOUNT
-_OFFLINE = Reason("The business is offline or not set up at Yidun."), Blame.ACCOUNT
-_BAD_REQUEST = Reason("Yidun rejected a parameter."), Blame.REQUEST
-_TOO_FAST = Reason("Yidun is getting too many requests."), Blame.PASSING
-FAILURES: dict[int | None, tuple[Reason, Blame]] = {
+_BAD_IDS = Explanation("Yidun does not accept the secret ID or business ID, or the trial is over."), Blame.ACCOUNT
+_OFFLINE = Explanation("The business is offline or not set up at Yidun."), Blame.ACCOUNT
+_BAD_REQUEST = Explanation("Yidun rejected a parameter."), Blame.REQUEST
+_TOO_FAST = Explanation("Yidun is getting too many requests."), Blame.PASSING
+FAILURES: dict[int | None, tuple[Explanation, Blame]] = {
     400: _BAD_IDS,
     401: _BAD_IDS,
     402: _OFFLINE,
     404: _OFFLINE,
     405: _BAD_REQUEST,
-    410: (Reason("Yidun rejected the signature. Check the secret key."), Blame.ACCOUNT),
+    410: (Explanation("Yidun rejected the signature. Check the secret key."), Blame.ACCOUNT),
     411: _TOO_FAST,
-    413: (Reason("The Yidun trial's quota is used up."), Blame.ACCOUNT),
+    413: (Explanation("The Yidun trial's quota is used up."), Blame.ACCOUNT),
     414: _BAD_REQUEST,
-    415: (Reason("The account may not use this version of Yidun's API."), Blame.ACCOUNT),
-    EXPIRED: (Reason("Yidun says that the request has expired. Check this server's clock."), Blame.ACCOUNT),
+    415: (Explanation("The account may not use this version of Yidun's API."), Blame.ACCOUNT),
+    EXPIRED: (Explanation("Yidun says that the request has expired. Check this server's clock."), Blame.ACCOUNT),
     429: _TOO_FAST,
-    430: (Reason("Yidun took the request for a replay."), Blame.PASSING),
-    500: (Reason("Yidun had a fault of its own."), Blame.PASSING),
-    503: (Reason("Yidun had a fault of its own."), Blame.PASSING),
+    430: (Explanation("Yidun took the request for a replay."), Blame.PASSING),
+    500: (Explanation("Yidun had a fault of its own."), Blame.PASSING),
+    503: (Explanation("Yidun had a fault of its own."), Blame.PASSING),
 }
 
 
@@ -89,7 +89,7 @@ class YidunApi:
         return control.post(self.hosts[-1] + path, body, FORM)
 
     def _failure(self, reply: Fields, fields: Mapping[str, str]) -> CallFailed:
-        explanation, blame = FAILURES.get(reply.integer("code"), (Reason("Yidun refused."), Blame.REQUEST))
+        explanation, blame = FAILURES.get(reply.integer("code"), (Explanation("Yidun refused."), Blame.REQUEST))
         message = scrub(reply.long_text("msg"), self.credentials, {"url": fields.get("url")})
         return control.refusal(
             reply.text("code"), explanation, blame, message, is_their_fault=reply.integer("code") in (500, 503)

@@ -17,8 +17,8 @@ from vendors.events import (
     WatchStarted,
     settle_labels,
 )
+from vendors.explanations import Explanation
 from vendors.payload import TEXT_LENGTH, Fields, box_from_corners, fold, join_lines, unread_verdicts, without_query
-from vendors.reasons import Reason
 from vendors.redaction import Redactor
 from vendors.text import clean_name, digest
 from vendors.vocabulary import Category, Kind, Suggestion
@@ -35,21 +35,25 @@ EXTRAS = ("ocr", "discern", "logo", "quality", "face")
 SOUND_EXTRAS = ("asr", "voice", "language", "llmCheckInfo")
 READ_AS_FINDINGS = ("evidence", "labels", "audio", "reviewevidences")
 
-FAILURES: dict[int | None, Reason] = {
-    1: Reason("Yidun could not download the stream."),
-    2: Reason("Yidun found no stream at the address."),
-    3: Reason("Yidun could not decode the stream."),
-    4: Reason("Yidun does not take the stream's format."),
+FAILURES: dict[int | None, Explanation] = {
+    1: Explanation("Yidun could not download the stream."),
+    2: Explanation("Yidun found no stream at the address."),
+    3: Explanation("Yidun could not decode the stream."),
+    4: Explanation("Yidun does not take the stream's format."),
 }
 LISTENING_FAILED = 4
-LISTENING_FAILURES: dict[int | None, Reason] = {1: FAILURES[4], 2: FAILURES[1], 4: Reason("The stream has no audio.")}
+LISTENING_FAILURES: dict[int | None, Explanation] = {
+    1: FAILURES[4],
+    2: FAILURES[1],
+    4: Explanation("The stream has no audio."),
+}
 PASSING_FAILURES = (1, 2)
-REVIEW_ACTIONS: dict[int | None, Reason] = {
-    1: Reason("Yidun's reviewer saw no violation."),
-    2: Reason("Yidun's reviewer gave a warning."),
-    3: Reason("Yidun's reviewer asked for the stream to be cut."),
-    4: Reason("Yidun's reviewer sent a prompt."),
-    MACHINE_CHECK_ENDED: Reason("Yidun ended its machine check."),
+REVIEW_ACTIONS: dict[int | None, Explanation] = {
+    1: Explanation("Yidun's reviewer saw no violation."),
+    2: Explanation("Yidun's reviewer gave a warning."),
+    3: Explanation("Yidun's reviewer asked for the stream to be cut."),
+    4: Explanation("Yidun's reviewer sent a prompt."),
+    MACHINE_CHECK_ENDED: Explanation("Yidun ended its machine check."),
 }
 
 REDACTOR = Redactor(secrets=["signature", "secretId", "businessId", "callbackUrl"])
@@ -75,15 +79,15 @@ def read_item(item: Fields) -> list[Event]:
     if events:
         return events
     if origin.stream_name or item.has(*EXTRAS, *SOUND_EXTRAS):
-        return [Unsupported(Reason("The result has no frame, verdict or change of status."))]
-    return [Unreadable(Reason("The result has no evidence, labels or taskId."))]
+        return [Unsupported(Explanation("The result has no frame, verdict or change of status."))]
+    return [Unreadable(Explanation("The result has no evidence, labels or taskId."))]
 
 
 def _end(origin: Origin, result: Fields) -> WatchEnded | None:
     status, outcome = result.integer("status"), result.integer("callbackStatus")
     if status == V4_FAILED:
         code = result.integer("failureReason")
-        failure = FAILURES.get(code, Reason("Yidun's check failed, and it gave no reason."))
+        failure = FAILURES.get(code, Explanation("Yidun's check failed, and it gave no reason."))
         return WatchEnded(origin, None, failure, may_restart=code in PASSING_FAILURES or code not in FAILURES)
     if outcome in tasks.TASK_FAILURES:
         return WatchEnded(origin, None, tasks.TASK_FAILURES[outcome], may_restart=outcome not in tasks.LASTING_FAILURES)
@@ -91,8 +95,8 @@ def _end(origin: Origin, result: Fields) -> WatchEnded | None:
     if not (is_last or any(r.integer("action") == MACHINE_CHECK_ENDED for r in result.children("reviewEvidences"))):
         return None
     if result.integer("finishType") == COULD_NOT_PULL:
-        return WatchEnded(origin, None, explanation=Reason("Yidun could not pull the stream, and gave up."))
-    gave_up = Reason("Yidun ended its check, as it does when it cannot pull the stream for 150 seconds.")
+        return WatchEnded(origin, None, explanation=Explanation("Yidun could not pull the stream, and gave up."))
+    gave_up = Explanation("Yidun ended its check, as it does when it cannot pull the stream for 150 seconds.")
     return WatchEnded(origin, None, explanation=gave_up)
 
 
@@ -179,7 +183,7 @@ def _sound(item: Fields, origin: Origin, clip: Fields) -> Event:
     if clip.integer("asrStatus") != LISTENING_FAILED or finding.suggestion != Suggestion.PASS:
         return finding
     cause = LISTENING_FAILURES.get(clip.integer("asrResult"), FAILURES[3])
-    summary = Reason("The sound is not being checked. %(reason)s", reason=cause)
+    summary = Explanation("The sound is not being checked. %(reason)s", reason=cause)
     key = digest(origin.remote_id, summary.as_json())
     return VendorNote(origin, key, finding.at, summary, is_trouble=True, mended_by=Kind.AUDIO)
 
@@ -213,7 +217,7 @@ def _clip(item: Fields, origin: Origin, clip: Fields) -> FindingEvent:
 
 
 def _review(origin: Origin, review: Fields) -> VendorNote:
-    unknown = Reason("Yidun's reviewer took action %(action)s.", action=review.text("action"))
+    unknown = Explanation("Yidun's reviewer took action %(action)s.", action=review.text("action"))
     return VendorNote(
         origin=origin,
         key=digest(

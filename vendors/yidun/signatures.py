@@ -6,7 +6,7 @@ from urllib.parse import parse_qsl
 from cryptography.hazmat.primitives import hashes
 
 from vendors.adapter import NotAuthentic, same_secret
-from vendors.reasons import Reason
+from vendors.explanations import Explanation
 
 # hashlib has SM3 only with some OpenSSL builds; cryptography brings its own.
 HASHES: dict[str, hashes.HashAlgorithm] = {
@@ -36,14 +36,14 @@ def sign(form: Mapping[str, str], secret_key: str) -> str:
 
 def check(form: Mapping[str, str], credentials: Mapping[str, str]) -> None:
     if not form.get("signature"):
-        raise NotAuthentic(Reason("The callback has no signature, or is not form-encoded."))
+        raise NotAuthentic(Explanation("The callback has no signature, or is not form-encoded."))
     if _method(form) not in HASHES:
-        raise NotAuthentic(Reason("The signature method is not MD5, SHA1, SHA256 or SM3."))
+        raise NotAuthentic(Explanation("The signature method is not MD5, SHA1, SHA256 or SM3."))
     if not same_secret(form.get("secretId", ""), credentials["secret_id"]):
-        raise NotAuthentic(Reason("The callback names another secret ID than the account's."))
+        raise NotAuthentic(Explanation("The callback names another secret ID than the account's."))
     # Some of Yidun's products leave the business id out.
     business_id = credentials.get("business_id")
     if form.get("businessId") and business_id and not same_secret(form["businessId"], business_id):
-        raise NotAuthentic(Reason("The callback names another business ID than the account's."))
+        raise NotAuthentic(Explanation("The callback names another business ID than the account's."))
     if not same_secret(form["signature"].lower(), sign(form, credentials["secret_key"])):
-        raise NotAuthentic(Reason("The signature does not match. Check the secret key."))
+        raise NotAuthentic(Explanation("The signature does not match. Check the secret key."))

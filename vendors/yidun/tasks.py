@@ -7,9 +7,9 @@ from typing import Any
 
 from vendors.control import Blame, CallFailed, RemoteWatch, Survey, WatchOrder, garbled
 from vendors.events import Origin, WatchStarted
+from vendors.explanations import Explanation
 from vendors.forms import check_length, check_protocol, errors_under
 from vendors.payload import Fields
-from vendors.reasons import Reason
 from vendors.yidun import products
 from vendors.yidun.api import YidunApi
 from vendors.yidun.forms import YidunChecks
@@ -24,12 +24,12 @@ STOPPED_OR_UNKNOWN = (0, 2)
 TOO_OLD_OR_UNKNOWN = (20, 30)
 AT_THE_LIMIT = 150
 LASTING_FAILURES = (120, 140)
-TASK_FAILURES: dict[int | None, Reason] = {
-    110: Reason("Yidun took the task for a duplicate of another."),
-    120: Reason("Yidun rejected a parameter."),
-    130: Reason("Yidun could not decode the stream."),
-    140: Reason("Yidun does not take the stream's format."),
-    AT_THE_LIMIT: Reason("The account is at its limit of streams checked at once."),
+TASK_FAILURES: dict[int | None, Explanation] = {
+    110: Explanation("Yidun took the task for a duplicate of another."),
+    120: Explanation("Yidun rejected a parameter."),
+    130: Explanation("Yidun could not decode the stream."),
+    140: Explanation("Yidun does not take the stream's format."),
+    AT_THE_LIMIT: Explanation("The account is at its limit of streams checked at once."),
 }
 
 
@@ -75,7 +75,7 @@ def start(api: YidunApi, order: WatchOrder, account_options: Mapping[str, Any]) 
     outcome, is_ours = task.integer("callbackStatus"), task.long_text("callback") in ("", _callback(order))
     if task.integer("status") == CHECKING and outcome not in TASK_FAILURES and is_ours:
         return started
-    reason = TASK_FAILURES.get(outcome, Reason("Yidun did not accept the stream."))
+    reason = TASK_FAILURES.get(outcome, Explanation("Yidun did not accept the stream."))
     raise CallFailed(reason, Blame.PASSING if outcome == AT_THE_LIMIT else Blame.REQUEST)
 
 
@@ -83,7 +83,7 @@ def stop(api: YidunApi, task_ids: Sequence[str]) -> dict[str, CallFailed]:
     orders = json.dumps([{"taskId": task_id, "status": STOP} for task_id in task_ids])
     results = api.call(*api.product.route("feedback"), {"realTimeInfoList": orders}).children("result")
     stopped = {result.name("taskId") for result in results if result.integer("result") in STOPPED_OR_UNKNOWN}
-    failure = CallFailed(Reason("Yidun had a fault of its own."), Blame.PASSING)
+    failure = CallFailed(Explanation("Yidun had a fault of its own."), Blame.PASSING)
     return {task_id: failure for task_id in task_ids if task_id not in stopped}
 
 

@@ -6,10 +6,10 @@ from django.utils.translation import gettext_lazy as _
 
 from vendors import control
 from vendors.control import Blame
+from vendors.explanations import Explanation
 from vendors.forms import KeyField
 from vendors.own_server import CALL_SECONDS, Hook, OwnServerAdapter, Push, ServerCredentials, json_fields, text_of
 from vendors.payload import Fields, as_number
-from vendors.reasons import Reason
 from vendors.redaction import scrub
 
 SCHEMA = "rtmp"  # every stream is announced and listed under five, whatever it was published with
@@ -59,7 +59,9 @@ class ZlmediakitAdapter(OwnServerAdapter):
         if (code := reply.integer("code")) in (0, *harmless):
             return reply
         is_ours = code == NOT_ALLOWED
-        advice = Reason("Check the API secret and `allow_ip_range`.") if is_ours else Reason("The server refused.")
+        advice = (
+            Explanation("Check the API secret and `allow_ip_range`.") if is_ours else Explanation("The server refused.")
+        )
         message = scrub(reply.text("msg"), self.credentials)
         raise control.refusal(reply.text("code"), advice, Blame.ACCOUNT if is_ours else Blame.PASSING, message)
 

@@ -12,9 +12,9 @@ from django.http import HttpRequest
 
 from moderation.models import User
 from moderation.pages.signin.provider import reason_for, refuse
+from vendors.explanations import Explanation, Problem
 from vendors.fields import decrypt, encrypt
 from vendors.outgoing import requests_options
-from vendors.reasons import Problem, Reason
 
 PROVIDER_SECONDS = 5
 
@@ -63,16 +63,16 @@ class _Session(requests.Session):
 
 def _user_for(sociallogin: Any) -> User:
     if not (address := next(iter(sociallogin.email_addresses), None)):
-        raise Problem(Reason("The provider gave no email address. An admin must add that claim to its tokens."))
+        raise Problem(Explanation("The provider gave no email address. An admin must add that claim to its tokens."))
     if not address.verified:
         data = sociallogin.account.extra_data
         claims = [part.get("email_verified") for part in (data, data.get("userinfo") or {}, data.get("id_token") or {})]
         said = {str(claim).lower() for claim in claims if claim is not None}
         if said - {"true"}:
-            raise Problem(Reason("The provider says that %(email)s is not verified.", email=address.email))
+            raise Problem(Explanation("The provider says that %(email)s is not verified.", email=address.email))
         if not (said or settings.OIDC_TRUST_EMAIL):
             raise Problem(
-                Reason(
+                Explanation(
                     "The provider does not say whether %(email)s is verified. "
                     "If only its admins can set addresses, set FRAMEWATCH_OIDC_TRUST_EMAIL=1.",
                     email=address.email,
@@ -80,9 +80,9 @@ def _user_for(sociallogin: Any) -> User:
             )
     matches = list(User.objects.filter(email__iexact=address.email, is_active=True))
     if len(matches) != 1:
-        raise Problem(Reason("No one user here has the address %(email)s. Ask an admin.", email=address.email))
+        raise Problem(Explanation("No one user here has the address %(email)s. Ask an admin.", email=address.email))
     if matches[0].socialaccount_set.exists():
-        raise Problem(Reason("That user is tied to another account at the provider. An admin can reset that."))
+        raise Problem(Explanation("That user is tied to another account at the provider. An admin can reset that."))
     return matches[0]
 
 

@@ -16,12 +16,12 @@ from django.utils import translation
 
 from moderation.models import AuditEvent
 from moderation.records import audit
-from vendors.reasons import Reason
+from vendors.explanations import Explanation
 
 logger = logging.getLogger(__name__)
 
 
-def refuse(request: HttpRequest, reason: Reason, who: str = "") -> HttpResponse:
+def refuse(request: HttpRequest, reason: Explanation, who: str = "") -> HttpResponse:
     messages.error(request, str(reason))
     with translation.override("en"):
         logger.warning("Single sign-on failed. %s", str(reason))
@@ -29,28 +29,30 @@ def refuse(request: HttpRequest, reason: Reason, who: str = "") -> HttpResponse:
     return redirect("account_login")
 
 
-def reason_for(request: HttpRequest, error: Exception | None) -> Reason:
+def reason_for(request: HttpRequest, error: Exception | None) -> Explanation:
     if isinstance(error, requests.exceptions.SSLError):
-        return Reason("The sign-in service's certificate is not trusted. An admin can set FRAMEWATCH_CA_FILE.")
+        return Explanation("The sign-in service's certificate is not trusted. An admin can set FRAMEWATCH_CA_FILE.")
     if (
         isinstance(error, requests.HTTPError)
         and error.response is not None
         and "/.well-known/" not in error.response.url
     ):
         status, path = error.response.status_code, urlsplit(error.response.url).path
-        return Reason("The sign-in service answered %(status)s at %(path)s.", status=status, path=path)
+        return Explanation("The sign-in service answered %(status)s at %(path)s.", status=status, path=path)
     if isinstance(error, requests.HTTPError | requests.JSONDecodeError | KeyError):
-        return Reason("The sign-in service gave an answer that is not OpenID Connect. Check FRAMEWATCH_OIDC_ISSUER.")
+        return Explanation(
+            "The sign-in service gave an answer that is not OpenID Connect. Check FRAMEWATCH_OIDC_ISSUER."
+        )
     if isinstance(error, requests.RequestException):
-        return Reason("Your organisation's sign-in service is not answering. Try again in a moment.")
+        return Explanation("Your organisation's sign-in service is not answering. Try again in a moment.")
     if error:
         # An answer that was refused for another reason may still hold tokens.
         words = re.sub(r"[\w.~+/-]{40,}", "…", " ".join(map(str, filter(None, (error, error.__cause__)))))
-        return Reason("The sign-in could not be completed with the provider: %(words)s", words=words)
+        return Explanation("The sign-in could not be completed with the provider: %(words)s", words=words)
     if "error" in request.GET and request.session.get("socialaccount_states") is not None:
         words = " ".join(request.GET.get(name, "") for name in ("error", "error_description"))
-        return Reason("The provider refused: %(words)s", words=words.strip())
-    return Reason(
+        return Explanation("The provider refused: %(words)s", words=words.strip())
+    return Explanation(
         "This sign-in was not begun in this browser, or took too long. Begin again at %(url)s.", url=settings.PUBLIC_URL
     )
 

@@ -10,7 +10,18 @@ from django.utils import timezone
 
 from moderation.access import visibility
 from moderation.evidence import previews
-from moderation.models import Case, CaseStatus, Finding, Origin, Preview, Snapshot, Stream, User, Watch, WatchStatus
+from moderation.models import (
+    Case,
+    CaseStatus,
+    Finding,
+    FindingOrigin,
+    Preview,
+    Snapshot,
+    Stream,
+    User,
+    Watch,
+    WatchStatus,
+)
 from moderation.models.watches import LIVE_WATCHES
 from vendors import outgoing
 from vendors.text import digest
@@ -48,13 +59,15 @@ class Tile:
 
 
 def with_tile_data(streams: QuerySet[Stream], user: User) -> QuerySet[Stream]:
-    frames = Finding.objects.filter(stream=OuterRef("pk"), kind=Kind.SCREENSHOT, origin=Origin.VENDOR).order_by("-pk")
+    frames = Finding.objects.filter(stream=OuterRef("pk"), kind=Kind.SCREENSHOT, origin=FindingOrigin.VENDOR).order_by(
+        "-pk"
+    )
     copies = Preview.objects.filter(stream=OuterRef("pk"), image__isnull=False).order_by("-pk")
     watches = Watch.objects.filter(LIVE_WATCHES).defer("source").prefetch_related("account")
     cases = visibility.cases(user).filter(status=CaseStatus.OPEN).select_related("holder").order_by(*Case.URGENCY)
     return streams.annotate(
         # Unflagged frames of such a stream may show the very thing that was restricted.
-        is_withheld=visibility.is_sensitive(user, "pk"),
+        is_withheld=visibility.had_hidden_case_lately(user, "pk"),
         frame_id=Subquery(frames.values("pk")[:1]),
         pass_id=Subquery(frames.filter(suggestion=Suggestion.PASS).values("pk")[:1]),
         preview_id=Subquery(copies.values("pk")[:1]),

@@ -68,14 +68,14 @@ def wall(request: HttpRequest, template: str = "wall/wall.html") -> HttpResponse
 
 
 def _visible_preview(request: HttpRequest, pk: int) -> Preview:
-    previews = Preview.objects.exclude(visibility.is_sensitive(user_of(request), "stream"))
+    previews = Preview.objects.exclude(visibility.had_hidden_case_lately(user_of(request), "stream"))
     return get_object_or_404(previews, pk=pk, image__isnull=False)
 
 
 @page_for(Ability.BROWSE)
 def preview_image(request: HttpRequest, pk: int) -> HttpResponse:
     preview = _visible_preview(request, pk)
-    if Preview.objects.filter(visibility.is_sensitive_to_anyone("stream"), pk=pk).exists():
+    if Preview.objects.filter(visibility.had_restricted_case_lately("stream"), pk=pk).exists():
         audit.record(AuditEvent.RESTRICTED_VIEW, f"wall frame {pk}")
     return HttpResponse(bytes(preview.image or b""), content_type="image/jpeg")
 

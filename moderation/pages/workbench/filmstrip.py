@@ -12,9 +12,9 @@ from django.utils import timezone
 
 from moderation.access import visibility
 from moderation.cases.findings import summaries
-from moderation.cases.news import words_in
-from moderation.evidence.likeness import are_alike
-from moderation.models import Case, Evidence, EvidenceStatus, Origin, User, prepared
+from moderation.cases.new_content import words_in
+from moderation.evidence.perceptual_hash import are_alike
+from moderation.models import Case, Evidence, EvidenceStatus, FindingOrigin, User, prepared
 from vendors.vocabulary import Suggestion
 
 # How many tiles back a frame may fold. A stream that cuts between a few cameras still folds.
@@ -66,7 +66,7 @@ def build(case: Case, version: int, user: User) -> list[list[dict[str, Any]]]:
             "category": row.category,
             "user": row.user_id,
             "rank": _rank(row),
-            "isReported": row.origin == Origin.COMPLAINT,
+            "isReported": row.origin == FindingOrigin.COMPLAINT,
             "hasNewWords": bool(new_words),
             "time": f"{row.captured_at.astimezone(zone):%H:%M:%S}",
         }

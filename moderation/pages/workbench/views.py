@@ -31,7 +31,7 @@ from moderation.models.queues import RESTRICTED_QUEUES
 from moderation.pages.direct import ban_lengths
 from moderation.pages.live import attach_clip, watched_in
 from moderation.pages.workbench import agreement, filmstrip, people
-from moderation.review import checking, claims, decisions
+from moderation.review import claims, decisions, quality_checks
 from moderation.web.guards import page_for, user_of
 from moderation.web.inputs import DecisionInput, shared
 from moderation.web.lookups import queues_called
@@ -104,7 +104,7 @@ def _next(request: HttpRequest) -> HttpResponse:
     return render(
         request,
         "review/empty.html",
-        {"held": held, "skipped": waiting.count() - held, "has_checks": checking.waiting_for(user).exists()},
+        {"held": held, "skipped": waiting.count() - held, "has_checks": quality_checks.waiting_for(user).exists()},
     )
 
 

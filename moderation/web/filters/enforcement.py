@@ -4,7 +4,7 @@ from django.utils.translation import gettext_lazy as _
 from django_filters import rest_framework as filters
 
 from moderation.enforcement import strikes
-from moderation.enforcement.standing import active_bans, failing_actions
+from moderation.enforcement.ban_queries import active_bans, failing_actions
 from moderation.models import Action, ActionStatus, Ban, Decision
 from moderation.web.filters.base import IdFilter, PeriodFilterSet
 

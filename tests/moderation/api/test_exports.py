@@ -13,7 +13,7 @@ from moderation.api.exports import tables
 from moderation.evidence.dispatching import copy_due
 from moderation.models import AuditEntry, Finding, HistoryEntry
 from tests.support.remotes import register
-from vendors.reasons import Reason
+from vendors.explanations import Explanation
 
 
 def saying(tencent, text, stream="room"):
@@ -109,7 +109,7 @@ def test_restricted_findings_stay_out_of_searches_and_exports(tencent, lead, adm
 def test_a_long_history_is_exported_whole(yidun, lead):
     case = yidun.flag().case
     HistoryEntry.objects.bulk_create(
-        HistoryEntry(stream=case.stream, case=case, summary=Reason("x")) for _ in range(150)
+        HistoryEntry(stream=case.stream, case=case, summary=Explanation("x")) for _ in range(150)
     )
     archive = zipfile.ZipFile(io.BytesIO(download(lead, f"cases/{case.pk}.zip")))
     assert len(json.loads(archive.read("case.json"))["history"]) == 151

@@ -2,7 +2,7 @@ import io
 
 from PIL import Image
 
-from moderation.evidence.likeness import are_alike, fingerprint
+from moderation.evidence.perceptual_hash import are_alike, fingerprint
 from vendors.simulation.scenes import Frame, Scene
 
 

@@ -7,7 +7,7 @@ from moderation.intake.batches import process_due, replay
 from moderation.models import Case, Coverage, Decision, Delivery, Evidence, Finding, Stream, Watch
 from moderation.retention.purging import purge_due
 from vendors.events import LabelEvent, Unreadable
-from vendors.reasons import Reason
+from vendors.explanations import Explanation
 from vendors.simulation.scenes import Scene
 from vendors.tencent.adapter import TencentAdapter
 from vendors.yidun.adapter import YidunAdapter
@@ -107,7 +107,7 @@ def test_a_decision_is_not_touched(tencent, ana):
 
 def test_a_replay_that_fails_removes_nothing(tencent):
     finding = tencent.flag()
-    with faulty_parser(lambda event: Unreadable(Reason("No."))):
+    with faulty_parser(lambda event: Unreadable(Explanation("No."))):
         replay(Delivery.objects.all())
         process_due()
     assert (Delivery.objects.get().status, Case.objects.get(status="open").findings.get()) == ("failed", finding)

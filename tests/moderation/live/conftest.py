@@ -7,7 +7,7 @@ import av
 import psutil
 import pytest
 
-from moderation.live import pulling, shelf, viewing
+from moderation.live import buffer, pulling, viewing
 from moderation.models import Stream
 from tests.support.carriers import ffmpeg
 from tests.support.waiting import eventually
@@ -69,7 +69,7 @@ def pulled_here(monkeypatch):
     """No worker listens in these tests."""
     monkeypatch.setattr(viewing, "summon", pulling.start)
     yield
-    shelf.client().delete(shelf.named("wanted"))
+    buffer.client().delete(buffer.named("wanted"))
     eventually(lambda: not any(thread.name == "live" for thread in threading.enumerate()))
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from moderation.live import pulling, shelf
+from moderation.live import buffer, pulling
 from moderation.models import Action, AuditEntry, Decision, Evidence, Finding, Queue, Stream
 from tests.moderation.live.conftest import Files, Viewer, children
 from tests.support.hosts import free_port
@@ -49,7 +49,7 @@ def test_it_is_pulled_once_for_all_and_only_while_someone_looks(airing, hls, fil
     (child,) = children()
     assert (files.asked.count("/live0.ts"), child.environ().keys() - {"LC_CTYPE"}) == (1, set())
     assert files.host not in json.dumps([first.answer, first.facts, child.cmdline()])
-    monkeypatch.setattr(shelf, "WANTED_SECONDS", 0)
+    monkeypatch.setattr(buffer, "WANTED_SECONDS", 0)
     second.look()
     eventually(lambda: not children(), 5)
 

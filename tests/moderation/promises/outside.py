@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
 from vendors.control import Blame, CallFailed, RemoteWatch
+from vendors.explanations import Explanation
 from vendors.outgoing import Reply, RequestFailed
-from vendors.reasons import Reason
 
 UP, DOWN, LOSES_REPLIES = "up", "down", "acts, and loses the reply"
 
@@ -65,10 +65,10 @@ class Target:
 
     def call(self, act):
         if self.health == DOWN:
-            raise CallFailed(Reason("Down."), Blame.PASSING)
+            raise CallFailed(Explanation("Down."), Blame.PASSING)
         result = act()
         if self.health == LOSES_REPLIES:
-            raise CallFailed(Reason("No reply."), Blame.PASSING, may_have_acted=True)
+            raise CallFailed(Explanation("No reply."), Blame.PASSING, may_have_acted=True)
         return result
 
 

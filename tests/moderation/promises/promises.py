@@ -7,8 +7,8 @@ from datetime import timedelta
 from django.db.models import Q, Sum
 
 from moderation.access import visibility
-from moderation.cases.routing import is_sensitive
-from moderation.enforcement.standing import failing_actions
+from moderation.cases.routing import has_restricted_label
+from moderation.enforcement.ban_queries import failing_actions
 from moderation.models import (
     Action,
     Broadcast,
@@ -24,7 +24,7 @@ from moderation.models import (
 )
 from moderation.reports import activity, scorecard
 from moderation.reports.periods import Period
-from moderation.review import checking
+from moderation.review import quality_checks
 from moderation.watches import trouble
 from tests.moderation.promises.world import CAP, KEEP_DAYS
 
@@ -53,7 +53,9 @@ def every_flagged_finding_is_in_an_open_case_or_rightly_decided(world):
         is_covered = decision.findings.filter(pk=finding.pk).exists()
         is_trailing = finding.origin == "complaint" and not is_covered
         assert decision.decided_by or finding.origin == "vendor" or is_trailing, "a rule took what a person flagged"
-        assert decision.decided_by or not is_sensitive(finding.labels.all()), "a rule closed a restricted finding"
+        assert decision.decided_by or not has_restricted_label(finding.labels.all()), (
+            "a rule closed a restricted finding"
+        )
         if is_covered:
             continue
         if finding.origin == "complaint":
@@ -182,7 +184,7 @@ def restricted_material_is_seen_by_members_only(world):
         assert [row["id"] for row in rows if row["text"] in {f.mark for f in secret if f.kind == "child"}] == []
         copies = visibility.evidence(outsider.user).exclude(source_url="")
         assert {world.frame_at(url) for url in copies.values_list("source_url", flat=True)} & secret == set()
-    offered = checking.waiting_for(world.people["lin"].user)
+    offered = quality_checks.waiting_for(world.people["lin"].user)
     assert not offered.filter(Q(decision__category="child_abuse") | Q(decision__case__queue__members_only=True))
 
 

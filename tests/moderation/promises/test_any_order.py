@@ -15,14 +15,14 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 from moderation.conflicts import Conflict
-from moderation.enforcement import planning, standing
+from moderation.enforcement import ban_queries, planning
 from moderation.evidence import previews
 from moderation.intake import batches, complaints
 from moderation.models import Action, Appeal, Ban, Check, Decision, Delivery, Evidence, Finding, Rule, Stream, Watch
 from moderation.pages.wall import tiles
 from moderation.retention import purging
-from moderation.review import appeals, checking, claims, decisions, direct, flagging
-from moderation.streams.holds import set_legal_hold
+from moderation.review import appeals, claims, decisions, direct, flagging, quality_checks
+from moderation.streams.legal_holds import set_legal_hold
 from moderation.watches import accounts, reconciler, registration, trouble
 from tests.moderation.promises import promises
 from tests.moderation.promises.outside import DOWN, LOSES_REPLIES, UP, Airing
@@ -110,7 +110,7 @@ class AnyOrder(RuleBasedStateMachine):
         if platform.keys.get(stream) != key and stream in platform.live:
             world.end_push(platform.keys[stream])
         platform.airings[stream], platform.keys[stream], platform.holders[key] = airing, key, airing
-        platform.bans[stream] = standing.banned_until(row)
+        platform.bans[stream] = ban_queries.banned_until(row)
         platform.live.add(stream)
         platform.checked |= {stream} if checked else set()
         if push := self.carrier.pushes.get(key):
@@ -247,16 +247,16 @@ class AnyOrder(RuleBasedStateMachine):
 
     @rule(name=reviewers, verdict=one_of(["violation", "allow"]), category=one_of(["ad", "child_abuse"]))
     def check(self, name, verdict, category):
-        if check := checking.take(user := self.user(name)):
+        if check := quality_checks.take(user := self.user(name)):
             check = Check.objects.get(pk=check.pk)
-            checking.answer(user, check, verdict, category)
+            quality_checks.answer(user, check, verdict, category)
             if check.sample and verdict == "violation":
                 self.was_flagged(check.sample.media_url, category)
             elif (verdict, category) == ("violation", "child_abuse"):
                 for finding in check.decision.case.findings.all():
                     self.world.frame_at(finding.media_url).is_restricted = True
-        if dispute := checking.disputes(self.user("root")).first():
-            checking.settle(self.user("root"), dispute, first_was_right=False)
+        if dispute := quality_checks.disputes(self.user("root")).first():
+            quality_checks.settle(self.user("root"), dispute, first_was_right=False)
         self.step()
 
     @rule(category=one_of(["ad", "child_abuse"]), is_new=st.booleans())

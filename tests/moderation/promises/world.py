@@ -14,10 +14,10 @@ from django.db.models import Min
 from django.test import override_settings
 from PIL import Image
 
-from moderation.enforcement import deeds, sending, upkeep
+from moderation.enforcement import sending, upkeep, vendor_actions
 from moderation.evidence import copying, dispatching, previews
 from moderation.intake import batches
-from moderation.models import Action, Decision, Delivery, Evidence, Hold, Policy, Queue, Watch, Webhook
+from moderation.models import Action, Decision, Delivery, Evidence, PendingRepeat, Policy, Queue, Watch, Webhook
 from moderation.retention import purging
 from moderation.rules import repeats
 from moderation.watches import expiry, reconciler
@@ -25,8 +25,8 @@ from tests.moderation.promises.outside import UP, Carrier, Checker, Clock, Frame
 from tests.support.people import Person
 from tests.support.senders import CREDENTIALS, NOWHERE
 from vendors import outgoing
+from vendors.explanations import Explanation
 from vendors.models import Account
-from vendors.reasons import Reason
 from vendors.shumei.adapter import ShumeiAdapter
 from vendors.shumei.simulator import messages as shumei
 from vendors.tencent.adapter import TencentAdapter
@@ -82,7 +82,7 @@ class World:
         Queue.objects.get(name=Queue.RESTRICTED).members.add(self.people["mei"].user)
 
     def patch(self):
-        enter, perform = self.cleanup.enter_context, deeds.perform
+        enter, perform = self.cleanup.enter_context, vendor_actions.perform
         enter(transaction.atomic())
         self.cleanup.callback(transaction.set_rollback, True)
         enter(override_settings(KEEP_DAYS=KEEP_DAYS, MAX_WATCH_SECONDS=10**9, SILENCE_SECONDS=10**9))
@@ -91,7 +91,7 @@ class World:
         enter(mock.patch.object(purging.time, "sleep"))
         enter(mock.patch.object(dispatching, "ThreadPoolExecutor", InlinePool))
         enter(mock.patch.object(outgoing, "post", self.platform.post))
-        enter(mock.patch.object(deeds, "perform", lambda action: perform(self.performing(action))))
+        enter(mock.patch.object(vendor_actions, "perform", lambda action: perform(self.performing(action))))
         for module in (copying, previews):
             enter(mock.patch.object(module, "download", self.download))
         for name in ("cut", "ban", "on_air_since"):
@@ -108,7 +108,7 @@ class World:
     def download(self, account, url, seconds):
         frame = self.frame_at(url)
         if self.clock.time - frame.at > LINKS_LAST:
-            raise copying.CopyFailed(Reason("Expired."), 0)
+            raise copying.CopyFailed(Explanation("Expired."), 0)
         return picture(frame.kind)
 
     def frame_at(self, url):
@@ -231,7 +231,7 @@ class World:
         expiry.expire()
         reconciler.reconcile_due()
         dispatching.copy_due()
-        repeats.release_holds()
+        repeats.release_pending_repeats()
         upkeep.tend()
         sending.send_due()
         self.note_subjects()
@@ -245,7 +245,7 @@ class World:
             self.deliver_all()
             self.work()
             pending = [model.objects.aggregate(at=Min("due_at"))["at"] for model in (Action, Delivery, Evidence, Watch)]
-            pending += [*Hold.objects.values_list("until", flat=True), self.in_flight and self.clock.time]
+            pending += [*PendingRepeat.objects.values_list("until", flat=True), self.in_flight and self.clock.time]
             if not any(pending):
                 return
             self.clock.time = max(min(filter(None, pending)), self.clock.time + timedelta(seconds=1))

@@ -5,10 +5,10 @@ import time
 import pytest
 
 from moderation.evidence.dispatching import copy_due
-from moderation.evidence.likeness import are_alike
 from moderation.evidence.media import inspect
+from moderation.evidence.perceptual_hash import are_alike
 from moderation.models import Case, Check, Decision, Finding, Policy
-from moderation.rules.repeats import release_holds
+from moderation.rules.repeats import release_pending_repeats
 from tests.support.remotes import register
 from vendors.simulation.scenes import Camera, Frame, Scene
 
@@ -24,7 +24,7 @@ def flag(shumei, *, label="sexy", score=0.6, text="晚上好 欢迎", word="", m
 
 
 def joined(finding):
-    copy_due(), release_holds()
+    copy_due(), release_pending_repeats()
     return Finding.objects.get(pk=finding.pk).joined
 
 

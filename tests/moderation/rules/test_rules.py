@@ -9,9 +9,9 @@ from django.utils import timezone
 from moderation.enforcement.sending import send_due
 from moderation.evidence.dispatching import copy_due
 from moderation.intake.batches import process_due
-from moderation.models import Case, Decision, Finding, Hold, Policy, Queue, Rule
+from moderation.models import Case, Decision, Finding, PendingRepeat, Policy, Queue, Rule
 from moderation.review.flagging import flag_by_hand
-from moderation.rules.repeats import release_holds
+from moderation.rules.repeats import release_pending_repeats
 from moderation.rules.triage import Triage
 from tests.support.remotes import register
 from tests.support.senders import NOWHERE
@@ -201,7 +201,7 @@ def allowed(tencent, ana):
 
 def settle(finding):
     copy_due()
-    release_holds()
+    release_pending_repeats()
     finding.refresh_from_db()
     return finding
 
@@ -231,9 +231,9 @@ def test_anything_else_comes_through(tencent, allowed, difference):
 
 def test_a_slow_copy_holds_a_frame_back_for_moments_only(tencent, allowed, ana):
     tencent.flag()
-    assert Hold.objects.get().until - timezone.now() <= timedelta(seconds=2)
-    Hold.objects.update(until=timezone.now())
-    release_holds()
+    assert PendingRepeat.objects.get().until - timezone.now() <= timedelta(seconds=2)
+    PendingRepeat.objects.update(until=timezone.now())
+    release_pending_repeats()
     assert ana.claim() is not None
 
 

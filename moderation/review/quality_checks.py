@@ -26,7 +26,7 @@ def waiting_for(user: User) -> QuerySet[Check]:
         standing = standing.filter(case__queue__leads_only=False)
     # A frame from a stream with restricted findings may show the same thing.
     samples = Q(sample__evidence__status=EvidenceStatus.STORED, sample__evidence__position=0)
-    samples &= Q(~visibility.is_sensitive(user, "sample__stream"))
+    samples &= Q(~visibility.had_hidden_case_lately(user, "sample__stream"))
     samples &= Q(held_by=None) | Q(Exists(standing.filter(pk=OuterRef("held_by"))), sample__joined=Joined.QUIET)
     is_free = Q(leased_until=None) | Q(leased_until__lte=timezone.now()) | Q(checker=user)
     waiting = Check.objects.filter(is_free, checked_at=None)

@@ -14,7 +14,7 @@ from django.conf import settings
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from vendors.reasons import Reason
+from vendors.explanations import Explanation
 
 WANTED_SECONDS = 7  # a page asks again every three
 PULLER_SECONDS = 4
@@ -46,7 +46,7 @@ class Fragment:
     is_key: bool
 
 
-class Shelf:
+class LiveBuffer:
     def __init__(self, broadcast: UUID | str) -> None:
         self.broadcast, self.redis, self.wanted = str(broadcast), client(), named("wanted")
         self.facts_key, self.puller, self.stills = (named(broadcast, name) for name in ("facts", "puller", "stills"))
@@ -80,7 +80,7 @@ class Shelf:
         until, puller, wants_stills, *_ = steps.expire(self._fragments(run), KEPT_SECONDS).execute()
         return (until or 0) > time.time() and puller == run.encode(), bool(wants_stills)
 
-    def end(self, run: str, trouble: Reason | None) -> None:
+    def end(self, run: str, trouble: Explanation | None) -> None:
         """After a failure the place stays taken for a moment, so that a bad source is not tried without pause."""
         self.redis.expire(self._fragments(run), KEPT_SECONDS)
         if self.redis.get(self.puller) == run.encode():
@@ -93,8 +93,8 @@ class Shelf:
     def facts(self, *names: str) -> list[bytes]:
         return [value or b"" for value in self.redis.hmget(self.facts_key, names)]
 
-    def trouble(self) -> Reason | None:
-        return Reason.from_json(json.loads(stored)) if (stored := self.facts("trouble")[0]) else None
+    def trouble(self) -> Explanation | None:
+        return Explanation.from_json(json.loads(stored)) if (stored := self.facts("trouble")[0]) else None
 
     def set_header(self, run: str, header: bytes) -> None:
         """Each run has its own, so that what was watched can still be kept after the picture has broken off."""

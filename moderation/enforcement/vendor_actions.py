@@ -6,35 +6,35 @@ from django.utils import timezone
 
 from moderation.enforcement import bans
 from moderation.enforcement.carriers import NO_ADDRESS, Overtaken, holders, is_held_by, locate
-from moderation.models import Action, VendorDeed, Watch
+from moderation.models import Action, VendorActionKind, Watch
 from moderation.watches.lifecycle import on_air
 from vendors.adapter import Adapter
 from vendors.control import Blame, CallFailed, RemoteWatch
-from vendors.reasons import Reason
+from vendors.explanations import Explanation
 
 PROMPT = timedelta(seconds=3)
 CLOCK_SLACK = timedelta(seconds=1)
-BROADCAST_OVER = Reason("The broadcast is over, and a cut could only hit a later one.")
+BROADCAST_OVER = Explanation("The broadcast is over, and a cut could only hit a later one.")
 
 
 def perform(action: Action) -> None:
     assert action.account
     assert action.decision
     adapter = action.account.adapter
-    if action.kind in (VendorDeed.FEEDBACK, VendorDeed.MISS, VendorDeed.RETRACT):
+    if action.kind in (VendorActionKind.FEEDBACK, VendorActionKind.MISS, VendorActionKind.RETRACT):
         about = action.payload["remote_id"], action.payload["kind"], datetime.fromisoformat(action.payload["at"])
-        if action.kind == VendorDeed.MISS:
+        if action.kind == VendorActionKind.MISS:
             adapter.report_miss(*about, action.decision.category)
         else:
-            adapter.report_false_positive(*about, retract=action.kind == VendorDeed.RETRACT)
+            adapter.report_false_positive(*about, retract=action.kind == VendorActionKind.RETRACT)
         return
-    if action.kind != VendorDeed.CUT:
+    if action.kind != VendorActionKind.CUT:
         bans.send(action)
         return
     if (watch := action.watch) is None:  # it is purged only long after its end
         raise Overtaken(BROADCAST_OVER)
     if not is_held_by(holders(watch.account_id, watch.remote_name), action.decision.broadcast_record):
-        raise Overtaken(Reason("Someone else has this name at the vendor now."))
+        raise Overtaken(Explanation("Someone else has this name at the vendor now."))
     if (remote := locate(watch)) is None:
         raise CallFailed(NO_ADDRESS, Blame.ACCOUNT)
     _cut(adapter, watch, remote, datetime.fromisoformat(action.payload["seen_at"]), action.created_at)

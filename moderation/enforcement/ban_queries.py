@@ -7,7 +7,7 @@ from django.db.models.functions import NullIf
 from django.db.models.lookups import Exact
 from django.utils import timezone
 
-from moderation.models import Action, ActionStatus, AppliesTo, Ban, Broadcaster, Stream, VendorDeed
+from moderation.models import Action, ActionStatus, AppliesTo, Ban, Broadcaster, Stream, VendorActionKind
 from moderation.models.enforcement import PING
 
 ATTEMPTS_BEFORE_ALERT = 2
@@ -18,7 +18,7 @@ def failing_actions() -> QuerySet[Action]:
     retrying = Action.objects.filter(due_at__isnull=False, error__isnull=False, attempts__gte=ATTEMPTS_BEFORE_ALERT)
     given_up = Action.objects.filter(status=ActionStatus.FAILED)
     failing = Action.objects.filter(pk__in=retrying.values("pk").union(given_up.values("pk")))
-    return failing.exclude(kind__in=[PING, VendorDeed.FEEDBACK, VendorDeed.MISS, VendorDeed.RETRACT])
+    return failing.exclude(kind__in=[PING, VendorActionKind.FEEDBACK, VendorActionKind.MISS, VendorActionKind.RETRACT])
 
 
 def active_bans(bans: QuerySet[Ban], now: datetime | None = None) -> QuerySet[Ban]:

@@ -6,12 +6,14 @@ from django.db.models import Exists, OuterRef
 
 from moderation.models import Domain, DomainGoal, Finding, Watch, WatchStatus
 from moderation.watches import lifecycle
+from vendors.explanations import Explanation
 from vendors.models import Account
-from vendors.reasons import Reason
 
-UNLISTED = Reason("The vendor does not list this stream. It has not begun, or no rule covers its domain and app.")
-WHILE_OFF = Reason("This push began while its domain was paused, so it is not moderated.")
-TOO_EARLY = Reason("This push began before its app was connected, so it may not be moderated until it begins again.")
+UNLISTED = Explanation("The vendor does not list this stream. It has not begun, or no rule covers its domain and app.")
+WHILE_OFF = Explanation("This push began while its domain was paused, so it is not moderated.")
+TOO_EARLY = Explanation(
+    "This push began before its app was connected, so it may not be moderated until it begins again."
+)
 
 
 def never_seen(watch: Watch) -> bool:
@@ -31,11 +33,11 @@ def review(account: Account, unlisted: set[int]) -> None:
                 watch.error, watch.error_mended_by = changed[watch.pk], "any" if changed[watch.pk] else ""
 
 
-def _words(reason: Reason | None) -> str:
+def _words(reason: Explanation | None) -> str:
     return reason.template if reason else ""
 
 
-def _doubt(watch: Watch, domains: dict[str, Domain], unlisted: set[int]) -> Reason | None:
+def _doubt(watch: Watch, domains: dict[str, Domain], unlisted: set[int]) -> Explanation | None:
     if watch.pk in unlisted and never_seen(watch):
         return UNLISTED
     if not (domain := domains.get(watch.address.get("domain", "").lower())):

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from django.db.models import Q
 
 from moderation.cases.merging import merge
+from moderation.intake.name_history import NameHistory
 from moderation.intake.reading import Report
-from moderation.intake.tenures import Tenures
 from moderation.models import Alias, Stream, Watch
 from moderation.streams.state import lock_streams
 from moderation.watches.names import unclaimed
@@ -103,8 +103,8 @@ def _get_or_create_streams(reports: list[Report]) -> dict[Report, int]:
     ids = existing()
     if _adopt([key for key in keys.values() if key not in ids]):
         ids = existing()
-    tenures = Tenures(reports)  # read second, so that a change of hands in between is not missed
-    late = {report: tenure.stream_id for report in reports if (tenure := tenures.past(report))}
+    name_history = NameHistory(reports)  # read second, so that a change of hands in between is not missed
+    late = {report: past_owner.stream_id for report in reports if (past_owner := name_history.past(report))}
     if missing := {key: report for report, key in keys.items() if key not in ids and report not in late}:
         drafts = [  # sorted, so that two nodes that make the same streams cannot deadlock
             Stream(account_id=account, name=name, is_named=bool(missing[account, name].event.origin.stream_name))
