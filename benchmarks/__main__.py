@@ -1,4 +1,7 @@
-"""Measures real `serve` processes on simulated traffic. docs/performance.md gives the method."""
+"""Measures real `serve` processes on simulated traffic. docs/performance.md gives the method.
+
+It exits with 1 if a figure misses its budget.
+"""
 
 import argparse
 import asyncio
@@ -7,7 +10,7 @@ from collections import defaultdict
 from functools import partial
 
 from benchmarks import intake, keys, live, review, upgrade
-from benchmarks.figures import summary
+from benchmarks.figures import is_within_budget, summary
 from benchmarks.stage import new_stage
 from benchmarks.traffic import Pictures
 
@@ -22,7 +25,7 @@ PARTS = {
 }
 
 
-async def main() -> None:
+async def main() -> int:
     parser = argparse.ArgumentParser(prog="bin/benchmark", description=__doc__)
     parser.add_argument("--part", action="append", choices=PARTS, help="run just this part")
     parser.add_argument("--database", action="append", choices=["sqlite", "postgres"], help="use just this one")
@@ -32,6 +35,7 @@ async def main() -> None:
     )
     parser.add_argument("--runs", type=int, default=3, help="how many runs each median is of")
     flags = parser.parse_args()
+    misses = 0
     async with Pictures().serving() as pictures:
         for database in flags.database or ["sqlite", "postgres"]:
             print(f"\n{database}, on {os.cpu_count()} cores")
@@ -43,6 +47,8 @@ async def main() -> None:
                 async for figure in PARTS[part](stages, pictures, flags.runs):
                     found[figure.name].append(figure)
                 print("".join(f"  {summary(runs)}\n" for runs in found.values()), end="", flush=True)
+                misses += sum(not is_within_budget(runs) for runs in found.values())
+    return 1 if misses else 0
 
 
-asyncio.run(main())
+raise SystemExit(asyncio.run(main()))

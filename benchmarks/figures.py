@@ -11,6 +11,9 @@ class Figure(NamedTuple):
     name: str
     value: float
     pattern: str = "{:,.0f} ms"
+    # Its budget, if it has one.
+    at_least: float | None = None
+    at_most: float | None = None
 
 
 def milliseconds(seconds: Iterable[float], share: float = 0.5) -> float:
@@ -20,4 +23,11 @@ def milliseconds(seconds: Iterable[float], share: float = 0.5) -> float:
 def summary(runs: list[Figure]) -> str:
     say, values = runs[0].pattern.format, [run.value for run in runs]
     each = f"  ({', '.join(map(say, values))})" if len(runs) > 1 else ""
-    return f"{runs[0].name:70} {say(statistics.median(values))}{each}"
+    budget = runs[0].at_least or runs[0].at_most
+    verdict = f"  {'within' if is_within_budget(runs) else 'MISSES'} the budget of {say(budget)}" if budget else ""
+    return f"{runs[0].name:70} {say(statistics.median(values))}{each}{verdict}"
+
+
+def is_within_budget(runs: list[Figure]) -> bool:
+    median, least, most = statistics.median(run.value for run in runs), runs[0].at_least, runs[0].at_most
+    return (least is None or median >= least) and (most is None or median <= most)

@@ -16,6 +16,7 @@ from config.serve.sizes import WEB_THREADS
 
 Stages = Callable[[], AbstractContextManager[Stage]]
 WARM_UP, BASELINE_BURST, BURST, STEADY_RATE = 1000, 3000, 20_000, 200
+BUDGETS = {"Acknowledged": 2.5, "Stored and queued": 2.2}  # times the baseline
 
 
 def one(database: Any, query: str) -> Any:
@@ -65,7 +66,7 @@ async def _burst(stage: Stage, database: Any, pictures: Pictures, baseline: floa
     times = {"Acknowledged": sent.seconds, "Stored and queued": stored - began, "With every copy": copied - began}
     for name, seconds in times.items():
         yield Figure(name, BURST / seconds, "{:,.0f}/s")
-        yield Figure(f"{name}, against the baseline", BURST / seconds / baseline, "{:.1f}×")
+        yield Figure(f"{name}, against the baseline", BURST / seconds / baseline, "{:.2f}×", at_least=BUDGETS.get(name))
     yield Figure("Acknowledgement, p99", milliseconds(sent.waits, 0.99))
     yield Figure("Acknowledgement, longest", milliseconds(sent.waits, 1))
     yield Figure("Memory after the burst", stage.megabytes(), "{:.0f} MB")

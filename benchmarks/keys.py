@@ -11,7 +11,7 @@ from playwright.async_api import Browser, Page, async_playwright
 from benchmarks import traffic
 from benchmarks.figures import Figure, milliseconds
 from benchmarks.intake import Stages, until_done
-from benchmarks.stage import Stage, frozen
+from benchmarks.stage import SECOND_RELEASE, Stage, frozen
 from benchmarks.traffic import Pictures
 
 KEYS, FRAMES_PER_CASE, LOOKING_SECONDS = 15, 3, 0.6
@@ -48,8 +48,7 @@ async def signed_in(browser: Browser, stage: Stage, path: str) -> Page:
 
 async def _fill(stage: Stage, pictures: Pictures, cases: int) -> None:
     bodies = [traffic.callback(pictures, f"room-{n % cases}", flagged=True) for n in range(cases * FRAMES_PER_CASE)]
-    plain = [body.replace(pictures.url.encode(), pictures.plain_url.encode()) for body in bodies]
-    await traffic.send(stage.port, stage.callback_path(), plain)  # the first release cannot trust our certificate
+    await traffic.send(stage.port, stage.callback_path(), bodies)
     with stage.database() as database:
         await until_done(database, "delivery"), await until_done(database, "evidence")
 
@@ -68,17 +67,17 @@ async def _time_keys(page: Page) -> float:
 
 
 async def keys(stages: Stages, pictures: Pictures, runs: int) -> AsyncIterator[Figure]:
-    with stages() as ours, stages() as first:
-        first.use_first_release()
-        with ours.serving(), first.serving():
+    with stages() as ours, stages() as earlier:
+        earlier.use_release(SECOND_RELEASE)
+        with ours.serving(), earlier.serving():
             async with chromium() as browser:
-                for stage in (ours, first):
+                for stage in (ours, earlier):
                     await _fill(stage, pictures, KEYS * runs + 5)
-                our_page, first_page = [await signed_in(browser, stage, "/healthz") for stage in (ours, first)]
+                our_page, earlier_page = [await signed_in(browser, stage, "/healthz") for stage in (ours, earlier)]
                 for _ in range(runs):
-                    with frozen([first]):
+                    with frozen([earlier]):
                         now = await _time_keys(our_page)
                     with frozen([ours]):
-                        then = await _time_keys(first_page)
+                        then = await _time_keys(earlier_page)
                     yield Figure("Key to next picture", now)
-                    yield Figure("The same, against the first release", now / then, "{:.2f}×")
+                    yield Figure("The same, against the second release", now / then, "{:.2f}×")

@@ -11,7 +11,7 @@ from datetime import UTC, datetime, timedelta
 from benchmarks.figures import Figure, milliseconds
 from benchmarks.intake import Stages, steady
 from benchmarks.seed import LEAD_PASSWORD
-from benchmarks.stage import Stage, frozen
+from benchmarks.stage import SECOND_RELEASE, Stage, frozen
 from benchmarks.traffic import Connection, Pictures
 
 TURNS, DECISIONS_A_TURN, MODERATORS = 6, 20, 20
@@ -106,12 +106,12 @@ async def backlog(stages: Stages, pictures: Pictures, runs: int) -> AsyncIterato
 
 async def _against_others(stages: Stages, large: Stage, runs: int) -> AsyncIterator[Figure]:
     """They take turns, so that a change in the machine's speed touches all alike. Those that wait are frozen."""
-    with stages() as small, stages() as first:
-        first.use_first_release()
+    with stages() as small, stages() as earlier:
+        earlier.use_release(SECOND_RELEASE)
         _seed(small, 1000, 10_000)
-        _seed(first, 100_000, 1_000_000)
-        tokens = {stage: stage.tokens("moderator")[0] for stage in (small, large, first)}
-        with small.serving(), large.serving(), first.serving():
+        _seed(earlier, 100_000, 1_000_000)
+        tokens = {stage: stage.tokens("moderator")[0] for stage in (small, large, earlier)}
+        with small.serving(), large.serving(), earlier.serving():
             for _ in range(runs):
                 seconds: dict[Stage, list[float]] = defaultdict(list)
                 for stage, token in [*tokens.items()] * TURNS:
@@ -120,4 +120,6 @@ async def _against_others(stages: Stages, large: Stage, runs: int) -> AsyncItera
                 times = {stage: milliseconds(each) for stage, each in seconds.items()}
                 yield Figure("Claim and decide, 100,000 open cases", times[large], "{:.1f} ms")
                 yield Figure("The same, against 1,000 open cases", times[large] / times[small], "{:.2f}×")
-                yield Figure("The same, against the first release", times[large] / times[first], "{:.2f}×")
+                yield Figure(
+                    "The same, against the second release", times[large] / times[earlier], "{:.2f}×", at_most=1.25
+                )

@@ -23,7 +23,7 @@ import requests
 from benchmarks.traffic import CALLBACK_KEY
 
 ROOT = Path(__file__).resolve().parent.parent
-FIRST_RELEASE = "f0fe77f"
+FIRST_RELEASE, SECOND_RELEASE = "f0fe77f", "fdefe31"
 
 _in_use: list[int] = []  # Redis's databases: stages that run together need one each
 
@@ -43,10 +43,10 @@ class Stage:
         self.port = free_port()
         self.url, self.log = f"http://127.0.0.1:{self.port}", folder / "log"
 
-    def use_first_release(self) -> None:
+    def use_release(self, commit: str) -> None:
         """Its code comes from git, and runs on this environment's packages."""
         self.root, archive = self.folder / "release", self.folder / "release.tar"
-        subprocess.run(["git", "archive", "--output", archive, FIRST_RELEASE], cwd=ROOT, check=True)
+        subprocess.run(["git", "archive", "--output", archive, commit], cwd=ROOT, check=True)
         self.root.mkdir()
         subprocess.run(["tar", "-xf", archive, "-C", self.root], check=True)
 

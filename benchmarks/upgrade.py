@@ -11,7 +11,7 @@ import requests
 
 from benchmarks.figures import Figure
 from benchmarks.intake import Stages
-from benchmarks.stage import ROOT, Stage
+from benchmarks.stage import FIRST_RELEASE, ROOT, Stage
 from benchmarks.traffic import CALLBACK_KEY, Pictures
 from vendors.tencent.simulator import messages
 
@@ -21,7 +21,7 @@ PAUSE_SECONDS = 0.1
 async def upgrade(stages: Stages, pictures: Pictures, runs: int) -> AsyncIterator[Figure]:
     """It runs once."""
     with stages() as stage:
-        stage.use_first_release()
+        stage.use_release(FIRST_RELEASE)
         stage.python("manage.py", "migrate")
         stage.python("-m", "benchmarks.seed", "5000", "1000000")
         old_web = stage.running("manage.py", "serve", "--only", "web", "--port", str(stage.port), probe="/healthz")

@@ -23,6 +23,13 @@ from vendors import pasting
 
 SQLITE = "django.db.backends.sqlite3"
 POSTGRESQL = "django.db.backends.postgresql"
+# A server that has vanished is noticed within half a minute, instead of the kernel's usual quarter of an hour or more.
+POSTGRESQL_TIMEOUTS = {
+    "connect_timeout": 5,
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "tcp_user_timeout": 30_000,
+}
 MAX_SOCKET_PATH = 100
 BUCKETS_BY_HOST_ONLY = (".myqcloud.com", ".tencentcos.cn", ".aliyuncs.com")
 QUOTES = ('""', "''", "“”")
@@ -165,7 +172,7 @@ def evidence_storage(folder: Path, bucket: str, ca_bundle: str = "", proxy_url: 
             request_checksum_calculation="when_required",  # stores other than Amazon's refuse the newer checksums
         ),
     }
-    return {"BACKEND": "storages.backends.s3.S3Storage", "OPTIONS": options}
+    return {"BACKEND": "config.storage.BucketStorage", "OPTIONS": options}
 
 
 def _s3_endpoint(bucket: str) -> str:
@@ -251,7 +258,7 @@ def database(folder: Path) -> dict[str, Any]:
         }
     else:
         config["ENGINE"] = "config.postgres"
-        config["OPTIONS"] = {"connect_timeout": 5} | config.get("OPTIONS", {})
+        config["OPTIONS"] = POSTGRESQL_TIMEOUTS | config.get("OPTIONS", {})
         config["DISABLE_SERVER_SIDE_CURSORS"] = True  # they outlive a transaction, and a pooled connection does not
     return config | {"CONN_MAX_AGE": None, "CONN_HEALTH_CHECKS": True}
 

@@ -5,9 +5,8 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_safe
 
 from config.celery import QUEUES
-from moderation.models import Heartbeat
+from moderation.models import Delivery, Heartbeat
 from moderation.reports.present import intake_lag
-from vendors.models import Account
 
 MAX_LAG_SECONDS = 30
 
@@ -15,12 +14,16 @@ MAX_LAG_SECONDS = 30
 @require_safe
 @never_cache
 def healthz(request: HttpRequest) -> JsonResponse:
-    """Callbacks need the database and nothing else."""
+    """Whether a callback could be stored, which takes the database and nothing else."""
     try:
-        Account.objects.exists()
+        Delivery.objects.filter(pk=0).update(attempts=0)  # it changes no row, and needs all that a real write does
     except Error:
-        return JsonResponse({"status": "database unavailable"}, status=503)
+        return unhealthy()
     return JsonResponse({"status": "ok"})
+
+
+def unhealthy() -> JsonResponse:
+    return JsonResponse({"status": "database unavailable"}, status=503)
 
 
 def silent_queues() -> list[str]:

@@ -44,6 +44,7 @@ OIDC_TRUST_EMAIL = environment.flag("FRAMEWATCH_OIDC_TRUST_EMAIL")
 SECRET_KEY = environment.secret_key(DATA_DIR)
 ENCRYPTION_KEYS = environment.encryption_keys(DATA_DIR)
 DATABASES = {"default": environment.database(DATA_DIR)}
+DATABASE_ROUTERS = ["config.databases.CallbackRouter"]
 REDIS_URL, REDIS_TLS = network.broker_tls(environment.redis_url(), CA_BUNDLE)
 BROKER_SOCKET = environment.broker_socket(DATA_DIR)
 
@@ -85,6 +86,7 @@ MIDDLEWARE = [
     "csp.middleware.CSPMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.locale.LocaleMiddleware",
+    "moderation.web.large_bodies.refuse_large_bodies",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",

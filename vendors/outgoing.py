@@ -16,6 +16,7 @@ from django.conf import settings
 
 from vendors.connections import Deadline, NotPublic, kept_adapter, public_address
 from vendors.explanations import Explanation, Problem
+from vendors.pooling import release_connections
 
 CONNECT_SECONDS = 5
 MAX_REDIRECTS = 3
@@ -164,6 +165,7 @@ def _send(
     read: Reader,
     trusted: Collection[str] = (),
 ) -> Reply:
+    release_connections()
     parts, host = _split(url), host_of(url)
     is_https = parts.scheme == "https"
     may_be_private = _is_listed(parts, host) or (is_https and host in trusted)

@@ -1,17 +1,14 @@
 """A simulated week of findings and decisions, so that the demo's reports have something to show.
 
 Age counts from receipt, so no callback can be about last week. This is the one part of the demo that does not come in
-over HTTP: it runs the real parsers and decisions, on a clock that it sets back. Its figures are invented, in the same
+over HTTP: it runs the real parsers and decisions, and then sets their dates back. Its figures are invented, in the same
 way for every vendor, and say nothing about the real ones.
 """
 
 import random
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from unittest import mock
 
 from django.db import transaction
 from django.utils import timezone
@@ -19,7 +16,20 @@ from django.utils import timezone
 from moderation.access.provisioning import get_or_create_user
 from moderation.intake.reading import read
 from moderation.intake.recording import record
-from moderation.models import Action, Case, CaseStatus, Check, Decision, Delivery, DeliveryStatus, Role, User
+from moderation.models import (
+    Action,
+    Case,
+    CaseStatus,
+    CaseTally,
+    Check,
+    Decision,
+    Delivery,
+    DeliveryStatus,
+    Role,
+    ScoreTally,
+    User,
+)
+from moderation.records.tallying import hour_of
 from moderation.review import claims, decisions, quality_checks
 from vendors.models import Account
 from vendors.shumei.simulator import messages as shumei
@@ -57,15 +67,7 @@ class PastSighting(Sighting):
         return []
 
 
-@contextmanager
-def clock_at(moment: datetime) -> Iterator[None]:
-    with mock.patch("django.utils.timezone.datetime") as clock:
-        clock.now.return_value = moment
-        yield
-
-
 def add(media: MediaHost) -> None:
-    """Nothing else in this process may use Django's clock meanwhile."""
     names = {vendor: f"Simulated history, {vendor}" for vendor in CREDENTIALS}
     if Account.objects.filter(name__in=names.values()).exists():
         return
@@ -95,21 +97,20 @@ def _play_case(
         )
         for index in range(chance.randint(1, 3))
     ]
-    with clock_at(at):
-        bodies = _bodies(account.vendor, stream, f"past{number}", sightings, at.timestamp())
-        fields = {"account": account, "status": DeliveryStatus.PROCESSED, "due_at": None}
-        deliveries = Delivery.objects.bulk_create(Delivery(body=body, **fields) for body in bodies)
-        record([read(delivery, account) for delivery in deliveries], {account.pk: account.vendor})
+    bodies = _bodies(account.vendor, stream, f"past{number}", sightings, at.timestamp())
+    fields = {"account": account, "status": DeliveryStatus.PROCESSED, "due_at": None, "received_at": at}
+    deliveries = Delivery.objects.bulk_create(Delivery(body=body, **fields) for body in bodies)
+    record([read(delivery, account) for delivery in deliveries], {account.pk: account.vendor})
     for case in Case.objects.filter(stream__account=account, status=CaseStatus.OPEN):
-        with clock_at(at := at + timedelta(seconds=chance.expovariate(1 / 25))):
-            held = claims.switch_to(person, case.pk)
+        claimed_at = at + timedelta(seconds=chance.expovariate(1 / 25))
         is_violation = chance.random() < (sureness - 0.4) * (0.5 if scene == Scene.KNIFE else 1.7)
-        with clock_at(at + timedelta(seconds=chance.uniform(2, 14))):
-            if held:
-                ruling = decisions.Ruling("violation" if is_violation else "allow", note="Simulated.")
-                decision, _ = decisions.decide(person, case.pk, str(held.lease), held.version, ruling)
-                Action.objects.filter(decision=decision).delete()  # last week's news is not for today's platform
-                _check(chance, checker, decision)
+        decided_at = claimed_at + timedelta(seconds=chance.uniform(2, 14))
+        if held := claims.switch_to(person, case.pk):
+            ruling = decisions.Ruling("violation" if is_violation else "allow", note="Simulated.")
+            decision, _ = decisions.decide(person, case.pk, str(held.lease), held.version, ruling)
+            Action.objects.filter(decision=decision).delete()  # last week's decisions are not for today's platform
+            _check(chance, checker, decision)
+            _set_dates_back(decision, at, claimed_at, decided_at)
 
 
 def _check(chance: random.Random, checker: User, decision: Decision) -> None:
@@ -118,6 +119,21 @@ def _check(chance: random.Random, checker: User, decision: Decision) -> None:
         Check.objects.filter(pk=check.pk).update(checker=checker, leased_until=timezone.now() + quality_checks.LEASE)
         other = "allow" if decision.verdict == "violation" else "violation"
         quality_checks.answer(checker, check, other if chance.random() < 0.07 else decision.verdict, "other")
+
+
+def _set_dates_back(decision: Decision, received_at: datetime, claimed_at: datetime, decided_at: datetime) -> None:
+    """All that the reports go by. The audit log keeps the time at which this really ran."""
+    Case.objects.filter(pk=decision.case_id).update(created_at=received_at, claimed_at=claimed_at)
+    Decision.objects.filter(pk=decision.pk).update(
+        claimed_at=claimed_at,
+        decided_at=decided_at,
+        hour=hour_of(decided_at),
+        waited_seconds=(decided_at - received_at).total_seconds(),
+        handled_seconds=(decided_at - claimed_at).total_seconds(),
+    )
+    CaseTally.objects.filter(decision=decision).update(decided_at=decided_at)
+    ScoreTally.objects.filter(decision=decision).update(decided_at=decided_at)
+    Check.objects.filter(decision=decision).update(created_at=decided_at, checked_at=decided_at)
 
 
 def _bodies(vendor: str, stream: str, task: str, sightings: list[PastSighting], ended_at: float) -> list[bytes]:

@@ -1,8 +1,8 @@
 """How many threads each process has, and how many connections to PostgreSQL they share."""
 
 WEB_THREADS = 24
-CALLBACK_THREADS = 8  # for the few callbacks that need the database before their answer
-EXPORT_THREADS = 4  # further ones wait their turn
+CALLBACK_THREADS = 8  # for own servers' hooks, large callbacks and the health check. The others share one more
+EXPORT_THREADS = 4  # they take turns among all the long answers
 INTAKE_THREADS = 2
 EVIDENCE_THREADS = 5  # the dispatcher, the wall's fetches and a spare
 CALL_THREADS = 24

@@ -1,17 +1,23 @@
-"""Django's SQLite backend, tuned for batches and for many writers."""
+"""Django's SQLite backend, with writers taking turns, and callbacks stored while intake reads.
+
+The second part puts off a transaction's BEGIN until its first write, which Django has no interface for. Without it,
+callbacks wait for every batch from start to end. docs/performance.md has the gain, and pyproject.toml caps Django.
+"""
 
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from django.db import OperationalError
 from django.db.backends.sqlite3 import base, features
 
-from config.sqlite.turns import WriteTurn, turn_at
+from config.sqlite.turns import LOCKED, WriteTurn, turn_at
 
 WRITES = ("BEGIN", "INSERT", "UPDATE", "DELETE")
-# A writer takes both, in this order. The first keeps what it has read from changing; the second is for the file.
-TURN, PEN = "turn", "pen"
+# A writer takes both locks, in this order. An alias with ONLY_APPENDS takes just the second.
+TRANSACTION_LOCK = "turn"  # keeps what a transaction has read from changing
+FILE_LOCK = "pen"  # for writing to the file
 
 
 class DatabaseFeatures(features.DatabaseFeatures):
@@ -20,29 +26,20 @@ class DatabaseFeatures(features.DatabaseFeatures):
 
 
 class DatabaseWrapper(base.DatabaseWrapper):
-    """Turns order the writers. SQLite's own lock still protects the data."""
+    """The locks only order the writers. SQLite's own lock still protects the data."""
 
     features_class = DatabaseFeatures
-    only_appends = reads_first = False
-    put_off_begin = ""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.held: dict[str, WriteTurn] = {}
+        self.reads_first = False
+        self.put_off_begin = ""
         self.execute_wrappers.append(self._in_turn)
 
     @contextmanager
-    def appending(self) -> Iterator[None]:
-        """For new rows that cannot upset what another transaction has read. They need not wait while it reads."""
-        self.only_appends = True
-        try:
-            yield
-        finally:
-            self.only_appends = False
-
-    @contextmanager
     def reading_first(self) -> Iterator[None]:
-        """A transaction that starts in here keeps out all writers but appenders, and those from its first write."""
+        """A transaction that starts in here lets callbacks be stored until its first write. Other writers wait."""
         self.reads_first = True
         try:
             yield
@@ -50,48 +47,58 @@ class DatabaseWrapper(base.DatabaseWrapper):
             self.reads_first = False
 
     def _in_turn(self, execute: Callable[..., Any], sql: str, *rest: Any) -> Any:
-        if self.put_off_begin and not sql.startswith("SELECT"):
-            self._take(PEN)
-            with self.wrap_database_errors:
-                self.connection.execute(self.put_off_begin)
-            self.put_off_begin = ""
-        if self.held or not sql.startswith(WRITES):
-            return execute(sql, *rest)
         try:
-            if not self.only_appends:
-                self._take(TURN)
+            if self.put_off_begin and not sql.startswith("SELECT"):
+                self._begin_now()
+            if self.held or not sql.startswith(WRITES):
+                return execute(sql, *rest)
+            return self._first_write(execute, sql, *rest)
+        except OperationalError as error:
+            if str(error) == "database is locked":  # by a program that takes no turns
+                raise OperationalError(LOCKED) from error
+            raise
+
+    def _first_write(self, execute: Callable[..., Any], sql: str, *rest: Any) -> Any:
+        try:
+            if not self.settings_dict.get("ONLY_APPENDS"):
+                self._take(TRANSACTION_LOCK)
             if self.reads_first and sql.startswith("BEGIN"):
                 self.put_off_begin = sql
                 return None
-            self._take(PEN)
+            self._take(FILE_LOCK)
             return execute(sql, *rest)
         finally:
-            if not (self.put_off_begin or self.connection.in_transaction):
-                self._end_turn()
+            transaction_goes_on = self.put_off_begin or self.connection.in_transaction
+            if not transaction_goes_on:
+                self._give_up_locks()
+
+    def _begin_now(self) -> None:
+        self._take(FILE_LOCK)
+        with self.wrap_database_errors:
+            self.connection.execute(self.put_off_begin)
+        self.put_off_begin = ""
 
     def _take(self, name: str) -> None:
         if name not in self.held:
             turn = turn_at(f"{self.settings_dict['NAME']}-{name}")
-            turn.take()
+            turn.take(self.settings_dict["OPTIONS"].get("timeout", 5))
             self.held[name] = turn
 
-    def _end_turn(self) -> None:
+    def _give_up_locks(self) -> None:
         self.put_off_begin = ""
         while self.held:
             self.held.popitem()[1].give_up()
 
-    def _commit(self) -> None:
-        super()._commit()  # type: ignore[misc]
-        self._end_turn()  # if it failed, a rollback follows
+    def commit(self) -> None:
+        super().commit()
+        self._give_up_locks()  # if it failed, a rollback follows
 
-    def _rollback(self) -> None:
-        try:
-            super()._rollback()  # type: ignore[misc]
-        finally:
-            self._end_turn()
+    def rollback(self) -> None:
+        super().rollback()
+        self._give_up_locks()  # if it failed, Django closes the connection next
 
-    def _close(self) -> None:
+    def close(self) -> None:
         try:
-            super()._close()  # type: ignore[misc]
+            super().close()
         finally:
-            self._end_turn()
+            self._give_up_locks()

@@ -7,11 +7,13 @@ the lock then stands idle, and an unlucky writer starves. Waiting on real locks 
 import fcntl
 import os
 import threading
+import time
+from concurrent.futures import Future
 from functools import cache
 
 from django.db import OperationalError
 
-WAIT_SECONDS = 15
+LOCKED = "database is locked: another program, such as a shell, may have left a transaction open"
 
 
 class WriteTurn:
@@ -19,13 +21,33 @@ class WriteTurn:
         self.among_threads = threading.Lock()
         self.among_processes = os.open(path, os.O_CREAT | os.O_RDONLY, 0o600)
 
-    def take(self) -> None:
-        if not self.among_threads.acquire(timeout=WAIT_SECONDS):
-            raise OperationalError("database is locked")
+    def take(self, seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        if not self.among_threads.acquire(timeout=seconds):
+            raise OperationalError(LOCKED)
         try:
-            fcntl.flock(self.among_processes, fcntl.LOCK_EX)
+            fcntl.flock(self.among_processes, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self._wait_for_other_process(deadline)
         except BaseException:
             self.among_threads.release()
+            raise
+
+    def _wait_for_other_process(self, deadline: float) -> None:
+        """`flock` has no timeout, so another thread waits in it. If that gets the turn too late, it gives it up."""
+        granted: Future[None] = Future()
+
+        def wait() -> None:
+            fcntl.flock(self.among_processes, fcntl.LOCK_EX)
+            granted.set_result(None)
+
+        try:
+            threading.Thread(target=wait, name="sqlite-turn", daemon=True).start()
+            granted.result(deadline - time.monotonic())
+        except BaseException as error:
+            granted.add_done_callback(lambda _: self.give_up())
+            if isinstance(error, TimeoutError):
+                raise OperationalError(LOCKED) from None
             raise
 
     def give_up(self) -> None:

@@ -21,7 +21,7 @@ from moderation.enforcement import admission
 from moderation.intake import inbox, known_accounts
 from moderation.models import Delivery
 from moderation.web.guards import Page
-from vendors.adapter import NotAuthentic, Outcome, Publisher
+from vendors.adapter import Adapter, NotAuthentic, Outcome, Publisher
 from vendors.explanations import Explanation
 from vendors.models import Account
 from vendors.registry import ADAPTERS
@@ -30,18 +30,20 @@ logger = logging.getLogger(__name__)
 
 PREFIX = "/callbacks/"
 REFUSALS_APART = timedelta(seconds=1)
-UNSTORED = "framewatch.unstored"  # in the request's META: a list for the view to leave its delivery in
-
-
-class _NeedsDatabase(Exception):
-    pass
 
 
 def skip_browser_middleware(get_response: Page) -> Page:
     """Middleware. Sessions, languages and the rest cost a callback more than storing it does."""
 
     def middleware(request: HttpRequest) -> HttpResponseBase:
-        return _answer(request) if request.path_info.startswith(PREFIX) else get_response(request)
+        if not request.path_info.startswith(PREFIX):
+            return get_response(request)
+        match = _resolve(request.path_info)
+        response: HttpResponse = match.func(request, **match.kwargs)
+        if isinstance(response, Response):  # one of DRF's own refusals
+            response.render()
+        response["Content-Length"] = len(response.content)
+        return response
 
     return middleware
 
@@ -51,34 +53,37 @@ def _resolve(path: str) -> ResolverMatch:
     return resolve(path, urlconf="moderation.api.callback_urls")
 
 
-def _answer(request: HttpRequest) -> Response:
-    match = _resolve(request.path_info)
-    response: Response = match.func(request, **match.kwargs).render()
-    response["Content-Length"] = len(response.content)
-    return response
+def _adapter_at(path: str) -> type[Adapter] | None:
+    return ADAPTERS.get(path.removeprefix(PREFIX).partition("/")[0])
 
 
-async def answer_at_once(request: HttpRequest) -> HttpResponse | None:
-    """Run the view on an event loop, and wait for the commit. None if it takes more, and so needs a thread."""
-    unstored = request.META[UNSTORED] = list[Delivery]()
+def is_from_own_server(path: str) -> bool:
+    adapter = _adapter_at(path)
+    return adapter is not None and adapter.is_own_server
+
+
+def is_unknown(path: str) -> bool:
+    """Whether a callback to this path is sure to get 404, whatever its body."""
     try:
-        response = _answer(request)
-    except (_NeedsDatabase, Resolver404):
-        return None
-    finally:
-        del request.META[UNSTORED]
-    try:
-        for delivery in unstored:
-            await inbox.store_from_loop(delivery)
-    except Error as error:
-        return JsonResponse(_not_stored(request.path_info.split("/")[2], error), status=503)
-    return response
+        given = _resolve(path).kwargs
+        _account(given["vendor"], given["token"])
+    except (Resolver404, NotFound):
+        return True
+    except Error:
+        return False
+    return False
 
 
-def _not_stored(vendor: str, error: Exception) -> dict[str, Any]:
+def not_stored(path: str, cause: object) -> JsonResponse:
+    """The answer that makes the vendor try again."""
     message = "A callback could not be stored, and the vendor was told to retry: %s"
-    logger.error(message, error, extra={"status_code": 503})
-    return ADAPTERS[vendor].answers[Outcome.NOT_STORED]
+    logger.error(message, cause, extra={"status_code": 503})
+    adapter = _adapter_at(path)
+    return _answer(adapter.answers[Outcome.NOT_STORED] if adapter else {}, status.HTTP_503_SERVICE_UNAVAILABLE)
+
+
+def _answer(body: dict[str, Any], code: int) -> JsonResponse:
+    return JsonResponse(body, status=code, json_dumps_params={"separators": (",", ":")})
 
 
 class CallbackView(FixedFormatView):
@@ -91,38 +96,38 @@ class CallbackView(FixedFormatView):
     def perform_authentication(self, request: Request) -> None:
         """A vendor is no user, and its adapter checks the signature."""
 
-    def post(self, request: Request, vendor: str, token: str, ref: str = "") -> Response:
+    def post(self, request: Request, vendor: str, token: str, ref: str = "") -> HttpResponse:
         if vendor not in ADAPTERS:
             raise NotFound
         try:
-            outcome, code = _receive(request._request, vendor, token, ref)
+            outcome, code = _receive(request, _account(vendor, token), ref)
         except (Error, UnreadablePostError) as error:
-            return Response(_not_stored(vendor, error), status.HTTP_503_SERVICE_UNAVAILABLE)
-        return Response(ADAPTERS[vendor].answers[outcome], code)
+            return not_stored(request.path_info, error)
+        return _answer(ADAPTERS[vendor].answers[outcome], code)
 
 
-def _receive(request: HttpRequest, vendor: str, token: str, ref: str) -> tuple[Outcome, int]:
-    is_on_loop = UNSTORED in request.META
-    account = known_accounts.recall(token) if is_on_loop else known_accounts.find(token)
-    if account is None or account.vendor != vendor or (is_on_loop and account.adapter.is_own_server):
-        raise _NeedsDatabase if is_on_loop else NotFound
+def _account(vendor: str, token: str) -> Account:
+    account = known_accounts.find(token)
+    if account is None or account.vendor != vendor:
+        raise NotFound
+    return account
+
+
+def _receive(request: Request, account: Account, ref: str) -> tuple[Outcome, int]:
     try:
         body = request.body
         if len(body) < int(request.META.get("CONTENT_LENGTH") or 0):
             raise UnreadablePostError("the connection closed before the body was complete")
         account.authenticate(body, request.headers)
-    except (RequestDataTooBig, NotAuthentic) as refusal:
-        if is_on_loop:
-            raise _NeedsDatabase from None
-        if isinstance(refusal, NotAuthentic):
-            _note_refusal(account, refusal.reason)
-            return Outcome.REFUSED, status.HTTP_401_UNAUTHORIZED
+    except NotAuthentic as refusal:
+        _note_refusal(account, refusal.reason)
+        return Outcome.REFUSED, status.HTTP_401_UNAUTHORIZED
+    except RequestDataTooBig:
         _note_refusal(account, Explanation("The callback is larger than 4 MiB."))
         return Outcome.REFUSED, status.HTTP_413_REQUEST_ENTITY_TOO_LARGE
     if (publisher := account.adapter.publisher(body)) and _keeps_off(account, publisher):
         return Outcome.KEPT_OFF, account.adapter.kept_off_status
-    store = request.META[UNSTORED].append if is_on_loop else inbox.store
-    store(Delivery(account_id=account.pk, body=body, watch_ref=ref))
+    inbox.store(Delivery(account_id=account.pk, body=body, watch_ref=ref))
     return Outcome.STORED, status.HTTP_200_OK
 
 

@@ -11,15 +11,24 @@ from moderation.api.serializers import (
     ClaimSerializer,
     ConflictSerializer,
     DecisionSerializer,
+    NewDecisionSerializer,
     OutcomeSerializer,
     QueueSerializer,
 )
 from moderation.api.viewsets import ResultsViewSet, read_input
-from moderation.models import Ability, Action, Case, Decision, Queue, User, prepared
+from moderation.models import Ability, Case, Decision, Queue, User
 from moderation.review import bulk, claims, decisions
 from moderation.web.filters.cases import CaseFilter, DecisionFilter
 from moderation.web.guards import user_of
-from moderation.web.inputs import BulkInput, DecisionInput, EscalationInput, LeaseInput, NoteInput, QueueChoice, shared
+from moderation.web.inputs import (
+    BulkInput,
+    DecisionInput,
+    EscalationInput,
+    LeaseInput,
+    NoteInput,
+    QueueChoice,
+    reused,
+)
 
 
 class QueueViewSet(ResultsViewSet):
@@ -61,19 +70,16 @@ class CaseViewSet(ResultsViewSet):
     @action(detail=False, methods=["post"])
     def claim(self, request: Request) -> Response:
         """Take the most urgent free case, or get back the one you hold."""
-        case = claims.claim(user_of(request), **read_input(QueueChoice, request))
-        return (
-            Response(shared(ClaimSerializer).to_representation(case))
-            if case
-            else Response(status=status.HTTP_204_NO_CONTENT)
-        )
+        if case := claims.claim(user_of(request), **read_input(QueueChoice, request)):
+            return Response(reused(ClaimSerializer).to_representation(case))
+        return Response(status=status.HTTP_204_NO_CONTENT)
 
     @extend_schema(request=LeaseInput, responses={200: ClaimSerializer, 409: ConflictSerializer})
     @action(detail=True, methods=["post"])
     def renew(self, request: Request, pk: str) -> Response:
         """Keep the case for another lease."""
         case = claims.renew(user_of(request), int(pk), **read_input(LeaseInput, request))
-        return Response(shared(ClaimSerializer).to_representation(case))
+        return Response(reused(ClaimSerializer).to_representation(case))
 
     @extend_schema(request=LeaseInput, responses={200: CaseSerializer, 409: ConflictSerializer})
     @action(detail=True, methods=["post"])
@@ -103,8 +109,8 @@ class CaseViewSet(ResultsViewSet):
         lease, version = given.pop("lease"), given.pop("version")
         decision, is_new = decisions.decide(user_of(request), int(pk), lease, version, decisions.Ruling(**given))
         if is_new:
-            _note_as_new(decision)
-        return Response(shared(DecisionSerializer).to_representation(decision), 201 if is_new else 200)
+            return Response(reused(NewDecisionSerializer).to_representation(decision), status.HTTP_201_CREATED)
+        return Response(DecisionSerializer(decision).data)
 
     @extend_schema(request=EscalationInput, responses={204: None, 409: ConflictSerializer})
     @action(detail=True, methods=["post"])
@@ -121,17 +127,6 @@ class CaseViewSet(ResultsViewSet):
 
     def answer(self, case: Case) -> Response:
         return Response(CaseSerializer(case).data)
-
-
-def _note_as_new(decision: Decision) -> None:
-    """Spare the answer two queries that the ORM would have to write afresh."""
-    decision._state.fields_cache["undo"] = None
-    prepared.attach(decision, actions=_actions_of(decision.pk))
-
-
-@prepared.reading
-def _actions_of(decision_id: int) -> QuerySet[Action]:
-    return Action.objects.filter(decision=decision_id).order_by("pk")
 
 
 class DecisionViewSet(ResultsViewSet):

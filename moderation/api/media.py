@@ -2,6 +2,7 @@
 
 import re
 from pathlib import PurePath
+from typing import Any
 
 from django.db.models import BooleanField, Exists, ExpressionWrapper, F, OuterRef, QuerySet
 from django.db.models.fields.files import FieldFile
@@ -11,7 +12,7 @@ from rest_framework.request import Request
 from moderation.access import visibility
 from moderation.api.viewsets import FixedFormatView
 from moderation.evidence.media import NotMedia, inspect
-from moderation.models import Ability, AuditEvent, Evidence, EvidenceStatus, Queue, prepared
+from moderation.models import Ability, AuditEvent, Evidence, EvidenceStatus, Queue
 from moderation.models.queues import RESTRICTED_QUEUES
 from moderation.records import audit
 from moderation.web.guards import user_of
@@ -24,7 +25,7 @@ class EvidenceView(FixedFormatView):
     schema = None
 
     def get(self, request: Request, pk: int, small: bool = False) -> HttpResponse:
-        if (evidence := _stored.first(pk, visibility.hidden_queues(user_of(request)))) is None:
+        if (evidence := _stored(pk, visibility.hidden_queues(user_of(request))).first()) is None:
             raise Http404
         is_restricted = evidence.is_restricted
         if is_restricted:
@@ -42,8 +43,7 @@ class EvidenceView(FixedFormatView):
         return response
 
 
-@prepared.reading
-def _stored(pk: int, hidden: list[int]) -> QuerySet[Evidence]:
+def _stored(pk: int, hidden: list[int]) -> QuerySet[Any]:
     restricted = Queue.objects.filter(RESTRICTED_QUEUES)
     # Another copy of a restricted frame is as restricted as the first.
     is_restricted = Exists(restricted.filter(cases=OuterRef("finding__case"))) | visibility.is_frame_in(restricted)

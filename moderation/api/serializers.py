@@ -88,6 +88,16 @@ class DecisionSerializer(serializers.ModelSerializer):
         return decision.category or None
 
 
+class NewDecisionSerializer(DecisionSerializer):
+    """A decision that has just been made has its actions at hand, and no undo. That spares two queries."""
+
+    actions = ActionSerializer(many=True, source="planned_actions")
+    undone_at = serializers.SerializerMethodField()  # type: ignore[assignment]
+
+    def get_undone_at(self, decision: Decision) -> None:
+        return None
+
+
 class ConflictSerializer(serializers.Serializer):
     detail = serializers.CharField()
     holder = serializers.CharField(allow_null=True, required=False, help_text="Who has or decided the case.")

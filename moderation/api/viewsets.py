@@ -9,7 +9,7 @@ from rest_framework.views import APIView
 
 from moderation.api.spelling import respelled
 from moderation.models import Ability, User
-from moderation.web.inputs import shared
+from moderation.web.inputs import reused, validated
 
 ID_PATTERN = "[0-9]{1,18}"
 
@@ -29,9 +29,9 @@ class ResultsViewSet(viewsets.ReadOnlyModelViewSet):
 
 
 def read_input(serializer_class: type[Serializer], request: Request) -> dict[str, Any]:
-    data = respelled(shared(serializer_class), request)
+    data = respelled(reused(serializer_class), request)
     if isinstance(data, dict) and not issubclass(serializer_class, ModelSerializer):
-        return dict(shared(serializer_class).run_validation(data))
+        return validated(serializer_class, data)
     serializer = serializer_class(data=data)
     serializer.is_valid(raise_exception=True)
     return dict(serializer.validated_data)

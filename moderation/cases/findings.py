@@ -8,7 +8,7 @@ from django.db.models import Exists, F, OuterRef, QuerySet, When
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from moderation.models import Broadcast, Coverage, Evidence, Finding, FindingOrigin, Label, Stream, prepared
+from moderation.models import Broadcast, Coverage, Finding, FindingOrigin, Stream, prepared
 from vendors.vocabulary import Kind, Suggestion
 
 SEVERITY = Switch(*(When(suggestion=suggestion, then=suggestion.severity) for suggestion in Suggestion))
@@ -40,25 +40,7 @@ def summaries(case_id: int, version: int) -> QuerySet[Finding, Any]:
 
 
 def one_in_full(pk: int) -> Finding:
-    """As `in_full` gives it."""
-    finding: Finding = _one.first(pk)
-    prepared.attach(finding, evidence=_copies(pk), labels=_labels(pk))
-    return finding
-
-
-@prepared.reading
-def _one(pk: int) -> QuerySet[Finding]:
-    return in_full(Finding.objects.filter(pk=pk)).prefetch_related(None)
-
-
-@prepared.reading
-def _copies(finding_id: int) -> QuerySet[Evidence]:
-    return Evidence.objects.filter(finding=finding_id)
-
-
-@prepared.reading
-def _labels(finding_id: int) -> QuerySet[Label]:
-    return Label.objects.filter(finding=finding_id)
+    return in_full(Finding.objects.all()).get(pk=pk)
 
 
 def unflagged(stream: Stream, broadcast: Broadcast, origin: FindingOrigin, category: str, at: datetime) -> Finding:

@@ -9,7 +9,7 @@ from django.utils import timezone
 
 from moderation.cases import complaints
 from moderation.cases.findings import SEVERITY
-from moderation.models import Case, CaseStatus, EventType, Finding, Queue, Stream, prepared
+from moderation.models import Case, CaseStatus, EventType, Finding, Queue, Stream
 from moderation.models.inserts import insert
 from moderation.models.updates import update_each
 from moderation.records import events
@@ -95,9 +95,4 @@ def recount(case: Case) -> None:
 def update(case: Case, **values: object) -> None:
     for name, value in values.items():
         setattr(case, name, value)
-    _update(case.pk, tuple(values), list(values.values()))
-
-
-@prepared.updating
-def _update(pk: int, names: tuple[str, ...], values: list[object]) -> prepared.Changes:
-    return Case.objects.filter(pk=pk), dict(zip(names, values, strict=True))
+    update_each([case], list(values))

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, OuterRef, Q
 
-from moderation.models import Finding, Label, Queue, prepared
+from moderation.models import Finding, Label, Queue
 from vendors.events import LabelEvent
 from vendors.vocabulary import Category, Suggestion
 
@@ -34,9 +34,8 @@ def queue_name_for(finding: Finding, labels: Iterable[Label]) -> str | None:
 def restricted_queue_for(queue: Queue) -> Queue:
     """Where child-safety material from this queue belongs. What is with the members' leads stays with them."""
     is_with_their_leads = queue.escalated_from is not None and queue.escalated_from.name == Queue.RESTRICTED
-    return queue if is_with_their_leads else next(each for each in all_queues() if each.name == Queue.RESTRICTED)
+    return queue if is_with_their_leads else Queue.objects.get(name=Queue.RESTRICTED)
 
 
-@prepared.reading
-def all_queues() -> QuerySet[Queue]:
-    return Queue.objects.order_by("pk")
+def all_queues() -> list[Queue]:
+    return list(Queue.objects.order_by("pk"))

@@ -1,12 +1,9 @@
 """Whether the customer's own media server may let a publisher on air. It only reads, and so waits for no lock."""
 
-from datetime import datetime
-
-from django.db.models import QuerySet, Value
-from django.utils import timezone
+from django.db.models import Value
 
 from moderation.enforcement import ban_queries, bans
-from moderation.models import Ban, CarrierName, Stream, prepared
+from moderation.models import Ban, CarrierName, Stream
 from moderation.watches import names
 from vendors.adapter import Publisher
 from vendors.models import Account
@@ -22,36 +19,12 @@ def is_kept_off(account: Account, publisher: Publisher) -> bool:
 
 
 def _stream_called(account: Account, name: str) -> Stream | None:
-    found = _aliased(account.pk, name) or _unannounced(account.pk, name) or _unclaimed(name)
-    return next(iter(found), None)
+    aliased = Stream.objects.filter(aliases__account=account, aliases__remote_name=name)
+    unannounced = Stream.objects.filter(account=account, name=name)
+    return aliased.first() or unannounced.first() or names.unclaimed([name]).first()
 
 
 def _is_banned(account: Account, name: str, stream: Stream | None) -> bool:
-    if stream and _covering(stream.pk, stream.user_id, timezone.now()):
+    if stream and ban_queries.covering(Ban.objects.all(), stream, Value(stream.user_id)).exists():
         return True
-    return any(map(bans.in_force, _reached(account.pk, name)))
-
-
-@prepared.reading
-def _aliased(account_id: int, name: str) -> QuerySet[Stream]:
-    return Stream.objects.filter(aliases__account=account_id, aliases__remote_name=name)
-
-
-@prepared.reading
-def _unannounced(account_id: int, name: str) -> QuerySet[Stream]:
-    return Stream.objects.filter(account=account_id, name=name)
-
-
-@prepared.reading
-def _unclaimed(name: str) -> QuerySet[Stream]:
-    return names.unclaimed([name])
-
-
-@prepared.reading
-def _covering(stream_id: int, user_id: str, now: datetime) -> QuerySet[Ban, int]:
-    return ban_queries.covering(Ban.objects.all(), stream_id, Value(user_id), now).values_list("pk", flat=True)[:1]
-
-
-@prepared.reading
-def _reached(account_id: int, name: str) -> QuerySet[CarrierName]:
-    return CarrierName.objects.filter(account=account_id, remote_name=name)
+    return any(map(bans.in_force, CarrierName.objects.filter(account=account, remote_name=name)))

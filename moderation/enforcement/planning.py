@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from datetime import timedelta
 from operator import attrgetter
 from typing import Any
-from uuid import UUID
 
 from django.conf import settings
 from django.db import transaction
@@ -22,7 +21,6 @@ from moderation.models import (
     AppliesTo,
     AuditEvent,
     Ban,
-    Broadcast,
     Case,
     Coverage,
     Decision,
@@ -85,13 +83,9 @@ def ways_for(case: Case, category: str) -> Ways:
 
 def ways_against(latest: Finding, stream: Stream) -> Ways:
     platform_listens = stream.is_named and bool(events.subscribers(EventType.DECISION_MADE))
-    can_be_stopped = platform_listens or any(map(locate, _carriers(latest, _latest_pushes(stream.pk)[::-1])))
-    return Ways(platform_listens, can_be_stopped, bool(_possibly_on_air(latest.broadcast)))
-
-
-@prepared.reading
-def _possibly_on_air(key: UUID) -> QuerySet[Broadcast, int]:
-    return broadcasts.possibly_on_air().filter(key=key).values_list("pk", flat=True)
+    can_be_stopped = platform_listens or any(map(locate, _carriers(latest, _latest_pushes(stream.pk))))
+    may_be_on_air = broadcasts.possibly_on_air().filter(key=latest.broadcast).exists()
+    return Ways(platform_listens, can_be_stopped, may_be_on_air)
 
 
 def subject(latest: Finding, stream: Stream, *, stops_host: bool, scope: str = Scope.STREAM) -> dict[str, Any]:
@@ -109,8 +103,11 @@ def subject(latest: Finding, stream: Stream, *, stops_host: bool, scope: str = S
     }
 
 
-def carry_out(made: Sequence[tuple[Decision, Finding]]) -> None:
-    """Each decision comes with its latest finding at fault. The queries do not grow with their number."""
+def carry_out(made: Sequence[tuple[Decision, Finding]], *, may_cover_passes: bool = True) -> None:
+    """Each decision comes with its latest finding at fault. The queries do not grow with their number.
+
+    `may_cover_passes=False` spares a violation the search for frames that a vendor passed wrongly.
+    """
     if not made:
         return
     webhooks = events.subscribers(EventType.DECISION_MADE)
@@ -118,9 +115,9 @@ def carry_out(made: Sequence[tuple[Decision, Finding]]) -> None:
     watches = _carrying_watches([decision.stream_id for decision in cuts])
     new_bans = {decision: _draft_ban(decision) for decision, _ in made if decision.action == ActionKind.BAN}
     names = bans.attach_names(Ban.objects.bulk_create(new_bans.values())) if new_bans else {}
-    actions = []
+    actions: list[Action] = []
     for decision, latest in made:
-        about = events.about(decision)
+        about, earlier_count = events.about(decision), len(actions)
         if decision in cuts:
             seen = {"seen_at": latest.received_at.isoformat()}
             actions += [
@@ -134,8 +131,9 @@ def carry_out(made: Sequence[tuple[Decision, Finding]]) -> None:
             actions += [bans.draft(VendorActionKind.BAN, name, decision) for name in reached]
         actions += [events.draft(EventType.DECISION_MADE, webhook_id=webhook.pk, **about) for webhook in webhooks]
         actions += elsewhere
-        if decision.decided_by_id:
+        if decision.decided_by_id and (may_cover_passes or decision.verdict == Verdict.ALLOW):
             actions += _feedback(decision)
+        decision.planned_actions = actions[earlier_count:]
     events.submit(actions)
 
 
@@ -154,10 +152,10 @@ def _carrying_watches(stream_ids: list[int]) -> dict[int, list[Watch]]:
     return by_stream
 
 
-@prepared.reading
-def _latest_pushes(stream_id: int) -> QuerySet[Watch]:
-    """Enough to tell whether a carrier can be reached. A stream may have had thousands."""
-    return _pushes([stream_id]).reverse()[:PUSHES_TO_TRY]
+def _latest_pushes(stream_id: int) -> list[Watch]:
+    """Oldest first, and enough to tell whether a carrier can be reached. A stream may have had thousands."""
+    newest_first = _pushes([stream_id]).reverse()[:PUSHES_TO_TRY]
+    return list(newest_first)[::-1]
 
 
 def _pushes(stream_ids: list[int]) -> QuerySet[Watch]:
@@ -190,8 +188,8 @@ def _feedback(decision: Decision) -> Iterator[Action]:
     asking = {each.pk for each in accounts if (each.adapter.takes_misses if is_miss else each.adapter.takes_feedback)}
     for finding in [finding for finding in wrong if finding.account_id in asking][:MAX_FEEDBACK]:
         payload = {"remote_id": finding.remote_id, "kind": finding.kind, "at": finding.captured_at.isoformat()}
-        deed = VendorActionKind.MISS if is_miss else VendorActionKind.FEEDBACK
-        yield events.draft(deed, account_id=finding.account_id, payload=payload, **events.about(decision))
+        kind = VendorActionKind.MISS if is_miss else VendorActionKind.FEEDBACK
+        yield events.draft(kind, account_id=finding.account_id, payload=payload, **events.about(decision))
 
 
 @prepared.reading

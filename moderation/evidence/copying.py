@@ -5,7 +5,6 @@ import logging
 from collections.abc import Iterable
 from typing import Any
 from urllib.parse import urlsplit
-from uuid import UUID
 
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
@@ -14,7 +13,7 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from moderation.evidence.media import NotMedia, inspect
-from moderation.models import DomainGoal, Evidence, EvidenceStatus, Finding, prepared
+from moderation.models import DomainGoal, Evidence, EvidenceStatus, Finding
 from moderation.work import due
 from moderation.work.nudge import nudge
 from vendors import outgoing
@@ -100,14 +99,8 @@ def copy(evidence: Evidence, account: Account, preview: bytes | None = None) -> 
 
 
 def record_copy(evidence: Evidence, stored: dict[str, Any]) -> None:
-    if not _record_copy(evidence.pk, evidence.lease, tuple(stored), list(stored.values())):
+    if not due.settle(due.held(evidence), status=EvidenceStatus.STORED, **stored):
         transaction.on_commit(lambda: delete_files([stored["file"], stored["thumbnail"]]))
-
-
-@prepared.updating
-def _record_copy(pk: int, lease: UUID | None, names: tuple[str, ...], values: list[Any]) -> prepared.Changes:
-    stored = dict(zip(names, values, strict=True), status=EvidenceStatus.STORED)
-    return Evidence.objects.filter(pk=pk, lease=lease), due.SETTLED | stored
 
 
 def record_failure(evidence: Evidence, failure: CopyFailed) -> None:

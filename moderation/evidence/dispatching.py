@@ -14,7 +14,7 @@ from django.db.models import F, OuterRef, QuerySet, Subquery
 from django.utils import timezone
 
 from moderation.evidence import copying
-from moderation.models import Evidence, Preview, prepared
+from moderation.models import Evidence, Preview
 from moderation.work import due
 from moderation.work.nudge import nudge
 from moderation.work.task_names import RELEASE_PENDING_REPEATS
@@ -39,7 +39,9 @@ def copy_due() -> None:
             if not (finished or chosen or running):
                 return
             claimed = _record_and_claim(finished, chosen) if finished or chosen else []
-            accounts = {account.pk: account for account in _accounts(list({each.account_id for each in claimed}))}
+            accounts = (
+                {account.pk: account for account in _accounts({each.account_id for each in claimed})} if claimed else {}
+            )
             running |= {
                 pool.submit(copying.copy, each, accounts[each.account_id], each.preview): each for each in claimed
             }
@@ -47,7 +49,8 @@ def copy_due() -> None:
 
 
 def _choose(busy: Counter[str]) -> list[int]:
-    free_threads = THREADS - busy.total()
+    if not (free_threads := THREADS - busy.total()):
+        return []
     full = [host for host, count in busy.items() if count >= THREADS_PER_HOST]
     ids = []
     for pk, host in _waiting(full, timezone.now())[:free_threads]:
@@ -63,22 +66,19 @@ def _record_and_claim(finished: Running, chosen: list[int]) -> list[Any]:
     with transaction.atomic():
         _record(finished)
         taken = chosen and _lease(chosen, lease, now, now + timedelta(seconds=copying.LEASE_SECONDS))
-    return _leased(chosen, lease) if taken else []
+    return list(_leased(chosen, lease)) if taken else []
 
 
-@prepared.reading
 def _waiting(full_hosts: list[str], now: datetime) -> QuerySet[Evidence, tuple[int, str]]:
     waiting = due.due(Evidence.objects.exclude(host__in=full_hosts), now)
     return waiting.order_by("-urgency", "id").values_list("pk", "host")[:CHOSEN_AMONG]
 
 
-@prepared.updating
-def _lease(ids: list[int], lease: UUID, now: datetime, until: datetime) -> prepared.Changes:
+def _lease(ids: list[int], lease: UUID, now: datetime, until: datetime) -> int:
     free = due.due(Evidence.objects.filter(pk__in=ids), now).order_by().select_for_update(skip_locked=True)
-    return Evidence.objects.filter(pk__in=free), due.leasing(lease, until)
+    return Evidence.objects.filter(pk__in=free).update(**due.leasing(lease, until))
 
 
-@prepared.reading
 def _leased(ids: list[int], lease: UUID) -> QuerySet[Any]:
     previews = Preview.objects.filter(watch=OuterRef("finding__watch"), source_url=OuterRef("source_url"))
     preview = Subquery(previews.filter(captured_at=OuterRef("finding__captured_at")).values("image")[:1])
@@ -86,8 +86,7 @@ def _leased(ids: list[int], lease: UUID) -> QuerySet[Any]:
     return claimed.annotate(account_id=F("finding__account"), case_id=F("finding__case"), preview=preview)
 
 
-@prepared.reading
-def _accounts(ids: list[int]) -> QuerySet[Account]:
+def _accounts(ids: set[int]) -> QuerySet[Account]:
     return Account.objects.filter(pk__in=ids).prefetch_related("domains")
 
 

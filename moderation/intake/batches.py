@@ -3,12 +3,12 @@
 import logging
 import time
 from collections import defaultdict
+from contextlib import AbstractContextManager, nullcontext
 
-from django.db import InterfaceError, OperationalError, transaction
+from django.db import InterfaceError, OperationalError, connection, transaction
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
-from moderation.intake import overlap
 from moderation.intake.reading import Reading, fault, read
 from moderation.intake.recording import record
 from moderation.models import Delivery, DeliveryStatus
@@ -88,11 +88,16 @@ def _process_or_split(batch: QuerySet[Delivery]) -> None:
 def _process(deliveries: list[Delivery], still_ours: QuerySet[Delivery], **changes: int) -> None:
     accounts = Account.objects.in_bulk({delivery.account_id for delivery in deliveries})
     readings = [read(delivery, accounts[delivery.account_id]) for delivery in deliveries]
-    with overlap.reading_first(), transaction.atomic():
+    with _letting_callbacks_in(), transaction.atomic():
         ours = set(still_ours.values_list("pk", flat=True))
         readings = [reading for reading in readings if reading.delivery.pk in ours]
         record(readings, {pk: account.vendor for pk, account in accounts.items()})
         _settle(readings, changes)
+
+
+def _letting_callbacks_in() -> AbstractContextManager[None]:
+    """SQLite has one writer. Our backend for it lets callbacks be stored until the transaction's first write."""
+    return getattr(connection, "reading_first", nullcontext)()
 
 
 def _settle(readings: list[Reading], changes: dict[str, int]) -> None:
@@ -109,5 +114,5 @@ def _settle(readings: list[Reading], changes: dict[str, int]) -> None:
         if not reading.delivery.is_polled
     }
     for account_id, at in sorted(latest.items()):
-        is_news = Q(last_callback_at=None) | Q(last_callback_at__lt=at)
-        Account.objects.filter(is_news, pk=account_id).update(last_callback_at=at)
+        is_later = Q(last_callback_at=None) | Q(last_callback_at__lt=at)
+        Account.objects.filter(is_later, pk=account_id).update(last_callback_at=at)

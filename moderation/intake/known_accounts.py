@@ -15,12 +15,6 @@ FRESH_SECONDS = 1  # how long another process's change can go unnoticed
 _known: dict[str, tuple[Account, float]] = {}
 
 
-def recall(token: str) -> Account | None:
-    """The account, if it has just been found. It makes no query."""
-    account, read_at = _known.get(hashed := hash_token(token), (None, 0))
-    return account if account and time.monotonic() - read_at <= FRESH_SECONDS and account.has_token(hashed) else None
-
-
 def find(token: str) -> Account | None:
     """The enabled account. Only tokens that exist are remembered, so strangers cannot fill the memory."""
     hashed = hash_token(token)

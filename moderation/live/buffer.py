@@ -15,6 +15,7 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from vendors.explanations import Explanation
+from vendors.pooling import release_connections
 
 WANTED_SECONDS = 7  # a page asks again every three
 PULLER_SECONDS = 4
@@ -31,6 +32,7 @@ os.register_at_fork(after_in_child=_connect.cache_clear)
 
 
 def client() -> Any:
+    release_connections()
     return _connect(settings.REDIS_URL or f"unix://{settings.BROKER_SOCKET}")
 
 

@@ -16,7 +16,7 @@ from django.utils import timezone
 from moderation.access import visibility
 from moderation.live import addresses, pulling
 from moderation.live.buffer import WANTED_SECONDS, LiveBuffer, client, named
-from moderation.models import AuditEvent, Broadcast, Queue, Stream, User, prepared
+from moderation.models import AuditEvent, Broadcast, Queue, Stream, User
 from moderation.models.queues import RESTRICTED_QUEUES
 from moderation.records import audit
 from vendors.explanations import Explanation, Problem
@@ -35,11 +35,11 @@ class Answer:
 
 def on_air(user: User, stream_id: int, user_id: str | None = None) -> Broadcast:
     """The broadcast that this user may look at now. `user_id` is whom they expect. Raises `Problem`."""
-    if (broadcast := _live.first(stream_id, timezone.now() - visibility.SENSITIVE_FOR)) is None:
+    if (broadcast := _live(stream_id, timezone.now() - visibility.SENSITIVE_FOR).first()) is None:
         raise Problem(Explanation("The broadcast has ended."))
     if user_id is not None and not broadcast.may_be_by(user_id):
         raise Problem(Explanation("That broadcast has ended, and the stream has another user now."))
-    if broadcast.is_sensitive:
+    if broadcast.had_restricted_case:
         check_restriction(user, broadcast)
     return cast("Broadcast", broadcast)
 
@@ -53,11 +53,10 @@ def check_restriction(user: User, broadcast: Broadcast) -> None:
         audit.record(AuditEvent.RESTRICTED_VIEW, f"live view of broadcast {broadcast.pk}", actor=user)
 
 
-@prepared.reading
-def _live(stream_id: int, since: datetime) -> QuerySet[Broadcast]:
-    is_sensitive = visibility.open_since(Queue.objects.filter(RESTRICTED_QUEUES), "stream", since)
+def _live(stream_id: int, since: datetime) -> QuerySet[Any]:
+    had_restricted_case = visibility.open_since(Queue.objects.filter(RESTRICTED_QUEUES), "stream", since)
     live = Broadcast.objects.filter(stream=stream_id, ended_at=None)
-    return live.annotate(is_sensitive=is_sensitive).order_by("-pk")[:1]
+    return live.annotate(had_restricted_case=had_restricted_case).order_by("-pk")
 
 
 def look(broadcast: Broadcast, *, stills: bool) -> tuple[str, Explanation | None]:

@@ -1,4 +1,5 @@
 from datetime import datetime
+from typing import Any
 from uuid import UUID
 
 from django.db import models
@@ -64,6 +65,8 @@ class Decision(models.Model):
     # The vendor's category, not the decider's.
     flagged_as = models.CharField(max_length=16, choices=Category, blank=True)
     enforced_at = models.DateTimeField(null=True)  # when its action first reached a vendor or the platform
+
+    planned_actions: list[Any]  # not stored: the actions of a decision that has just been carried out
 
     class Meta:
         verbose_name, verbose_name_plural = _("decision"), _("decisions")

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
 
-from django.db import DEFAULT_DB_ALIAS, connections, models
+from django.db import connections, models, router
 
 SENT_AS_THEY_ARE = (models.CharField, models.TextField, models.IntegerField, models.FloatField, models.BooleanField)
 MOST_VALUES = 30_000  # in one statement
@@ -18,9 +18,10 @@ def _columns(model: type[models.Model]) -> list[tuple[Any, bool]]:
 
 def converted(rows: Iterable[models.Model]) -> dict[int, list[Any]]:
     """Each row's values as they are sent, by the row's identity."""
-    connection, found = connections[DEFAULT_DB_ALIAS], dict[int, list[Any]]()
+    found = dict[int, list[Any]]()
     for row in rows:
         row._prepare_related_fields_for_save("insert")  # type: ignore[attr-defined]
+        connection = connections[router.db_for_write(type(row))]
         values = found[id(row)] = []
         for field, is_plain in _columns(type(row)):
             value = row.__dict__[field.attname]
@@ -37,7 +38,8 @@ def insert(new: Iterable[models.Model], ahead: Mapping[int, list[Any]] | None = 
     """
     if not (rows := list(new)):
         return
-    connection, meta, columns = connections[DEFAULT_DB_ALIAS], rows[0]._meta, _columns(type(rows[0]))
+    model = type(rows[0])
+    connection, meta, columns = connections[router.db_for_write(model)], model._meta, _columns(model)
     size, ready = MOST_VALUES // len(columns), dict(ahead or {})
     ready |= converted(row for row in rows if id(row) not in ready)
     for first in range(0, len(rows), size):
@@ -46,16 +48,14 @@ def insert(new: Iterable[models.Model], ahead: Mapping[int, list[Any]] | None = 
         keys = _send(connection, meta, [field.column for field, _ in columns], values)
         for row, key in zip(chunk, keys, strict=True):
             row.pk = key if meta.auto_field else row.pk
-            row._state.adding, row._state.db = False, DEFAULT_DB_ALIAS
+            row._state.adding, row._state.db = False, connection.alias
 
 
 def _send(connection: Any, meta: Any, columns: list[str], values: list[Any]) -> list[Any]:
     """One statement for all the rows. Returns their keys, in order."""
-    numbered_cursor = getattr(connection, "numbered_cursor", None)
-    quote, width = connection.ops.quote_name, len(columns)
-    marks = [f"${number + 1}" for number in range(len(values))] if numbered_cursor else ["%s"] * len(values)
-    rows = "), (".join(", ".join(marks[first : first + width]) for first in range(0, len(marks), width))
+    quote = connection.ops.quote_name
+    rows = "), (".join([", ".join(["%s"] * len(columns))] * (len(values) // len(columns)))
     into = f"{quote(meta.db_table)} ({', '.join(map(quote, columns))})"
-    with (numbered_cursor or connection.cursor)() as cursor:
+    with connection.cursor() as cursor:
         cursor.execute(f"INSERT INTO {into} VALUES ({rows}) RETURNING {quote(meta.pk.column)}", values)
         return sorted(key for (key,) in cursor.fetchall())

@@ -1,14 +1,17 @@
 """Queries that are built once. The ORM takes several times longer to write a query than the database to answer it.
 
-Decorate a function that makes a query from its arguments alone: it may not read the clock, a setting or the database.
-It is called once with stand-ins, and later calls put their own values where those ended up. The tests compare
-such calls with what the ORM would have sent.
+It uses private parts of Django, so it is only for the few queries that every verdict waits on. pyproject.toml lists
+the modules that may import it, and docs/performance.md has the gain.
+
+Decorate a function that makes a query from its arguments alone. It is called with stand-ins, and later calls put their
+own values where those ended up. So each argument must reach the database as it is: a function that changes one, as
+`name__startswith=name` or `now - HOUR` does, or that reads the clock, raises `TypeError`.
 """
 
 import copy
 import itertools
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from enum import Enum
 from typing import Any, Generic, ParamSpec, TypeVar
@@ -18,6 +21,7 @@ from django.core.exceptions import EmptyResultSet
 from django.db import DEFAULT_DB_ALIAS, connections
 from django.db.models import QuerySet
 from django.db.models.sql import UpdateQuery
+from django.db.transaction import TransactionManagementError
 from psycopg.dbapi20 import Binary
 
 Arguments = ParamSpec("Arguments")
@@ -38,13 +42,6 @@ class _Unusual(Exception):
     """The ORM deals with this call itself."""
 
 
-class RepeatedSql(str):
-    """It tells PostgreSQL's backend that the plan is worth keeping."""
-
-    varying: tuple[int, ...] = ()  # the places of the parameters that are arguments
-    numbered = ""  # as that backend has rewritten it
-
-
 @dataclass(frozen=True)
 class Statement:
     compiler: Any
@@ -53,6 +50,12 @@ class Statement:
     built: Any
     places: tuple[tuple[int, int], ...] = ()  # of each parameter that is an argument, and of that argument
     found_converters: list[Any] = field(default_factory=list)
+
+    def params_for(self, arguments: tuple[Any, ...]) -> list[Any]:
+        params, values = list(self.params), list(_as_sent(arguments))
+        for place, index in self.places:
+            params[place] = values[index]
+        return params
 
     def converters(self, columns: list[Any]) -> Any:
         """Looking them up takes longer than applying them to a few rows."""
@@ -79,18 +82,24 @@ class _Prepared(Generic[Arguments, Built]):
         return Statement(compiler, sql, tuple(p.obj if isinstance(p, Binary) else p for p in params), built)
 
     def bind(self, arguments: tuple[Any, ...]) -> tuple[Statement, list[Any]]:
-        if (statement := self.statements.get(shape := tuple(map(_shape, arguments)))) is None:
-            numbers = itertools.count()
-            stand_ins = tuple(_stand_in(argument, numbers) for argument in arguments)
-            plain, sent = self.compile(stand_ins), list(_as_sent(stand_ins))
-            places = tuple((place, sent.index(param)) for place, param in enumerate(plain.params) if param in sent)
-            sql = RepeatedSql(plain.sql)
-            sql.varying = tuple(place for place, _ in places)
-            statement = self.statements[shape] = Statement(plain.compiler, sql, plain.params, plain.built, places)
-        params, values = list(statement.params), list(_as_sent(arguments))
-        for place, index in statement.places:
-            params[place] = values[index]
-        return statement, params
+        shape = tuple(map(_shape, arguments))
+        if shape not in self.statements:
+            self.statements[shape] = self._prepare(arguments)
+        statement = self.statements[shape]
+        return statement, statement.params_for(arguments)
+
+    def _prepare(self, arguments: tuple[Any, ...]) -> Statement:
+        """One set of stand-ins shows where the arguments go, and a second that nothing else depends on them."""
+        numbers = itertools.count()
+        first, second = (tuple(_stand_in(argument, numbers) for argument in arguments) for _ in range(2))
+        plain, sent = self.compile(first), list(_as_sent(first))
+        places = tuple((place, sent.index(param)) for place, param in enumerate(plain.params) if param in sent)
+        statement, proof = replace(plain, places=places), self.compile(second)
+        if (statement.sql, statement.params_for(second)) != (proof.sql, list(proof.params)):
+            raise TypeError(
+                f"{self.build.__qualname__} cannot be prepared: its query does not just pass its arguments on."
+            )
+        return statement
 
 
 class reading(_Prepared[Arguments, QuerySet[Any, Any]]):
@@ -99,11 +108,14 @@ class reading(_Prepared[Arguments, QuerySet[Any, Any]]):
     def compiler_for(self, built: QuerySet[Any]) -> Any:
         return built.query.get_compiler(DEFAULT_DB_ALIAS)
 
-    def __call__(self, *arguments: Arguments.args, **_: Arguments.kwargs) -> list[Any]:
+    def __call__(self, *arguments: Arguments.args, **named: Arguments.kwargs) -> list[Any]:
+        _refuse_names(named)
         try:
             statement, params = self.bind(arguments)
         except _Unusual:
             return list(self.build(*arguments))
+        if statement.built.query.select_for_update and not connections[DEFAULT_DB_ALIAS].in_atomic_block:
+            raise TransactionManagementError("select_for_update cannot be used outside of a transaction.")
         if not statement.sql:
             return []
         compiler, rows = copy.copy(statement.compiler), statement.built.all()
@@ -112,8 +124,8 @@ class reading(_Prepared[Arguments, QuerySet[Any, Any]]):
         rows.query.get_compiler = lambda *_, **__: compiler
         return list(rows)
 
-    def first(self, *arguments: Arguments.args, **_: Arguments.kwargs) -> Any:
-        return next(iter(self(*arguments, **_)), None)
+    def first(self, *arguments: Arguments.args, **named: Arguments.kwargs) -> Any:
+        return next(iter(self(*arguments, **named)), None)
 
 
 class updating(_Prepared[Arguments, Changes]):
@@ -125,7 +137,8 @@ class updating(_Prepared[Arguments, Changes]):
         query.clear_ordering(force=True)
         return query.get_compiler(DEFAULT_DB_ALIAS)
 
-    def __call__(self, *arguments: Arguments.args, **_: Arguments.kwargs) -> int:
+    def __call__(self, *arguments: Arguments.args, **named: Arguments.kwargs) -> int:
+        _refuse_names(named)
         try:
             statement, params = self.bind(arguments)
         except _Unusual:
@@ -138,22 +151,25 @@ class updating(_Prepared[Arguments, Changes]):
             return int(cursor.rowcount)
 
 
-def attach(row: Any, **related: list[Any]) -> None:
-    """Give a row its related rows, as `prefetch_related` would leave them."""
-    cached = {name: getattr(row, name).all() for name in related}
-    for name, rows in cached.items():
-        rows._result_cache, rows._prefetch_done = related[name], True
-    row._prefetched_objects_cache = cached
+def _refuse_names(named: dict[str, Any]) -> None:
+    if named:
+        raise TypeError(f"A prepared query takes its arguments by position, not as {', '.join(named)}.")
+
+
+def _has_stand_in(argument: Any) -> bool:
+    return type(argument) in STAND_INS and bool(argument)
 
 
 def _shape(argument: Any) -> Hashable:
-    """None, a flag, a choice or a tuple may change the query itself, so each has its own statement."""
+    """None, zero, an empty text, a flag, a choice or a tuple may change the query itself, so each has its own."""
     kind: type = type(argument)
     if kind is list and len(argument) <= LONGEST_LIST:
         return tuple(map(_shape, argument))
-    if kind in STAND_INS and not (kind is int and abs(argument) >= 2**31):
+    if kind is int and abs(argument) >= 2**31:  # the ORM knows that no integer column holds it
+        raise _Unusual
+    if _has_stand_in(argument):
         return kind
-    if argument is None or isinstance(argument, bool | Enum | tuple):
+    if argument is None or kind in STAND_INS or isinstance(argument, bool | Enum | tuple):
         return kind, argument
     raise _Unusual
 
@@ -161,7 +177,7 @@ def _shape(argument: Any) -> Hashable:
 def _stand_in(argument: Any, numbers: Iterator[int]) -> Any:
     if type(argument) is list:
         return [_stand_in(item, numbers) for item in argument]
-    return STAND_INS[type(argument)](next(numbers)) if type(argument) in STAND_INS else argument
+    return STAND_INS[type(argument)](next(numbers)) if _has_stand_in(argument) else argument
 
 
 def _as_sent(arguments: Any) -> Iterator[Any]:
@@ -173,5 +189,5 @@ def _as_sent(arguments: Any) -> Iterator[Any]:
             yield connection.ops.adapt_datetimefield_value(argument)
         elif kind is UUID:
             yield argument if connection.features.has_native_uuid_field else argument.hex
-        elif kind in STAND_INS:
+        elif _has_stand_in(argument):
             yield argument

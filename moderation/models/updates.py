@@ -22,4 +22,8 @@ def update_each(changed: Iterable[models.Model], names: Sequence[str]) -> None:
     quote = connection.ops.quote_name
     *columns, key = (f"{quote(field.column)} = %s" for field in fields)
     with transaction.atomic(savepoint=False), connection.cursor() as cursor:
-        cursor.executemany(f"UPDATE {quote(meta.db_table)} SET {', '.join(columns)} WHERE {key}", [*values.values()])
+        statement = f"UPDATE {quote(meta.db_table)} SET {', '.join(columns)} WHERE {key}"
+        if len(values) == 1:  # for many, psycopg sets a pipeline up, which costs more than one statement does
+            cursor.execute(statement, *values.values())
+        else:
+            cursor.executemany(statement, list(values.values()))

@@ -104,7 +104,7 @@ def decide_many(request: HttpRequest) -> HttpResponse:
     return redirect(f"{reverse('cases')}?{request.GET.urlencode()}")
 
 
-def _report(request: HttpRequest, outcomes: list[bulk.Outcome]) -> None:
+def _report(request: HttpRequest, outcomes: list[bulk.BulkResult]) -> None:
     count = sum(outcome.decision is not None for outcome in outcomes)
     messages.success(
         request, ngettext("%(count)s case was decided.", "%(count)s cases were decided.", count) % {"count": count}

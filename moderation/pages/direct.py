@@ -20,7 +20,7 @@ from moderation.records import events
 from moderation.review import direct
 from moderation.review.rulings import DEFAULT_BAN_SECONDS, Ruling
 from moderation.web.guards import page_for, user_of
-from moderation.web.inputs import DirectInput, shared
+from moderation.web.inputs import DirectInput, validated
 
 BAN_LENGTHS = (600, 3600, 86400, 7 * 86400, 30 * 86400, 365 * 86400)
 
@@ -68,7 +68,7 @@ def _decide(request: HttpRequest, decide: Callable[[Ruling], Made]) -> Made | No
     is_ban = request.POST.get("action") == ActionKind.BAN
     given = {name: value for name, value in request.POST.items() if is_ban or name not in ("ban_seconds", "scope")}
     try:
-        made = decide(Ruling(Verdict.VIOLATION, **shared(DirectInput).run_validation(given)))
+        made = decide(Ruling(Verdict.VIOLATION, **validated(DirectInput, given)))
     except exceptions.ValidationError as error:
         faults: Any = error.detail
         messages.error(request, " ".join(word for words in faults.values() for word in words))

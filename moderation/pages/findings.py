@@ -3,8 +3,7 @@ from django.shortcuts import get_object_or_404, render
 
 from moderation.access import visibility
 from moderation.cases.findings import in_full, with_evidence
-from moderation.models import Ability
-from moderation.streams import broadcasters
+from moderation.models import Ability, Broadcaster
 from moderation.web.disclosure import disclose
 from moderation.web.filters.findings import FindingFilter
 from moderation.web.guards import page_for, user_of
@@ -19,7 +18,8 @@ def search(request: HttpRequest) -> HttpResponse:
     page = page_of(filters.qs, request)
     disclose(page.rows)
     context = {"filters": filters.page_form, "page": page}
-    person = broadcasters.called.first([filters.form.cleaned_data.get("q") or ""]) if request.GET else None
+    wanted = filters.form.cleaned_data.get("q") if request.GET else None
+    person = Broadcaster.objects.filter(user_id=wanted).first() if wanted else None
     return render(request, "findings/search.html", context | {"broadcaster": person})
 
 

@@ -17,7 +17,7 @@ from rest_framework.views import APIView
 from moderation.live import clips, viewing
 from moderation.models import Ability, Broadcast, Decision, User
 from moderation.web.guards import Page, user_of
-from moderation.web.inputs import shared
+from moderation.web.inputs import validated
 from vendors.explanations import Explanation, Problem
 from vendors.vocabulary import Category
 
@@ -78,7 +78,7 @@ class Look(_LiveView):
     write_ability = Ability.BROWSE
 
     def post(self, request: Request, pk: int) -> Response:
-        given = shared(LookInput).run_validation(request.data)
+        given = validated(LookInput, request.data)
         broadcast = viewing.on_air(user_of(request), pk, given["user_id"])
         ticket, trouble = viewing.look(broadcast, stills=given["stills"])
         return Response({"ticket": ticket, "broadcast": broadcast.pk, "message": str(trouble or "")})
@@ -89,7 +89,7 @@ class Keep(_LiveView):
 
     def post(self, request: Request, pk: int) -> Response:
         """The broadcast may have ended a moment ago."""
-        given, user = dict(shared(KeepInput).run_validation(request.data)), user_of(request)
+        given, user = validated(KeepInput, request.data), user_of(request)
         broadcast = get_object_or_404(Broadcast, pk=given.pop("broadcast"), stream=pk)
         viewing.check_restriction(user, broadcast)
         return Response({"clip": clips.set_aside(user, broadcast.key, **given)})
@@ -99,7 +99,7 @@ class Flag(_LiveView):
     write_ability = Ability.REVIEW
 
     def post(self, request: Request) -> Response:
-        given, user = shared(FlagInput).run_validation(request.data), user_of(request)
+        given, user = validated(FlagInput, request.data), user_of(request)
         clips.flag(clips.fetch(user, given["clip"]), user, given["category"])
         return Response({"message": ""})
 

@@ -12,6 +12,7 @@ from moderation.models import Purge
 from moderation.retention.kinds import KINDS, Kind
 from moderation.streams.state import lock_streams
 from moderation.work import due
+from vendors.pooling import release_connections
 
 TASK = "retention.purge"
 BATCH_SIZE = 200
@@ -27,6 +28,7 @@ def purge_due() -> None:
         cursor = _purge_batch(KINDS[purge.kind], purge.cursor)
         pause = timedelta() if cursor else ROUNDS_APART
         due.put_off(due.held(purge), timezone.now() + pause, cursor=cursor, attempts=0)
+        release_connections()
         time.sleep(time.monotonic() - began)  # leaves the database to others for at least half of the time
     if (expired := Session.objects.filter(expire_date__lt=timezone.now())).exists():
         expired.delete()

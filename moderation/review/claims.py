@@ -18,8 +18,7 @@ from moderation.cases import queueing
 from moderation.cases.queueing import NO_LEASE
 from moderation.cases.routing import restricted_queue_for
 from moderation.conflicts import Conflict
-from moderation.models import Ability, Case, CaseStatus, Finding, HistoryEntry, Queue, Skip, User, prepared
-from moderation.streams.state import lock_streams
+from moderation.models import Ability, Case, CaseStatus, Finding, HistoryEntry, Queue, Skip, Stream, User, prepared
 from vendors.explanations import Explanation
 
 
@@ -220,17 +219,17 @@ def lock_case(case_id: int, user: User, *, even_if: Q | None = None) -> Case:
 
     A case that is hidden from the user is not found, unless it meets `even_if`.
     """
-    hidden = visibility.hidden_queues(user)
     while True:
-        stream_id, queue_id = _place_of.first(case_id) or (None, None)
-        if not stream_id or (queue_id in hidden and not (even_if and Case.objects.filter(even_if, pk=case_id))):
-            raise Http404
-        streams = lock_streams([stream_id])
+        stream = _locked_stream_of.first(case_id)
         if (case := cast("Case | None", _locked.first(case_id))) is None:
             raise Http404
-        if case.stream_id in streams:  # else its stream was merged into another while we waited
-            case.stream = streams[case.stream_id]
-            return case
+        if stream and stream.pk == case.stream_id:  # else its stream was merged into another while we waited
+            break
+    case.stream = stream
+    is_hidden = case.queue_id in visibility.hidden_queues(user)  # only now, since it may have just been restricted
+    if is_hidden and not (even_if and Case.objects.filter(even_if, pk=case_id).exists()):
+        raise Http404
+    return case
 
 
 def check_lease(case: Case, user: User, lease: str) -> None:
@@ -272,5 +271,7 @@ def _locked(pk: int) -> QuerySet[Case]:
 
 
 @prepared.reading
-def _place_of(pk: int) -> QuerySet[Case, tuple[int, int]]:
-    return Case.objects.filter(pk=pk).values_list("stream", "queue")
+def _locked_stream_of(case_id: int) -> QuerySet[Stream]:
+    """The lock of `moderation.streams.state.lock_streams`."""
+    stream_id = Case.objects.filter(pk=case_id).values("stream")[:1]
+    return Stream.objects.filter(pk=stream_id).select_for_update(no_key=True)

@@ -106,7 +106,8 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
         queueing.update(case, queue=restricted_queue_for(case.queue))
     if len(covered) < case.finding_count or decision.quiet_seconds:
         _sort_the_rest(case, decision)
-    planning.carry_out([(decision, latest)])
+    covers_passes = any(row.origin == FindingOrigin.PASSED_THEN_FLAGGED for row in covered.values())
+    planning.carry_out([(decision, latest)], may_cover_passes=covers_passes)
     complaints.settle([case])
     tallying.count_decision(decision, case, violating)
     sample_decisions([decision])

@@ -9,7 +9,7 @@ from django.db.models import QuerySet
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from moderation.models import AuditEvent, Ban, Broadcast, Broadcaster, Stream, prepared
+from moderation.models import AuditEvent, Ban, Broadcast, Broadcaster, Stream
 from moderation.models.broadcasters import MOST_TAGS, TAG_LENGTH
 from moderation.records import audit
 from moderation.work.nudge import nudge
@@ -35,9 +35,8 @@ def went_on_air(broadcasts: Iterable[Broadcast]) -> None:
             nudge(TEND_ENFORCEMENT)
 
 
-@prepared.reading
-def called(user_ids: list[str]) -> QuerySet[Broadcaster]:
-    return Broadcaster.objects.filter(user_id__in=user_ids)
+def called(user_ids: list[str]) -> list[Broadcaster]:
+    return list(Broadcaster.objects.filter(user_id__in=user_ids))
 
 
 def fold_tag(tag: str) -> str:

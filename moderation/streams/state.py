@@ -2,10 +2,11 @@
 
 from collections.abc import Collection, Iterable
 
-from django.db.models import QuerySet
+from django.db import connection
+from django.db.transaction import TransactionManagementError
 from django.utils import timezone
 
-from moderation.models import Broadcast, Case, CaseStatus, Stream, StreamStatus, Watch, prepared
+from moderation.models import Broadcast, Case, CaseStatus, Stream, StreamStatus, Watch
 from moderation.models.watches import LIVE_WATCHES
 
 
@@ -14,12 +15,10 @@ def lock_streams(ids: Iterable[int]) -> dict[int, Stream]:
 
     Taking it in order of id rules out deadlocks. On SQLite the transaction itself is the lock.
     """
-    return {stream.pk: stream for stream in _locked(list(set(ids)))}
-
-
-@prepared.reading
-def _locked(ids: list[int]) -> QuerySet[Stream]:
-    return Stream.objects.filter(pk__in=ids).order_by("pk").select_for_update(no_key=True)
+    if not connection.in_atomic_block:  # Django says so only where the database has row locks
+        raise TransactionManagementError("A stream can be locked only inside a transaction.")
+    locked = Stream.objects.filter(pk__in=set(ids)).order_by("pk").select_for_update(no_key=True)
+    return {stream.pk: stream for stream in locked}
 
 
 def refresh_status(streams: Iterable[Stream]) -> None:

@@ -16,6 +16,7 @@ from moderation.cases.merging import merge
 from moderation.models import (
     Alias,
     Broadcast,
+    Broadcaster,
     PastNameOwner,
     Setup,
     Stream,
@@ -107,7 +108,7 @@ def register(
     stream.refresh_from_db(fields=["status"])
     if viewers is not None:
         broadcasters.set_viewers(stream, viewers)
-    if tags is not None and (broadcaster := broadcasters.called.first([stream.user_id])):
+    if tags is not None and (broadcaster := Broadcaster.objects.filter(user_id=stream.user_id).first()):
         broadcasters.set_tags(broadcaster, tags, by_platform=True)
     return stream, is_new
 

@@ -6,7 +6,7 @@ from typing import Any
 from django.db.models import QuerySet
 
 from moderation.access import visibility
-from moderation.models import AuditEvent, Case, Delivery, Evidence, Finding, Queue, prepared
+from moderation.models import AuditEvent, Case, Delivery, Evidence, Finding, Queue
 from moderation.models.details import prefetch_details
 from moderation.models.queues import RESTRICTED_QUEUES
 from moderation.records import audit
@@ -32,7 +32,6 @@ def disclose(findings: Sequence[Finding]) -> None:
         finding.details = without_frames(finding.details, frames - own)
 
 
-@prepared.reading
 def _restricted_cases(stream_ids: list[int]) -> QuerySet[Case, tuple[int, int]]:
     restricted = Case.objects.filter(queue__in=Queue.objects.filter(RESTRICTED_QUEUES))
     return restricted.filter(stream__in=stream_ids).values_list("pk", "stream")

@@ -1,8 +1,6 @@
 from typing import Any
 
-from django.core.exceptions import RequestDataTooBig
 from django.core.exceptions import ValidationError as DjangoValidationError
-from django.utils.translation import gettext as _
 from rest_framework import status
 from rest_framework.exceptions import ValidationError
 from rest_framework.response import Response
@@ -19,8 +17,6 @@ def handle_api_exception(error: Exception, context: dict[str, Any]) -> Response 
         return Response({"detail": str(error), **error.facts}, status.HTTP_409_CONFLICT)
     if isinstance(error, CallFailed):
         return Response({"detail": str(error.reason)}, status.HTTP_502_BAD_GATEWAY)
-    if isinstance(error, RequestDataTooBig):
-        return Response({"detail": _("The body is larger than 4 MiB.")}, status.HTTP_413_REQUEST_ENTITY_TOO_LARGE)
     if isinstance(error, DjangoValidationError):
         error = ValidationError(_nested(as_serializer_error(error)))
     return exception_handler(error, context)

@@ -1,6 +1,6 @@
 """What a reviewer sends, by the API or from a page."""
 
-from functools import cache
+import threading
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -22,10 +22,27 @@ NOTE_LENGTH = 2000
 MAX_CASES = 200
 
 
-@cache
-def shared(serializer_class: type[serializers.Serializer]) -> serializers.Serializer:
-    """Making a serializer's fields costs more than using them. Call only `run_validation` and `to_representation`."""
-    return serializer_class()
+class _ThreadsSerializers(threading.local):
+    def __init__(self) -> None:
+        self.by_class: dict[type[serializers.Serializer], serializers.Serializer] = {}
+
+
+_serializers = _ThreadsSerializers()
+
+
+def reused(serializer_class: type[serializers.Serializer]) -> serializers.Serializer:
+    """This thread's own instance, since making a serializer's fields costs more than using them.
+
+    Call only `run_validation` and `to_representation`, which leave nothing behind in it.
+    """
+    if serializer_class not in _serializers.by_class:
+        _serializers.by_class[serializer_class] = serializer_class()
+    return _serializers.by_class[serializer_class]
+
+
+def validated(serializer_class: type[serializers.Serializer], data: Any) -> dict[str, Any]:
+    """Raises DRF's `ValidationError`."""
+    return dict(reused(serializer_class).run_validation(data))
 
 
 class NoteField(serializers.CharField):

@@ -12,6 +12,7 @@ from moderation.models import AccountJob, JobKind
 from moderation.work import due
 from vendors.control import Blame, CallFailed
 from vendors.models import Account
+from vendors.pooling import release_connections
 
 ATTEMPTS_BEFORE_ALERT = 5
 LONGEST_WAIT = timedelta(seconds=10)  # well inside a lease
@@ -36,6 +37,7 @@ def wait_for_turn(account: Account, kind: str, seconds_apart: float) -> None:
         job, now = locked(account, kind), timezone.now()
         turn = min(max(job.due_at or now, now), now + LONGEST_WAIT)
         AccountJob.objects.filter(pk=job.pk).update(due_at=turn + timedelta(seconds=seconds_apart))
+    release_connections()
     time.sleep(max((turn - timezone.now()).total_seconds(), 0))
 
 

@@ -55,8 +55,8 @@ _sender = _Sender()
 os.register_at_fork(after_in_child=_sender.reset)
 
 
-def nudge(task: str) -> None:
-    transaction.on_commit(lambda: _sender.want(task))
+def nudge(task: str, using: str | None = None) -> None:
+    transaction.on_commit(lambda: _sender.want(task), using)
 
 
 def nudge_at(task: str, moment: datetime) -> None:

@@ -18,7 +18,6 @@ from moderation.models import (
     Preview,
     Purge,
     Watch,
-    prepared,
 )
 from moderation.work.due import due
 
@@ -44,16 +43,13 @@ SIGNS_OF_WORK: dict[str, Callable[[datetime], QuerySet[Any]]] = {
 _started_at: dict[str, datetime] = {}
 
 
-@prepared.reading
-def _sign(task: tuple[str], now: datetime) -> QuerySet[Any, Any]:
-    return SIGNS_OF_WORK[task[0]](now).order_by().values_list("pk")[:1]
-
-
 def worth_starting(tasks: list[str]) -> list[str]:
     now, chosen = timezone.now(), []
     for task in tasks:
         pause = CHORES_EVERY.get(task, AT_LEAST_EVERY)
-        if not now - pause < _started_at.get(task, now - pause) <= now or _sign((task,), now):
+        started_at = _started_at.get(task)
+        has_run_lately = started_at is not None and now - pause < started_at <= now
+        if not has_run_lately or SIGNS_OF_WORK[task](now).exists():
             _started_at[task] = now
             chosen.append(task)
     return chosen

@@ -19,7 +19,7 @@ from vendors.simulation.media import MediaHost
 from vendors.tencent.simulator import messages as tencent
 
 LISTS = "accounts deliveries streams findings cases decisions actions bans appeals rules webhooks reports/vendors"
-NOT_PUBLIC = (".migrations", ".__main__")
+NOT_PUBLIC = (".migrations", ".__main__", "config.postgres.", "config.sqlite.", "config.web.", "intake.overlap")
 
 
 def fill(node, media, receiver):

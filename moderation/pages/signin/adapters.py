@@ -15,6 +15,7 @@ from moderation.pages.signin.provider import reason_for, refuse
 from vendors.explanations import Explanation, Problem
 from vendors.fields import decrypt, encrypt
 from vendors.outgoing import requests_options
+from vendors.pooling import release_connections
 
 PROVIDER_SECONDS = 5
 
@@ -58,6 +59,7 @@ class ProviderAdapter(DefaultSocialAccountAdapter):
 class _Session(requests.Session):
     def request(self, method: Any, url: Any, *args: Any, **options: Any) -> requests.Response:
         options.setdefault("timeout", PROVIDER_SECONDS)
+        release_connections()
         return super().request(method, url, *args, **options | requests_options(url))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from django.db.models import QuerySet
 
-from moderation.models import Case, Finding, FindingOrigin, prepared
+from moderation.models import Case, Finding, FindingOrigin
 from moderation.records.tallying import vendors_watching
 from vendors.registry import ADAPTERS
 from vendors.vocabulary import Category
@@ -31,7 +31,6 @@ def of_case(case: Case) -> Agreement | None:
     return Agreement(opinions, is_agreed=bool(set.intersection(*(flagged[vendor] for vendor in vendors))))
 
 
-@prepared.reading
 def _flagged(case_id: int, version: int) -> QuerySet[Finding, Any]:
     own = {"case": case_id, "case_version__lte": version, "origin": FindingOrigin.VENDOR}
     findings = Finding.objects.filter(labels__is_descriptive=False, **own)

@@ -62,7 +62,7 @@ def in_case(case: Case, findings: list[Any], reader: User) -> list[Person]:
                 latest.broadcast_record.viewers,
                 known.get(user_id),
                 past,
-                _latest_note.first(known[user_id].pk) if user_id in known else None,
+                _latest_note(known[user_id].pk) if user_id in known else None,
             )
         )
     return people
@@ -77,6 +77,5 @@ def _past(user_id: str | None, stream_id: int, reader_id: int, hidden: list[int]
     return theirs.select_related("decided_by", "stream").order_by("-verdict", "-pk")[:PAST_DECISIONS]
 
 
-@prepared.reading
-def _latest_note(broadcaster_id: int) -> QuerySet[Note]:
-    return Note.objects.filter(broadcaster=broadcaster_id).select_related("author").order_by("-pk")[:1]
+def _latest_note(broadcaster_id: int) -> Note | None:
+    return Note.objects.filter(broadcaster=broadcaster_id).select_related("author").order_by("pk").last()

@@ -25,7 +25,6 @@ from moderation.models import (
     HistoryEntry,
     Policy,
     Queue,
-    prepared,
 )
 from moderation.models.queues import RESTRICTED_QUEUES
 from moderation.pages.direct import ban_lengths
@@ -33,7 +32,7 @@ from moderation.pages.live import attach_clip, watched_in
 from moderation.pages.workbench import agreement, filmstrip, people
 from moderation.review import claims, decisions, quality_checks
 from moderation.web.guards import page_for, user_of
-from moderation.web.inputs import DecisionInput, shared
+from moderation.web.inputs import DecisionInput, validated
 from moderation.web.lookups import queues_called
 from moderation.web.paging import is_id
 from vendors.vocabulary import Category
@@ -79,7 +78,7 @@ class Decide(APIView):
     schema = None
 
     def post(self, request: Request, pk: int) -> HttpResponse:
-        given = dict(shared(DecisionInput).run_validation(request.data))
+        given = validated(DecisionInput, request.data)
         lease, version = given.pop("lease"), given.pop("version")
         token = dict(request.data).get("clip")
         ruling = decisions.Ruling(**given, watched=watched_in(user_of(request), token))
@@ -135,7 +134,6 @@ def _show(request: HttpRequest, case: Case) -> HttpResponse:
     return render(request, "review/case.html", context)
 
 
-@prepared.reading
 def _handovers(case_id: int) -> QuerySet[HistoryEntry]:
     notes = HistoryEntry.objects.filter(case=case_id).exclude(note="")
     return notes.select_related("user").order_by("-pk")[:PAST_DECISIONS]
@@ -155,7 +153,6 @@ def upcoming(request: HttpRequest) -> HttpResponse:
     return JsonResponse({"images": images, "is_waiting": bool(first)})
 
 
-@prepared.reading
 def _leading_pictures(case_ids: list[int]) -> QuerySet[Evidence, int]:
     """Restricted evidence is fetched only to be looked at."""
     cases = Case.objects.filter(pk__in=case_ids).exclude(queue__in=Queue.objects.filter(RESTRICTED_QUEUES))

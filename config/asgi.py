@@ -1,0 +1,114 @@
+"""What `serve` runs: Django's WSGI application, on threads, behind Granian's ASGI mode.
+
+Granian's WSGI mode would let a slow sender or reader keep a thread for as long as it liked. Here every wait on a client
+is on the event loop, and has a deadline. Callbacks have threads, memory and database connections of their own, so that
+slow pages keep no vendor waiting.
+"""
+
+import asyncio
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+from asgiref.typing import ASGIReceiveCallable, ASGISendCallable, HTTPScope
+from django.db import close_old_connections
+from django.http import JsonResponse
+
+from config.wsgi import django_application  # it sets Django up, which the imports below need
+
+# isort: split
+from config import databases
+from config.health import unhealthy
+from config.serve.sizes import CALLBACK_THREADS, EXPORT_THREADS, WEB_THREADS
+from config.web import stalled_readers
+from config.web.bodies import SMALL_BYTES, Body, BodyBudget, OverBudget
+from config.web.callback_groups import CallbackGroups
+from config.web.wsgi_adapter import Answer, answer_from, call_wsgi, send_answer
+from moderation.api import callbacks
+from moderation.web.outages import RETRY
+
+HEALTH_CHECK = "/healthz"  # a load balancer takes its answer for the callbacks'
+VENDOR_WAITS_SECONDS = 1.8  # Yidun and Shumei give up after two
+OWN_SERVER_WAITS_SECONDS = 9  # they give up after ten or more, and a refusal keeps a publisher off air
+LONGEST_WAIT_FOR_THREAD_SECONDS = 30
+
+databases.add_callback_alias()
+_page_threads = ThreadPoolExecutor(WEB_THREADS, "page")
+_export_threads = ThreadPoolExecutor(EXPORT_THREADS, "export")
+_callback_threads = ThreadPoolExecutor(CALLBACK_THREADS, "callback", databases.use_callback_alias)
+_callback_groups = CallbackGroups(django_application, ThreadPoolExecutor(1, "group", databases.use_callback_alias))
+_page_bodies = BodyBudget(32 * 2**20)
+_callback_bodies = BodyBudget(128 * 2**20)  # only those who know a callback URL can use it up
+
+
+async def application(scope: HTTPScope, receive: ASGIReceiveCallable, send: ASGISendCallable) -> None:
+    if scope["type"] != "http":
+        return
+    stalled_readers.drop_them_on(scope["server"])
+    is_callback = scope["path"].startswith(callbacks.PREFIX)
+    with Body(scope, receive, _callback_bodies if is_callback else _page_bodies) as body:
+        try:
+            answer = await (_answer_callback(scope, body) if is_callback else _answer_page(scope, body))
+        except (TimeoutError, ConnectionError):  # the body did not come whole
+            answer = Answer(408)
+    await send_answer(answer, receive, send, _export_threads)
+
+
+async def _answer_callback(scope: HTTPScope, body: Body) -> Answer:
+    path, loop = scope["path"], asyncio.get_running_loop()
+    is_hook = callbacks.is_from_own_server(path)
+    seconds = OWN_SERVER_WAITS_SECONDS if is_hook else VENDOR_WAITS_SECONDS
+    may_be_large = body.stated_length is None or body.stated_length > SMALL_BYTES
+    try:
+        if may_be_large and await _is_unknown_callback(path, seconds):
+            await body.discard()
+        else:
+            await body.read()
+    except OverBudget:
+        return answer_from(callbacks.not_stored(path, "too many large callbacks are arriving at once"))
+    try:
+        # One that has begun by then goes on, and is stored if it can be. The vendor's retry is then a repeat.
+        async with asyncio.timeout(seconds):
+            if is_hook or body.length > SMALL_BYTES:  # these take longer, and would hold a group up
+                return await loop.run_in_executor(_callback_threads, call_wsgi, django_application, scope, body)
+            return await _callback_groups.answer(scope, body)
+    except TimeoutError:
+        return answer_from(callbacks.not_stored(path, f"the database was locked, silent or slow for {seconds} s"))
+
+
+async def _is_unknown_callback(path: str, seconds: float) -> bool:
+    def look_up() -> bool:
+        try:
+            return callbacks.is_unknown(path)
+        finally:
+            close_old_connections()
+
+    try:
+        return await asyncio.wait_for(asyncio.wrap_future(_callback_threads.submit(look_up)), seconds)
+    except TimeoutError:
+        return False
+
+
+async def _answer_page(scope: HTTPScope, body: Body) -> Answer:
+    loop = asyncio.get_running_loop()
+    try:
+        await body.read()
+    except OverBudget:
+        return _busy()
+    if scope["path"] == HEALTH_CHECK:
+        job = loop.run_in_executor(_callback_threads, call_wsgi, django_application, scope, body)
+        try:
+            return await asyncio.wait_for(job, VENDOR_WAITS_SECONDS)
+        except TimeoutError:
+            return answer_from(unhealthy())
+    begin_by = time.monotonic() + LONGEST_WAIT_FOR_THREAD_SECONDS
+
+    def call_unless_late() -> Answer:
+        return call_wsgi(django_application, scope, body) if time.monotonic() < begin_by else _busy()
+
+    return await loop.run_in_executor(_page_threads, call_unless_late)
+
+
+def _busy() -> Answer:
+    return answer_from(
+        JsonResponse({"detail": "Framewatch is busy. Try again in a moment."}, status=503, headers=RETRY)
+    )
