@@ -10,6 +10,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from asgiref.typing import ASGIReceiveCallable, ASGISendCallable, HTTPScope
+from django.conf import settings
 from django.db import close_old_connections
 from django.http import JsonResponse
 
@@ -27,8 +28,8 @@ from moderation.api import callbacks
 from moderation.web.outages import RETRY
 
 HEALTH_CHECK = "/healthz"  # a load balancer takes its answer for the callbacks'
-VENDOR_WAITS_SECONDS = 1.8  # Yidun and Shumei give up after two
-OWN_SERVER_WAITS_SECONDS = 9  # they give up after ten or more, and a refusal keeps a publisher off air
+CALLBACK_SECONDS = settings.CALLBACK_DEADLINE_MS / 1000
+HOOK_SECONDS = max(CALLBACK_SECONDS, 9)  # own servers wait for ten or more, and a refusal keeps a publisher off air
 LONGEST_WAIT_FOR_THREAD_SECONDS = 30
 
 databases.add_callback_alias()
@@ -56,7 +57,7 @@ async def application(scope: HTTPScope, receive: ASGIReceiveCallable, send: ASGI
 async def _answer_callback(scope: HTTPScope, body: Body) -> Answer:
     path, loop = scope["path"], asyncio.get_running_loop()
     is_hook = callbacks.is_from_own_server(path)
-    seconds = OWN_SERVER_WAITS_SECONDS if is_hook else VENDOR_WAITS_SECONDS
+    seconds = HOOK_SECONDS if is_hook else CALLBACK_SECONDS
     may_be_large = body.stated_length is None or body.stated_length > SMALL_BYTES
     try:
         if may_be_large and await _is_unknown_callback(path, seconds):
@@ -97,7 +98,7 @@ async def _answer_page(scope: HTTPScope, body: Body) -> Answer:
     if scope["path"] == HEALTH_CHECK:
         job = loop.run_in_executor(_callback_threads, call_wsgi, django_application, scope, body)
         try:
-            return await asyncio.wait_for(job, VENDOR_WAITS_SECONDS)
+            return await asyncio.wait_for(job, CALLBACK_SECONDS)
         except TimeoutError:
             return answer_from(unhealthy())
     begin_by = time.monotonic() + LONGEST_WAIT_FOR_THREAD_SECONDS

@@ -1,5 +1,7 @@
 """The entry point of `framewatch` and `manage.py`."""
 
+import atexit
+import gc
 import os
 import sys
 from contextlib import ExitStack
@@ -12,12 +14,17 @@ from django.db import OperationalError
 from config import VERSION, data_folder_guard, environment
 from config.serve.arguments import prepare_environment
 
+# Importing and migrating make very many objects that stay. The usual 700 spends a third of the time on them.
+COLLECT_AFTER_OBJECTS_AT_START = 200_000
+
 
 def main() -> None:
     if sys.argv[1:] in (["--version"], ["version"]):
         print(f"Framewatch {VERSION}")
         return
     os.environ["DJANGO_SETTINGS_MODULE"] = "config.settings"
+    gc.set_threshold(COLLECT_AFTER_OBJECTS_AT_START)
+    atexit.register(gc.freeze)  # or Python walks through all that was imported, only to exit
     with ExitStack() as cleanup:
         if sys.argv[1:2] == ["serve"]:
             prepare_environment(sys.argv[2:], cleanup)

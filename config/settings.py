@@ -19,6 +19,8 @@ PUBLIC_URL = environment.public_url()
 PRIVATE_HOSTS = environment.private_hosts()
 AWAY_SECONDS = environment.whole_number("FRAMEWATCH_AWAY_SECONDS", 180, maximum=86_400)
 LEASE_SECONDS = environment.whole_number("FRAMEWATCH_LEASE_SECONDS", 60, maximum=86_400)
+# Yidun and Shumei give up on a callback after two seconds.
+CALLBACK_DEADLINE_MS = environment.whole_number("FRAMEWATCH_CALLBACK_DEADLINE_MS", 1800, minimum=100, maximum=60_000)
 MAX_WATCH_SECONDS = environment.whole_number("FRAMEWATCH_MAX_WATCH_SECONDS", 24 * 3600, maximum=30 * 24 * 3600)
 SILENCE_SECONDS = environment.whole_number("FRAMEWATCH_SILENCE_SECONDS", 2 * 3600, maximum=30 * 24 * 3600)
 LIVE_VIEWS = environment.whole_number("FRAMEWATCH_LIVE_VIEWS", 20, minimum=0, maximum=1000)

@@ -9,6 +9,7 @@ import redis
 from django.conf import settings as django_settings
 from django.core.cache import cache
 from django.db import connection
+from django.db.models.signals import post_migrate
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
@@ -17,6 +18,7 @@ from config.serve import children
 from config.serve.supervisor import stop
 from moderation.models import Queue, prepared
 from tests.support.databases import copy_migrated_sqlite, delete_keys, drop_template, migrated_template
+from tests.support.fuzzing import examples
 from tests.support.people import Person
 from tests.support.receivers import Receiver
 from tests.support.senders import Shumei, Tencent, Yidun
@@ -28,7 +30,12 @@ SUPPORT = ("servers", "browser", "carriers", "clock", "nodes", "remotes", "selec
 pytest_plugins = [f"tests.support.{name}" for name in SUPPORT]
 
 hypothesis_settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    max_examples=examples(20),
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 hypothesis_settings.load_profile("seeded")
 
@@ -36,6 +43,8 @@ hypothesis_settings.load_profile("seeded")
 def pytest_collection_finish():
     """What has been imported lives to the end, so the collector need not go through it again and again."""
     import_module(django_settings.ROOT_URLCONF)
+    # No role uses Django's permissions, and making them again takes most of the time after a test that commits.
+    post_migrate.disconnect(dispatch_uid="django.contrib.auth.management.create_permissions")
     gc.freeze()
     gc.set_threshold(20_000)
 

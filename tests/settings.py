@@ -11,7 +11,6 @@ atexit.register(shutil.rmtree, _folder, ignore_errors=True)
 for _name in [name for name in os.environ if name.startswith("FRAMEWATCH_")]:
     del os.environ[_name]
 os.environ.update(FRAMEWATCH_DATA_DIR=_folder, FRAMEWATCH_PRIVATE_HOSTS="127.0.0.1")
-os.environ["DJANGO_ALLOW_ASYNC_UNSAFE"] = "true"  # Playwright keeps an event loop running in the test's thread
 
 from config.settings import *  # noqa: E402, F403
 from config.settings import DATABASES  # noqa: E402

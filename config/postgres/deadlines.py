@@ -11,6 +11,7 @@ from typing import Any
 import psycopg
 
 CHECK_SECONDS = 1
+JUST_NOW_SECONDS = 0.2
 
 
 class ConnectionWithDeadline(psycopg.Connection):
@@ -31,7 +32,7 @@ class ConnectionWithDeadline(psycopg.Connection):
 
     def is_answering(self) -> bool:
         """One that has just answered is spared the round trip, unless the server has said goodbye since."""
-        if time.monotonic() - self.answered_at < CHECK_SECONDS and not self._has_unread_input():
+        if time.monotonic() - self.answered_at < JUST_NOW_SECONDS and not self._has_unread_input():
             return True
         self.answer_seconds = CHECK_SECONDS
         try:

@@ -12,7 +12,7 @@ from typing import Any
 from django.db import OperationalError
 from django.db.backends.sqlite3 import base, features
 
-from config.sqlite.turns import LOCKED, WriteTurn, turn_at
+from config.sqlite.turns import LOCKED, WAIT_SECONDS, WriteTurn, turn_at
 
 WRITES = ("BEGIN", "INSERT", "UPDATE", "DELETE")
 # A writer takes both locks, in this order. An alias with ONLY_APPENDS takes just the second.
@@ -81,7 +81,7 @@ class DatabaseWrapper(base.DatabaseWrapper):
     def _take(self, name: str) -> None:
         if name not in self.held:
             turn = turn_at(f"{self.settings_dict['NAME']}-{name}")
-            turn.take(self.settings_dict["OPTIONS"].get("timeout", 5))
+            turn.take(self.settings_dict["OPTIONS"].get("timeout", WAIT_SECONDS))
             self.held[name] = turn
 
     def _give_up_locks(self) -> None:

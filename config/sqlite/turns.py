@@ -13,6 +13,7 @@ from functools import cache
 
 from django.db import OperationalError
 
+WAIT_SECONDS = 15
 LOCKED = "database is locked: another program, such as a shell, may have left a transaction open"
 
 
@@ -21,7 +22,7 @@ class WriteTurn:
         self.among_threads = threading.Lock()
         self.among_processes = os.open(path, os.O_CREAT | os.O_RDONLY, 0o600)
 
-    def take(self, seconds: float) -> None:
+    def take(self, seconds: float = WAIT_SECONDS) -> None:
         deadline = time.monotonic() + seconds
         if not self.among_threads.acquire(timeout=seconds):
             raise OperationalError(LOCKED)

@@ -13,7 +13,7 @@ KEPT_IN_ENGLISH = re.compile(r"Cheap followers! Call|Framewatch|warn, cut, ban")
 
 def serious_findings(page):
     # Preloading makes axe itself inject styles, which the content security policy forbids.
-    violations = Axe().run(page, options={"preload": False}).response["violations"]
+    violations = Axe().run(page, options={"preload": False, "resultTypes": ["violations"]}).response["violations"]
     return [
         (page.url, found["id"], node["html"][:120])
         for found in violations
@@ -23,6 +23,7 @@ def serious_findings(page):
 
 
 @pytest.mark.appearance
+@pytest.mark.long
 @pytest.mark.parametrize(("scheme", "width", "height"), [("light", 1366, 768), ("dark", 390, 844)])
 def test_no_page_has_a_serious_accessibility_finding_or_scrolls_sideways(
     visit, tencent, yidun, admin, scheme, width, height
@@ -43,6 +44,7 @@ def test_no_page_has_a_serious_accessibility_finding_or_scrolls_sideways(
 
 
 @pytest.mark.appearance
+@pytest.mark.long
 def test_the_switch_turns_every_page_chinese_and_is_remembered(visit, tencent, yidun, admin):
     paths, english = furnish(tencent, yidun, admin), set()
     visit(admin, "/cases/").get_by_role("button", name="中文").click()
@@ -61,7 +63,8 @@ def test_the_switch_turns_every_page_chinese_and_is_remembered(visit, tencent, y
 
 def test_times_follow_the_browsers_zone_until_the_user_chooses_one(visit, tencent, ana):
     finding = tencent.flag(at=1772323200)
-    page = visit(ana, f"/findings/{finding.pk}/", timezone_id="Asia/Shanghai")
+    page = visit(ana, "/cases/", timezone_id="Asia/Shanghai")  # the first page tells the server
+    page.goto(f"/findings/{finding.pk}/")
     expect(page.locator(".facts time")).to_have_text("2026-03-01 08:00:00")
     page.goto("/accounts/preferences/")
     page.get_by_label("Time zone").select_option("Asia/Tokyo")

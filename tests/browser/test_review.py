@@ -10,17 +10,17 @@ from vendors.simulation.scenes import Scene
 from vendors.tencent.simulator import messages
 
 
-def test_the_page_renews_its_lease_and_a_closed_tab_frees_the_case(visit, tencent, ana, bo, settings):
-    settings.LEASE_SECONDS = 2
+def test_the_page_renews_its_lease_and_a_closed_tab_frees_the_case(visit, tencent, ana, bo, settings, later):
     tencent.flag()
     page = visit(ana)
     expect(page.locator("[data-case-id]")).to_be_visible()
-    page.wait_for_timeout(3000)
+    later(seconds=settings.LEASE_SECONDS + 1)
+    eventually(lambda: Case.objects.get().held_by)
     assert bo.claim() is None
     settings.LEASE_SECONDS = 600
     eventually(lambda: (Case.objects.get().leased_until - Case.objects.get().claimed_at).seconds > 500)
     page.close(run_before_unload=True)
-    eventually(lambda: page.context.cookies() and bo.claim(), 5)
+    eventually(lambda: page.context.cookies() and bo.claim())
 
 
 def test_audio_plays_from_our_copy_and_seeks(visit, tencent, media, ana):

@@ -31,9 +31,9 @@ def decided(page, count=1):
 @pytest.mark.parametrize("key", ["a", "d", "v"])
 def test_no_verdict_while_the_frame_is_being_copied(visit, tencent, ana, key):
     tencent.flag(block=True)
-    page = visit(ana)
+    page = visit(ana, clock=True)
     expect(page.get_by_text("Copying from the vendor")).to_be_visible()
-    page.wait_for_timeout(400)
+    page.clock.run_for(400)  # past the moment in which any key is too early
     refuses(page, key)
 
 
@@ -102,14 +102,16 @@ def test_a_copy_that_failed_for_good_takes_a_confirmation(visit, tencent, ana):
 
 def test_a_second_key_does_not_decide_the_next_case(visit, tencent, ana):
     first, second = tencent.flag("first", block=True), tencent.flag("second")
-    page = visit(ana)
+    page = visit(ana, clock=True)
     shows(page, first)
-    page.evaluate(
-        """() => new MutationObserver(() => setTimeout(() => document.body.dispatchEvent(
-            new KeyboardEvent("keydown", { key: "a", bubbles: true })), 150)).observe(desk, { childList: true })"""
-    )
+    page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 5)
+    page.keyboard.press("a")
+    expect(page.locator("[data-case-id]")).to_have_attribute("data-case-id", str(second.case_id))
+    in_sight(page, "early")
+    page.clock.run_for(150)
     page.keyboard.press("a")
     expect(page.locator("#status")).to_contain_text("Nothing was recorded")
+    page.clock.resume()
     shows(page, second)
     assert Decision.objects.get().case == first.case
 
@@ -128,14 +130,14 @@ def test_a_quality_check_takes_no_answer_without_its_picture(visit, tencent, ana
 
 
 def test_a_page_left_alone_gives_its_case_up_and_resumes_on_a_key(visit, tencent, ana, settings):
-    settings.AWAY_SECONDS = 2
     finding = tencent.flag()
-    page = visit(ana)
+    page = visit(ana, clock=True)
     shows(page, finding)
     page.keyboard.type("tmine\n")
+    page.clock.fast_forward((settings.AWAY_SECONDS + 1) * 1000)
     expect(page.get_by_text("Your case has gone back to the queue")).to_be_visible()
     expect(page).to_have_title(re.compile("^● A case is waiting"))
-    page.wait_for_timeout(1000)
+    page.clock.run_for(1000)  # in which a page that someone was at would look for work
     assert Case.objects.get().held_by is None
     page.keyboard.press("a")
     shows(page, finding)
@@ -144,12 +146,15 @@ def test_a_page_left_alone_gives_its_case_up_and_resumes_on_a_key(visit, tencent
 
 
 def test_a_playing_clip_is_not_absence(visit, tencent, media, ana, settings):
-    settings.AWAY_SECONDS = 2
     tencent.send(messages.audio("room", sighting(media)))
-    page = visit(ana)
+    page = visit(ana, clock=True)
     shows(page, Case.objects.get().findings.get())
+    page.locator("audio").evaluate("audio => { audio.loop = true }")
     page.keyboard.press("Space")
-    page.wait_for_timeout(4000)
+    expect(page.locator("audio")).to_have_js_property("paused", False)
+    page.clock.fast_forward((settings.AWAY_SECONDS + 1) * 1000)
+    with page.expect_response("**/renew/"):
+        page.clock.run_for(2000)
     assert Case.objects.get().held_by == ana.user
 
 

@@ -36,10 +36,10 @@ def test_on_air_checked_flagged_watched_cut_and_kept_off(new_node, nginx_rtmp, m
         page, heard = sign_in(node.url, "admin", node.password), []
         page.on("response", lambda response: response.url.endswith("/live/") and heard.append(response))
         page.goto("/review/")
-        expect(page.locator("[data-case-id]")).to_be_visible(timeout=20_000)
+        expect(page.locator("[data-case-id]")).to_be_visible()
         in_sight(page)
         page.keyboard.press("l")
-        eventually(lambda: page.locator("video[data-live]").evaluate(PLAYED) > 25, 30)
+        eventually(lambda: page.locator("video[data-live]").evaluate(PLAYED) > 25)
         assert page.locator("video[data-live]").evaluate("video => video.webkitAudioDecodedByteCount") > 0
         assert nginx_rtmp.base not in page.content() + heard[0].text()
         page.keyboard.type("vb\n")
@@ -58,7 +58,7 @@ def test_on_air_checked_flagged_watched_cut_and_kept_off(new_node, nginx_rtmp, m
         node.stop()
         slipped, new = nginx_rtmp.publish("room"), nginx_rtmp.publish("new")
         stat = nginx_rtmp.addresses["api_url"].replace("control", "stat")
-        eventually(lambda: requests.get(stat, timeout=5).text.count("<active/>") == 6)  # a stream, and its publisher
+        eventually(lambda: requests.get(stat, timeout=60).text.count("<active/>") == 6)  # a stream, and its publisher
         node.start()
         slipped.wait(30)
         eventually(lambda: statuses(node, "new") == ["running", "running"])

@@ -49,6 +49,7 @@ def test_a_bad_setting_is_named_without_a_traceback(tmp_path, command, name, val
     assert (name in result.stdout + result.stderr, "Traceback" in result.stderr) == (True, False)
 
 
+@pytest.mark.long
 def test_token_says_when_it_made_a_database(tmp_path):
     first, second = (Node(tmp_path, **EMBEDDED).run("token", "a", "--role", "lead") for _ in range(2))
     assert (f"new database in {tmp_path}/data" in first.stderr, second.stderr) == (True, "")

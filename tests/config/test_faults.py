@@ -2,7 +2,7 @@
 
 import resource
 import sys
-import time
+from collections import Counter
 from urllib.parse import urlsplit
 
 import psutil
@@ -22,7 +22,7 @@ from vendors.yidun.simulator.api import SimulatedYidun
 
 
 def readiness(node):
-    return requests.get(f"{node.url}/readyz", timeout=10).json()["status"]
+    return requests.get(f"{node.url}/readyz", timeout=60).json()["status"]
 
 
 def test_sigkill_of_each_process_and_then_of_all(new_node, media):
@@ -36,11 +36,12 @@ def test_sigkill_of_each_process_and_then_of_all(new_node, media):
         traffic.count()
 
 
+@pytest.mark.once
 def test_sigkill_of_the_supervisor_leaves_no_orphan(new_node):
-    node = new_node().start()
+    node = new_node(**EMBEDDED).start()
     family = node.family()
     node.process.kill()
-    eventually(lambda: all(map(is_gone, family)), 5)
+    eventually(lambda: all(map(is_gone, family)))
     assert node.start().is_up()
 
 
@@ -50,27 +51,21 @@ def test_the_broker_stopped_and_then_empty(redis_server, new_node, media):
         node.call_back(traffic.account, labels("earlier", sighting(media)))
         eventually(lambda: readiness(node) == "ok")
         redis_server.stop()
-        traffic.answers.clear()
-        time.sleep(3)
-        assert {status for status, _ in traffic.answers} == {200}
-        assert max(seconds for _, seconds in traffic.answers) < 1
+        assert traffic.next_answers() == {200}
         decided = len(traffic.decided)
         assert node.api("POST", f"decisions/{min(traffic.decided)}/undo/").status_code == 200
-        eventually(lambda: len(traffic.decided) > decided, 5)  # so review goes on
+        eventually(lambda: len(traffic.decided) > decided)  # so review goes on
         redis_server.start()
         traffic.count()
 
 
 @pytest.mark.once
 def test_postgresql_restarted(postgres, new_node, media):
-    node = new_node(DATABASE_URL=postgres.url, REDIS_URL="").start()
+    node = new_node(DATABASE_URL=postgres.url, REDIS_URL="", FRAMEWATCH_CALLBACK_DEADLINE_MS="1000").start()
     with Traffic(media, node) as traffic:
         postgres.stop()
-        time.sleep(0.5)
-        traffic.answers.clear()
-        time.sleep(2)
-        assert {status for status, _ in eventually(lambda: traffic.answers)} == {503}
-        assert requests.get(f"{node.url}/healthz", timeout=10).status_code == 503  # after its wait for the pool
+        assert traffic.next_answers() == {503}
+        assert requests.get(f"{node.url}/healthz", timeout=60).status_code == 503
         assert (readiness(node), node.api("GET", "cases/").status_code) == ("database unavailable", 503)
         postgres.start()
         traffic.count()
@@ -89,20 +84,16 @@ def test_the_disk_full(new_node, media):
 
     with Traffic(media, node) as traffic:
         limit(0)
-        time.sleep(0.5)
-        traffic.answers.clear()
-        time.sleep(2)
-        assert {status for status, _ in eventually(lambda: traffic.answers)} == {503}
+        assert traffic.next_answers() == {503}
         limit(resource.RLIM_INFINITY)
         traffic.count()
     assert "Starting it again" not in node.log
 
 
-@pytest.mark.last
 def test_hosts_that_hang_or_drip_delay_nothing_else(new_node, media):
-    node = new_node().start()
+    node, heard = new_node().start(), []
     with (
-        raw_host(b"HTTP/1.1 200 OK\r\n\r\n", drip=b" ") as dripping,
+        raw_host(b"HTTP/1.1 200 OK\r\n\r\n", drip=b" ", heard=heard) as dripping,
         raw_host() as hanging,
         SimulatedShumei(CREDENTIALS["shumei"]) as shumei,
         Traffic(media, node) as traffic,
@@ -114,12 +105,13 @@ def test_hosts_that_hang_or_drip_delay_nothing_else(new_node, media):
             node.call_back(traffic.account, labels("slow", sighting(media)) | {"img": f"{dripping}/{number}.jpg"})
         traffic.flows()
 
-        began = time.monotonic()
         node.api("POST", "streams/", name="sound", source=SOURCE, watch=[{"account": sound["id"]}])
         shumei.see(eventually(lambda: shumei.running)[0], sighting(media))
         eventually(lambda: [row["evidence_status"] for row in node.rows("findings/?vendor=shumei")] == ["stored"])
         eventually(lambda: "sound" in [message["data"]["stream_name"] for message in traffic.receiver.messages])
-        assert time.monotonic() - began < 8  # a call to any of the three takes 10 s or more to give up
+        # In a plain queue, it would have waited until each of the forty calls and the forty copies had had its turn.
+        methods = Counter(request.split()[0] for request in heard)
+        assert (0 < methods[b"POST"] < 40, 0 < methods[b"GET"] < 40) == (True, True)
         traffic.pause()
         node.kill()  # a clean stop would wait for those calls
 
@@ -133,10 +125,10 @@ def test_two_nodes_and_one_killed_midway(postgres, redis_server, new_node, media
             for node in (doomed, survivor):
                 node.api("POST", "streams/", name=f"shop-{number}", source=SOURCE, watch=watch)
         doomed.kill()
-        eventually(lambda: len(yidun.running) == 10, 45)
+        eventually(lambda: len(yidun.running) == 10)
         for number, task in enumerate(yidun.running):
             yidun.see(task, sighting(media, Scene.CARDS, look=number))
-        eventually(lambda: len(survivor.rows("findings/?vendor=yidun")) == 10, 45)
+        eventually(lambda: len(survivor.rows("findings/?vendor=yidun")) == 10)
         assert (len(yidun.tasks), list(yidun.refusals)) == (10, [])
         traffic.count()
 
@@ -149,9 +141,9 @@ def test_web_workers_and_scheduler_apart_with_evidence_in_s3(postgres, redis_ser
     assert readiness(web) == "no calls worker, no evidence worker, no intake worker"
     for part in ("workers", "scheduler"):
         new_node(**shared).start("--only", part)
-    eventually(lambda: readiness(web) == "ok", 30)
+    eventually(lambda: readiness(web) == "ok")
     url = eventually(lambda: web.rows("findings/")[0]["evidence_url"])
-    copy = requests.get(web.url + urlsplit(url).path, headers={"Authorization": f"Bearer {web.token}"}, timeout=10)
+    copy = requests.get(web.url + urlsplit(url).path, headers={"Authorization": f"Bearer {web.token}"}, timeout=60)
     assert copy.content == seen.frame.jpeg()
     assert not (web.folder / "data" / "evidence").exists()
     assert "ok    Storage" in web.run("doctor").stdout

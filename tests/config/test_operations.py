@@ -14,6 +14,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from config.checks import unsafe_settings
 from config.logs import JSONFormatter, SafeFormatter
 from config.operations import diagnosis
+from tests.support.databases import SQLITE_NAME
 from tests.support.nodes import EMBEDDED, Node
 from tests.support.senders import sighting
 from tests.support.signing_in import attempt, code, is_in, set_up_codes
@@ -50,7 +51,7 @@ def test_a_backup_under_traffic_restores_whole_and_its_key_can_be_changed(new_no
     assert decided <= {row["id"] for row in node.rows("decisions/")}
     for row in stored:
         url, headers = node.url + urlsplit(row["evidence_url"]).path, {"Authorization": f"Bearer {node.token}"}
-        assert requests.get(url, headers=headers, timeout=10).content.startswith(b"\xff\xd8")
+        assert requests.get(url, headers=headers, timeout=60).content.startswith(b"\xff\xd8")
     assert node.call_back(traffic.account, labels("room", sighting(media))).status_code == 200
 
 
@@ -72,8 +73,9 @@ def test_doctor_names_each_fault_with_its_remedy(new_node):
     node = new_node()
     node.environment["FRAMEWATCH_PUBLIC_URL"] = node.url
     assert "Start `serve`, which migrates it." in node.run("doctor").stdout
+    assert not (node.folder / "data" / SQLITE_NAME).exists()
     node.start().account("shumei")
-    eventually(lambda: requests.get(f"{node.url}/readyz", timeout=5).ok)
+    eventually(lambda: requests.get(f"{node.url}/readyz", timeout=60).ok)
     result = node.run("doctor")
     verdicts = {line[6:].partition(":")[0]: line[:4] for line in result.stdout.splitlines() if line[0] != " "}
     assert [name for name, verdict in verdicts.items() if verdict == "FAIL"] == ["Accounts"]
@@ -91,7 +93,7 @@ def test_doctor_passes_a_sound_account_and_notices_a_slow_clock(remote, yidun, s
 
 @pytest.mark.slow
 def test_check_deploy_is_clean_behind_https(tmp_path):
-    node = Node(tmp_path, FRAMEWATCH_PUBLIC_URL="https://fw.example", DJANGO_ALLOW_ASYNC_UNSAFE="")
+    node = Node(tmp_path, FRAMEWATCH_PUBLIC_URL="https://fw.example")
     result = node.run("check", "--deploy", "--fail-level=WARNING")
     assert result.returncode == 0, result.stderr
 

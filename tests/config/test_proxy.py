@@ -36,7 +36,7 @@ def test_callbacks_and_sign_in_behind_nginx(new_node, media, sign_in, tmp_path):
             signed("tencent", labels("a", sighting(media))),
         )
         for body, status in ((callback.body, 200), (b" " * (4 * 2**20 + 1), 413)):
-            answer = requests.post(callback_url, body, headers=callback.headers, verify=trust, timeout=10)
+            answer = requests.post(callback_url, body, headers=callback.headers, verify=trust, timeout=60)
             assert (answer.status_code, "code" in answer.json()) == (status, True)
 
         page = sign_in(url, "admin", node.password, ignore_https_errors=True)
@@ -50,4 +50,4 @@ def test_callbacks_and_sign_in_behind_nginx(new_node, media, sign_in, tmp_path):
         ) == (200, True)
         assert "ok    Public URL" in node.run("doctor", REQUESTS_CA_BUNDLE=trust).stdout
     assert urlsplit(callback_url).path not in (tmp_path / "framewatch.log").read_text()
-    assert requests.get(f"{node.url}/cases/", allow_redirects=False, timeout=5).headers["Location"] == f"{url}/cases/"
+    assert requests.get(f"{node.url}/cases/", allow_redirects=False, timeout=60).headers["Location"] == f"{url}/cases/"

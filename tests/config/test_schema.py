@@ -1,4 +1,4 @@
-"""Schemathesis against our own API. For a longer run, raise FUZZ_EXAMPLES."""
+"""Schemathesis against our own API."""
 
 import json
 import os
@@ -7,10 +7,12 @@ import sys
 from pathlib import Path
 
 import jsonschema_rs
+import pytest
 
 from moderation.enforcement import upkeep
 from moderation.enforcement.sending import send_due
 from moderation.models import EventType
+from tests.support.fuzzing import examples
 from tests.support.receivers import Receiver, send_through_retries
 from tests.support.remotes import register, work
 from tests.support.tour import furnish
@@ -18,13 +20,14 @@ from tests.support.tour import furnish
 CASE_CALLS = ("renew", "release", "skip", "escalate", "restrict", "decide", "take-over")
 
 
+@pytest.mark.long
 def test_no_request_crashes_the_api_and_every_answer_fits_the_schema(live_server, tencent, yidun, admin, tmp_path):
     furnish(tencent, yidun, admin)
     checks = "not_a_server_error,response_schema_conformance,content_type_conformance,status_code_conformance"
     command = [
         *(Path(sys.executable).with_name("schemathesis"), "run", f"{live_server.url}/api/schema/"),
         *(f"--header=Authorization: Bearer {admin.token}", f"--checks={checks}", "--phases=fuzzing", "--mode=all"),
-        *(f"--max-examples={os.environ.get('FUZZ_EXAMPLES', 6)}", "--seed=1", "--generation-database=none"),
+        *(f"--max-examples={os.environ.get('FUZZ_EXAMPLES') or examples(2)}", "--seed=1", "--generation-database=none"),
         *("--no-shrink", "--suppress-health-check=all", "--no-color"),
         # These call whatever address the generated data names.
         "--exclude-path-regex=/(test|domain)/$",

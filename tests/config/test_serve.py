@@ -4,56 +4,60 @@ import json
 import signal
 import socket
 import stat
-import statistics
-import time
 
 import pytest
 import requests
 from playwright.sync_api import expect
 
-from tests.support.nodes import is_gone
+from tests.support.nodes import EMBEDDED, is_gone
 from tests.support.senders import sighting, signed
 from tests.support.waiting import eventually
 from vendors.tencent.simulator.messages import labels
 
 
+def decide_all(node):
+    """Whatever earlier tests have left on the shared node."""
+    eventually(lambda: not node.rows("deliveries/?status=pending"))
+    while (claim := node.api("POST", "cases/claim/")).status_code == 200:
+        lease, case = claim.json()["lease"], claim.json()["case"]
+        node.api("POST", f"cases/{case['id']}/decide/", lease=lease, version=case["version"], verdict="allow")
+
+
 def test_from_a_signed_callback_to_a_decision_in_the_browser(node, media, sign_in):
+    decide_all(node)
     page = sign_in(node.url, "admin", node.password)
     page.goto("/review/")
     expect(page.get_by_text("Nothing is waiting")).to_be_visible()
     assert node.call_back(node.account("tencent"), labels("harbour", sighting(media))).json() == {"code": 0}
-    expect(page.locator("img.frame")).to_have_js_property("naturalWidth", 960, timeout=20_000)
+    expect(page.locator("img.frame")).to_have_js_property("naturalWidth", 960)
     case_id = int(page.get_attribute("[data-case-id]", "data-case-id"))
     page.wait_for_selector("[data-sight=visible]")
     page.keyboard.press("a")
     expect(page.get_by_text("Nothing is waiting")).to_be_visible()
-    (decision,) = node.rows("decisions/")
+    decision = node.rows("decisions/")[0]
     assert (decision["case"], decision["verdict"], decision["decided_by"]) == (case_id, "allow", "admin")
 
 
-def test_a_finding_is_claimable_within_a_second(node, media):
-    account, delays = node.account("tencent"), []
-    for number in range(5):
-        node.call_back(account, labels(f"quick-{number}", sighting(media)))
-        started = time.monotonic()
-        held = json.loads(eventually(lambda: node.api("POST", "cases/claim/").content))
-        delays.append(time.monotonic() - started)
-        node.api("POST", f"cases/{held['case']['id']}/decide/", lease=held["lease"], version=1, verdict="allow")
-    assert statistics.median(delays) < 1
+@pytest.mark.once
+def test_a_finding_is_claimable_without_waiting_for_a_sweep(redis_server, new_node, media):
+    """No scheduler runs, so only the nudge can bring the worker. The benchmark has the time that this takes."""
+    node = new_node(DATABASE_URL="", REDIS_URL=redis_server.url).start("--only", "web", "--only", "workers")
+    node.call_back(node.account("tencent"), labels("quick", sighting(media)))
+    assert json.loads(eventually(lambda: node.api("POST", "cases/claim/").content))["case"]["stream_name"] == "quick"
 
 
 def test_a_chunked_callback_is_read_and_capped(node, media):
     account, callback = node.account("shumei"), signed("shumei", {"requestId": "chunked_1", "riskLevel": "PASS"})
     parts = iter([callback.body[:9], callback.body[9:]])
-    assert requests.post(account["callback_url"], parts, timeout=10).status_code == 200
+    assert requests.post(account["callback_url"], parts, timeout=60).status_code == 200
     assert eventually(lambda: node.rows(f"findings/?account={account['id']}"))[0]["stream_name"] == "chunked"
-    assert requests.post(account["callback_url"], iter([bytes(4 * 2**20 + 1)]), timeout=10).status_code == 413
+    assert requests.post(account["callback_url"], iter([bytes(4 * 2**20 + 1)]), timeout=60).status_code == 413
 
 
 def test_keys_are_private_and_errors_show_no_internals(node):
     for name in ("secret.key", "encryption.key"):
         assert stat.S_IMODE((node.folder / "data" / name).stat().st_mode) == 0o600
-    assert "URLconf" not in requests.get(f"{node.url}/nowhere/", timeout=5).text
+    assert "URLconf" not in requests.get(f"{node.url}/nowhere/", timeout=60).text
 
 
 def test_children_that_die_are_restarted_and_a_signal_stops_them_all(new_node, media):
@@ -67,7 +71,7 @@ def test_children_that_die_are_restarted_and_a_signal_stops_them_all(new_node, m
 
     family, password = node.family(), node.password
     node.process.send_signal(signal.SIGINT)
-    assert node.process.wait(15) == 0
+    assert node.process.wait(60) == 0
     eventually(lambda: all(map(is_gone, family)))
     assert "Traceback" not in node.log
 
@@ -75,8 +79,9 @@ def test_children_that_die_are_restarted_and_a_signal_stops_them_all(new_node, m
     assert (password in node.log, "password" in node.log, len(node.rows("cases/"))) == (False, False, 1)
 
 
+@pytest.mark.once
 def test_a_taken_port_is_one_clear_line(new_node):
-    node = new_node()
+    node = new_node(**EMBEDDED)
     with socket.create_server(("127.0.0.1", node.port)):
         result = node.run("serve", "--port", str(node.port))
     assert (result.returncode, result.stdout) == (1, "")
@@ -98,8 +103,9 @@ def test_a_taken_port_is_one_clear_line(new_node):
         ("FRAMEWATCH_OIDC_CLIENT_SECRET", "s3cr3t"),
     ],
 )
+@pytest.mark.once
 def test_a_bad_setting_is_one_line_that_names_it(new_node, name, value):
-    node = new_node()
+    node = new_node(**EMBEDDED)
     result = node.run("serve", "--port", str(node.port), **{name: value.format(port=node.port)})
     (line,) = result.stderr.splitlines()
     assert (result.returncode, name in line, "s3cr3t" in line) == (1, True, False)

@@ -1,15 +1,23 @@
 """PostgreSQL and Redis as operators really have them."""
 
+import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 
+import psutil
 import psycopg
 import pytest
 import requests
 
+from config.operations import broker
+from config.postgres.deadlines import ConnectionWithDeadline
+from config.serve.sizes import WEB_CONNECTIONS
+from moderation.intake import known_accounts
 from tests.support.hosts import free_port, raw_host
+from tests.support.nodes import Node
 from tests.support.senders import sighting
-from tests.support.servers import Server, find_tool
+from tests.support.servers import Server, find_tool, own_postgres, postgres_tool
 from tests.support.waiting import eventually
 from vendors.tencent.simulator.messages import labels
 
@@ -25,50 +33,104 @@ def ask(server, query):
 
 def takes_a_chinese_finding(node, media):
     node.call_back(node.account("tencent"), labels("直播间", sighting(media)) | {"ocrMsg": CHINESE})
-    return eventually(lambda: node.rows("findings/"), 30)[0]["details"]["ocrMsg"] == CHINESE
+    return eventually(lambda: node.rows("findings/"))[0]["details"]["ocrMsg"] == CHINESE
 
 
-def test_a_machine_keeps_to_30_connections_opens_none_when_idle_and_holds_none_on_the_network(new_node, postgres):
-    node = new_node(DATABASE_URL=postgres.url, REDIS_URL="").start()
-    ours = "SELECT count(*) - 1 FROM pg_stat_activity WHERE backend_type = 'client backend'"
+@pytest.fixture(scope="module")
+def pooled(tmp_path_factory):
+    """A node on a PostgreSQL of its own, for the tests that leave both running."""
+    with own_postgres() as server:
+        node = Node(tmp_path_factory.mktemp("pooled"), DATABASE_URL=server.url, REDIS_URL="")
+        try:
+            yield node.start(), server
+        finally:
+            node.stop()
+
+
+def waiting_for_locks(server):
+    return ask(server, "SELECT count(*) FROM pg_stat_activity WHERE wait_event_type = 'Lock'")
+
+
+def test_a_machine_keeps_to_30_connections(pooled):
+    node, postgres = pooled
+    ours = "SELECT count(*) - 2 FROM pg_stat_activity WHERE backend_type = 'client backend'"
     node.api("GET", "accounts/")
     with ThreadPoolExecutor(48) as crowd, psycopg.connect(postgres.url) as staller:
         for _ in range(3):
-            staller.execute("LOCK vendors_account")
+            staller.execute("LOCK vendors_account, moderation_delivery")
             answers = [crowd.submit(node.api, "GET", "accounts/") for _ in range(40)]
-            answers += [crowd.submit(requests.get, f"{node.url}/healthz", timeout=20) for _ in range(8)]
-            time.sleep(1)
-            assert 10 < ask(postgres, ours) - 1 <= 30
+            answers += [crowd.submit(requests.get, f"{node.url}/healthz", timeout=60) for _ in range(8)]
+            eventually(lambda: waiting_for_locks(postgres) >= WEB_CONNECTIONS)
+            assert 10 < ask(postgres, ours) <= 30
             staller.rollback()
             assert {answer.result().status_code for answer in answers} == {200}
 
-        with raw_host() as hanging:  # more callers wait on it than the web server has connections
-            hook = node.api("POST", "webhooks/", url=hanging).json()
-            tests = [crowd.submit(node.api, "POST", f"webhooks/{hook['id']}/test/") for _ in range(18)]
-            time.sleep(2)
-            assert (node.api("GET", "accounts/", seconds=2).ok, any(t.done() for t in tests)) == (True, False)
-    newest = "SELECT count(*) - 1 FROM pg_stat_activity WHERE backend_start > now() - interval '3 seconds'"
-    time.sleep(3)
-    assert ask(postgres, newest) <= 3
+
+def test_no_connection_is_held_while_waiting_on_the_network(pooled):
+    node, heard = pooled[0], []
+    with ThreadPoolExecutor(18) as crowd, raw_host(heard=heard) as hanging:
+        hook = node.api("POST", "webhooks/", url=hanging).json()
+        tests = [crowd.submit(node.api, "POST", f"webhooks/{hook['id']}/test/") for _ in range(18)]
+        eventually(lambda: len(heard) == 18 or any(test.done() for test in tests))  # more than it has connections
+        assert (node.api("GET", "accounts/").ok, any(test.done() for test in tests)) == (True, False)
+    node.api("DELETE", f"webhooks/{hook['id']}/")
 
 
-@pytest.mark.parametrize("workers", ["1", "4"])
-def test_slow_queries_leave_connections_for_callbacks_and_the_health_check(new_node, postgres, media, workers):
-    node = new_node(DATABASE_URL=postgres.url, REDIS_URL="", FRAMEWATCH_WEB_WORKERS=workers).start()
+def test_an_idle_machine_opens_no_connections(pooled):
+    postgres = pooled[1]
+    with psycopg.connect(postgres.url, autocommit=True) as watcher:
+        (since,) = watcher.execute("SELECT now()").fetchone()
+        later_beats = "SELECT min(at) > %s + interval '3 seconds' FROM moderation_heartbeat"
+        eventually(lambda: watcher.execute(later_beats, [since]).fetchone()[0])
+        opened = "SELECT count(*) FROM pg_stat_activity WHERE backend_start > %s AND backend_type = 'client backend'"
+        assert watcher.execute(opened, [since]).fetchone()[0] <= 3
+
+
+def check_callbacks_have_connections(node, postgres, media):
     account = node.account("tencent")
     with ThreadPoolExecutor(40) as crowd, psycopg.connect(postgres.url) as staller:
         staller.execute("LOCK moderation_ban")
-        for _ in range(40):
-            crowd.submit(node.api, "GET", "bans/")
-        time.sleep(1)
-        began = time.monotonic()
+        pages = [crowd.submit(node.api, "GET", "bans/") for _ in range(40)]
+        eventually(lambda: any(page.done() for page in pages))  # for want of a connection, so none is free
         answers = [node.call_back(account, labels("room", sighting(media))).status_code for _ in range(6)]
-        answers += [requests.get(f"{node.url}/healthz", timeout=20).status_code for _ in range(6)]
-        assert time.monotonic() - began < 3
-        time.sleep(1.1)  # so that the account must be looked up again
+        answers += [requests.get(f"{node.url}/healthz", timeout=60).status_code for _ in range(6)]
+        time.sleep(known_accounts.FRESH_SECONDS)  # so that the account must be looked up again
         answers += [node.call_back(account, labels("room", sighting(media))).status_code for _ in range(6)]
         assert answers == [200] * 18  # one that needed the pages' connections would get 503
-    assert len(node.rows("deliveries/")) == 12
+    assert len(node.rows(f"deliveries/?account={account['id']}")) == 12
+
+
+def test_slow_queries_leave_connections_for_callbacks_and_the_health_check(pooled, media):
+    check_callbacks_have_connections(*pooled, media)
+
+
+def test_each_of_several_web_workers_keeps_a_connection_for_callbacks(new_node, postgres, redis_server, media):
+    node = new_node(DATABASE_URL=postgres.url, REDIS_URL=redis_server.url, FRAMEWATCH_WEB_WORKERS="4")
+    check_callbacks_have_connections(node.start("--only", "web"), postgres, media)
+
+
+def test_connections_that_go_silent_are_replaced(pooled, media):
+    """As after a failover behind a proxy: the old ones take what is sent and never answer, and new ones work."""
+    node, postgres = pooled
+    account = node.account("tencent")
+    node.call_back(account, labels("before", sighting(media)))
+    eventually(lambda: node.rows("streams/?name=before"))
+    with psycopg.connect(postgres.url, autocommit=True) as watcher, ExitStack() as silence:
+        idle = "SELECT pid FROM pg_stat_activity WHERE backend_type = 'client backend' AND state = 'idle'"
+        for (pid,) in watcher.execute(idle).fetchall():
+            with suppress(psutil.NoSuchProcess):
+                (backend := psutil.Process(pid)).suspend()
+                silence.callback(backend.resume)
+        eventually(lambda: node.call_back(account, labels("after", sighting(media))).ok)
+        eventually(lambda: node.api("GET", "streams/?name=after").json().get("results"), 120)
+
+
+def test_a_query_that_gets_no_answer_ends_with_a_reason(pooled):
+    with ConnectionWithDeadline.connect(pooled[1].url) as connection:
+        connection.answer_seconds = 0.2
+        with pytest.raises(psycopg.OperationalError, match=r"no answer for 0\.2 s"):
+            connection.execute("SELECT pg_sleep(90)")
+        assert connection.closed
 
 
 def test_behind_pgbouncer_nodes_start_together_restart_and_work(new_node, pgbouncer, redis_server, media, tmp_path):
@@ -92,7 +154,10 @@ def test_a_new_sql_ascii_database_is_refused_and_one_with_data_opens(new_node, p
         assert (result.returncode, "--encoding=UTF8" in result.stdout + result.stderr) == (1, True)
 
     ask(postgres, "UPDATE pg_database SET encoding = pg_char_to_encoding('UTF8') WHERE datname = 'plain'")
-    assert node.run("migrate").returncode == 0
+    dump = subprocess.check_output([postgres_tool("pg_dump"), postgres.url])
+    subprocess.run(
+        [postgres_tool("psql"), node.environment["DATABASE_URL"]], input=dump, check=True, capture_output=True
+    )
     ask(postgres, "UPDATE pg_database SET encoding = pg_char_to_encoding('SQL_ASCII') WHERE datname = 'plain'")
     assert takes_a_chinese_finding(node.start(), media)
     assert ["pg_dump" in text for text in (node.log, node.run("doctor").stdout)] == [True, True]
@@ -123,13 +188,14 @@ def test_the_brokers_certificate_is_verified_by_serve_and_doctor_alike(new_node,
 
 def test_an_outage_of_the_broker_is_logged_once_and_so_is_its_end(new_node, redis_server, media):
     node = new_node(DATABASE_URL="", REDIS_URL=redis_server.url).start()
-    eventually(lambda: requests.get(f"{node.url}/readyz", timeout=5).ok)
+    eventually(lambda: requests.get(f"{node.url}/readyz", timeout=60).ok)
     before = len(node.log)
     redis_server.stop()
     node.call_back(node.account("tencent"), labels("room", sighting(media)))
-    time.sleep(5)
+    eventually(lambda: "is unreachable" in node.log)
+    time.sleep(2 * broker.PAUSE_SECONDS)  # in which it must not say so again
     redis_server.start()
-    eventually(lambda: node.rows("findings/") and "is back" in node.log, 30)
+    eventually(lambda: node.rows("findings/") and "is back" in node.log)
     assert node.log[before:].count("\n") == 2, node.log
     down, up = node.log[before:].splitlines()
     assert ("broker is unreachable" in down, "broker is back" in up) == (True, True)

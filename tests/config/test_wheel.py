@@ -36,23 +36,23 @@ def test_the_wheel_runs_the_demo_in_a_folder_of_its_own(new_node, tmp_path):
         has_a_guest = any(row["is_guest"] for row in stored)
         return len({row["stream"] for row in stored}) >= 14 and has_a_clip and has_a_guest and stored
 
-    findings = eventually(copied, 60)
+    findings = eventually(copied)
     assert {row["vendor"] for row in findings} == {"tencent", "yidun", "shumei"}
     assert {row["kind"] for row in findings} == {"screenshot", "audio", "video"}
     assert node.rows("deliveries/?status=failed") == []
     for path in ("/accounts/login/", "/static/js/review/main.js", "/static/admin/css/base.css"):
-        assert requests.get(node.url + path, timeout=5).status_code == 200
+        assert requests.get(node.url + path, timeout=60).status_code == 200
 
     stream = node.rows("streams/?name=talk-203")[0]["id"]
 
     def look():
         headers = {"Authorization": f"Bearer {node.token}"}
-        return requests.post(f"{node.url}/streams/{stream}/live/", json={}, headers=headers, timeout=10).json()
+        return requests.post(f"{node.url}/streams/{stream}/live/", json={}, headers=headers, timeout=60).json()
 
     def fragments():
-        return requests.get(f"{node.url}/live/fragments/", headers={"X-Ticket": look().get("ticket", "")}, timeout=10)
+        return requests.get(f"{node.url}/live/fragments/", headers={"X-Ticket": look().get("ticket", "")}, timeout=60)
 
-    eventually(lambda: b"moof" in fragments().content, 40)
+    eventually(lambda: b"moof" in fragments().content)
     node.api("POST", f"streams/{stream}/decide/", action="ban", note="Seen.").raise_for_status()
     eventually(lambda: look()["message"] == "The broadcast has ended.")
     node.stop()

@@ -10,8 +10,8 @@ from vendors.tencent.simulator.messages import labels
 from vendors.yidun.simulator.api import SimulatedYidun
 
 
-def test_register_poll_and_stop(new_node, media):
-    node = new_node().start()
+def test_register_poll_and_stop(node, media):
+    logged_before = len(node.log)
     with SimulatedShumei(CREDENTIALS["shumei"]) as shumei, SimulatedYidun(CREDENTIALS["yidun"]) as yidun:
         accounts = [
             node.account("shumei", api_url=shumei.url),
@@ -19,7 +19,7 @@ def test_register_poll_and_stop(new_node, media):
         ]
         shumei.lose_reply("submit")
         watch = [{"account": account["id"]} for account in accounts]
-        stream = node.api("POST", "streams/", name="room", source=SOURCE, watch=watch).json()
+        stream = node.api("POST", "streams/", name="polled", source=SOURCE, watch=watch).json()
 
         def statuses():
             return {watch["status"] for watch in node.api("GET", f"streams/{stream['id']}/").json()["watches"]}
@@ -27,12 +27,12 @@ def test_register_poll_and_stop(new_node, media):
         eventually(lambda: statuses() == {"running"})
         for vendor in (shumei, yidun):
             vendor.see(vendor.running[0], sighting(media))
-        eventually(lambda: [case["finding_count"] for case in node.rows("cases/")] == [2])
+        eventually(lambda: [case["finding_count"] for case in node.rows(f"cases/?stream={stream['id']}")] == [2])
         node.api("POST", f"streams/{stream['id']}/stop/")
         eventually(lambda: statuses() == {"ended"})
     for vendor in (shumei, yidun):
         assert (len(vendor.tasks), vendor.running, list(vendor.refusals)) == (1, [], [])
-    assert "Traceback" not in node.log
+    assert "Traceback" not in node.log[logged_before:]
 
 
 def test_a_ban_arrives_though_the_receiver_was_down_and_everything_was_killed(new_node, media):
@@ -53,11 +53,11 @@ def test_a_ban_arrives_though_the_receiver_was_down_and_everything_was_killed(ne
             verdict="violation",
             action="ban",
         )
-        eventually(lambda: receiver.ids and cloud.received("ForbidLiveStream"), 3)
+        eventually(lambda: receiver.ids and cloud.received("ForbidLiveStream"))
         eventually(lambda: all(action["attempts"] == 2 and action["error"] for action in node.rows("actions/")))
 
         node.kill()
         receiver.status = 200
         cloud.faults.clear()
         node.start()
-        eventually(lambda: receiver.types == ["decision.made"] and cloud.is_forbidden("room"), 40)
+        eventually(lambda: receiver.types == ["decision.made"] and cloud.is_forbidden("room"))

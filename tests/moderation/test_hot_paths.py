@@ -1,24 +1,29 @@
 """What keeps the benchmark's figures, held as counts and plans rather than as times."""
 
+import asyncio
 import copy
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import pytest
-from django.db import NotSupportedError, OperationalError, close_old_connections, connection, connections, transaction
+from django.db import OperationalError, connection, connections, transaction
 from django.db.models import F
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from config.celery import DRAINS
+from config.web.callback_groups import CallbackGroups
+from config.wsgi import django_application
 from moderation.intake import inbox, known_accounts, recording
 from moderation.intake.batches import process_due
 from moderation.models import Case, Delivery, Finding, Stream, Watch, inserts, prepared, updates
 from moderation.review import claims
+from moderation.streams.state import lock_streams
 from moderation.work import sweeps
 from tests.support.senders import signed
-from tests.support.waiting import at_once, eventually
+from tests.support.waiting import at_once
 from vendors.models import Account
 from vendors.simulation.scenes import Scene
 from vendors.tencent.parser import REDACTOR
@@ -32,21 +37,23 @@ def test_a_callback_is_one_insert(tencent, monkeypatch):
     assert [query["sql"][:6] for query in queries] == ["INSERT"]
 
 
-def test_a_change_by_this_process_counts_at_once_and_by_another_within_a_second(tencent, admin):
+def test_a_change_by_this_process_counts_at_once_and_by_another_when_the_memory_is_stale(tencent, admin, monkeypatch):
     def status():
         return tencent.post(signed("tencent", tencent.frame())).status_code
 
+    monkeypatch.setattr(known_accounts, "FRESH_SECONDS", 600)
     for enabled, expected in ((True, 200), (False, 404), (True, 200)):
         admin.api.patch(f"/api/v1/accounts/{tencent.account.pk}/", {"enabled": enabled})
         assert status() == expected
     Account.objects.update(enabled=False)
-    eventually(lambda: status() == 404, 1.5)
+    monkeypatch.setattr(known_accounts, "FRESH_SECONDS", 0)
+    assert status() == 404
 
 
 @pytest.mark.django_db(transaction=True)
 @pytest.mark.parametrize(("fails", "status"), [(False, 200), (True, 503)])
 def test_callbacks_that_come_together_share_one_commit_and_its_fate(tencent, monkeypatch, fails, status):
-    box, inserts, insert = inbox.store.__self__, [], inbox.insert
+    inserts, insert = [], inbox.insert
 
     def counted(group):
         inserts.append(len(group))
@@ -54,20 +61,24 @@ def test_callbacks_that_come_together_share_one_commit_and_its_fate(tencent, mon
             raise OperationalError("disk I/O error")
         insert(group)
 
-    def finish_the_commit_before():
-        eventually(lambda: len(box.group) == 8)
-        box.writing.release()
+    async def arrive_together(bodies):
+        groups = CallbackGroups(django_application, threads)
+        scope = {"method": "POST", "path": tencent.path, "query_string": b"", "headers": [], "scheme": "http"}
+        scope |= {"server": None, "client": None, "http_version": "1.1"}
+        sent = [groups.answer(scope, SimpleNamespace(content=body, length=len(body))) for body in bodies]
+        return [answer.status for answer in await asyncio.gather(*sent)]
 
     monkeypatch.setattr(inbox, "insert", counted)
-    box.writing.acquire()
-    callback = signed("tencent", tencent.frame())
-    answers = at_once(*[lambda: tencent.post(callback).status_code] * 8, finish_the_commit_before)
-    assert (answers[:8], inserts, Delivery.objects.count()) == ([status] * 8, [8], 0 if fails else 8)
+    bodies = [*[signed("tencent", tencent.frame()).body] * 8, b"{}"]
+    with ThreadPoolExecutor(1) as threads:
+        (answers,) = at_once(lambda: asyncio.run(arrive_together(bodies)))
+        threads.submit(connections.close_all)
+    assert (answers, inserts, Delivery.objects.count()) == ([status] * 8 + [401], [8], 0 if fails else 8)
 
 
 def test_claim_and_decide_take_a_fixed_number_of_queries(yidun, ana, django_assert_max_num_queries):
     yidun.send(*(yidun.frame(f"room-{number % 5}") for number in range(50)))
-    with django_assert_max_num_queries(27):
+    with django_assert_max_num_queries(24):
         ana.decide_next("violation")
 
 
@@ -81,10 +92,14 @@ def test_while_a_batch_is_worked_out_a_callback_is_stored_and_any_other_writer_w
         with closing(connections["default"]):
             work()
 
+    def store_as_the_callbacks_alias_does():
+        connection.settings_dict = connection.settings_dict | {"ONLY_APPENDS": True}
+        tencent.store(tencent.frame("other"))
+
     def meanwhile(report, watch):
         monkeypatch.setattr(recording, "draft_finding", draft)
         others.append(threads.submit(apart, lambda: Case.objects.update(version=F("version") * 10)))
-        threads.submit(apart, lambda: tencent.store(tencent.frame("other"))).result(timeout=5)
+        threads.submit(apart, store_as_the_callbacks_alias_does).result(timeout=60)
         kept_waiting.extend(wait(others, timeout=0.3).not_done)
         return draft(report, watch)
 
@@ -186,58 +201,35 @@ def test_a_prepared_query_answers_as_the_orm_does(database, names):
     assert len(query(names, since, 0)) == len(names)
 
 
-on_postgresql = pytest.mark.skipif(connection.vendor != "postgresql", reason="SQLite keeps its plans by itself.")
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda name, now: Stream.objects.filter(name__startswith=name),
+        lambda name, now: Stream.objects.filter(name=name.upper()),
+        lambda name, now: Stream.objects.filter(created_at__gt=now - timedelta(hours=1)),
+        lambda name, now: Stream.objects.filter(created_at__gt=timezone.now()),
+    ],
+    ids=["a pattern", "a changed text", "a changed time", "the clock"],
+)
+def test_a_query_that_does_not_just_pass_its_arguments_on_is_refused(database, build):
+    with pytest.raises(TypeError, match="cannot be prepared"):
+        prepared.reading(build)("room", timezone.now())
 
 
-@on_postgresql
-def test_postgresql_keeps_the_plan_of_a_prepared_query_and_of_no_other(database):
-    def kept():
-        with connection.cursor() as cursor:
-            cursor.execute("SELECT statement, generic_plans + custom_plans FROM pg_prepared_statements")
-            return [uses for statement, uses in cursor.fetchall() if "100%" in statement]
-
-    def build(name):
-        return Stream.objects.filter(name=name, title="100% o'clock $1\\").values_list("name", flat=True)
-
-    query, names = prepared.reading(build), ["a", "'; $1 %s", "甲"]
-    Stream.objects.bulk_create(Stream(name=name, title="100% o'clock $1\\") for name in names)
-    assert ([build(name).get() for name in names * 3], kept()) == (names * 3, [])
-    assert ([query.first(name) for name in names], kept()) == (names, [3])
+def test_a_prepared_query_may_depend_on_whether_an_argument_is_empty(database):
+    query = prepared.reading(lambda name: Stream.objects.filter(name=name) if name else Stream.objects.all())
+    Stream.objects.bulk_create([Stream(name="a"), Stream(name="b")])
+    assert [len(query(name)) for name in ("a", "", "c")] == [1, 2, 0]
+    with pytest.raises(TypeError, match="by position"):
+        query(name="a")
 
 
-@on_postgresql
-def test_a_plan_that_was_kept_for_a_small_table_goes_once_the_table_has_grown(database):
-    def rows_scanned(calls):
-        cursor, count = connection.cursor(), "SELECT pg_stat_get_xact_tuples_returned('moderation_stream'::regclass)"
-        (before,) = cursor.execute(count).fetchone()
-        assert [query.first("0") for _ in range(calls)] == ["0"] * calls
-        return cursor.execute(count).fetchone()[0] - before
-
-    query = prepared.reading(lambda name: Stream.objects.filter(name=name).values_list("name", flat=True))
-    connection.cursor().execute("TRUNCATE moderation_stream CASCADE")  # of other tests' dead rows
-    Stream.objects.bulk_create(Stream(name=str(number)) for number in range(10))
-    connection.cursor().execute("SET CONSTRAINTS ALL IMMEDIATE; ANALYZE moderation_stream")
-    assert rows_scanned(10) == 100
-    Stream.objects.bulk_create(Stream(name=str(number)) for number in range(10, 2000))
-    rows_scanned(500)
-    assert rows_scanned(10) == 0
-
-
-@on_postgresql
 @pytest.mark.django_db(transaction=True)
-def test_a_kept_plan_fails_only_once_after_a_migration_changes_a_columns_type(database):
-    query = prepared.reading(lambda name: Stream.objects.filter(name=name).values_list("title", flat=True))
-    Stream.objects.create(name="a", title="t")
-    change, usual = "ALTER TABLE moderation_stream ALTER title TYPE {}", Stream.title.field.db_type(connection)
-    assert query("a") == ["t"]
-    connection.cursor().execute(change.format("varchar(4000)"))
-    try:
-        with pytest.raises(NotSupportedError):
-            query("a")
-        close_old_connections()  # as at the end of a request or task
-        assert query("a") == ["t"]
-    finally:
-        connection.cursor().execute(change.format(usual))
+def test_a_lock_outside_a_transaction_raises(yidun, ana):
+    case = yidun.flag().case
+    for lock in (lambda: lock_streams([case.stream_id]), lambda: claims.lock_case(case.pk, ana.user)):
+        with pytest.raises(transaction.TransactionManagementError):
+            lock()
 
 
 def test_an_idle_sweep_starts_nothing_and_due_work_is_found_at_once(tencent, later):

@@ -1,28 +1,20 @@
 import os
-import re
 import shutil
 import threading
 
 import pytest
 import requests
+from django.test import Client
 from playwright.sync_api import expect, sync_playwright
 
 from moderation.evidence.dispatching import copy_due
-from tests.support.people import PASSWORD
-from tests.support.waiting import eventually
+from tests.support.waiting import PATIENCE_SECONDS, eventually
 
-CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome")
+# The first opens a window for a third of what the others spend.
+CHROMIUM_NAMES = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome", "chrome")
 STAY_ON_LOOPBACK = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
 FLAGS = [STAY_ON_LOOPBACK, "--disable-quic"]
-# Chromium would load its address bar's pop-ups for each new window, which triples the cost of one.
-UNUSED_FEATURES = "WebUIOmniboxPopup,WebUIOmniboxAimPopup"
-
-
-def disabled_features(chromium, path):
-    """Only the last such flag counts, so ours must repeat the one that Playwright passes."""
-    with chromium.launch(executable_path=path, args=FLAGS) as probe:
-        command = probe.new_browser_cdp_session().send("SystemInfo.getInfo")["commandLine"]
-    return ",".join([*re.findall(r"--disable-features=(\S+)", command), UNUSED_FEATURES])
+expect.set_options(timeout=PATIENCE_SECONDS * 1000)
 
 
 @pytest.fixture(scope="session")
@@ -30,21 +22,36 @@ def browser():
     path = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, CHROMIUM_NAMES)), None)
     if not path:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("No Chromium: install it, or set CHROMIUM to its path.")
-    with sync_playwright() as playwright:
-        features = disabled_features(playwright.chromium, path)
-        yield playwright.chromium.launch(executable_path=path, args=[*FLAGS, f"--disable-features={features}"])
+    with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
+        # Playwright keeps an event loop running in the tests' thread. `Node` keeps this from real processes.
+        patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "true")
+        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
 
 
 @pytest.fixture
-def sign_in(browser):
-    """Opens a signed-in tab. Any script error or breach of the content security policy fails the test."""
+def open_tab(browser):
+    """Opens a tab in a browser profile of its own. A script error or a breach of the security policy fails the test."""
     contexts, faults = [], []
 
-    def open_tab(url, name, password=PASSWORD, **options):
+    def open_one(url, **options):
         contexts.append(browser.new_context(**{"base_url": url, "viewport": {"width": 1366, "height": 768}} | options))
         page = contexts[-1].new_page()
         page.on("pageerror", faults.append)
         page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+        return page
+
+    yield open_one
+    for context in contexts:
+        context.close()
+    assert faults == []
+
+
+@pytest.fixture
+def sign_in(open_tab):
+    """Opens a tab on a real node, and signs in through the form."""
+
+    def open_signed_in(url, name, password, **options):
+        page = open_tab(url, **options)
         page.goto("/accounts/login/?next=/healthz")
         page.fill("[name=username]", name)
         page.fill("[name=password]", password)
@@ -52,10 +59,7 @@ def sign_in(browser):
         page.wait_for_url(f"{url}/healthz")
         return page
 
-    yield open_tab
-    for context in contexts:
-        context.close()
-    assert faults == []
+    return open_signed_in
 
 
 @pytest.fixture
@@ -67,11 +71,18 @@ def answered(live_server, database):
 
 
 @pytest.fixture
-def visit(live_server, answered, sign_in):
-    """Opens a page of the in-process server as a `Person`."""
+def visit(live_server, answered, open_tab):
+    """Opens a page of the in-process server as a `Person`. With `clock=True`, the test can move `page.clock` on."""
 
-    def open_page(person, path="/review/", **options):
-        page = sign_in(live_server.url, person.user.username, **options)
+    def open_page(person, path="/review/", *, clock=False, **options):
+        (client := Client()).force_login(person.user)
+        page = open_tab(live_server.url, **options)
+        cookies = [
+            {"name": name, "value": cookie.value, "url": live_server.url} for name, cookie in client.cookies.items()
+        ]
+        page.context.add_cookies(cookies)
+        if clock:
+            page.clock.install()
         page.goto(path)
         return page
 

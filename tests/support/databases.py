@@ -31,22 +31,33 @@ OWNS_TEMPLATE = "TESTS_TEMPLATE" not in os.environ
 TEMPLATE = os.environ.setdefault("TESTS_TEMPLATE", f"framewatch_template_{uuid.uuid4().hex}")
 
 
-def copy_migrated_sqlite(target):
-    """Migrating takes seconds, so its result is kept until one of its sources changes."""
+def kept_for_this_schema(suffix, make):
+    """Migrating takes many seconds, so the file that `make` returns is kept until the schema's sources change."""
     sources = sorted(path for pattern in SCHEMA_SOURCES for path in ROOT.glob(pattern))
     digest = hashlib.sha256(b"".join(path.name.encode() + path.read_bytes() for path in sources)).hexdigest()
-    kept = ROOT / ".pytest_cache" / "migrated" / f"{digest[:16]}.sqlite3"
+    kept = ROOT / ".pytest_cache" / "migrated" / f"{digest[:16]}{suffix}"
     kept.parent.mkdir(parents=True, exist_ok=True)
-    with (kept.parent / "lock").open("w") as lock:
+    with (kept.parent / f"lock{suffix}").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not kept.exists():
             with tempfile.TemporaryDirectory(dir=kept.parent) as folder:
-                environment = os.environ | {"FRAMEWATCH_DATA_DIR": folder, "DATABASE_URL": ""}
-                subprocess.run([sys.executable, ROOT / "manage.py", "migrate", "-v0"], env=environment, check=True)
-                with closing(sqlite3.connect(Path(folder, SQLITE_NAME))) as connection:
-                    connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-                Path(folder, SQLITE_NAME).replace(kept)
-    shutil.copyfile(kept, target)
+                make(Path(folder)).replace(kept)
+    return kept
+
+
+def migrate(folder, url=""):
+    environment = os.environ | {"FRAMEWATCH_DATA_DIR": str(folder), "DATABASE_URL": url}
+    subprocess.run([sys.executable, ROOT / "manage.py", "migrate", "-v0"], env=environment, check=True)
+
+
+def copy_migrated_sqlite(target):
+    def make(folder):
+        migrate(folder)
+        with closing(sqlite3.connect(folder / SQLITE_NAME)) as connection:
+            connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        return folder / SQLITE_NAME
+
+    shutil.copyfile(kept_for_this_schema(".sqlite3", make), target)
 
 
 @contextmanager
@@ -86,8 +97,7 @@ def migrated_template():
         connection.execute("SELECT pg_advisory_lock(hashtext(%s))", [TEMPLATE])
         if not connection.execute("SELECT 1 FROM pg_database WHERE datname = %s", [TEMPLATE]).fetchone():
             with scratch_database() as url:
-                environment = os.environ | {"FRAMEWATCH_DATA_DIR": folder, "DATABASE_URL": url}
-                subprocess.run([sys.executable, ROOT / "manage.py", "migrate", "-v0"], env=environment, check=True)
+                migrate(folder, url)
                 connection.execute(f"CREATE DATABASE {TEMPLATE} TEMPLATE {urlsplit(url).path[1:]}")
     return TEMPLATE
 

@@ -26,13 +26,18 @@ class ScriptedHost(LoopbackServer):
 
 
 @contextmanager
-def raw_host(opening=b"", drip=b""):
-    """Sends `opening` at once, then `drip` twenty times a second, and never hangs up. Yields its URL."""
+def raw_host(opening=b"", drip=b"", heard=None):
+    """Sends `opening` at once, then `drip` twenty times a second, and never hangs up. Yields its URL.
+
+    It adds the start of each request to the list `heard`.
+    """
     closing = threading.Event()
 
     def talk(connection):
         with connection, suppress(OSError):
-            connection.recv(65536)
+            request = connection.recv(65536)
+            if heard is not None:
+                heard.append(request)
             connection.sendall(opening)
             while not closing.wait(0.05):
                 connection.sendall(drip)

@@ -2,18 +2,23 @@
 
 import os
 import re
+import sqlite3
 import subprocess
 import sys
 import uuid
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
+from datetime import datetime
 from functools import cache
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import psutil
+import psycopg
 import pytest
 import requests
 
+from moderation.access.provisioning import fill_token
+from moderation.models import ApiToken, User
 from tests.support.databases import (
     ROOT,
     SQLITE_NAME,
@@ -28,6 +33,7 @@ from tests.support.waiting import eventually
 
 MANAGE = (sys.executable, str(ROOT / "manage.py"))
 EMBEDDED = {"DATABASE_URL": "", "REDIS_URL": ""}
+PATIENT = {"FRAMEWATCH_CALLBACK_DEADLINE_MS": "60000"}  # or a busy machine would make a callback's 200 a 503
 
 
 class Node:
@@ -36,7 +42,8 @@ class Node:
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.log_path = folder / f"serve-{self.port}.log"
-        self.environment = os.environ | {"FRAMEWATCH_DATA_DIR": str(folder / "data")} | environment
+        inherited = {name: value for name, value in os.environ.items() if name != "DJANGO_ALLOW_ASYNC_UNSAFE"}
+        self.environment = inherited | PATIENT | {"FRAMEWATCH_DATA_DIR": str(folder / "data")} | environment
         self.process = self.token = None
 
     def run(self, *arguments, **environment):
@@ -53,7 +60,7 @@ class Node:
         return self
 
     def spare_migrating(self):
-        """The tests of the demo, of `doctor` and of upgrades are those in which `serve` migrates SQLite itself."""
+        """The tests of the demo and of upgrades are those in which `serve` migrates SQLite itself."""
         copy_migrated_postgres(self.environment.get("DATABASE_URL", ""))
         folder = self.environment["FRAMEWATCH_DATA_DIR"]
         if folder and not self.environment.get("DATABASE_URL") and not Path(folder, SQLITE_NAME).exists():
@@ -88,10 +95,26 @@ class Node:
 
     def is_up(self):
         with suppress(requests.RequestException):
-            return requests.get(f"{self.url}/healthz", timeout=2).ok
+            return requests.get(f"{self.url}/healthz", timeout=30).ok
 
-    def api(self, method, path, *, seconds=30, **body):
-        self.token = self.token or self.run("token", "checker", "--role", "admin").stdout.strip()
+    def database(self):
+        """A connection of the test's own to the node's database."""
+        if url := self.environment.get("DATABASE_URL"):
+            return closing(psycopg.connect(url, autocommit=True))
+        path = Path(self.environment["FRAMEWATCH_DATA_DIR"], SQLITE_NAME)
+        return closing(sqlite3.connect(path, timeout=60, isolation_level=None))
+
+    def new_token(self, role):
+        """For a new user. It goes straight into the database, as the `token` command would cost each test a second."""
+        record = ApiToken(user=User(username=f"{role}-{uuid.uuid4().hex[:8]}", role=role, password="!"))
+        token = fill_token(record)
+        with self.database() as database:
+            record.user_id = insert_row(database, record.user)
+            insert_row(database, record)
+        return token
+
+    def api(self, method, path, *, seconds=60, **body):
+        self.token = self.token or self.new_token("admin")
         headers = {"Authorization": f"Bearer {self.token}"}
         url = f"{self.url}/api/v1/{path}"
         return requests.request(method, url, json=body or None, headers=headers, timeout=seconds)
@@ -112,7 +135,17 @@ class Node:
 
     def call_back(self, account, message):
         callback, url = signed(account["vendor"], message), self.url + urlsplit(account["callback_url"]).path
-        return requests.post(url, callback.body, headers=callback.headers, timeout=30)
+        return requests.post(url, callback.body, headers=callback.headers, timeout=90)
+
+
+def insert_row(database, row):
+    is_sqlite = isinstance(database, sqlite3.Connection)
+    values = {field.column: getattr(row, field.attname) for field in row._meta.concrete_fields if not field.primary_key}
+    if is_sqlite:  # Django keeps its times there as text, in UTC
+        values |= {name: f"{value:%F %T}" for name, value in values.items() if isinstance(value, datetime)}
+    marks = ", ".join(["?" if is_sqlite else "%s"] * len(values))
+    statement = f"INSERT INTO {row._meta.db_table} ({', '.join(values)}) VALUES ({marks}) RETURNING id"
+    return database.execute(statement, list(values.values())).fetchall()[0][0]
 
 
 def is_gone(process):
@@ -140,9 +173,9 @@ def new_node(tmp_path, request):
         yield make
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def node(tmp_path_factory):
-    """A running node, for the tests of one module that leave it running."""
+    """A running node, for all the tests that leave it running."""
     with scratch_database() as database, scratch_broker() as broker:
         running = Node(tmp_path_factory.mktemp("node"), DATABASE_URL=database, REDIS_URL=broker)
         try:

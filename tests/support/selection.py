@@ -5,7 +5,10 @@ from pathlib import Path
 
 import pytest
 
-SLOW_FIXTURES = {"browser", "footage", "live_server", "new_node", "node", "transactional_db"}
+SLOW_FIXTURES = {"browser", "footage", "live_server", "new_node", "node", "pooled", "transactional_db"}
+DATABASE_FIXTURES = {"db", "live_server", "transactional_db"}
+NODE_FIXTURES = {"new_node", "node"}
+SHARED_NODES = {"node", "pooled"}
 SLOW_NAMES = {
     "test_damaged_payloads.py",
     "test_a_refresh_takes_as_many_queries_for_5000_streams_as_for_two",
@@ -24,22 +27,32 @@ def pytest_xdist_auto_num_workers(config):
     if config.getoption("capture") == "no" or (len(files) == 1 and files.pop().is_file()):
         return 0
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return cores if config.getoption("quick") else cores + 1  # the slow tests wait for leases to run out
+    return cores if config.getoption("quick") else 2 * cores  # the slow tests spend much of their time waiting
 
 
 def pytest_itemcollected(item):
     commits = any(mark.kwargs.get("transaction") for mark in item.iter_markers("django_db"))
     if commits or SLOW_FIXTURES & set(item.fixturenames) or SLOW_NAMES & {item.path.name, item.originalname}:
         item.add_marker("slow")
-    if item.get_closest_marker("once") and (
-        item.get_closest_marker("django_db") or {"db", "live_server", "transactional_db"} & set(item.fixturenames)
-    ):
+    uses_database = item.get_closest_marker("django_db") or DATABASE_FIXTURES & set(item.fixturenames)
+    if item.get_closest_marker("once") and uses_database:
         raise pytest.UsageError(f"{item.nodeid} is marked `once`, but uses the database of the run.")
+    if not (uses_database or item.get_closest_marker("own_database") or NODE_FIXTURES & set(item.fixturenames)):
+        item.add_marker("once")
+    for shared in SHARED_NODES & set(item.fixturenames):  # on one worker, so that it is started only once
+        item.add_marker(pytest.mark.xdist_group(shared))
 
 
+@pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(config, items):
     if config.getoption("quick"):
         config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
         items[:] = [item for item in items if not item.get_closest_marker("slow")]
     # The longest go first, so that no worker is left alone with one. The rest keep pytest-django's order.
-    items.sort(key=lambda item: (bool(item.get_closest_marker("last")), "new_node" not in item.fixturenames))
+    items.sort(
+        key=lambda item: (
+            not SHARED_NODES & set(item.fixturenames),
+            not item.get_closest_marker("long"),
+            "new_node" not in item.fixturenames,
+        )
+    )

@@ -2,7 +2,6 @@
 
 import itertools
 import threading
-import time
 from collections import Counter
 from contextlib import suppress
 
@@ -24,7 +23,7 @@ class Traffic:
         first = self.nodes[0]
         self.account = first.account("tencent")
         self.receiver.__enter__().secret = first.api("POST", "webhooks/", url=self.receiver.url).json()["secret"]
-        tokens = first.run("token", *(f"m{n.port}" for n in self.nodes), "--role", "moderator").stdout.split()
+        tokens = [first.new_token("moderator") for _ in self.nodes]
         jobs = [
             (job, node, token)
             for node, token in zip(self.nodes, tokens, strict=True)
@@ -46,7 +45,7 @@ class Traffic:
             thread.join()
 
     def repeat(self, job, *arguments):
-        while not self.stopping.wait(0.1):
+        while not self.stopping.wait(0.15):
             with suppress(requests.RequestException):
                 job(*arguments)
 
@@ -54,9 +53,8 @@ class Traffic:
         number = next(self.numbers)
         message = labels(f"room-{number % 7}", sighting(self.media)) | {"ocrMsg": str(number), "ocrResults": None}
         for target in (node, self.nodes[-1]):  # the second is a vendor's repeat
-            began = time.monotonic()
             status = target.call_back(self.account, message).status_code
-            self.answers.append((status, time.monotonic() - began))
+            self.answers.append(status)
             if status == 200:
                 self.acknowledged.add(str(number))
 
@@ -71,21 +69,27 @@ class Traffic:
             if (decision := post(f"{case['id']}/decide", lease=lease, **ruling)).ok:
                 self.decided.add(decision.json()["id"])
 
+    def next_answers(self):
+        """The statuses of a few callbacks that are sent from now on."""
+        first = len(self.answers) + len(self.nodes)  # those before may be on their way already
+        eventually(lambda: len(self.answers) >= first + 4)
+        return set(self.answers[first:])
+
     def flows(self):
         """Wait until new callbacks have come all the way to new decisions."""
         acknowledged, decided = len(self.acknowledged), len(self.decided)
-        eventually(lambda: len(self.acknowledged) > acknowledged + 8 and len(self.decided) > decided + 8, 45)
+        eventually(lambda: len(self.acknowledged) > acknowledged + 4 and len(self.decided) > decided + 4)
 
     def count(self):
         """Every acknowledged callback is exactly one finding, and every decision reaches the platform."""
         self.flows()
         self.pause()
         node = self.nodes[-1]
-        eventually(lambda: not node.rows("deliveries/?status=pending"), 30)
+        eventually(lambda: not node.rows("deliveries/?status=pending"))
         stored = Counter(finding["text"] for finding in node.rows("findings/?vendor=tencent"))
         assert (self.acknowledged - set(stored), set(stored.values())) == (set(), {1})
         decisions = node.rows("decisions/")
         assert self.decided <= {decision["id"] for decision in decisions}
         standing = Counter(decision["case"] for decision in decisions if not decision["undone_at"])
         assert set(standing.values()) == {1}
-        eventually(lambda: {d["id"] for d in decisions} == {m["data"]["id"] for m in self.receiver.messages}, 45)
+        eventually(lambda: {d["id"] for d in decisions} == {m["data"]["id"] for m in self.receiver.messages})

@@ -4,13 +4,16 @@ from concurrent.futures import ThreadPoolExecutor
 
 from django.db import connection
 
+PATIENCE_SECONDS = 60  # only a failing test waits this long, so it can allow for a very busy machine
 
-def eventually(check, seconds=20):
+
+def eventually(check, seconds=PATIENCE_SECONDS):
     """The first true result of `check`."""
-    deadline = time.monotonic() + seconds
+    deadline, pause = time.monotonic() + seconds, 0.02
     while not (result := check()):
         assert time.monotonic() < deadline, f"still {result!r} after {seconds} s"
-        time.sleep(0.03)
+        time.sleep(pause)
+        pause = min(pause * 1.3, 0.25)  # asking costs a node more than what it is waiting for
     return result
 
 
@@ -21,7 +24,7 @@ def at_once(*jobs):
     def run(job):
         try:
             connection.ensure_connection()
-            barrier.wait(20)
+            barrier.wait(PATIENCE_SECONDS)
             return job()
         finally:
             connection.close()

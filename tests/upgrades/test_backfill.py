@@ -8,6 +8,8 @@ from tests.support.nodes import Node
 
 
 @pytest.mark.slow
+@pytest.mark.long
+@pytest.mark.own_database
 def test_what_the_first_release_stored_gains_its_broadcasts_people_and_names(tmp_path):
     program = "import django; django.setup(); from tests.upgrades.backfill import main; main()"
     with scratch_database() as url:

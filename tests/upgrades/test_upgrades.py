@@ -45,7 +45,7 @@ def test_an_earlier_data_folder_opens_whole(archive, new_node, media, tmp_path):
     files = {file.read_bytes() for file in (tmp_path / "data" / "evidence").rglob("*.*")}
     for finding in node.rows("findings/"):
         url = node.url + urlsplit(finding["evidence_url"]).path
-        assert requests.get(url, headers={"Authorization": f"Bearer {node.token}"}, timeout=10).content in files
+        assert requests.get(url, headers={"Authorization": f"Bearer {node.token}"}, timeout=60).content in files
 
     account = next(account for account in before["lists"]["accounts"] if account["vendor"] == "tencent")
     node.call_back(account, labels("晚间秀", sighting(media, look=2)))

@@ -42,7 +42,7 @@ def ban(api: LiveApi, watch: RemoteWatch, until: datetime | None) -> None:
         api.call("ResumeLiveStream", **_stream(watch))
     else:
         resume_time = f"{until.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
-        api.call("ForbidLiveStream", **_stream(watch), ResumeTime=resume_time, Explanation="Banned in Framewatch")
+        api.call("ForbidLiveStream", **_stream(watch), ResumeTime=resume_time, Reason="Banned in Framewatch")
 
 
 def _stream(watch: RemoteWatch) -> dict[str, str]:

@@ -2,7 +2,7 @@ import os
 import re
 import subprocess
 import sys
-import time
+from contextlib import ExitStack
 from datetime import timedelta
 
 import pytest
@@ -97,20 +97,20 @@ def test_an_undo_waits_for_a_ban_that_is_on_the_wire(yidun, ana, receiver, monke
 
 @pytest.mark.django_db(transaction=True)
 def test_a_hanging_receiver_delays_no_other(yidun, admin, receiver, monkeypatch):
-    monkeypatch.setattr(sending.webhooks, "DEADLINE_SECONDS", 4)
-    with raw_host() as url:
-        admin.create("webhooks/", url=url)
+    monkeypatch.setattr(sending.webhooks, "DEADLINE_SECONDS", 600)  # so the other's messages cannot be waiting for it
+    with ExitStack() as hanging:
+        admin.create("webhooks/", url=hanging.enter_context(raw_host()))
         for number in range(8):
             yidun.flag(f"room-{number}")
             admin.decide_next()
-        started = time.monotonic()
 
         def watch():
-            eventually(lambda: len(receiver.messages) == 8)
-            Action.objects.filter(status="pending").update(due_at=None)
-            return time.monotonic() - started
+            with hanging:
+                eventually(lambda: len(receiver.messages) == 8)
+                Action.objects.filter(status="pending").update(due_at=None)
 
-        assert at_once(watch, *[send_due] * 12)[0] < 3
+        at_once(watch, *[send_due] * 12)
+    assert receiver.types == ["decision.made"] * 8
 
 
 def test_when_a_receiver_is_back_its_backlog_follows_at_once(yidun, ana, receiver):

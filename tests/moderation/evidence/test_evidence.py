@@ -1,6 +1,5 @@
 import hashlib
 import io
-import time
 from datetime import timedelta
 
 import pytest
@@ -14,6 +13,7 @@ from moderation.evidence.media import inspect
 from moderation.models import Evidence
 from tests.support.hosts import ScriptedHost
 from tests.support.senders import Tencent, sighting
+from tests.support.waiting import eventually
 from vendors.simulation.scenes import Frame, Scene
 from vendors.simulation.server import Answer
 from vendors.tencent.simulator import messages
@@ -33,7 +33,7 @@ def copy_through_retries():
 
 
 def test_a_flagged_frame_and_its_earlier_frames_are_copied_with_thumbnails(yidun, ana):
-    source = requests.get(yidun.flag().media_url, timeout=5).content
+    source = requests.get(yidun.flag().media_url, timeout=60).content
     assert ana.rows("findings/")[0]["evidence_status"] == "pending"
     copy_due()
     (finding,) = ana.rows("findings/")
@@ -64,11 +64,13 @@ def test_the_most_urgent_is_copied_first(tencent, monkeypatch):
 def test_a_host_that_holds_its_share_of_threads_gets_no_more(tencent):
     arrivals = []
 
-    def noting(name, seconds):
-        return lambda request: (arrivals.append(name), time.sleep(seconds), JPEG)[-1]
+    def answer_slowly(request):
+        arrivals.append("slow")
+        eventually(lambda: "quick" in arrivals and len(arrivals) > dispatching.THREADS_PER_HOST)
+        return JPEG
 
     with ScriptedHost() as slow, ScriptedHost() as quick:
-        slow.answer, quick.answer = noting("slow", 0.6), noting("quick", 0)
+        slow.answer, quick.answer = answer_slowly, lambda request: arrivals.append("quick") or JPEG
         for number in range(dispatching.THREADS):
             tencent.flag(block=True, changes={"img": f"{slow.url}/{number}"})
         tencent.flag(changes={"img": f"{quick.url}/least-urgent"})

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from moderation.models import Delivery, Finding
+from tests.support.fuzzing import examples
 from tests.support.senders import FIXTURE_NAMES, fixture, signed
 from tests.vendors.damage import ODD_VALUES, damaged, holder_of, paths
 from tests.vendors.parsing import adapter, parse
@@ -47,7 +48,7 @@ def test_a_damaged_message_is_stored_queued_once_and_shown(name, request, ana):
     sender = request.getfixturevalue(name.partition("-")[0])
     ana.read("/cases/")
 
-    @settings(max_examples=25)
+    @settings(max_examples=examples(4))
     @given(damaged(fixture(name), spare=VERDICTS[name]))
     def check(message):
         with transaction.atomic():

@@ -119,13 +119,13 @@ def test_results_are_held_until_the_database_takes_them(remote):
 
 def test_a_slow_account_delays_no_other(remote, polled):
     quick, release = remote("yidun", {"business_id": "other"}, results="poll"), threading.Event()
-    polled.before_replying("poll", lambda: release.wait(10))
+    was_overtaken = []
+    polled.before_replying("poll", lambda: was_overtaken.append(release.wait(60)))
     quick.before_replying("poll", release.set)
     make_jobs_due()
     AccountJob.objects.filter(account=polled.account).update(due_at=timezone.now() - timedelta(minutes=1))
-    started = time.monotonic()
     at_once(poll_due, poll_due)
-    assert time.monotonic() - started < 5
+    assert (was_overtaken[0], AccountJob.objects.filter(error__isnull=False).count()) == (True, 0)
 
 
 def test_a_refused_poll_shows_in_the_banner_until_one_works(polled, admin):

@@ -18,7 +18,7 @@ def host():
 
 def playing(page):
     video = page.locator("video[data-live]")
-    eventually(lambda: video.evaluate("video => video.getVideoPlaybackQuality().totalVideoFrames") > 6, 30)
+    eventually(lambda: video.evaluate("video => video.getVideoPlaybackQuality().totalVideoFrames") > 6)
     return video
 
 
@@ -31,7 +31,7 @@ def test_care_applies_and_a_stream_that_stops_says_so(visit, airing, host, ana, 
     assert (look.endswith("grayscale(1)"), look.startswith("blur("), "blur(0" in look) == (True, True, False)
     expect(video).to_have_js_property("muted", True)
     host.showing.clear()
-    expect(page.locator(".live-message")).to_contain_text("HTTP status 404", timeout=15_000)
+    expect(page.locator(".live-message")).to_contain_text("HTTP status 404")
     platform.post(f"streams/{stream.pk}/stop/")
     expect(page.locator(".live-message")).to_have_text("The broadcast has ended.")
 

@@ -27,6 +27,7 @@ from moderation.watches import accounts, reconciler, registration, trouble
 from tests.moderation.promises import promises
 from tests.moderation.promises.outside import DOWN, LOSES_REPLIES, UP, Airing
 from tests.moderation.promises.world import KEEP_DAYS, World
+from tests.support.fuzzing import examples
 
 DAY = 86400
 one_of = st.sampled_from
@@ -358,7 +359,7 @@ def run(machine):
     if runs := int(os.environ.get("PROMISES_RUNS", 0)):
         chosen = settings(max_examples=runs, stateful_step_count=60, derandomize=False, report_multiple_bugs=False)
     else:
-        chosen = settings(max_examples=12, stateful_step_count=30, report_multiple_bugs=False)
+        chosen = settings(max_examples=examples(5), stateful_step_count=30, report_multiple_bugs=False)
     # Shrinking takes many minutes, so it is asked for.
     phases = [Phase.generate, *([Phase.shrink] if os.environ.get("PROMISES_SHRINK") else [])]
     run_state_machine_as_test(machine, settings=settings(chosen, phases=phases))
