@@ -11,54 +11,72 @@ from tests.support.tour import furnish
 KEPT_IN_ENGLISH = re.compile(r"Cheap followers! Call|Framewatch|warn, cut, ban")
 
 
-def serious_findings(page):
-    # Preloading makes axe itself inject styles, which the content security policy forbids.
-    violations = Axe().run(page, options={"preload": False, "resultTypes": ["violations"]}).response["violations"]
-    return [
-        (page.url, found["id"], node["html"][:120])
-        for found in violations
-        for node in found["nodes"]
-        if found["impact"] in ("serious", "critical")
-    ]
+TEXT_OF = """source => {
+    const { body } = new DOMParser().parseFromString(source, "text/html");
+    const foreign = "pre, [translate=no], .vendor-details dl, script, select[name=time_zone]";
+    body.querySelectorAll(foreign).forEach((element) => element.remove());
+    return body.textContent;
+}"""
+SCREENS = [("light", {"width": 1366, "height": 768}), ("dark", {"width": 390, "height": 844})]
+# Rules that can find nothing serious are not run. Preloading would inject styles, which the security policy forbids.
+SERIOUS_FINDINGS = """async () => {
+    document.getAnimations().forEach((transition) => transition.finish());
+    const isSerious = ({ impact }) => !["minor", "moderate"].includes(impact);
+    const lesser = axe._audit.rules.filter((rule) => !isSerious(rule));
+    const rules = Object.fromEntries(lesser.map((rule) => [rule.id, { enabled: false }]));
+    const { violations } = await axe.run({ preload: false, selectors: false, reporter: "no-passes", rules });
+    const describe = ({ id, nodes }) => nodes.map((node) => [location.href, id, node.html.slice(0, 120)]);
+    return violations.filter(isSerious).flatMap(describe);
+}"""
+
+
+def faults_on_each_screen(page, *, keys=""):
+    """The page is loaded once, and then shown light on a desktop and dark on a phone."""
+    page.evaluate(Axe().axe_script)
+    faults = []
+    for scheme, size in SCREENS:
+        page.emulate_media(color_scheme=scheme)
+        page.set_viewport_size(size)
+        for key in keys:
+            in_sight(page)
+            page.keyboard.press(key)
+            faults += page.evaluate(SERIOUS_FINDINGS)
+            page.keyboard.press("Escape")
+        if keys:
+            assert page.evaluate("document.documentElement.scrollHeight") <= size["height"]
+        else:
+            faults += page.evaluate(SERIOUS_FINDINGS)
+            assert page.evaluate("document.documentElement.scrollWidth") <= size["width"], page.url
+    return faults
 
 
 @pytest.mark.appearance
 @pytest.mark.long
-@pytest.mark.parametrize(("scheme", "width", "height"), [("light", 1366, 768), ("dark", 390, 844)])
-def test_no_page_has_a_serious_accessibility_finding_or_scrolls_sideways(
-    visit, tencent, yidun, admin, scheme, width, height
-):
-    paths, faults = furnish(tencent, yidun, admin), []
-    page = visit(admin, color_scheme=scheme, viewport={"width": width, "height": height})
-    for key in "?veg":
-        in_sight(page)
-        page.keyboard.press(key)
-        faults += serious_findings(page)
-        page.keyboard.press("Escape")
-    assert page.evaluate("document.documentElement.scrollHeight") <= height
+def test_no_page_has_a_serious_accessibility_finding_or_scrolls_sideways(visit, tencent, yidun, admin):
+    paths = furnish(tencent, yidun, admin)
+    page = visit(admin)
+    faults = faults_on_each_screen(page, keys="?veg")
     for path in [*paths[1:], "/api/docs/"]:
         page.goto(path, wait_until="networkidle" if "docs" in path else "load")
-        faults += serious_findings(page)
-        assert page.evaluate("document.documentElement.scrollWidth") <= width, path
+        faults += faults_on_each_screen(page)
     assert faults == []
+
+    page.goto("/cases/")
+    page.evaluate("document.body.append(Object.assign(new Image(), { src: '/static/missing.png' }))")
+    assert {rule for _, rule, _ in faults_on_each_screen(page)} == {"image-alt"}  # so the check can fail
 
 
 @pytest.mark.appearance
-@pytest.mark.long
 def test_the_switch_turns_every_page_chinese_and_is_remembered(visit, tencent, yidun, admin):
-    paths, english = furnish(tencent, yidun, admin), set()
+    paths = furnish(tencent, yidun, admin)
     visit(admin, "/cases/").get_by_role("button", name="中文").click()
     page = visit(admin)
     expect(page.get_by_text("厂商标签：广告 / 广告带文字")).to_be_visible()
-    for path in paths:
-        page.goto(path)
-        page.eval_on_selector_all(
-            "pre, [translate=no], .vendor-details dl, script, select[name=time_zone]",
-            "all => all.forEach(one => one.remove())",
-        )
-        text = KEPT_IN_ENGLISH.sub("", page.evaluate("document.body.textContent"))
-        english |= set(re.findall(r"[A-Za-z][a-z]+(?: [a-z]+)+", text))
-    assert english == set()
+    # The server writes all the words, and a page's script only fetches them. The review page has done so by now.
+    sources = [page.content(), *(page.request.get(path).text() for path in paths[1:])]
+    page.goto("about:blank")  # where the security policy of one page does not judge another
+    text = KEPT_IN_ENGLISH.sub("", "\n".join(page.evaluate(TEXT_OF, source) for source in sources))
+    assert set(re.findall(r"[A-Za-z][a-z]+(?: [a-z]+)+", text)) == set()
 
 
 def test_times_follow_the_browsers_zone_until_the_user_chooses_one(visit, tencent, ana):

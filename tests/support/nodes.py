@@ -74,6 +74,8 @@ class Node:
 
     def kill(self):
         """SIGKILL for every process at once."""
+        if self.process is None or self.process.poll() is not None:
+            return
         for process in [psutil.Process(self.process.pid), *self.family()]:
             with suppress(psutil.NoSuchProcess):
                 process.kill()
@@ -157,7 +159,7 @@ def is_gone(process):
 
 @pytest.fixture
 def new_node(tmp_path, request):
-    """Makes nodes that share one data folder, database and broker, and stops them afterwards."""
+    """Makes nodes that share one data folder, database and broker, and ends them afterwards."""
     with ExitStack() as cleanup:
         scratch = {"DATABASE_URL": scratch_database, "REDIS_URL": scratch_broker}
         server = cache(lambda name: cleanup.enter_context(scratch[name]()))
@@ -167,7 +169,7 @@ def new_node(tmp_path, request):
             if from_run and request.node.get_closest_marker("once"):
                 pytest.fail(f"The test is marked `once`, but its node takes {' and '.join(from_run)} from the run.")
             node = Node(tmp_path, **{name: server(name) for name in from_run} | environment)
-            cleanup.callback(node.stop)
+            cleanup.callback(node.kill)
             return node
 
         yield make

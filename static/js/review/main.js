@@ -23,6 +23,7 @@ const KEYS = {
 
 const undoButton = document.querySelector("[data-do=undo]");
 let running = null;
+let renewing = null;
 const isBusy = () => Boolean(running);
 
 /** One request at a time, so that a second key press can never land on a case that is not on show yet. */
@@ -156,6 +157,7 @@ function lookForWork() {
 
 /** A page that nobody is at holds no case and takes none. It still says when one is waiting. */
 async function mindTheDesk() {
+  await renewing; // one that arrived after the release would take the case back
   if (desk.isAway) {
     const answer = await upcoming().catch(() => null);
     if (desk.isAway && answer) answer.is_waiting ? call() : stopCalling();
@@ -209,7 +211,7 @@ document.getElementById("queue")?.addEventListener("change", async (event) => {
   location.search = `queue=${event.target.value}`;
 });
 addEventListener("pagehide", () => desk.shown && onCase("release", {}, { keepalive: true }).catch(() => {}));
-setInterval(() => desk.shown && keepCurrent(isBusy), renewMs);
+setInterval(() => desk.shown && (renewing = keepCurrent(isBusy)), renewMs);
 setInterval(lookForWork, IDLE_POLL_MS);
 setInterval(mindTheDesk, AWAY_POLL_MS);
 rememberForUndo(sessionStorage.getItem("lastDecision") ?? "");
