@@ -13,20 +13,21 @@ from vendors.models import hash_token, new_token
 
 
 def fill_token(record: ApiToken) -> str:
-    """The token itself is returned once and never stored."""
+    """Give the record a new token's hash and prefix. The token itself is returned once and never stored."""
     token = f"fw_{new_token()}"
     record.hash, record.prefix = hash_token(token), token[:8]
     return token
 
 
 def issue_token(user: User) -> str:
-    token = fill_token(record := ApiToken(user=user))
+    record = ApiToken(user=user)
+    token = fill_token(record)
     record.save()
     return token
 
 
 def revoke_access(user: User) -> None:
-    """For good, so that enabling the user again does not revive what a thief holds."""
+    """Delete the user's tokens and sessions, so that enabling the user again does not revive what a thief holds."""
     user.tokens.all().delete()
     for session in Session.objects.all():
         if session.get_decoded().get(SESSION_KEY) == str(user.pk):

@@ -30,23 +30,24 @@ SENSITIVE_FOR = timedelta(hours=1)
 
 
 def hidden_queues(user: User) -> list[int]:
-    return [] if user.can(Ability.ADMINISTER) else _closed_among(_queues_as_seen_by(user.pk))
+    return [] if user.can(Ability.ADMINISTER) else _hidden_among(_queues_as_seen_by(user.pk))
 
 
 def queues(user: User) -> list[Queue]:
     every = _queues_as_seen_by(user.pk)
-    hidden = [] if user.can(Ability.ADMINISTER) else _closed_among(every)
+    hidden = [] if user.can(Ability.ADMINISTER) else _hidden_among(every)
     return [queue for queue in every if queue.pk not in hidden]
 
 
-def _closed_among(every: list[Any]) -> list[int]:
+def _hidden_among(every: list[Any]) -> list[int]:
+    """The members-only queues that the user is not in, and the leads' queues that those escalate to."""
     closed = {queue.pk for queue in every if queue.members_only and not queue.is_member}
-    return [queue.pk for queue in every if {queue.pk, queue.escalated_from_id} & closed]
+    return [queue.pk for queue in every if queue.pk in closed or queue.escalated_from_id in closed]
 
 
 @prepared.reading
 def _queues_as_seen_by(user_id: int) -> QuerySet[Queue]:
-    """There are few, and the database takes longer to plan the choice than Python to make it."""
+    """Every queue, with `is_member`. There are few, so Python filters them faster than the database would plan to."""
     membership = Queue.members.through.objects.filter(queue=OuterRef("pk"), user=user_id)
     return Queue.objects.annotate(is_member=Exists(membership)).order_by("pk")
 
@@ -65,8 +66,8 @@ def findings(user: User) -> QuerySet[Finding]:
         .annotate(case=Coalesce("decision__case", "held_by__case"))
         .filter(case__isnull=False)
     )
-    telling = Finding.objects.filter(case__in=checks.values("case")).exclude(joined="")
-    return visible.exclude(pk__in=telling.values("pk"))
+    revealing_verdict = Finding.objects.filter(case__in=checks.values("case")).exclude(joined="")
+    return visible.exclude(pk__in=revealing_verdict.values("pk"))
 
 
 def flagged_into(queues: list[int] | QuerySet[Queue]) -> QuerySet[Finding]:
@@ -75,17 +76,21 @@ def flagged_into(queues: list[int] | QuerySet[Queue]) -> QuerySet[Finding]:
 
 
 def decisions(user: User) -> QuerySet[Decision]:
-    """One that the user is checking is missing until they have answered."""
+    """The decisions that the user may see. One that they are checking is left out until they have answered."""
     return decisions_outside(hidden_from_decisions(user), user.pk, timezone.now())
 
 
 def hidden_from_decisions(user: User) -> list[int]:
-    """A decision holds neither finding nor evidence, and the platform must learn of every one to enforce it."""
+    """The queues whose decisions are hidden from the user.
+
+    None is hidden from the platform: it must learn of every decision to enforce it, and a decision holds neither
+    finding nor evidence.
+    """
     return [] if user.effective_role == Role.PLATFORM else hidden_queues(user)
 
 
 def decisions_outside(hidden: list[int], user_id: int, now: datetime) -> QuerySet[Decision]:
-    """The same, for a prepared query."""
+    """`decisions`, with plain values as arguments, for a prepared query."""
     judged = _checks_in_hand(user_id, now).annotate(judged=Coalesce("decision", "held_by"))
     in_reach = Decision.objects.exclude(_is_in_case_of(hidden))
     return in_reach.exclude(pk__in=judged.filter(judged__isnull=False).values("judged"))
@@ -100,7 +105,10 @@ def decisions_in_reach(user: User) -> QuerySet[Decision]:
 
 
 def evidence(user: User) -> QuerySet[Evidence]:
-    """A restricted frame may have other copies: as the frame before an ordinary one, or as a sample that passed."""
+    """The evidence that the user may see, which leaves out every copy of a hidden frame.
+
+    A restricted frame may have other copies: as the frame before an ordinary one, or as a sample that passed.
+    """
     return evidence_outside(hidden_queues(user))
 
 
@@ -127,7 +135,10 @@ def restricted_queues() -> list[int]:
 
 
 def complaints(user: User) -> QuerySet[Complaint]:
-    """The platform has filed them all. A complaint's status would give a verdict away to whoever is checking it."""
+    """The complaints that the user may see. No queue hides one from the platform, which has filed them all.
+
+    Those in a case that the user is checking are left out, because their status would give the verdict away.
+    """
     judged = _checks_in_hand(user.pk, timezone.now()).filter(decision__isnull=False).values("decision__case")
     visible = Complaint.objects.exclude(finding__case__queue__in=hidden_from_decisions(user))
     return visible.exclude(finding__case__in=judged)

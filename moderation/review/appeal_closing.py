@@ -5,7 +5,10 @@ from moderation.records import events
 
 
 def close_appeal(appeal: Appeal, status: str, user: User, note: str) -> None:
-    appeal.status, appeal.resolved_by, appeal.resolved_at, appeal.note = status, user, timezone.now(), note
+    appeal.status = status
+    appeal.resolved_by = user
+    appeal.resolved_at = timezone.now()
+    appeal.note = note
     appeal.save()
     decision, stream = appeal.decision, appeal.decision.stream
     data = {"id": appeal.pk, "decision": decision.pk, "status": status, "note": note, "resolved_by": str(user)}

@@ -29,7 +29,7 @@ def waiting_for(user: User) -> QuerySet[Appeal]:
 
 @transaction.atomic
 def file(user: User, decision: Decision, reason: str) -> tuple[Appeal, bool]:
-    """A decision has one appeal. Filing again returns it."""
+    """File an appeal, and say whether it is new. A decision has one appeal, so filing again returns that one."""
     lock_streams([decision.stream_id])
     if existing := Appeal.objects.filter(decision=decision).first():
         return existing, False
@@ -40,7 +40,7 @@ def file(user: User, decision: Decision, reason: str) -> tuple[Appeal, bool]:
 
 @transaction.atomic
 def resolve(user: User, appeal: Appeal, status: str, note: str = "") -> Appeal:
-    """Reversing undoes the decision and allows its findings, so that they do not go round again."""
+    """Uphold or reverse the decision. Reversing undoes it and allows its findings, so they are not reviewed again."""
     case = lock_case(appeal.decision.case_id, user)
     appeal.refresh_from_db()
     if appeal.status != AppealStatus.OPEN:
@@ -59,7 +59,8 @@ def resolve(user: User, appeal: Appeal, status: str, note: str = "") -> Appeal:
         case.claimed_at = None
         # What joined the case later was never under appeal, and goes to review.
         appealed = case.findings.filter(coverage__decision=appeal.decision)
-        if (others := case.findings.exclude(pk__in=appealed.values("pk"))).exists():
+        others = case.findings.exclude(pk__in=appealed.values("pk"))
+        if others.exists():
             queueing.move(others, case, case.stream, case.queue)
         if case.findings.exists():  # they may have been purged, or be in the restricted queue
             decisions.record(case, user, case.version, decisions.Ruling(Verdict.ALLOW, note=note))

@@ -61,7 +61,7 @@ def _offered(user_id: int, queue_ids: list[int], now: datetime) -> QuerySet[Case
 
 
 def next_for(user: User, queue: Queue | None, count: int) -> list[int]:
-    """The ids of the first few of those, up to three."""
+    """The ids of the first few cases that `offered_to` gives, up to three."""
     return _first_offered(user.pk, _queue_ids(user, queue), timezone.now())[:count]
 
 
@@ -79,7 +79,10 @@ def _leased_to(user_id: int) -> QuerySet[Case]:
 def _take_offered(
     pk: int, user_id: int, queue_ids: list[int], lease: uuid.UUID, now: datetime, until: datetime
 ) -> prepared.Changes:
-    """One conditional update, which is right on both databases and waits for a case rather than passing it over."""
+    """Lease the case to the user, if it is still on offer.
+
+    One conditional update is right on both databases, and waits for a case rather than passing it over.
+    """
     changes = {"holder": user_id, "lease": lease, "leased_until": until, "claimed_at": now}
     return _offered(user_id, queue_ids, now).filter(pk=pk), changes
 
@@ -142,7 +145,7 @@ def take_over(lead: User, case_id: int) -> Case:
 
 
 def renew(user: User, case_id: int, lease: str) -> Case:
-    """A lease that ran out can be renewed, as long as nobody else has taken the case."""
+    """Extend the lease. One that ran out can be renewed too, as long as nobody else has taken the case."""
     return _set_lease_end(user, case_id, lease, _lease_end())
 
 
@@ -153,7 +156,8 @@ def release(user: User, case_id: int, lease: str) -> Case:
 
 @transaction.atomic
 def _set_lease_end(user: User, case_id: int, lease: str, end: datetime) -> Case:
-    if (case := _locked.first(case_id)) is None or case.queue_id in visibility.hidden_queues(user):
+    case = _locked.first(case_id)
+    if case is None or case.queue_id in visibility.hidden_queues(user):
         raise Http404
     check_lease(case, user, lease)
     queueing.update(case, leased_until=end)
@@ -196,13 +200,15 @@ def restrict(user: User, case_id: int, lease: str, note: str = "") -> None:
     """Send the case, undecided, to the restricted queue. From then on only its members can see it."""
     case = lock_case(case_id, user)
     check_lease(case, user, lease)
-    if (queue := restricted_queue_for(case.queue)) == case.queue:
+    queue = restricted_queue_for(case.queue)
+    if queue == case.queue:
         raise ValidationError({"lease": _("This case is already in the restricted queue.")})
     if queueing.open_case_of(case.stream, queue):
         target = queueing.move(Finding.objects.filter(case=case), case, case.stream, queue)
         queueing.update(case, queue=queue)  # its notes may describe the frames
     else:
-        queueing.update(target := case, queue=queue, is_overdue=False, **NO_LEASE)
+        target = case
+        queueing.update(case, queue=queue, is_overdue=False, **NO_LEASE)
     summary = Explanation("Sent the case to the restricted queue.")
     HistoryEntry.objects.create(stream=case.stream, case=target, user=user, summary=summary, note=note)
 
@@ -210,8 +216,8 @@ def restrict(user: User, case_id: int, lease: str, note: str = "") -> None:
 def _escalation_queue(queue: Queue) -> Queue:
     if not queue.members_only:
         return Queue.objects.get(name=Queue.ESCALATED)
-    twin = {"name": f"escalated-from-{queue.pk}", "leads_only": True}
-    return Queue.objects.get_or_create(escalated_from=queue, defaults=twin)[0]
+    defaults = {"name": f"escalated-from-{queue.pk}", "leads_only": True}
+    return Queue.objects.get_or_create(escalated_from=queue, defaults=defaults)[0]
 
 
 def lock_case(case_id: int, user: User, *, even_if: Q | None = None) -> Case:
@@ -272,6 +278,6 @@ def _locked(pk: int) -> QuerySet[Case]:
 
 @prepared.reading
 def _locked_stream_of(case_id: int) -> QuerySet[Stream]:
-    """The lock of `moderation.streams.state.lock_streams`."""
+    """Lock the case's stream, with the same lock as `moderation.streams.state.lock_streams`."""
     stream_id = Case.objects.filter(pk=case_id).values("stream")[:1]
     return Stream.objects.filter(pk=stream_id).select_for_update(no_key=True)

@@ -53,7 +53,7 @@ from vendors.vocabulary import Category
 def decide(user: User, case_id: int, lease: str, version: int, ruling: Ruling) -> tuple[Decision, bool]:
     """Decide the findings that the case had at `version`. Also says whether the decision is new, or a repeat."""
     case = lock_case(case_id, user, even_if=Q(decisions__decided_by=user, decisions__category=Category.CHILD_ABUSE))
-    if str(case.lease) != lease and (earlier := _made_under(case, user, lease)):
+    if str(case.lease) != lease and (earlier := _decision_under_lease(case, user, lease)):
         if not ruling.agrees_with(earlier):
             raise Conflict(_("%(name)s has already decided this case differently.") % {"name": user}, holder=str(user))
         return earlier, False
@@ -64,21 +64,25 @@ def decide(user: User, case_id: int, lease: str, version: int, ruling: Ruling) -
 
 
 def _restricted_by(user: User) -> QuerySet[Decision]:
-    """Such a verdict hides the case from its own decider, who must still be able to repeat it or take it back."""
+    """The user's own verdicts of child abuse.
+
+    Such a verdict hides the case from its own decider, who must still be able to repeat it or take it back.
+    """
     return Decision.objects.filter(decided_by=user, category=Category.CHILD_ABUSE)
 
 
-def _made_under(case: Case, user: User, lease: str) -> Decision | None:
+def _decision_under_lease(case: Case, user: User, lease: str) -> Decision | None:
     with suppress(ValueError):
         return case.decisions.filter(lease=uuid.UUID(lease), decided_by=user).first()
     return None
 
 
 def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
-    """Call with the case locked."""
-    covered = _read(case, version, ruling)
+    """Save the ruling as a decision, close the case, and set off its action. Call with the case locked."""
+    covered = _findings_to_cover(case, version, ruling)
     violating = set(ruling.violating or covered) if ruling.verdict == Verdict.VIOLATION else set()
-    latest = ruling.sighting(planning.latest_of(_at_fault(list(covered.values()), ruling)))
+    at_fault = _at_fault(list(covered.values()), ruling)
+    latest = ruling.sighting(planning.latest_of(at_fault))
     # One decision names one person, so what others are at fault for waits for a decision of its own.
     covered = {pk: row for pk, row in covered.items() if pk not in violating or row.user_id == latest.user_id}
     violating &= covered.keys()
@@ -105,7 +109,7 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
     if category == Category.CHILD_ABUSE:
         queueing.update(case, queue=restricted_queue_for(case.queue))
     if len(covered) < case.finding_count or decision.quiet_seconds:
-        _sort_the_rest(case, decision)
+        _place_uncovered_findings(case, decision)
     covers_passes = any(row.origin == FindingOrigin.PASSED_THEN_FLAGGED for row in covered.values())
     planning.carry_out([(decision, latest)], may_cover_passes=covers_passes)
     complaints.settle([case])
@@ -118,29 +122,36 @@ def record(case: Case, user: User, version: int, ruling: Ruling) -> Decision:
 
 
 def _overrule_rules(decision: Decision, user: User) -> None:
-    """A rule may act on a restricted finding before a person sees it. That falls once all its grounds are cleared."""
+    """Take back each violation by a rule whose findings have now all been cleared.
+
+    A rule may act on a restricted finding before a person sees it.
+    """
     cleared = Coverage.objects.filter(is_violating=False, decision__undo=None).values("finding")
     by_rules = Decision.objects.filter(decided_by=None, verdict=Verdict.VIOLATION, undo=None)
     seen = decision.coverage.filter(is_violating=False).values("finding")
     for earlier in by_rules.filter(coverage__finding__in=seen).distinct().order_by("pk"):
-        if not (earlier.coverage.exclude(finding__in=cleared).exists() or earlier.case.findings.exists()):
+        has_grounds_left = earlier.coverage.exclude(finding__in=cleared).exists() or earlier.case.findings.exists()
+        if not has_grounds_left:
             take_back(earlier, user, decision.note, reopened=decision.case)
 
 
-def _read(case: Case, version: int, ruling: Ruling) -> dict[int, Any]:
+def _findings_to_cover(case: Case, version: int, ruling: Ruling) -> dict[int, Any]:
     """The findings that the decision will cover, worst first."""
     covered = {row.pk: row for row in summaries(case.pk, version) if ruling.user_id in (None, row.user_id)}
     if not covered and ruling.user_id is not None:
         raise ValidationError({"user_id": _("The case had no finding of this user at this version.")})
     if not covered:
         raise Conflict(_("The findings that you saw are no longer in this case."), holder=None)
-    if not covered.keys() >= set(ruling.violating):
+    if any(pk not in covered for pk in ruling.violating):
         raise ValidationError({"violating": _("Name only findings that the case had at this version.")})
     return covered
 
 
 def _at_fault(rows: list[Any], ruling: Ruling) -> list[Any]:
-    """A case can show several people and broadcasts. The verdict is about the person on the worst finding at fault."""
+    """The findings that the verdict is about.
+
+    A case can show several people and broadcasts. A violation is about the person on the worst finding at fault.
+    """
     if ruling.violating:
         marked = set(ruling.violating)
         worst = next(row for row in rows if row.pk in marked)
@@ -148,11 +159,11 @@ def _at_fault(rows: list[Any], ruling: Ruling) -> list[Any]:
     if ruling.verdict == Verdict.ALLOW:
         return rows
     worst = next((row for row in rows if row.category == ruling.category), rows[0])
-    return [row for row in rows if (row.category, row.user_id) == (worst.category, worst.user_id)]
+    return [row for row in rows if row.category == worst.category and row.user_id == worst.user_id]
 
 
 def _seconds_waited(case: Case, oldest: Any, now: datetime) -> float:
-    """The time for which an earlier decision stood, until an undo or an appeal, was no wait."""
+    """How long the case waited, less the time for which an earlier decision stood until an undo or an appeal."""
     waited = now - case.waiting_since
     if oldest.was_decided:
         undone = Undo.objects.filter(decision__coverage__finding=oldest.pk)
@@ -161,8 +172,11 @@ def _seconds_waited(case: Case, oldest: Any, now: datetime) -> float:
     return max(float(waited.total_seconds()), 0)
 
 
-def _sort_the_rest(case: Case, decision: Decision) -> None:
-    """Latecomers that a cut, ban or quiet deals with anyway stay. All others wait for a decision of their own."""
+def _place_uncovered_findings(case: Case, decision: Decision) -> None:
+    """Move the findings that the decision does not cover to an open case, for a decision of their own.
+
+    Latecomers that its cut, ban or quiet deals with anyway stay.
+    """
     rest = Finding.objects.filter(case=case).exclude(pk__in=decision.coverage.values("finding"))
     if decision.action in STOPPING_ACTIONS:
         alike = rest.filter(
@@ -180,10 +194,14 @@ def _sort_the_rest(case: Case, decision: Decision) -> None:
 
 
 def may_undo(user: User, decision: Decision) -> bool:
-    """A restricted queue may have no lead among its members, so any who can see a rule's decision there may."""
-    if user.can(Ability.LEAD) or not user.can(Ability.REVIEW):
-        return user.can(Ability.LEAD)
-    return decision.decided_by_id == user.pk if decision.decided_by_id else decision.case.queue.is_restricted
+    """A lead may undo any decision. A moderator may undo their own, and a rule's in a restricted queue."""
+    if user.can(Ability.LEAD):
+        return True
+    if not user.can(Ability.REVIEW):
+        return False
+    if decision.decided_by_id:
+        return decision.decided_by_id == user.pk
+    return decision.case.queue.is_restricted  # such a queue may have no lead among its members
 
 
 @transaction.atomic
@@ -201,7 +219,7 @@ def undo(user: User, decision_id: int, note: str = "") -> Decision:
 
 
 def restrict_decided(user: User, decision: Decision) -> None:
-    """Someone has seen child abuse in a decided case. If it was allowed, members must decide it again."""
+    """Restrict a decided case in which someone has seen child abuse. If it was allowed, members decide it again."""
     case = lock_case(decision.case_id, user)
     queueing.update(case, queue=restricted_queue_for(case.queue))
     summary = Explanation("Sent the case to the restricted queue.")

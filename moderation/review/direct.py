@@ -36,10 +36,11 @@ DOUBLE_CLICK = timedelta(seconds=10)
 
 @transaction.atomic
 def on_stream(lead: User, stream: Stream, ruling: Ruling) -> Decision:
-    """If the ruling names a user, it is refused once the stream is someone else's."""
+    """Act on the stream's live or last broadcast. A ruling that names a user is refused if that is someone else's."""
     _check(ruling)
     stream = lock_streams([stream.pk]).get(stream.pk, stream)
-    if not (broadcast := stream.broadcasts.order_by(F("ended_at").asc(nulls_last=True), "pk").last()):
+    broadcast = stream.broadcasts.order_by(F("ended_at").asc(nulls_last=True), "pk").last()
+    if not broadcast:
         raise Conflict(_("No broadcast of this stream is on record."))
     if ruling.user_id not in (None, broadcast.user_id):
         raise Conflict(_("The stream has changed hands since you looked, so nothing was done."))
@@ -49,17 +50,23 @@ def on_stream(lead: User, stream: Stream, ruling: Ruling) -> Decision:
 
 @transaction.atomic
 def on_broadcaster(lead: User, broadcaster: Broadcaster, ruling: Ruling) -> list[Decision]:
-    """A cut makes a decision for each stream that they have on air. Anything else is recorded on the latest."""
+    """Warn, cut or ban a person, wherever they are.
+
+    A cut makes a decision for each stream that they have on air. Anything else is recorded on the latest.
+    """
     _check(ruling)
     own = Broadcast.objects.filter(user_id=broadcaster.user_id).order_by("pk")
     live = broadcasts.possibly_on_air().filter(user_id=broadcaster.user_id).order_by("pk")
     flagged = visibility.findings(lead).filter(user_id=broadcaster.user_id, case__isnull=False).order_by("pk").last()
-    elsewhere = own.last() or (flagged and flagged.broadcast_record) or broadcaster.first_seen_on
-    lock_streams([*live.values_list("stream", flat=True), *([elsewhere.stream_id] if elsewhere else [])])
-    if not (found := list(live) or ([elsewhere] if elsewhere else [])):
+    last_seen_on = own.last() or (flagged and flagged.broadcast_record) or broadcaster.first_seen_on
+    fallback = [last_seen_on] if last_seen_on else []
+    lock_streams([*live.values_list("stream", flat=True), *(each.stream_id for each in fallback)])
+    found = list(live) or fallback
+    if not found:
         raise Conflict(_("No broadcast of this person is on record."))
     _check_on_air(found, ruling)
-    now, ruling = timezone.now(), replace(ruling, spare_host=True)
+    now = timezone.now()
+    ruling = replace(ruling, spare_host=True)
     chosen = found if ruling.action == ActionKind.CUT else found[-1:]
     return [_record(lead, broadcast, broadcaster.user_id, ruling, now) for broadcast in chosen]
 
@@ -77,7 +84,8 @@ def _check_on_air(found: list[Broadcast], ruling: Ruling) -> None:
 
 
 def _record(lead: User, broadcast: Broadcast, user_id: str, ruling: Ruling, now: datetime) -> Decision:
-    stream, category = broadcast.stream, ruling.category or Category.OTHER
+    stream = broadcast.stream
+    category = ruling.category or Category.OTHER
     just_made = lead.decisions.filter(IS_DIRECT, undo=None, ban__lifted_at=None, decided_at__gt=now - DOUBLE_CLICK)
     for earlier in just_made.filter(broadcast_record=broadcast, user_id=user_id, note=ruling.note):
         if ruling.agrees_with(earlier):

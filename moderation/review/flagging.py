@@ -27,6 +27,7 @@ def flag_by_hand(
     # The vendor may have said who is on it.
     original = next(iter(same_frame), None)
     broadcast = original.broadcast_record if original else broadcasts.seen_by(watch, captured_at)
+    without_case = [each for each in same_frame if not each.case_id]
     finding = Finding(
         account_id=watch.account_id,
         stream=stream,
@@ -36,7 +37,7 @@ def flag_by_hand(
         user_id=original.user_id if original else broadcast.user_id,
         key=digest("by hand", watch.pk, url, captured_at.timestamp(), category, len(earlier)),
         origin=FindingOrigin.PASSED_THEN_FLAGGED if was_passed else FindingOrigin.HAND,
-        original=next((each for each in same_frame if not each.case_id), None),
+        original=next(iter(without_case), None),
         kind=Kind.SCREENSHOT,
         suggestion=Suggestion.REVIEW,
         category=category,
@@ -51,7 +52,7 @@ def flag_by_hand(
     finding.save()
     label.save()
     # The link may have expired since a sample was copied.
-    sampled = Evidence.objects.filter(finding__in=[each for each in same_frame if not each.case_id], position=0)
+    sampled = Evidence.objects.filter(finding__in=without_case, position=0)
     if copy := sampled.exclude(status__in=[EvidenceStatus.FAILED, EvidenceStatus.PURGED]).first():
         Evidence.objects.filter(pk=copy.pk).update(finding=finding)
     request_copies([finding])

@@ -21,17 +21,17 @@ LEASE = timedelta(minutes=5)
 
 
 def waiting_for(user: User) -> QuerySet[Check]:
-    standing = visibility.decisions_in_reach(user).filter(undo=None).exclude(decided_by=user)
+    checkable = visibility.decisions_in_reach(user).filter(undo=None).exclude(decided_by=user)
     if not user.can(Ability.LEAD):
-        standing = standing.filter(case__queue__leads_only=False)
+        checkable = checkable.filter(case__queue__leads_only=False)
     # A frame from a stream with restricted findings may show the same thing.
     samples = Q(sample__evidence__status=EvidenceStatus.STORED, sample__evidence__position=0)
     samples &= Q(~visibility.had_hidden_case_lately(user, "sample__stream"))
-    samples &= Q(held_by=None) | Q(Exists(standing.filter(pk=OuterRef("held_by"))), sample__joined=Joined.QUIET)
+    samples &= Q(held_by=None) | Q(Exists(checkable.filter(pk=OuterRef("held_by"))), sample__joined=Joined.QUIET)
     is_free = Q(leased_until=None) | Q(leased_until__lte=timezone.now()) | Q(checker=user)
     waiting = Check.objects.filter(is_free, checked_at=None)
     return waiting.filter(
-        Q(Exists(standing.filter(pk=OuterRef("decision")))) | Q(pk__in=waiting.filter(samples).values("pk"))
+        Q(Exists(checkable.filter(pk=OuterRef("decision")))) | Q(pk__in=waiting.filter(samples).values("pk"))
     )
 
 
@@ -57,15 +57,16 @@ def answer(user: User, check: Check, verdict: str, category: str) -> None:
         _end_quiet(user, check.held_by, is_child_abuse=category == Category.CHILD_ABUSE)
     elif (sample := check.sample) and verdict == Verdict.VIOLATION:  # it may still be on air
         flag_by_hand(user, sample.watch, sample.media_url, sample.captured_at, category, was_passed=True)
-    if check.decision and (verdict, category) == (Verdict.VIOLATION, Category.CHILD_ABUSE):
+    if check.decision and verdict == Verdict.VIOLATION and category == Category.CHILD_ABUSE:
         decisions.restrict_decided(user, check.decision)
 
 
 def _end_quiet(user: User, decision: Decision, *, is_child_abuse: bool) -> None:
-    """All that it held back goes to review."""
+    """End the decision's quiet time, and send all that it held back to review."""
     case = lock_case(decision.case_id, user)
     Quiet.objects.filter(decision=decision).delete()
-    if (held := Finding.objects.filter(case=case, joined=Joined.QUIET)).exists():
+    held = Finding.objects.filter(case=case, joined=Joined.QUIET)
+    if held.exists():
         queue = restricted_queue_for(case.queue) if is_child_abuse else case.queue
         queueing.move(held, case, case.stream, queue)
 
@@ -83,7 +84,7 @@ def disputes(user: User) -> QuerySet[Check]:
 
 @transaction.atomic
 def settle(user: User, check: Check, *, first_was_right: bool) -> None:
-    """If the first decider was wrong, the decision is undone and its findings go back for review."""
+    """Settle a dispute. If the first decider was wrong, the decision is undone and its findings go back for review."""
     assert check.decision_id
     if not Check.objects.filter(pk=check.pk, settled_by=None).update(settled_by=user, first_was_right=first_was_right):
         raise Conflict(_("Another lead has settled this."))

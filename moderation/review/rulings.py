@@ -44,9 +44,8 @@ class Ruling:
         }
         for name, values in known.items():
             if getattr(self, name) not in values:
-                raise ValidationError(
-                    {name: _("Choose one of: %(values)s.") % {"values": ", ".join(filter(None, values))}}
-                )
+                choices = ", ".join(filter(None, values))
+                raise ValidationError({name: _("Choose one of: %(values)s.") % {"values": choices}})
         if self.ban_seconds is not None and not 0 < self.ban_seconds <= MAX_BAN_SECONDS:
             raise ValidationError({"ban_seconds": _("A ban lasts from one second to ten years.")})
         if self.verdict == Verdict.ALLOW and self.action != ActionKind.NONE:
@@ -68,12 +67,12 @@ class Ruling:
 
     def agrees_with(self, decision: Decision) -> bool:
         same_category = self.verdict == Verdict.ALLOW or self.category in (None, "", decision.category)
-        same_length = self.ban_seconds in (None, decision.ban_seconds)
-        same_length &= (self.quiet_seconds or None) == decision.quiet_seconds
+        same_ban = self.ban_seconds in (None, decision.ban_seconds)
+        same_quiet = (self.quiet_seconds or None) == decision.quiet_seconds
         same_scope = self.scope == decision.scope or not decision.user_id
         same_reason = (self.reason and self.reason.code) == (decision.reason and decision.reason["code"])
-        is_same = (self.verdict, self.action) == (decision.verdict, decision.action)
-        return is_same and same_category and same_length and same_scope and same_reason
+        same_outcome = self.verdict == decision.verdict and self.action == decision.action
+        return same_outcome and same_category and same_ban and same_quiet and same_scope and same_reason
 
     def as_fields(self, user: User, now: datetime) -> dict[str, Any]:
         """What a decision takes from it unchanged."""
@@ -90,14 +89,20 @@ class Ruling:
         }
 
     def sighting(self, latest: Finding) -> Finding:
-        """A cut is for the broadcast that was seen last. Someone who has reconnected may have been watched since."""
+        """The finding to act on: `latest`, or an unsaved one for a later broadcast that the decider watched live.
+
+        A cut is for the broadcast that was seen last, and the person may have reconnected since they were flagged.
+        """
         if not self.watched or self.action != ActionKind.CUT or latest.is_guest:
             return latest
-        (broadcast, at), flagged = self.watched, latest.broadcast_record
-        if broadcast.pk <= flagged.pk or (broadcast.stream_id, broadcast.user_id) != (
-            flagged.stream_id,
-            flagged.user_id,
-        ):
+        broadcast, at = self.watched
+        flagged = latest.broadcast_record
+        has_reconnected = (
+            broadcast.pk > flagged.pk
+            and broadcast.stream_id == flagged.stream_id
+            and broadcast.user_id == flagged.user_id
+        )
+        if not has_reconnected:
             return latest
         return Finding(broadcast_record=broadcast, user_id=latest.user_id, captured_at=at, received_at=at)
 
