@@ -13,11 +13,12 @@ def count_reporters(case: Case) -> int:
 
 
 def settle(cases: Iterable[Case]) -> None:
-    """Call after a decision or an undo."""
+    """Give each complaint the status that its case implies, and announce changes. Call after a decision or an undo."""
     for case in (case for case in cases if case.reporter_count):
         decision = None if case.is_open else case.decisions.filter(undo=None).first()
         for status, complaints in _by_status(Complaint.objects.filter(finding__case=case), decision).items():
-            if not (ids := list(complaints.exclude(status=status).order_by("pk").values_list("pk", flat=True))):
+            ids = list(complaints.exclude(status=status).order_by("pk").values_list("pk", flat=True))
+            if not ids:
                 continue
             complaints.update(status=status)
             event = EventType.COMPLAINT_RESOLVED if decision else EventType.COMPLAINT_REOPENED
@@ -25,9 +26,14 @@ def settle(cases: Iterable[Case]) -> None:
 
 
 def _by_status(complaints: QuerySet[Complaint], decision: Decision | None) -> dict[str, QuerySet[Complaint]]:
-    """Marking one frame as the violation does not mean that a viewer who reported the same thing was wrong."""
-    if decision is None or decision.verdict == Verdict.ALLOW:
-        return {ComplaintStatus.DISMISSED if decision else ComplaintStatus.OPEN: complaints}
+    """Group the complaints by the status that the decision gives them.
+
+    Marking one frame as the violation does not mean that a viewer who reported the same thing was wrong.
+    """
+    if decision is None:
+        return {ComplaintStatus.OPEN: complaints}
+    if decision.verdict == Verdict.ALLOW:
+        return {ComplaintStatus.DISMISSED: complaints}
     cleared = Q(finding__in=decision.coverage.filter(is_violating=False).values("finding"))
     is_wrong = cleared & ~Q(category__in=(decision.category, decision.flagged_as))
     return {

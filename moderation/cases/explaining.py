@@ -19,7 +19,8 @@ def explain(why: dict[str, Any]) -> str:
         "still_on_air": _("This rule has already stopped the stream, yet frames keep coming."),
         "undone": _("It would have acted, but its last decision on this stream was undone."),
     }
-    return f"{text} {deferrals.get(why.get('deferred', ''), '')}".rstrip()
+    deferral = deferrals.get(why.get("deferred", ""), "")
+    return f"{text} {deferral}".rstrip()
 
 
 def describe_conditions(conditions: dict[str, Any]) -> Iterator[str]:

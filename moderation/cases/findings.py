@@ -46,7 +46,8 @@ def one_in_full(pk: int) -> Finding:
 def unflagged(stream: Stream, broadcast: Broadcast, origin: FindingOrigin, category: str, at: datetime) -> Finding:
     """A draft of a finding that no vendor made. Every finding has a watch, so it borrows one of the broadcast's."""
     watches = stream.watches.defer("source").order_by("pk")
-    if not (watch := watches.filter(broadcast_record=broadcast).last() or watches.last()):
+    watch = watches.filter(broadcast_record=broadcast).last() or watches.last()
+    if not watch:
         raise ValidationError({"stream_name": _("No broadcast of this stream is on record.")})
     return Finding(
         account_id=watch.account_id,

@@ -19,7 +19,7 @@ from moderation.streams.state import refresh_status
 
 
 def merge(source: Stream, target: Stream) -> None:
-    """Two streams turn out to be one. Call with both locked."""
+    """Move all that `source` holds to `target` and delete it, as they turn out to be one stream. Lock both first."""
     for case in source.cases.filter(status=CaseStatus.OPEN):
         if queueing.open_case_of(target, case.queue):
             queueing.move(Finding.objects.filter(case=case), case, target, case.queue)

@@ -30,26 +30,34 @@ class Allowed:
         return bool(categories) and categories <= self.scores.keys()
 
     def is_news(self, finding: Finding, labels: Iterable[Label]) -> bool:
-        return not all(map(self._has_word, words_in(finding.text))) or any(
-            not self.keywords.issuperset(label.keywords) or self._is_surer(label) for label in filter(_accuses, labels)
-        )
+        """Whether the finding has a new word, a new keyword, or a clearly higher score."""
+        if not all(map(self._has_word, words_in(finding.text))):
+            return True
+        for label in filter(_accuses, labels):
+            has_new_keyword = not self.keywords.issuperset(label.keywords)
+            if has_new_keyword or self._scores_clearly_higher(label):
+                return True
+        return False
 
     def _has_word(self, word: str) -> bool:
-        """Chinese has no spaces, and OCR breaks its lines in another place from frame to frame."""
+        """Whether the word was allowed. In Chinese, part of an allowed word counts too.
+
+        Chinese has no spaces, and OCR breaks its lines in another place from frame to frame.
+        """
         is_chinese = not any(character.isascii() for character in word)
         return word in self.words or (is_chinese and any(word in known for known in self.words))
 
-    def _is_surer(self, label: Label) -> bool:
+    def _scores_clearly_higher(self, label: Label) -> bool:
         highest = self.scores.get(label.category)
         return label.score is not None and highest is not None and round(label.score - highest, 6) >= CLEARLY_HIGHER
 
 
 def _accuses(label: Label) -> bool:
-    """A descriptive label with a category of its own, such as a minor, counts too."""
+    """Whether the label points to a risk. A descriptive one with a category of its own, such as a minor, does too."""
     return not label.is_descriptive or label.category != Category.OTHER
 
 
 def words_in(text: str) -> Iterator[str]:
-    """A link keeps its case, which can make it another link."""
+    """The text's words, normalised and case-folded. A link keeps its case, which can make it another link."""
     for word in filter(None, BREAKS.split(unicodedata.normalize("NFKC", text))):
         yield word if "/" in word else word.casefold()

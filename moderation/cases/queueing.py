@@ -37,8 +37,8 @@ def enqueue(routed: Sequence[tuple[Finding, Route]]) -> None:
         joining.append((finding, case))
     opened = list({id(case): case for _, case in joining if not case.pk}.values())
     join(joining)
-    users = {case.pk: finding.user_id for finding, case in reversed(joining)}
-    events.announce_cases(EventType.CASE_OPENED, opened, users)
+    first_users = {case.pk: finding.user_id for finding, case in reversed(joining)}
+    events.announce_cases(EventType.CASE_OPENED, opened, first_users)
 
 
 def new_case(finding: Finding, route: Route) -> Case:

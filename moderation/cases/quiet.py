@@ -40,8 +40,8 @@ class Quiets:
         for decision, people in list(self.standing[finding.broadcast].items()):
             allowed = people.get(finding.user_id)
             is_alike = any(each.has_categories_of(labels) for each in people.values())
-            is_news = is_alike and (allowed is None or allowed.is_news(finding, labels))
-            if is_news or is_restricted or finding.suggestion == Suggestion.BLOCK:
+            has_new_content = is_alike and (allowed is None or allowed.is_news(finding, labels))
+            if has_new_content or is_restricted or finding.suggestion == Suggestion.BLOCK:
                 del self.standing[finding.broadcast][decision]
                 self.broken.append(decision)
 
@@ -62,7 +62,7 @@ class Quiets:
 
     @cached_property
     def complained_of(self) -> set[int]:
-        """Nothing is held back on a stream while viewers' complaints about it wait for a person."""
+        """The streams with viewers' complaints that wait for a person. Nothing is held back on them."""
         waiting = Case.objects.filter(stream__in=self.stream_ids, status=CaseStatus.OPEN, reporter_count__gt=0)
         return set(waiting.values_list("stream", flat=True))
 
@@ -71,9 +71,8 @@ class Quiets:
         """For each broadcast, its quiet decisions, newest first, and what each allowed of each person."""
         quiets = Quiet.objects.filter(until__gt=timezone.now(), decision__stream__in=self.stream_ids)
         rows = Coverage.objects.filter(decision__in=quiets.values("decision")).order_by("-decision")
-        rows = rows.exclude(
-            finding__origin=FindingOrigin.COMPLAINT
-        )  # dismissing a viewer says nothing of a vendor's flag
+        # Dismissing a viewer says nothing of a vendor's flag.
+        rows = rows.exclude(finding__origin=FindingOrigin.COMPLAINT)
         rows = rows.select_related("finding").defer("finding__details", "finding__regions")
         seen = defaultdict(list)
         # Prefetching gives each case one object, which joining counts on.
@@ -87,17 +86,20 @@ class Quiets:
 
 
 def begin(decision: Decision, latecomers: QuerySet[Finding]) -> list[int]:
-    """Returns those of the findings that came in while the moderator looked, and that it holds back already."""
+    """Start the decision's quiet time, and return the ids of the latecomers that it holds back already.
+
+    Latecomers are the findings that came in while the moderator looked.
+    """
     Quiet.objects.create(decision=decision, until=decision.decided_at + timedelta(seconds=decision.quiet_seconds or 0))
-    quiets, held = Quiets([decision.stream_id]), []
-    for finding in (
-        latecomers.filter(origin=FindingOrigin.VENDOR).defer("details").prefetch_related("labels").order_by("pk")
-    ):
+    quiets = Quiets([decision.stream_id])
+    held = []
+    from_vendors = latecomers.filter(origin=FindingOrigin.VENDOR)
+    for finding in from_vendors.defer("details").prefetch_related("labels").order_by("pk"):
         labels = list(finding.labels.all())
         quiets.notice(finding, labels, is_restricted=has_restricted_label(labels))
         if quiets.keeper(finding, labels) == decision:
             held.append(finding.pk)
-    quiets.held = [pair for pair in quiets.held if pair[1] == decision]
+    quiets.held = [(finding, held_by) for finding, held_by in quiets.held if held_by == decision]
     quiets.save()
     held += [each.pk for each in latecomers.filter(origin=FindingOrigin.COMPLAINT) if answer_to(each) == decision]
     Finding.objects.filter(pk__in=held).update(joined=Joined.QUIET)
@@ -107,7 +109,8 @@ def begin(decision: Decision, latecomers: QuerySet[Finding]) -> list[int]:
 def answer_to(complaint: Finding) -> Decision | None:
     """The allow that has already answered complaints like this one, during a quiet time that still lasts.
 
-    So they break it once. Another category is news, and child abuse is never held back.
+    Complaints of one category about one person therefore reach a moderator only once in a quiet time. One of another
+    category goes to review, and child abuse is never held back.
     """
     lasting = Quiet.objects.filter(until__gt=timezone.now(), decision__broadcast_record=complaint.broadcast_record)
     since = lasting.aggregate(since=Min("decision__decided_at"))["since"]

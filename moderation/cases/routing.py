@@ -25,7 +25,7 @@ def restricted_label_exists() -> Q:
 
 
 def queue_name_for(finding: Finding, labels: Iterable[Label]) -> str | None:
-    """None for a finding that needs no review. A sensitive one always does, even if the vendor passed it."""
+    """The finding's queue, or None if it needs no review. A sensitive one always does, even if the vendor passed it."""
     if has_restricted_label(labels):
         return Queue.RESTRICTED
     return None if finding.suggestion == Suggestion.PASS else Queue.DEFAULT

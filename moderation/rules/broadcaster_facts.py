@@ -22,7 +22,9 @@ class Records:
 
     def _count_strikes(self, finding: Finding) -> int:
         times = self.strikes(finding.user_id, 0 if finding.user_id else finding.stream_id)
-        return sum(not self.in_hindsight or at < finding.received_at for at in times)
+        if self.in_hindsight:
+            return sum(1 for at in times if at < finding.received_at)
+        return len(times)
 
     def _strikes(self, user_id: str, stream_id: int) -> set[datetime]:
         return strikes.times(user_id, stream_id, self.policy)

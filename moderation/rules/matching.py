@@ -77,7 +77,8 @@ class Matcher:
     """Feed it a stream's findings in order of arrival."""
 
     def __init__(self, rules: Sequence[Rule], *, in_hindsight: bool = False) -> None:
-        self.window, self.in_hindsight = look_back(rules), in_hindsight
+        self.window = look_back(rules)
+        self.in_hindsight = in_hindsight
         self.past: dict[int, deque[Fact]] = defaultdict(deque)
         self.records = Records(in_hindsight=in_hindsight)
 
@@ -134,31 +135,41 @@ class Matcher:
 
     def _is_settled(self, old: Fact, new: Finding) -> bool:
         """Allowed, or found violating after the new one was captured, which makes the two one incident."""
-        settled_at = old.answered_at if old.answered_at and new.captured_at <= old.answered_at else old.cleared_at
+        is_same_incident = old.answered_at is not None and new.captured_at <= old.answered_at
+        settled_at = old.answered_at if is_same_incident else old.cleared_at
         return settled_at is not None and (not self.in_hindsight or settled_at <= new.received_at)
 
 
 def _most_within(facts: list[Fact], window: timedelta) -> int:
-    """Findings arrive out of order, so those near the new one need not be near each other."""
+    """The most findings captured within any one window.
+
+    Findings arrive out of order, so those near the new one need not be near each other.
+    """
     times = sorted(fact.finding.captured_at for fact in facts)
     return max(bisect_right(times, start + window) - index for index, start in enumerate(times))
 
 
 def _meeting_labels(rule: Rule, fact: Fact) -> list[Label] | None:
-    """Category, code and score must all hold for one label: a sure advert does not make a doubtful nude sure."""
+    """The labels that meet the rule, which may be none. None if the finding does not meet it.
+
+    Category, code and score must all hold for one label: a sure advert does not make a doubtful nude sure.
+    """
     finding = fact.finding
     is_wanted = finding.suggestion == rule.suggestion if rule.suggestion else finding.suggestion != Suggestion.PASS
-    if not (
+    meets_finding_conditions = (
         is_wanted
         and rule.vendor in ("", fact.vendor)
         and rule.account_id in (None, finding.account_id)
         and rule.kind in ("", finding.kind)
         and (not rule.stream_pattern or fnmatchcase(finding.stream.name, rule.stream_pattern.replace("[", "[[]")))
         and (not rule.keyword or _mentions(fact, rule.keyword.casefold()))
-    ):
+    )
+    if not meets_finding_conditions:
         return None
     labels = [
-        label for label in fact.labels if _meets(rule, label) and (not label.is_descriptive or _names(rule, label))
+        label
+        for label in fact.labels
+        if _meets(rule, label) and (not label.is_descriptive or _names_label(rule, label))
     ]
     asks_of_labels = rule.category or rule.code or rule.min_score is not None or rule.max_score is not None
     if asks_of_labels and not labels:
@@ -169,9 +180,12 @@ def _meeting_labels(rule: Rule, fact: Fact) -> list[Label] | None:
     return labels
 
 
-def _names(rule: Rule, label: Label) -> bool:
-    """A sure "speaks English" must not meet a rule that only asks for a high score."""
-    return bool(rule.code) or rule.category == label.category != Category.OTHER
+def _names_label(rule: Rule, label: Label) -> bool:
+    """Whether the rule asks for a code, or for this label's own category.
+
+    A descriptive label counts only then: a sure "speaks English" must not meet a rule that only asks for a high score.
+    """
+    return bool(rule.code) or (rule.category == label.category and label.category != Category.OTHER)
 
 
 def _meets(rule: Rule, label: Label) -> bool:

@@ -26,14 +26,14 @@ class Precedents:
         self.stream_ids, self.now = stream_ids, now
 
     def add(self, decision: Decision) -> None:
-        """One that this batch is about to make."""
+        """Count a decision that this batch is about to make as a precedent, and against the cap if it cuts or bans."""
         self.recent[decision.stream_id].insert(0, decision)
         if decision.action in STOPPING_ACTIONS:
             self.stops_left -= 1
 
     def stop_before_effect(self, finding: Finding, queue: Queue, *, by_person: bool) -> Decision | None:
         """A cut or ban for the same thing, that had not taken effect when this was captured."""
-        for decision in self._standing(finding):
+        for decision in self._decisions_not_undone(finding):
             if (
                 decision.pk
                 and decision.action in STOPPING_ACTIONS
@@ -47,7 +47,10 @@ class Precedents:
         return None
 
     def continues_restricted_scene(self, finding: Finding) -> bool:
-        """A person restricted what the vendor had not. More of the same follows it until a verdict."""
+        """Whether the finding is more of a scene that a person restricted, though the vendor had not.
+
+        Such findings follow the first into the restricted queue until there is a verdict.
+        """
         if finding.category not in SEXUAL_OR_MINOR or finding.suggestion == Suggestion.PASS:
             return False
         until = self.restricted_scenes.get((finding.broadcast, finding.user_id))
@@ -64,7 +67,8 @@ class Precedents:
         scenes: dict[tuple[UUID, str], datetime] = {}
         columns = ("broadcast_record", "user_id", "case__status", "ruled_at")
         for broadcast, user_id, status, ruled_at in rows.values_list(*columns).distinct():
-            if until := self.now + LATEST_STRAGGLER if status == CaseStatus.OPEN else ruled_at:
+            until = (self.now + LATEST_STRAGGLER) if status == CaseStatus.OPEN else ruled_at
+            if until:
                 scenes[broadcast, user_id] = max(until, scenes.get((broadcast, user_id), until))
         return scenes
 
@@ -74,23 +78,28 @@ class Precedents:
 
     def just_made(self, finding: Finding, rule: Rule) -> Decision | None:
         """What the rule, as it is now, decided about this person's broadcast in the last minute."""
-        for decision in self._standing(finding):
-            is_same = (decision.rule_id, decision.verdict, decision.action) == (rule.pk, rule.outcome, rule.action)
+        for decision in self._decisions_not_undone(finding):
+            is_same = (
+                decision.rule_id == rule.pk and decision.verdict == rule.outcome and decision.action == rule.action
+            )
             if is_same and decision.broadcast == finding.broadcast and decision.decided_at > self.now - SAME_RULE_TIME:
                 return decision
         return None
 
     def has_banned(self, finding: Finding, rule: Rule) -> bool:
-        """A ban that a lead has lifted counts too, or the rule would put it straight back."""
-        bans = (d for d in self._standing(finding) if d.rule_id == rule.pk and d.ban_seconds)
+        """Whether the rule has given this person a ban whose time is not up.
+
+        A ban that a lead has lifted counts too, or the rule would put it straight back.
+        """
+        bans = (d for d in self._decisions_not_undone(finding) if d.rule_id == rule.pk and d.ban_seconds)
         return any(d.decided_at + timedelta(seconds=d.ban_seconds or 0) > self.now for d in bans)
 
-    def _standing(self, finding: Finding) -> list[Decision]:
+    def _decisions_not_undone(self, finding: Finding) -> list[Decision]:
         return [d for d in self.recent[finding.stream_id] if d.user_id == finding.user_id and not d.undone_at]
 
     @cached_property
     def recent(self) -> dict[int, list[Decision]]:
-        """Newest first."""
+        """Each stream's decisions that can still bear on a new finding, newest first."""
         stopped = Q(action__in=STOPPING_ACTIONS, decided_at__gt=self.now - LATEST_STRAGGLER)
         by_rule = (
             Q(decided_at__gt=self.now - SAME_RULE_TIME)
@@ -107,7 +116,7 @@ class Precedents:
 
     @cached_property
     def stops_left(self) -> int:
-        """The lock on the policy makes the cap hold across machines."""
+        """How many more cuts and bans rules may make this minute. Locking the policy holds the cap across machines."""
         policy = Policy.objects.select_for_update().get_or_create(pk=1)[0]
         made = Decision.objects.filter(decided_by=None, action__in=STOPPING_ACTIONS)
         return policy.automatic_cap - made.filter(decided_at__gt=self.now - timedelta(minutes=1)).count()
@@ -120,5 +129,7 @@ def is_private_enough(decision: Decision, queue: Queue) -> bool:
 
 
 def _took_effect(decision: Decision) -> datetime:
-    waiting = LONGEST_UNENFORCED if getattr(decision, "is_on_its_way", False) else timedelta()
-    return min(decision.enforced_at or decision.decided_at + waiting, decision.decided_at + LONGEST_UNENFORCED)
+    at_the_latest = decision.decided_at + LONGEST_UNENFORCED
+    if decision.enforced_at:
+        return min(decision.enforced_at, at_the_latest)
+    return at_the_latest if getattr(decision, "is_on_its_way", False) else decision.decided_at

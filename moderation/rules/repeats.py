@@ -35,6 +35,7 @@ from vendors.vocabulary import Kind, Suggestion
 TASK = RELEASE_PENDING_REPEATS
 LONGEST_WAIT_FOR_COPY = timedelta(seconds=2)
 FRAMES_COMPARED = 200
+_RELEASE_BATCH_SIZE = 200
 
 
 class Repeats:
@@ -44,7 +45,8 @@ class Repeats:
 
     def defer(self, finding: Finding, route: Route) -> bool:
         """Whether the finding may be a repeat, and now waits for our copy. A block never is."""
-        if (finding.kind, finding.suggestion) != (Kind.SCREENSHOT, Suggestion.REVIEW) or not finding.media_url:
+        is_frame_to_review = finding.kind == Kind.SCREENSHOT and finding.suggestion == Suggestion.REVIEW
+        if not is_frame_to_review or not finding.media_url:
             return False
         if (finding.stream_id, finding.category) not in self.allowed:
             return False
@@ -74,7 +76,8 @@ def release_pending_repeats() -> None:
         finding=OuterRef("finding"), position=0, status=EvidenceStatus.PENDING, error=None
     )
     ready = PendingRepeat.objects.filter(Q(until__lte=timezone.now()) | ~Exists(copying))
-    if not (stream_ids := set(ready.values_list("finding__stream", flat=True)[:200])):
+    stream_ids = set(ready.values_list("finding__stream", flat=True)[:_RELEASE_BATCH_SIZE])
+    if not stream_ids:
         return
     with transaction.atomic():
         streams = lock_streams(stream_ids)
@@ -114,7 +117,8 @@ def _repeated_decision(finding: Finding, allowed: list[Coverage]) -> Decision | 
 
     for row in allowed:
         if finding.user_id == row.finding.user_id and are_alike(fingerprint(finding), fingerprint(row.finding)):
-            seen, labels = Allowed([(row.finding, row.finding.labels.all())]), finding.labels.all()
+            seen = Allowed([(row.finding, row.finding.labels.all())])
+            labels = finding.labels.all()
             if seen.has_categories_of(labels) and not seen.is_news(finding, labels):
                 return row.decision
     return None

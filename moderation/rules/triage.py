@@ -44,7 +44,7 @@ from vendors.vocabulary import Category, Suggestion
 
 
 @dataclass
-class _Automatic:
+class _RuleDecision:
     """A decision that a rule makes in this batch."""
 
     decision: Decision
@@ -55,19 +55,22 @@ class Triage:
     """Call `place`, which gives the findings their cases. Then save the findings, and call `finish`."""
 
     def __init__(self, findings: Sequence[tuple[Finding, list[Label]]], vendors: Mapping[int, str]) -> None:
-        self.findings, self.vendors, self.now = list(findings), vendors, timezone.now()
+        self.findings = list(findings)
+        self.vendors = vendors
+        self.now = timezone.now()
         self.is_placed = False
         self.queued: list[tuple[Finding, Route]] = []
         self.joining: list[tuple[Finding, Case]] = []
-        self.automatic: dict[int, _Automatic] = {}  # by the identity of the decision, which has no key yet
+        self.automatic: dict[int, _RuleDecision] = {}  # by the identity of the decision, which has no key yet
         self.absorbed: dict[int, tuple[Finding, int]] = {}  # stored findings that leave an open case, and that case
         self.shadow_hits: list[ShadowHit] = []
 
     def set_aside(self) -> list[Finding]:
-        """The passes that no queue or rule wants. Nothing here will change them."""
+        """Take out and return the passes that no queue or rule wants. Nothing here will change them."""
         if any(rule.suggestion == Suggestion.PASS for rule in self.rules):
             return []
-        given, self.findings = self.findings, [pair for pair in self.findings if queue_name_for(*pair)]
+        given = self.findings
+        self.findings = [(finding, labels) for finding, labels in given if queue_name_for(finding, labels)]
         kept = {id(finding) for finding, _ in self.findings}
         return [finding for finding, _ in given if id(finding) not in kept]
 
@@ -75,7 +78,8 @@ class Triage:
         self.is_placed = True
         self.set_aside()
         self.stream_ids = {finding.stream_id for finding, _ in self.findings}
-        self.repeats, self.precedents = Repeats(self.stream_ids), Precedents(self.stream_ids, self.now)
+        self.repeats = Repeats(self.stream_ids)
+        self.precedents = Precedents(self.stream_ids, self.now)
         self.quiets = Quiets(self.stream_ids)
         for finding, labels in self.findings:
             self._place(finding, labels)
@@ -86,9 +90,8 @@ class Triage:
 
     @property
     def wanting_evidence(self) -> list[Finding]:
-        return [finding for finding, _ in self.findings if finding.case] + [
-            repeat.finding for repeat in self.repeats.pending
-        ]
+        in_cases = [finding for finding, _ in self.findings if finding.case]
+        return in_cases + [repeat.finding for repeat in self.repeats.pending]
 
     def finish(self) -> None:
         moved = [finding for finding, _ in self.absorbed.values()]
@@ -118,10 +121,11 @@ class Triage:
         fact = Fact(finding, labels, self.vendors[finding.account_id])
         sensitive = has_restricted_label(labels) or self.precedents.continues_restricted_scene(finding)
         rule, why = self._first_match(fact, sensitive)
-        usual = Queue.RESTRICTED if sensitive else queue_name_for(finding, labels)
-        queue = (rule and not sensitive and rule.queue) or self.queues[usual or Queue.DEFAULT]
+        usual_queue_name = Queue.RESTRICTED if sensitive else queue_name_for(finding, labels)
+        rule_queue = rule.queue if rule and not sensitive else None
+        queue = rule_queue or self.queues[usual_queue_name or Queue.DEFAULT]
         route = Route(queue, rule.priority, why) if rule else Route(queue)
-        if not (rule or usual):
+        if not (rule or usual_queue_name):
             return
         is_cleared = False
         self.quiets.notice(finding, labels, is_restricted=sensitive)
@@ -130,10 +134,14 @@ class Triage:
         elif rule and why and rule.outcome != RuleOutcome.QUEUE:
             self._decide(fact, rule, route, why, sensitive)
             is_cleared = rule.outcome == RuleOutcome.ALLOW
-        elif not queue.members_only and (keeper := self.quiets.keeper(finding, labels)):
-            self._join(finding, keeper.case, Joined.QUIET)
+        elif queue.members_only:  # neither a quiet nor a repeat holds these back
+            self.queued.append((finding, route))
+        elif quiet_decision := self.quiets.keeper(finding, labels):
+            self._join(finding, quiet_decision.case, Joined.QUIET)
             is_cleared = True
-        elif queue.members_only or not (is_cleared := self.repeats.defer(finding, route)):
+        elif self.repeats.defer(finding, route):
+            is_cleared = True
+        else:
             self.queued.append((finding, route))
         if self.rules:
             self.matcher.remember(replace(fact, cleared_at=self.now) if is_cleared else fact)
@@ -181,8 +189,10 @@ class Triage:
         return "cap" if self.precedents.stops_left <= 0 else ""
 
     def _draft(self, fact: Fact, rule: Rule, route: Route, why: dict[str, Any]) -> Decision:
-        finding, is_violation = fact.finding, rule.outcome == RuleOutcome.VIOLATION
-        case, stops_host = queueing.new_case(finding, route), rule.stops_host and rule.action in STOPPING_ACTIONS
+        finding = fact.finding
+        is_violation = rule.outcome == RuleOutcome.VIOLATION
+        stops_host = rule.stops_host and rule.action in STOPPING_ACTIONS
+        case = queueing.new_case(finding, route)
         case.status, case.severity = CaseStatus.DECIDED, finding.severity
         decision = Decision(
             case=case,
@@ -198,16 +208,17 @@ class Triage:
             **planning.subject(finding, finding.stream, stops_host=stops_host, scope=rule.scope),
         )
         self.precedents.add(decision)
-        self.automatic[id(decision)] = made = _Automatic(decision)
+        self.automatic[id(decision)] = made = _RuleDecision(decision)
         if is_violation:
-            before = [each for each in self.rules[: self.rules.index(rule)] if each.mode == RuleMode.ON]
+            earlier_rules = [each for each in self.rules[: self.rules.index(rule)] if each.mode == RuleMode.ON]
             grounds = self.matcher.grounds(rule, fact)
             # An earlier rule that matches one of them has had its say about it.
-            self._absorb([old.finding for old in grounds if not any(self.matcher.why(r, old) for r in before)], made)
+            unmatched = [old for old in grounds if not any(self.matcher.why(each, old) for each in earlier_rules)]
+            self._absorb([old.finding for old in unmatched], made)
         return decision
 
-    def _absorb(self, grounds: list[Finding], made: _Automatic) -> None:
-        """The findings that led up to a decision are the same incident, and must not be decided a second time."""
+    def _absorb(self, grounds: list[Finding], made: _RuleDecision) -> None:
+        """Move the findings that led up to a decision into its case, so that one incident is not decided twice."""
         waiting = {id(finding) for finding, route in self.queued if not route.queue.is_restricted}
         taken = [old for old in grounds if id(old) in waiting or self._may_take(old)]
         leaving = set(map(id, taken))
@@ -248,9 +259,8 @@ class Triage:
         if matcher.window:
             looking_back = [rule for rule in self.rules if rule.burst_count or rule.vendors_agree]
             wanted = reduce(or_, (Q(pk__in=latest_grounds(rule, self.past)) for rule in looking_back))
-            past: QuerySet[Any] = with_verdict_times(Finding.objects.filter(wanted)).annotate(
-                vendor=F("account__vendor")
-            )
+            grounds = with_verdict_times(Finding.objects.filter(wanted))
+            past: QuerySet[Any] = grounds.annotate(vendor=F("account__vendor"))
             for old in past.select_related("stream").defer("details").prefetch_related("labels").order_by("pk"):
                 matcher.remember(Fact(old, list(old.labels.all()), old.vendor, old.cleared_at, old.answered_at))
         return matcher

@@ -38,24 +38,24 @@ def try_rule(rule: Rule, user: User) -> Trial:
     findings = visibility.findings(user).filter(
         origin=FindingOrigin.VENDOR, received_at__gte=timezone.now() - timedelta(DAYS)
     )
-    findings = (
-        findings.filter(suggestion=Suggestion.PASS)
-        if rule.suggestion == Suggestion.PASS
-        else findings.filter(case__isnull=False)
-    )
+    if rule.suggestion == Suggestion.PASS:
+        findings = findings.filter(suggestion=Suggestion.PASS)
+    else:
+        findings = findings.filter(case__isnull=False)
     latest = findings.select_related("stream").defer("details", "regions").order_by("-pk")
-    latest = latest.prefetch_related("labels", *["broadcast_record"] * bool(rule.min_viewers))
+    latest = latest.prefetch_related("labels")
+    if rule.min_viewers:
+        latest = latest.prefetch_related("broadcast_record")
     examined: list[Any] = list(with_verdict_times(latest)[:MOST_FINDINGS])[::-1]
-    matcher, vendors, matched = (
-        Matcher([rule], in_hindsight=True),
-        dict(Account.objects.values_list("pk", "vendor")),
-        [],
-    )
+    matcher = Matcher([rule], in_hindsight=True)
+    vendors = dict(Account.objects.values_list("pk", "vendor"))
+    matched = []
     for finding in examined:
         fact = Fact(
             finding, list(finding.labels.all()), vendors[finding.account_id], finding.cleared_at, finding.answered_at
         )
-        if not (rule.outcome == RuleOutcome.ALLOW and has_restricted_label(fact.labels)) and matcher.why(rule, fact):
+        would_allow_restricted = rule.outcome == RuleOutcome.ALLOW and has_restricted_label(fact.labels)
+        if not would_allow_restricted and matcher.why(rule, fact):
             matched.append(finding.pk)
         matcher.remember(fact)
     return _score(rule, matched, len(examined))
@@ -68,15 +68,21 @@ def shadow_record(rule: Rule, user: User) -> Trial:
 
 
 def _score(rule: Rule, matched: Sequence[int], examined: int) -> Trial:
-    """For a rule that only queues, agreeing means that the finding was worth a look: it was a violation."""
+    """Compare the rule's matches with people's verdicts.
+
+    For a rule that only queues, agreeing means that the finding was worth a look: it was a violation.
+    """
     by_people = Coverage.objects.filter(finding__in=matched, decision__undo=None, decision__decided_by__isnull=False)
     verdicts = dict(by_people.values_list("finding", "is_violating"))
-    disputed = {pk for pk, is_violating in verdicts.items() if is_violating == (rule.outcome == RuleOutcome.ALLOW)}
-    examples = sorted(matched, key=lambda pk: (pk not in disputed, -pk))[:EXAMPLES]
+    expects_violation = rule.outcome != RuleOutcome.ALLOW
+    disputed = {pk for pk, is_violating in verdicts.items() if is_violating != expects_violation}
+    newest_first = sorted(matched, reverse=True)
+    disputed_first = [pk for pk in newest_first if pk in disputed] + [pk for pk in newest_first if pk not in disputed]
+    examples = disputed_first[:EXAMPLES]
     return Trial(examined, len(matched), len(verdicts), len(verdicts) - len(disputed), examples)
 
 
 def forget_shadow_hits(rule: Rule, changed: Iterable[str]) -> None:
-    """After such a change they were another rule's, in effect."""
+    """Delete the rule's shadow hits if its conditions or outcome changed, which makes it another rule in effect."""
     if set(changed) & {*CONDITIONS, "outcome"}:
         rule.shadow_hits.all().delete()
