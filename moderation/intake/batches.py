@@ -28,20 +28,28 @@ NEW = Q(attempts=0, replayed_at=None, due_at__isnull=False)
 
 
 def process_due(seconds_apart: float = 0) -> None:
-    """Much of a batch's cost is fixed, so under load it pays to let deliveries gather between one and the next."""
+    """Process batches until no delivery is due, starting them `seconds_apart` unless they are full.
+
+    Much of a batch's cost is fixed, so under load it pays to let deliveries gather between one and the next.
+    """
     while True:
         next_at = time.monotonic() + seconds_apart
         new = _process_new()
-        # The others are older, and looking no further spares a walk through the whole backlog.
-        others = Delivery.objects.exclude(NEW).filter(**{"pk__lt": new[-1]} if new else {})
-        if not (_process_leased(others) or new):
+        others = Delivery.objects.exclude(NEW)
+        if new:  # the others are older, and looking no further spares a walk through the whole backlog
+            others = others.filter(pk__lt=new[-1])
+        had_others = _process_leased(others)
+        if not (new or had_others):
             return
         if len(new) < BATCH_SIZE:
             time.sleep(max(next_at - time.monotonic(), 0))
 
 
 def _process_new() -> list[int]:
-    """Nearly all deliveries work the first time, so that try takes no lease, which would write each row again."""
+    """Process a batch of deliveries that have never been tried, and return their ids.
+
+    Nearly all work the first time, so this try takes no lease, which would write each row again.
+    """
     ids: list[int] = []
     try:
         with due.reserved(Delivery.objects.filter(NEW).order_by("id"), limit=BATCH_SIZE) as deliveries:
@@ -55,7 +63,8 @@ def _process_new() -> list[int]:
 
 
 def _process_leased(deliveries: QuerySet[Delivery]) -> bool:
-    if (batch := due.claim(deliveries.order_by("id"), limit=BATCH_SIZE, seconds=LEASE_SECONDS)) is not None:
+    batch = due.claim(deliveries.order_by("id"), limit=BATCH_SIZE, seconds=LEASE_SECONDS)
+    if batch is not None:
         _process_or_split(batch)
     return batch is not None
 
@@ -74,7 +83,8 @@ def _process_or_split(batch: QuerySet[Delivery]) -> None:
         attempts = dict(batch.values_list("pk", "attempts"))
         # The database's trouble is not the deliveries' fault, however long it lasts.
         is_database_trouble = isinstance(error, OperationalError | InterfaceError)
-        if len(attempts) > 1 and not (is_database_trouble and max(attempts.values()) < MAX_ATTEMPTS):
+        may_retry_together = is_database_trouble and max(attempts.values(), default=0) < MAX_ATTEMPTS
+        if len(attempts) > 1 and not may_retry_together:
             for pk in attempts:  # one at a time, so that a bad one holds up no other
                 _process_or_split(batch.filter(pk=pk))
             return

@@ -40,7 +40,9 @@ from moderation.streams.state import lock_streams
 from vendors.vocabulary import Category, Kind
 
 SAME_MOMENT = timedelta(seconds=30)  # complaints this close together share a finding and its frames
-FRAMES_BEFORE, FRAMES_AFTER, MOST_FRAMES = timedelta(seconds=90), timedelta(seconds=15), 4
+FRAMES_BEFORE = timedelta(seconds=90)
+FRAMES_AFTER = timedelta(seconds=15)
+MOST_FRAMES = 4
 RATE_WINDOW = timedelta(hours=1)
 
 
@@ -71,14 +73,17 @@ def file(
     seen_at: datetime | None = None,
     user_id: str = "",
 ) -> tuple[Complaint, bool]:
-    """Also says whether it is new. A reporter has one open complaint about a person on a stream."""
-    stream, now = lock_streams([stream.pk]).get(stream.pk) or stream_called(stream.name), timezone.now()
+    """File a complaint, and say whether it is new. A reporter has one open complaint about a person on a stream."""
+    stream = lock_streams([stream.pk]).get(stream.pk) or stream_called(stream.name)
+    now = timezone.now()
     own = Complaint.objects.filter(reporter_id=reporter_id)
     draft = _draft(stream, category, image_url, min(seen_at or now, now), user_id)
     about_them = own.filter(finding__stream=stream, finding__user_id__in=("", draft.user_id)).order_by("pk")
     earlier = about_them.filter(status=ComplaintStatus.OPEN).last()
-    if earlier and not (category == Category.CHILD_ABUSE != earlier.category):
-        return earlier, False
+    if earlier:
+        is_raised_to_child_abuse = category == Category.CHILD_ABUSE and earlier.category != Category.CHILD_ABUSE
+        if not is_raised_to_child_abuse:
+            return earlier, False
     queue = _queue_for(draft)
     answer = _answer_to(draft, queue)
     if answer and (answered := about_them.filter(finding__case=answer.case, category=category).last()):
@@ -97,23 +102,29 @@ def file(
             queueing.move(Finding.objects.filter(pk=former.pk), former.case, stream, case.queue)
         queueing.recount(former.case)
     queueing.update(case, reporter_count=complaints.count_reporters(case))
-    complaints.settle([] if case.is_open else [case])
+    if not case.is_open:
+        complaints.settle([case])
     return Complaint.objects.get(pk=complaint.pk), earlier is None
 
 
 def _check_rate(own: QuerySet[Complaint], category: str, now: datetime) -> None:
-    """Idle complaints must not use up the chance to report child abuse."""
-    is_grave = Q(category=Category.CHILD_ABUSE)
-    recent = own.filter(is_grave if category == Category.CHILD_ABUSE else ~is_grave, filed_at__gt=now - RATE_WINDOW)
+    """Raise `TooMany` if the reporter has reached the hourly limit.
+
+    Child abuse is counted apart, so that idle complaints do not use up the chance to report it.
+    """
+    is_child_abuse = Q(category=Category.CHILD_ABUSE)
+    counted_together = is_child_abuse if category == Category.CHILD_ABUSE else ~is_child_abuse
+    recent = own.filter(counted_together, filed_at__gt=now - RATE_WINDOW)
     limit = Policy.current().complaints_per_hour
     if oldest := recent.order_by("-filed_at").values_list("filed_at", flat=True)[limit - 1 : limit]:
         raise TooMany(oldest[0] + RATE_WINDOW - now)
 
 
 def _draft(stream: Stream, category: str, image_url: str, at: datetime, user_id: str) -> Finding:
-    """It is about the broadcast that was on air when the viewer saw it."""
+    """An unsaved finding for the complaint, on the broadcast that was on air when the viewer saw it."""
     aired = stream.broadcasts.order_by("started_at", "pk")
-    if not (broadcast := aired.filter(started_at__lte=at).last() or aired.first()):
+    broadcast = aired.filter(started_at__lte=at).last() or aired.first()
+    if not broadcast:
         raise ValidationError({"stream_name": _("No broadcast of this stream is on record.")})
     draft = unflagged(stream, broadcast, FindingOrigin.COMPLAINT, category, at)
     draft.user_id, draft.media_url = user_id or broadcast.user_id, image_url
@@ -126,20 +137,23 @@ def _answer_to(draft: Finding, queue: Queue) -> Decision | None:
     if stop := _stop_for(draft, queue):
         draft.joined = Joined.BEFORE_ENFORCEMENT
         return stop
-    if queue.is_restricted or queueing.open_case_of(draft.stream, queue) or not (allow := quiet.answer_to(draft)):
+    if queue.is_restricted or queueing.open_case_of(draft.stream, queue):
         return None
-    draft.joined = Joined.QUIET
+    allow = quiet.answer_to(draft)
+    if allow:
+        draft.joined = Joined.QUIET
     return allow
 
 
 def _place(draft: Finding, queue: Queue, answer: Decision | None) -> Finding:
     """The finding that stands for the complaint, in its case."""
     label = Label(finding=draft, category=draft.category)
-    case, route = answer.case if answer else queueing.open_case_of(draft.stream, queue), _route(draft, label, queue)
-    if case and (twin := _twin(draft, case)):
+    case = answer.case if answer else queueing.open_case_of(draft.stream, queue)
+    route = _route(draft, label, queue)
+    if case and (shared := _finding_to_share(draft, case)):
         if case.is_open and route.priority > case.priority:
             queueing.update(case, priority=route.priority, why=route.why)
-        return twin
+        return shared
     if answer:
         queueing.join([(draft, answer.case)])
     else:
@@ -153,10 +167,15 @@ def _place(draft: Finding, queue: Queue, answer: Decision | None) -> Finding:
 
 
 def _queue_for(draft: Finding) -> Queue:
-    """That of the stream's open case. A restricted one comes first, as a viewer's picture may show the same thing."""
+    """The queue of the stream's open case, else the default. Child abuse always goes to a restricted queue.
+
+    Among open cases a restricted one comes first, as a viewer's picture may show the same thing.
+    """
     cases = Case.objects.filter(stream=draft.stream_id, status=CaseStatus.OPEN).select_related("queue__escalated_from")
-    queues = sorted((case.queue for case in cases), key=lambda queue: (restricted_queue_for(queue) != queue, queue.pk))
-    queue = next(iter(queues), None) or Queue.objects.get(name=Queue.DEFAULT)
+    queues = [case.queue for case in cases]
+    restricted = [queue for queue in queues if restricted_queue_for(queue) == queue]
+    candidates = restricted or queues or [Queue.objects.get(name=Queue.DEFAULT)]
+    queue = min(candidates, key=lambda each: each.pk)
     return restricted_queue_for(queue) if draft.category == Category.CHILD_ABUSE else queue
 
 
@@ -169,8 +188,11 @@ def _stop_for(draft: Finding, queue: Queue) -> Decision | None:
     return precedents.stop_before_effect(moment, queue, by_person=queue.is_restricted)
 
 
-def _twin(draft: Finding, case: Case) -> Finding | None:
-    """One that a moderator may have on show takes no more, or a complaint could be resolved unread."""
+def _finding_to_share(draft: Finding, case: Case) -> Finding | None:
+    """The case's finding for a like complaint at about the same moment, which this complaint can share.
+
+    One that a moderator may have on show takes no more, or a complaint could be resolved unread.
+    """
     if draft.media_url:
         return None
     same = {name: getattr(draft, name) for name in ("origin", "category", "user_id", "broadcast_record")}
@@ -182,16 +204,17 @@ def _twin(draft: Finding, case: Case) -> Finding | None:
 
 
 def _route(draft: Finding, label: Label, queue: Queue) -> Route:
-    """A rule that only queues can give it a priority, if it asks nothing of a vendor."""
+    """The route into this queue. A rule that only queues can give it a priority, if it asks nothing of a vendor."""
     asks_nothing = {"vendor": "", "account": None, "burst_count": None, "vendors_agree": False}
     rules = list(Rule.objects.filter(mode=RuleMode.ON, outcome=RuleOutcome.QUEUE, **asks_nothing))
-    matcher, fact = Matcher(rules), Fact(draft, [label], "")
+    matcher = Matcher(rules)
+    fact = Fact(draft, [label], vendor="")
     matches = (Route(queue, rule.priority, why) for rule in rules if (why := matcher.why(rule, fact)))
     return next(matches, Route(queue))
 
 
 def _add_frames(draft: Finding, queue: Queue) -> None:
-    """The nearest that vendors took, apart from those that wait in a case already."""
+    """Give the draft the nearest frames that vendors took, apart from those that wait in a case already."""
     is_sensitive = Stream.objects.filter(visibility.had_restricted_case_lately("pk"), pk=draft.stream_id)
     if not queue.is_restricted and is_sensitive.exists():
         return
@@ -205,8 +228,9 @@ def _add_frames(draft: Finding, queue: Queue) -> None:
     taken = taken.exclude(case__status=CaseStatus.OPEN).exclude(case__queue__in=visibility.restricted_queues())
     plain = Snapshot.objects.filter(watch__broadcast_record=draft.broadcast_record, captured_at__range=near)
     frames = [*taken.values_list("captured_at", "media_url"), *plain.values_list("captured_at", "url")]
-    nearest = [frame[1] for frame in sorted(frames, key=lambda frame: abs(frame[0] - draft.captured_at))[:MOST_FRAMES]]
+    nearest_first = sorted(frames, key=lambda frame: abs(frame[0] - draft.captured_at))
+    nearest = [url for _at, url in nearest_first[:MOST_FRAMES]]
     if nearest and not draft.media_url:
         draft.media_url = nearest.pop(0)
         draft.original = taken.filter(media_url=draft.media_url, case=None).first()
-    draft.context_urls = [frame[1] for frame in sorted(frames) if frame[1] in nearest]
+    draft.context_urls = [url for _at, url in sorted(frames) if url in nearest]

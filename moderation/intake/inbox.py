@@ -15,7 +15,7 @@ _uncommitted: ContextVar[list[Delivery] | None] = ContextVar("uncommitted", defa
 
 
 def store(delivery: Delivery) -> None:
-    """It is committed when this returns, or, within `one_commit`, when that ends."""
+    """Save the delivery. It is committed when this returns, or, within `one_commit`, when that ends."""
     if (group := _uncommitted.get()) is None:
         write([delivery])
     else:

@@ -30,9 +30,10 @@ class NameHistory:
 
     def past(self, report: Report) -> PastNameOwner | None:
         """Who had the name when the report was captured, if the name has left them since."""
-        return next(
-            (past_owner for past_owner in self._of(report) if is_before(_moment(report), past_owner.until)), None
-        )
+        for past_owner in self._of(report):
+            if is_before(_moment(report), past_owner.until):
+                return past_owner
+        return None
 
     def may_have_seen(self, watch: Watch, report: Report) -> bool:
         """False if the name changed hands between the watch and the report, in either order."""

@@ -45,19 +45,21 @@ class Outlines:
         def is_known(report: Report, event: FindingEvent) -> bool:
             identity = (report.delivery.account_id, event.origin.remote_id, report.at, event.suggestion)
             seen = people.get((*identity, event.kind == Kind.AUDIO), set())
-            return report.key in self.whole or (event.member_id in seen if event.member_id else bool(seen))
+            is_stored = (event.member_id in seen) if event.member_id else bool(seen)
+            return report.key in self.whole or is_stored
 
         return [report for report in reports if not (report in outlines and is_known(report, outlines[report]))]
 
     def fill(self, drafts: Mapping[Report, tuple[Finding, list[Label]]], vendors: Mapping[int, str]) -> None:
-        """Call with the streams locked."""
+        """Complete the stored outlines from the whole results. Call with the streams locked."""
         if not drafts:
             return
         findings = Finding.objects.select_related("case", "stream").in_bulk(self.filled_by.values())
         count_findings(findings.values(), vendors, -1)
         for report, (draft, labels) in drafts.items():
             finding = findings[self.filled_by[report]]
-            case, finding.delivery = finding.case, draft.delivery
+            case = finding.case
+            finding.delivery = draft.delivery
             mend_finding(finding, draft, labels)
             if case and finding.case != case:
                 recount(case)

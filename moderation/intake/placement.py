@@ -34,9 +34,16 @@ def place(reports: list[Report], also_lock: Iterable[int] = ()) -> dict[Report, 
 
 
 def note_heard(watches: Iterable[Watch]) -> None:
-    """Apart from `place`, which then usually writes nothing, and so keeps no callback waiting on SQLite."""
+    """Record that these watches were just heard from, unless that was recorded a moment ago.
+
+    This is apart from `place`, which then usually writes nothing, and so keeps no callback waiting on SQLite.
+    """
     now = timezone.now()
-    heard = {watch.pk for watch in watches if watch.was_just_heard and not now - HEARD_STEP < watch.heard_at <= now}
+
+    def is_up_to_date(watch: Watch) -> bool:
+        return now - HEARD_STEP < watch.heard_at <= now
+
+    heard = {watch.pk for watch in watches if watch.was_just_heard and not is_up_to_date(watch)}
     Watch.objects.filter(pk__in=heard).update(heard_at=now)
 
 
@@ -98,7 +105,8 @@ class _Watches:
         address = watch.address | origin.address if is_current else origin.address | watch.address
         if address != watch.address:
             self._change(watch, has_just_begun=watch.has_just_begun or "app" not in watch.address, address=address)
-        if watch.remote_name == origin.remote_id != origin.stream_name:
+        is_named_by_id = watch.remote_name == origin.remote_id
+        if is_named_by_id and origin.stream_name != origin.remote_id:
             self._change(watch, remote_name=origin.stream_name)
 
         if isinstance(event, WatchStarted) and report.at < watch.started_at:
@@ -137,7 +145,8 @@ class _Watches:
         if ours := self.by_ref.get((account_id, report.ref)):
             if not (ours.remote_id and event.origin.remote_id):
                 return ours  # its callback beat the reply to our submit
-            self._index(stray := self._change(lifecycle.stray(ours, event.origin.remote_id)))
+            stray = self._change(lifecycle.stray(ours, event.origin.remote_id))
+            self._index(stray)
             return stray
 
         siblings = [
@@ -150,7 +159,12 @@ class _Watches:
         ]
         if event.origin.remote_id:
             return next((watch for watch in siblings if _awaits_id(watch, report)), None)
-        slack = timedelta() if isinstance(event, WatchStarted) else STRAGGLER_TIME if event.at else LONGEST_DELAY
+        if isinstance(event, WatchStarted):
+            slack = timedelta()
+        elif event.at:
+            slack = STRAGGLER_TIME
+        else:
+            slack = LONGEST_DELAY
         return _watch_at(siblings, report.at, slack)
 
     def _open(self, report: Report, stream: Stream) -> Watch:
@@ -163,13 +177,12 @@ class _Watches:
             started_at=report.at,
             opened_by_id=report.delivery.pk,
         )
-        if (
-            past := self.name_history.past(report)
-        ) and past.stream_id == stream.pk:  # so that it cannot pass for the present
+        past_owner = self.name_history.past(report)
+        if past_owner and past_owner.stream_id == stream.pk:  # ended at once, so that it cannot pass for the present
             watch.broadcast_record = Broadcast(
-                stream=stream, user_id=past.user_id, user_is_certain=True, started_at=report.at
+                stream=stream, user_id=past_owner.user_id, user_is_certain=True, started_at=report.at
             )
-            lifecycle.end(watch, past.until)
+            lifecycle.end(watch, past_owner.until)
         self._index(self._change(watch))
         return watch
 
@@ -211,7 +224,10 @@ def _is_long_after_end(event: FindingEvent, watch: Watch) -> bool:
 
 
 def _awaits_id(watch: Watch, report: Report) -> bool:
-    """Findings that came before any message gave the id opened a watch without one, as does a registration."""
+    """Whether the watch has no vendor's id yet, and may take the report's.
+
+    Findings that came before any message gave the id opened a watch without one, as does a registration.
+    """
     ended_before = STRAGGLER_TIME < watch.started_at - report.at < LONGEST_DELAY
     is_earlier_push = isinstance(report.event, WatchEnded) and ended_before
     return watch.is_active and not (watch.remote_id or watch.is_driven or is_earlier_push)
@@ -227,4 +243,7 @@ def _watch_at(watches: list[Watch], moment: datetime, slack: timedelta) -> Watch
         return watches[covering[0]]
     if active:
         return active[0]
-    return watches[ends[-1][1]] if ends and moment <= ends[-1][0] + slack else None
+    if not ends:
+        return None
+    last_ended_at, last_index = ends[-1]
+    return watches[last_index] if moment <= last_ended_at + slack else None

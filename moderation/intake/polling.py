@@ -51,7 +51,10 @@ def _poll(job: AccountJob) -> None:
 
 
 def _store(job: AccountJob, reply: PollReply) -> None:
-    """The cursor moves on in the same commit, so that after a crash the same results are asked for again."""
+    """Save the reply as a delivery, trying until the database takes it.
+
+    The cursor moves on in the same commit, so that after a crash the same results are asked for again.
+    """
     while True:
         try:
             with transaction.atomic():

@@ -28,7 +28,9 @@ class Report:
     @cached_property
     def at(self) -> datetime:
         received_at = self.delivery.received_at
-        return self.event.at if self.event.at and self.event.at < received_at + MAX_CLOCK_LEAD else received_at
+        if self.event.at and self.event.at < received_at + MAX_CLOCK_LEAD:
+            return self.event.at
+        return received_at
 
     @cached_property
     def key(self) -> str:
@@ -44,8 +46,9 @@ class Report:
 
     def work_out(self) -> None:
         """Fill in what is lazy and will be needed, so that it is not done while the database is locked."""
-        is_flagged = isinstance(self.event, FindingEvent) and self.event.suggestion != Suggestion.PASS
-        _ = self.at, self.key, is_flagged and getattr(self.event, "details")  # noqa: B009
+        _ = self.at, self.key
+        if isinstance(self.event, FindingEvent) and self.event.suggestion != Suggestion.PASS:
+            _ = self.event.details
 
     @property
     def ref(self) -> str:
@@ -61,7 +64,7 @@ class Reading:
 
     @property
     def findings_read(self) -> int:
-        """A parse that failed takes back nothing of an earlier one."""
+        """How many findings the delivery holds. A parse that failed never lowers the count of an earlier one."""
         found = sum(isinstance(report.event, FindingEvent) for report in self.reports)
         return max(found, self.delivery.findings_read or 0) if self.failed else found
 
@@ -82,8 +85,9 @@ def read(delivery: Delivery, account: Account) -> Reading:
     counts: dict[type, int] = {}
     for event in events:
         if isinstance(event, StreamEvent):
-            counts[type(event)] = counts.get(type(event), -1) + 1
-            reports.append(Report(delivery, event, counts[type(event)]))
+            position = counts.get(type(event), 0)
+            counts[type(event)] = position + 1
+            reports.append(Report(delivery, event, position))
 
     for report in reports:
         report.work_out()
@@ -98,7 +102,7 @@ def read(delivery: Delivery, account: Account) -> Reading:
 
 
 def fault(error: Exception) -> Explanation:
-    """An exception's text may quote the message, secrets included, so only its type is kept."""
+    """Explain an unexpected exception by its type alone. Its text may quote the message, secrets included."""
     return Explanation(
         "A fault in Framewatch (%(error)s) stopped this. The log has the details.", error=type(error).__name__
     )

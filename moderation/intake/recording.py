@@ -19,7 +19,7 @@ from vendors.events import FindingEvent, SnapshotTaken, VendorNote
 
 
 def record(readings: list[Reading], vendors: Mapping[int, str]) -> None:
-    """Call inside a transaction. `vendors` gives each account's vendor."""
+    """Save what the readings report. Call inside a transaction. `vendors` gives each account's vendor."""
     repair = Repair([reading for reading in readings if reading.delivery.replayed_at], vendors)
     reports = _without_repeats([report for reading in readings for report in reading.reports], repair)
     reports = repair.without_purged(reports)
@@ -72,14 +72,18 @@ def _keep_snapshots(watches: dict[Report, Watch]) -> None:
 
 
 def _without_repeats(reports: list[Report], repair: Repair) -> list[Report]:
-    """A repeat that another node records at the same moment fails on the unique key, and is dropped on the retry."""
+    """Drop the findings whose key is already stored, or comes earlier in the batch.
+
+    A repeat that another node records at the same moment fails on the unique key, and is dropped on the retry.
+    """
     keys = {report: report.key for report in reports if isinstance(report.event, FindingEvent)}
     owners: dict[str, object] = dict(Finding.objects.filter(key__in=keys.values()).values_list("key", "pk"))
     fresh = []
     for report in reports:
         if report in keys:
             identity = repair.earlier[report].pk if report in repair.earlier else report
-            if owners.setdefault(keys[report], identity) != identity:
+            owner = owners.setdefault(keys[report], identity)
+            if owner != identity:
                 continue
         fresh.append(report)
     return fresh

@@ -25,10 +25,11 @@ BY_HAND = timedelta(days=1)
 
 @transaction.atomic
 def request(account: Account, since: datetime) -> None:
-    """One that is under way goes on, and another follows it."""
+    """Schedule a recovery of the results since this time. One that is under way goes on, and this one follows it."""
     if account.adapter.can_recover:
         job = jobs.locked(account, JobKind.RECOVER)
-        since = max(min(since, job.since or since), timezone.now() - LONGEST)
+        earliest_asked = min(since, job.since or since)
+        since = max(earliest_asked, timezone.now() - LONGEST)
         AccountJob.objects.filter(pk=job.pk).update(since=since, due_at=timezone.now())
         nudge(TASK)
 
@@ -73,10 +74,12 @@ def _begin(claimed: AccountJob) -> dict[str, Any] | None:
 
 
 def _ask(job: AccountJob, watch: Watch, since: datetime, until: datetime) -> bool:
-    """False if another worker has taken the job over."""
+    """Store what the vendor has for this watch as deliveries. False if another worker has taken the job over."""
     if watch.is_driven:  # of any other, we know only when we first heard
         since = max(since, watch.started_at - MARGIN)
-    for body in job.account.adapter.recover(watch.remote, since, min(until, (watch.ended_at or until) + MARGIN)):
+    if watch.ended_at:
+        until = min(until, watch.ended_at + MARGIN)
+    for body in job.account.adapter.recover(watch.remote, since, until):
         if body:
             Delivery.objects.create(account=job.account, body=body, is_polled=True)
             nudge(batches.TASK)

@@ -40,7 +40,10 @@ class Repair:
         self.stream_ids = {finding.stream_id for finding in self.findings} | set(opened)
 
     def _pair(self, readings: list[Reading]) -> dict[Report, Finding]:
-        """By key where that still matches. A fixed parser may make other keys, so then by position."""
+        """Match each report to the finding that an earlier parse made of it.
+
+        By key where that still matches. A fixed parser may make other keys, so then by position.
+        """
         reports = [
             report for reading in readings for report in reading.reports if isinstance(report.event, FindingEvent)
         ]
@@ -50,16 +53,14 @@ class Repair:
             free = {(old.delivery_id, getattr(old, trait)): old for old in self.findings if old not in taken}
             for report in reports:
                 may_guess = trait == "key" or report.delivery.pk not in self.partly_read
-                if (
-                    report not in pairs
-                    and may_guess
-                    and (old := free.pop((report.delivery.pk, getattr(report, trait)), None))
-                ):
+                if report in pairs or not may_guess:
+                    continue
+                if old := free.pop((report.delivery.pk, getattr(report, trait)), None):
                     pairs[report] = old
         return pairs
 
     def without_purged(self, reports: list[Report]) -> list[Report]:
-        """What retention has taken away is still in the totals, and may have been decided, so it stays away."""
+        """Drop the replayed findings that retention has purged: they are still counted, and may have been decided."""
         kept = []
         for report in reports:
             delivery, event = report.delivery, report.event
@@ -75,7 +76,7 @@ class Repair:
         return kept
 
     def mend(self, drafts: dict[Report, tuple[Finding, list[Label]]]) -> None:
-        """Call with the streams locked."""
+        """Update the earlier findings from their drafts, and withdraw leftovers. Call with the streams locked."""
         if not self.deliveries:
             return
         HistoryEntry.objects.filter(delivery__in=set(self.deliveries) - self.partly_read).delete()
@@ -103,9 +104,8 @@ class Repair:
         """Drop the watches and streams that only the bad parse knew of."""
         if not self.deliveries:
             return
-        was_guessed = Q(opened_by__in=set(self.deliveries) - self.partly_read) | Q(
-            remote_id="", stream__account__isnull=False
-        )
+        fully_read = set(self.deliveries) - self.partly_read
+        was_guessed = Q(opened_by__in=fully_read) | Q(remote_id="", stream__account__isnull=False)
         watches = Watch.objects.filter(was_guessed, stream__in=self.stream_ids, findings=None, ref=None, wanted=False)
         watches.exclude(pk__in={watch.pk for watch in kept}).delete()
         remove_if_empty(self.stream_ids)
@@ -120,7 +120,8 @@ def _is_decided(finding: Finding) -> bool:
 
 
 def mend_finding(finding: Finding, draft: Finding, labels: list[Label]) -> None:
-    is_decided, was_flagged = _is_decided(finding), finding.suggestion != Suggestion.PASS
+    is_decided = _is_decided(finding)
+    was_flagged = finding.suggestion != Suggestion.PASS
     is_restricted = bool(finding.case and finding.case.queue.is_restricted)
     for name in DESCRIPTION:
         setattr(finding, name, getattr(draft, name))
@@ -133,7 +134,8 @@ def mend_finding(finding: Finding, draft: Finding, labels: list[Label]) -> None:
     queue = Queue.RESTRICTED if is_restricted else queue_name_for(finding, labels)
     is_exposed = queue == Queue.RESTRICTED and not is_restricted
     is_moving = not is_decided and finding.stream_id != draft.stream_id
-    if is_exposed or is_moving or (not is_decided and queue is None and was_flagged):
+    no_longer_needs_review = not is_decided and queue is None and was_flagged
+    if is_exposed or is_moving or no_longer_needs_review:
         finding.case = finding.case_version = None
         finding.joined = ""
     if is_moving and finding.stream.legal_hold:

@@ -24,24 +24,26 @@ def named_watches(reports: list[Report]) -> Q:
     """The watches that these reports name, by the vendor's id or by our ref."""
     remote_ids = {report.event.origin.remote_id for report in reports} - {""}
     accounts = {report.delivery.account_id for report in reports}
-    return Q(account__in=accounts) & (
-        Q(remote_id__in=remote_ids) | Q(ref__in={report.ref for report in reports} - {""})
-    )
+    refs = {report.ref for report in reports} - {""}
+    return Q(account__in=accounts) & (Q(remote_id__in=remote_ids) | Q(ref__in=refs))
 
 
 def locked_streams(reports: list[Report], also_lock: Iterable[int]) -> dict[Report, Stream]:
-    """A known watch outranks the name, which not every message of one watch gives alike."""
+    """Find or make each report's stream, and lock it.
+
+    A known watch outranks the name, which not every message of one watch gives alike.
+    """
     known, by_ref, nameless = _known_streams(reports)
     ids: dict[Report, int] = {}
     namers: dict[object, Report] = {}
     namer_of: dict[Report, Report] = {}
+    # The first report of a watch names the stream for all of them, so those with a real name go first.
     for report in sorted(reports, key=_has_own_name, reverse=True):
         if stream_id := known.get(remote_key(report)) or by_ref.get((report.delivery.account_id, report.ref)):
             ids[report] = stream_id
         else:
-            namer_of[report] = namers.setdefault(
-                remote_key(report) if report.event.origin.remote_id else report, report
-            )
+            watch_key = remote_key(report) if report.event.origin.remote_id else report
+            namer_of[report] = namers.setdefault(watch_key, report)
     named = _get_or_create_streams(list(namers.values()))
     ids |= {report: named[namer] for report, namer in namer_of.items()}
 
@@ -53,7 +55,7 @@ def locked_streams(reports: list[Report], also_lock: Iterable[int]) -> dict[Repo
 
 
 def _has_own_name(report: Report) -> bool:
-    """Messages that lack the stream's name fall back on the watch's id."""
+    """Whether the report gives the stream's name. Messages that lack it fall back on the watch's id."""
     return report.event.origin.stream_name != report.event.origin.remote_id
 
 
@@ -76,12 +78,12 @@ def _known_streams(reports: list[Report]) -> tuple[dict[Key, int], dict[Key, int
     return known, by_ref, nameless
 
 
-def _adopt(strangers: list[Key]) -> bool:
-    """Whether any of these is an own server's push of a stream that the platform has registered."""
-    if not strangers:
+def _alias_registered_streams(unknown_names: list[Key]) -> bool:
+    """Alias each name that an own server pushes to the registered stream of that name. Says whether there was any."""
+    if not unknown_names:
         return False
     own = set(Account.objects.filter(vendor__in=own_servers()).values_list("pk", flat=True))
-    pushed = {name: account for account, name in sorted(strangers) if account in own}
+    pushed = {name: account for account, name in sorted(unknown_names) if account in own}
     streams = unclaimed(pushed).order_by("pk") if pushed else ()
     aliases = [Alias(account_id=pushed[stream.name], remote_name=stream.name, stream=stream) for stream in streams]
     return bool(Alias.objects.bulk_create(aliases, ignore_conflicts=True))
@@ -92,7 +94,8 @@ def _get_or_create_streams(reports: list[Report]) -> dict[Report, int]:
         report: (report.delivery.account_id, report.event.origin.stream_name or f"unnamed-{report.key[:12]}")
         for report in reports
     }
-    accounts, names = {account for account, _ in keys.values()}, {name for _, name in keys.values()}
+    accounts = {account for account, _ in keys.values()}
+    names = {name for _, name in keys.values()}
 
     def existing() -> dict[Key, int]:
         unannounced = Stream.objects.filter(account__in=accounts, name__in=names).values_list("account", "name", "pk")
@@ -101,7 +104,7 @@ def _get_or_create_streams(reports: list[Report]) -> dict[Report, int]:
         return {(account, name): pk for account, name, pk in rows}
 
     ids = existing()
-    if _adopt([key for key in keys.values() if key not in ids]):
+    if _alias_registered_streams([key for key in keys.values() if key not in ids]):
         ids = existing()
     name_history = NameHistory(reports)  # read second, so that a change of hands in between is not missed
     late = {report: past_owner.stream_id for report in reports if (past_owner := name_history.past(report))}

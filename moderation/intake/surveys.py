@@ -56,9 +56,8 @@ def _survey(job: AccountJob) -> None:
     pushes.catch_up(account, watches)
     if account.adapter.domain_form:
         overdue = timezone.now() - UNLISTED_GRACE
-        check_warnings.review(
-            account, {watches[index].pk for index in survey.missing if watches[index].heard_at <= overdue}
-        )
+        long_missing = {watches[index].pk for index in survey.missing if watches[index].heard_at <= overdue}
+        check_warnings.review(account, long_missing)
     jobs.succeeded(job, timezone.now() + account.adapter.survey_pause, warning=survey.warning)
 
 
@@ -73,9 +72,10 @@ def _apply_ends(survey: Survey, asked: list[Watch], grace: timedelta) -> None:
 
     failures = {asked[index].pk: failure for index, failure in survey.ended.items()}
     lost = dict.fromkeys(missing.values_list("pk", flat=True), Explanation("The vendor no longer knows the task."))
-    if failures | lost:
-        with lifecycle.changing(running.filter(pk__in=failures | lost)) as watches:
+    reasons = failures | lost
+    if reasons:
+        with lifecycle.changing(running.filter(pk__in=reasons)) as watches:
             now = timezone.now()
-            again = {*lost, *(asked[index].pk for index in survey.worth_restarting)}
-            successors = [lifecycle.end(w, now, (failures | lost)[w.pk], may_restart=w.pk in again) for w in watches]
+            restartable = {*lost, *(asked[index].pk for index in survey.worth_restarting)}
+            successors = [lifecycle.end(w, now, reasons[w.pk], may_restart=w.pk in restartable) for w in watches]
             watches += filter(None, successors)

@@ -18,20 +18,20 @@ from vendors import pasting
 
 
 def meet(seen_on: Mapping[str, Broadcast]) -> None:
-    """Takes each user's id, with a broadcast that they are on."""
+    """Make a row for each user who has none. `seen_on` maps a user's id to a broadcast that they are on."""
     if user_ids := [user_id for user_id in seen_on if user_id]:
         # Sorted, so that two nodes that meet the same people cannot deadlock.
-        strangers = sorted(set(user_ids) - {known.user_id for known in called(user_ids)})
-        new = [Broadcaster(user_id=user_id, first_seen_on_id=seen_on[user_id].pk) for user_id in strangers]
+        unknown_ids = sorted(set(user_ids) - {known.user_id for known in called(user_ids)})
+        new = [Broadcaster(user_id=user_id, first_seen_on_id=seen_on[user_id].pk) for user_id in unknown_ids]
         Broadcaster.objects.bulk_create(new, ignore_conflicts=True)
 
 
 def went_on_air(broadcasts: Iterable[Broadcast]) -> None:
-    """A ban that covers all a host's streams must look at this one."""
+    """Record the hosts, and have their bans renewed now: one that covers all a host's streams must reach these too."""
     if hosts := {broadcast.user_id: broadcast for broadcast in broadcasts if broadcast.user_id}:
         meet(hosts)
-        standing = Ban.objects.filter(user_id__in=hosts, lifted_at=None, until__gt=timezone.now())
-        if standing.update(renew_at=timezone.now()):
+        active_bans = Ban.objects.filter(user_id__in=hosts, lifted_at=None, until__gt=timezone.now())
+        if active_bans.update(renew_at=timezone.now()):
             nudge(TEND_ENFORCEMENT)
 
 
@@ -53,16 +53,18 @@ def clean_tags(tags: Iterable[str]) -> list[str]:
 
 @transaction.atomic
 def set_tags(broadcaster: Broadcaster, tags: Iterable[str], *, by_platform: bool = False) -> None:
-    """They replace those that the same side gave before. Rules act on them, so a change is audited."""
+    """Replace the platform's tags, or the console's. Rules act on them, so a change is audited."""
     name = "platform_tags" if by_platform else "tags"
-    if (before := getattr(broadcaster, name)) != (after := clean_tags(tags)):
+    before = getattr(broadcaster, name)
+    after = clean_tags(tags)
+    if before != after:
         setattr(broadcaster, name, after)
         broadcaster.save(update_fields=[name])
         audit.record(AuditEvent.BROADCASTER, f"broadcaster {broadcaster}", changed={name: [before, after]})
 
 
 def set_viewers(stream: Stream, viewers: int) -> None:
-    """The count is for the broadcast on air, so the next one does not inherit it."""
+    """Store the count on the broadcast that is on air, so that the next one does not inherit it."""
     stream.broadcasts.filter(ended_at=None).update(viewers=viewers)
 
 

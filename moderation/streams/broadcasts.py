@@ -30,11 +30,17 @@ def possibly_on_air() -> QuerySet[Broadcast]:
 
 def changeover(ended_at: datetime | None, registered_at: datetime) -> datetime:
     """The moment from which what a vendor sees is the new user's, given when the one before went off air."""
-    return min(max(ended_at or registered_at, registered_at - REGISTRATION_LAG), registered_at)
+    if ended_at is None:
+        return registered_at
+    earliest = registered_at - REGISTRATION_LAG
+    return min(max(ended_at, earliest), registered_at)
 
 
 def is_before(captured_at: datetime, moment: datetime) -> bool:
-    """Some vendors drop the fraction of a second, which must not make a frame look earlier than it is."""
+    """Whether a frame was captured before the moment, compared in whole seconds if its time has no fraction.
+
+    Some vendors drop the fraction of a second, which must not make a frame look earlier than it is.
+    """
     return captured_at < (moment if captured_at.microsecond else moment.replace(microsecond=0))
 
 
@@ -49,13 +55,15 @@ def seen_by(watch: Watch, captured_at: datetime) -> Broadcast:
 
 
 def set_user(broadcast: Broadcast, user_id: str) -> None:
-    """We have been told whose it was all along. Its decisions keep the user that they named."""
-    if is_news := user_id != broadcast.user_id:
+    """Record whose the broadcast was all along, on its findings too. Its decisions keep the user that they named."""
+    has_changed = user_id != broadcast.user_id
+    if has_changed:
         findings = Finding.objects.filter(stream=broadcast.stream_id, broadcast_record=broadcast)
         findings.filter(user_id=broadcast.user_id).update(user_id=user_id)
     broadcast.user_id, broadcast.user_is_certain = user_id, True
     broadcast.save(update_fields=["user_id", "user_is_certain"])
-    went_on_air([broadcast] if is_news else [])
+    if has_changed:
+        went_on_air([broadcast])
 
 
 def go_on(stream: Stream, *, has_changed_hands: bool) -> Broadcast | None:
@@ -64,20 +72,22 @@ def go_on(stream: Stream, *, has_changed_hands: bool) -> Broadcast | None:
     ours = [each for each in live if _is_by_the_registered_user(each, stream, has_changed_hands)]
     if not ours:
         return None
-    for broadcast in ours if stream.user_id else ():
-        set_user(broadcast, stream.user_id)
-    first, *twins = ours
-    for twin in twins:  # several vendors saw it before it was announced
+    if stream.user_id:
+        for broadcast in ours:
+            set_user(broadcast, stream.user_id)
+    first, *duplicates = ours
+    for duplicate in duplicates:  # several vendors saw it before it was announced
         for model in (Watch, Finding, Decision):
-            model._default_manager.filter(stream=stream, broadcast_record=twin).update(broadcast_record=first)
-        first.carriers += [carrier for carrier in twin.carriers if carrier not in first.carriers]
+            model._default_manager.filter(stream=stream, broadcast_record=duplicate).update(broadcast_record=first)
+        first.carriers += [carrier for carrier in duplicate.carriers if carrier not in first.carriers]
         first.save(update_fields=["carriers"])
-        twin.delete()
+        duplicate.delete()
     return first
 
 
 def _is_by_the_registered_user(broadcast: Broadcast, stream: Stream, has_changed_hands: bool) -> bool:
-    if broadcast.user_id in ("", stream.user_id) or not (stream.user_id or has_changed_hands):
+    says_nothing_of_user = not stream.user_id and not has_changed_hands
+    if broadcast.user_id in ("", stream.user_id) or says_nothing_of_user:
         return True
     has_just_begun = not broadcast.user_is_certain and timezone.now() - broadcast.started_at < REGISTRATION_LAG
     return has_just_begun and not stream.findings.filter(broadcast_record=broadcast).exists()
@@ -94,29 +104,35 @@ def assign(watches: Sequence[Watch]) -> None:
     for broadcast in Broadcast.objects.filter(key__in=keys if lacking else ()).order_by("-pk"):
         live[broadcast.stream_id].append(broadcast)
     for watch in lacking:
-        user_id, going_on = watch.reported_user, live[watch.stream_id] if watch.is_live else []
-        if not (same := next((b for b in going_on if not b.user_is_certain or b.may_be_by(user_id)), None)):
+        user_id = watch.reported_user
+        going_on = live[watch.stream_id] if watch.is_live else []
+        same = next((each for each in going_on if not each.user_is_certain or each.may_be_by(user_id)), None)
+        if not same:
             same = Broadcast(stream=watch.stream, user_id=user_id or watch.stream.user_id, started_at=watch.started_at)
             same.user_is_certain = bool(user_id)
             going_on.insert(0, same)
         watch.broadcast_record = same
     brought = [watch.broadcast_record for watch in watches if Watch.broadcast_record.is_cached(watch)]
-    went_on_air(Broadcast.objects.bulk_create({b.key: b for b in brought if not b.pk}.values()))
+    unsaved = {each.key: each for each in brought if not each.pk}
+    went_on_air(Broadcast.objects.bulk_create(unsaved.values()))
 
 
 def refresh(changed: Collection[Watch]) -> None:
     """Bring the times and addresses of the broadcasts up to date with these watches, which have been saved."""
     if not changed:
         return
-    streams, watches = {watch.stream_id for watch in changed}, defaultdict(list)
+    streams = {watch.stream_id for watch in changed}
+    watches = defaultdict(list)
     for watch in changed:
         watches[watch.broadcast].append(watch)
     carriers = set(carrying_accounts().values_list("pk", flat=True))
     found = Broadcast.objects.filter(Q(key__in=watches) | Q(stream__in=streams, ended_at=None))
     live = set(Watch.objects.filter(LIVE_WATCHES, stream__in=streams).values_list("broadcast_record", flat=True))
-    fields, updated = ["started_at", "ended_at", "end_presumed", "carriers"], []
+    fields = ["started_at", "ended_at", "end_presumed", "carriers"]
+    updated = []
     for broadcast in found:
-        before, own = [getattr(broadcast, name) for name in fields], watches[broadcast.key]
+        before = [getattr(broadcast, name) for name in fields]
+        own = watches[broadcast.key]
         if broadcast.key in live:
             broadcast.ended_at, broadcast.end_presumed = None, False
         elif not broadcast.ended_at:

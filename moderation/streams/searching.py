@@ -8,5 +8,5 @@ def search_streams(streams: QuerySet[Stream], name: str, text: str) -> QuerySet[
 
 
 def streams_called(text: str) -> QuerySet[Stream]:
-    """Not by user, since what a stream holds from before is not its present user's."""
+    """Search by name and title. Not by user, since what a stream holds from before is not its present user's."""
     return Stream.objects.filter(Q(name__icontains=text) | Q(title__icontains=text))

@@ -11,8 +11,9 @@ from moderation.models.watches import LIVE_WATCHES
 
 
 def lock_streams(ids: Iterable[int]) -> dict[int, Stream]:
-    """Whoever changes a stream's watches, or which findings its cases hold, takes this lock first.
+    """Lock the streams until the transaction ends, and return them by id.
 
+    Whoever changes a stream's watches, or which findings its cases hold, takes this lock first.
     Taking it in order of id rules out deadlocks. On SQLite the transaction itself is the lock.
     """
     if not connection.in_atomic_block:  # Django says so only where the database has row locks
@@ -22,7 +23,7 @@ def lock_streams(ids: Iterable[int]) -> dict[int, Stream]:
 
 
 def refresh_status(streams: Iterable[Stream]) -> None:
-    """Its open cases carry a copy of the status, to be ordered by."""
+    """Mark each stream live or ended, as its watches say. Its open cases carry a copy, to be ordered by."""
     streams = list(streams)
     active = Watch.objects.filter(LIVE_WATCHES, stream__in=streams)
     live = set(active.values_list("stream", flat=True))
@@ -42,8 +43,7 @@ def remove_if_empty(ids: Collection[int]) -> None:
         streams = Stream.objects.filter(pk__in=ids)
         empty = streams.filter(watches=None, findings=None, decisions=None, history=None)
         empty.filter(account__isnull=False, legal_hold=False).delete()
-        unwatched = Broadcast.objects.filter(stream__in=ids, ended_at=None)
-        unwatched.exclude(key__in=Watch.objects.filter(LIVE_WATCHES, stream__in=ids).values("broadcast_record")).update(
-            ended_at=timezone.now()
-        )
+        watched = Watch.objects.filter(LIVE_WATCHES, stream__in=ids).values("broadcast_record")
+        unwatched = Broadcast.objects.filter(stream__in=ids, ended_at=None).exclude(key__in=watched)
+        unwatched.update(ended_at=timezone.now())
         refresh_status(streams)
