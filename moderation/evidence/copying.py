@@ -61,12 +61,14 @@ def request_copies(findings: Iterable[Finding]) -> None:
 
 def _urgency(finding: Finding, *, is_context: bool) -> int:
     """The order of the queue, with a case's first finding ahead of its hundredth, and context last."""
-    return (
-        100 * (not is_context)
-        + 10 * finding.severity
-        + 2 * finding.stream.is_live
-        + (finding.case_version in (1, None))
-    )
+    urgency = 10 * finding.severity
+    if not is_context:
+        urgency += 100
+    if finding.stream.is_live:
+        urgency += 2
+    if finding.case_version in (1, None):  # the first of its case, or in none yet
+        urgency += 1
+    return urgency
 
 
 def retry_copies(finding: Finding) -> None:
@@ -87,9 +89,12 @@ def delete_files(names: Iterable[str]) -> None:
 
 
 def copy(evidence: Evidence, account: Account, preview: bytes | None = None) -> dict[str, Any]:
-    """Returns the fields to record. It does not touch the database. The wall's `preview` is better than nothing."""
+    """Download and store the file, and return the fields to record. It does not touch the database.
+
+    If the download keeps failing, the wall's `preview` is better than nothing.
+    """
     if evidence.attempts > ALL_ATTEMPTS:  # each of them ended without a word, so this file may be the cause
-        raise CopyFailed(Explanation("The worker stopped each time it tried this file."), 0)
+        raise CopyFailed(Explanation("The worker stopped each time it tried this file."), max_attempts=0)
     try:
         return store(evidence.pk, download(account, evidence.source_url, DEADLINE_SECONDS))
     except CopyFailed as failure:
@@ -111,9 +116,10 @@ def record_failure(evidence: Evidence, failure: CopyFailed) -> None:
 
 
 def download(account: Account, url: str, seconds: float) -> bytes:
-    """Prefetch the account's domains to keep this off the database."""
+    """Fetch a vendor's file, or raise `CopyFailed`. Prefetch the account's domains to keep this off the database."""
     connected = [domain.form for domain in account.domains.all() if domain.goal != DomainGoal.DISCONNECTED]
-    trusted, host = account.adapter.own_media_hosts(connected), outgoing.host_of(url)
+    trusted = account.adapter.own_media_hosts(connected)
+    host = outgoing.host_of(url)
     if host in trusted:
         url = urlsplit(url)._replace(scheme="https").geturl()
     for request in account.adapter.media_requests(url):
@@ -123,10 +129,10 @@ def download(account: Account, url: str, seconds: float) -> bytes:
             )
         except outgoing.PrivateAddress as failure:
             advice = account.adapter.explain_private_host(host)
-            reason = (
-                Explanation("%(reason)s %(advice)s", reason=failure.reason, advice=advice) if advice else failure.reason
-            )
-            raise CopyFailed(reason, 0) from None
+            reason = failure.reason
+            if advice:
+                reason = Explanation("%(reason)s %(advice)s", reason=reason, advice=advice)
+            raise CopyFailed(reason, max_attempts=0) from None
         except RequestFailed as failure:
             raise CopyFailed(failure.reason, ALL_ATTEMPTS if failure.transient else 0) from None
         if reply.status == 200:
@@ -141,11 +147,11 @@ def download(account: Account, url: str, seconds: float) -> bytes:
 
 
 def store(name: object, data: bytes) -> dict[str, Any]:
-    """Returns the fields of its evidence."""
+    """Check that the data is media, save it to our storage, and return the fields of its evidence."""
     try:
         media = inspect(data, may_put_off=True)
     except NotMedia as refusal:
-        raise CopyFailed(refusal.reason, 0) from None
+        raise CopyFailed(refusal.reason, max_attempts=0) from None
     stem = f"{timezone.now():%Y/%m/%d/%H}/{name}"
     try:
         file = default_storage.save(f"{stem}.{media.extension}", ContentFile(data))

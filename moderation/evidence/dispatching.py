@@ -39,12 +39,11 @@ def copy_due() -> None:
             if not (finished or chosen or running):
                 return
             claimed = _record_and_claim(finished, chosen) if finished or chosen else []
-            accounts = (
-                {account.pk: account for account in _accounts({each.account_id for each in claimed})} if claimed else {}
-            )
-            running |= {
-                pool.submit(copying.copy, each, accounts[each.account_id], each.preview): each for each in claimed
-            }
+            if claimed:
+                accounts = {account.pk: account for account in _accounts({each.account_id for each in claimed})}
+                for evidence in claimed:
+                    future = pool.submit(copying.copy, evidence, accounts[evidence.account_id], evidence.preview)
+                    running[future] = evidence
             time.sleep(ROUND_SECONDS if running else 0)
 
 
@@ -61,7 +60,10 @@ def _choose(busy: Counter[str]) -> list[int]:
 
 
 def _record_and_claim(finished: Running, chosen: list[int]) -> list[Any]:
-    """One commit for both. Another machine may have taken some of the chosen meanwhile."""
+    """Record the finished copies and lease the chosen ones, in one commit.
+
+    Returns those that were leased: another machine may have taken some meanwhile.
+    """
     lease, now = uuid.uuid4(), timezone.now()
     with transaction.atomic():
         _record(finished)

@@ -46,7 +46,7 @@ def inspect(data: bytes, *, may_put_off: bool = False) -> Media:
 
 
 def _without_id3_tag(data: bytes) -> bytes:
-    """A tag can stand before anything, so it proves nothing."""
+    """The bytes after a leading ID3 tag. A tag can stand before anything, so it proves nothing."""
     if data.startswith(b"ID3"):
         length = sum((byte & 0x7F) << (21 - 7 * index) for index, byte in enumerate(data[6:10]))
         data = data[10 + length :].lstrip(b"\0")
@@ -79,5 +79,6 @@ def _image(data: bytes, may_put_off: bool) -> Media:
 
 def _shrink(image: Image.Image) -> bytes:
     image.thumbnail(THUMBNAIL_SIZE, Image.Resampling.BOX)  # the default filter costs several times as much
-    image.save(thumbnail := io.BytesIO(), "JPEG", quality=80)
+    thumbnail = io.BytesIO()
+    image.save(thumbnail, "JPEG", quality=80)
     return thumbnail.getvalue()

@@ -41,7 +41,7 @@ def _waiting() -> QuerySet[Preview]:
 
 
 def _fetch(preview: Preview) -> None:
-    """One try only: a newer frame will be along."""
+    """Download the frame and keep its thumbnail. There is one try only, as a newer frame will be along."""
     try:
         media = inspect(download(preview.watch.account, preview.source_url, DEADLINE_SECONDS))
     except (CopyFailed, NotMedia) as failure:

@@ -19,7 +19,9 @@ from vendors.pooling import release_connections
 
 WANTED_SECONDS = 7  # a page asks again every three
 PULLER_SECONDS = 4
-KEPT_SECONDS, KEPT_FRAGMENTS = 60, 72  # a fragment is a quarter of a second
+KEPT_SECONDS = 60
+KEPT_FRAGMENTS = 72  # a fragment is a quarter of a second
+_PAUSE_AFTER_FAILURE_SECONDS = 2
 
 
 @cache
@@ -50,18 +52,21 @@ class Fragment:
 
 class LiveBuffer:
     def __init__(self, broadcast: UUID | str) -> None:
-        self.broadcast, self.redis, self.wanted = str(broadcast), client(), named("wanted")
+        self.broadcast = str(broadcast)
+        self.redis = client()
+        self.wanted = named("wanted")
         self.facts_key, self.puller, self.stills = (named(broadcast, name) for name in ("facts", "puller", "stills"))
 
     def want(self, *, stills: bool) -> bool:
-        """False if as many others are being pulled as may be."""
+        """Ask for the broadcast to be pulled a little longer. False if as many others are being pulled as may be."""
         steps = self.redis.pipeline().zremrangebyscore(self.wanted, 0, time.time())
         steps.zadd(self.wanted, {self.broadcast: time.time() + WANTED_SECONDS}).zcard(self.wanted)
         steps.expire(self.wanted, KEPT_SECONDS)
         if stills:
             steps.set(self.stills, 1, ex=WANTED_SECONDS)
         _, is_new, count, *_ = steps.execute()
-        if is_full := bool(is_new and count > settings.LIVE_VIEWS):
+        is_full = is_new and count > settings.LIVE_VIEWS
+        if is_full:
             self.redis.zrem(self.wanted, self.broadcast)
         return not is_full
 
@@ -69,8 +74,9 @@ class LiveBuffer:
         return bool(self.redis.exists(self.puller))
 
     def begin(self, run: str) -> bool:
-        """False if someone else pulls it. What an earlier run left is not live, but its trouble may still hold."""
-        if is_ours := bool(self.redis.set(self.puller, run, nx=True, ex=PULLER_SECONDS)):
+        """Make this run the broadcast's puller. False if someone else pulls it."""
+        is_ours = bool(self.redis.set(self.puller, run, nx=True, ex=PULLER_SECONDS))
+        if is_ours:  # what an earlier run left is not live, but its trouble may still hold
             self.redis.hdel(self.facts_key, "run", "type", "key", "still", "still_id", "sound")
         return is_ours
 
@@ -80,14 +86,16 @@ class LiveBuffer:
         steps.expire(self.puller, PULLER_SECONDS).expire(self.facts_key, KEPT_SECONDS)
         steps.expire(named(self.broadcast, "header", run), KEPT_SECONDS)
         until, puller, wants_stills, *_ = steps.expire(self._fragments(run), KEPT_SECONDS).execute()
-        return (until or 0) > time.time() and puller == run.encode(), bool(wants_stills)
+        is_wanted = (until or 0) > time.time()
+        is_ours = puller == run.encode()
+        return is_wanted and is_ours, bool(wants_stills)
 
     def end(self, run: str, trouble: Explanation | None) -> None:
-        """After a failure the place stays taken for a moment, so that a bad source is not tried without pause."""
+        """Give up the puller's place. After a failure it stays taken briefly, so a bad source is tried with pauses."""
         self.redis.expire(self._fragments(run), KEPT_SECONDS)
         if self.redis.get(self.puller) == run.encode():
             self.note(run="", trouble=json.dumps(trouble.as_json()) if trouble else "")
-            self.redis.expire(self.puller, 2 if trouble else 0)
+            self.redis.expire(self.puller, _PAUSE_AFTER_FAILURE_SECONDS if trouble else 0)
 
     def note(self, **facts: str | bytes) -> None:
         self.redis.pipeline().hset(self.facts_key, mapping=facts).expire(self.facts_key, KEPT_SECONDS).execute()
@@ -96,10 +104,11 @@ class LiveBuffer:
         return [value or b"" for value in self.redis.hmget(self.facts_key, names)]
 
     def trouble(self) -> Explanation | None:
-        return Explanation.from_json(json.loads(stored)) if (stored := self.facts("trouble")[0]) else None
+        stored = self.facts("trouble")[0]
+        return Explanation.from_json(json.loads(stored)) if stored else None
 
     def set_header(self, run: str, header: bytes) -> None:
-        """Each run has its own, so that what was watched can still be kept after the picture has broken off."""
+        """Store the MP4 header. Each run has its own, so what was watched can be kept after the picture breaks off."""
         self.redis.set(named(self.broadcast, "header", run), header, ex=KEPT_SECONDS)
 
     def header(self, run: str) -> bytes:

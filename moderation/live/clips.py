@@ -1,6 +1,6 @@
 """Keep the last seconds that someone watched, as the evidence of a violation or of a flag by hand.
 
-They are set aside when the key is pressed, as the shelf has moved on by the time that a dialog is answered.
+They are set aside when the key is pressed, as the buffer has moved on by the time that a dialog is answered.
 """
 
 import json
@@ -54,19 +54,27 @@ class Clip:
 
 
 def set_aside(user: User, broadcast: UUID | str, run: str, since: float, until: float) -> str:
-    """The times are the player's, and with none it is the still on show. A user has one clip at a time."""
+    """Copy what the user has just watched out of the buffer, and return a token with which to fetch it.
+
+    The times are the player's, and with none it is the still on show. A user has one clip at a time.
+    """
     buffer = LiveBuffer(broadcast)
     if until > 0:
         watched = [fragment for fragment in buffer.fragments(run) if fragment.seconds <= until]
-        keys = [index for index, fragment in enumerate(watched) if fragment.is_key]
-        early = [index for index in keys if watched[index].seconds <= max(since, until - CLIP_SECONDS)]
+        keyframes = [index for index, fragment in enumerate(watched) if fragment.is_key]
         header = buffer.header(run)
-        data = header + b"".join(each.data for each in watched[(early or keys[:1])[-1] :]) if keys and header else b""
+        if not (keyframes and header):
+            raise Problem(GONE)
+        clip_start = max(since, until - CLIP_SECONDS)
+        before_start = [index for index in keyframes if watched[index].seconds <= clip_start]
+        first = before_start[-1] if before_start else keyframes[0]
+        data = header + b"".join(each.data for each in watched[first:])
     else:
         data = buffer.facts("still")[0]
     if not data:
         raise Problem(GONE)
-    about = {"token": (token := uuid.uuid4().hex), "broadcast": str(broadcast), "at": timezone.now().isoformat()}
+    token = uuid.uuid4().hex
+    about = {"token": token, "broadcast": str(broadcast), "at": timezone.now().isoformat()}
     client().set(named("clip", user.pk), json.dumps(about).encode() + b"\n" + data, ex=SET_ASIDE_SECONDS)
     return token
 
@@ -74,13 +82,16 @@ def set_aside(user: User, broadcast: UUID | str, run: str, since: float, until: 
 def fetch(user: User, token: str) -> Clip:
     head, _, data = (client().get(named("clip", user.pk)) or b"{}").partition(b"\n")
     about = json.loads(head)
-    if about.get("token") != token or not (broadcast := Broadcast.objects.filter(key=about["broadcast"]).first()):
+    if about.get("token") != token:
+        raise Problem(GONE)
+    broadcast = Broadcast.objects.filter(key=about["broadcast"]).first()
+    if not broadcast:
         raise Problem(GONE)
     return Clip(token, broadcast, data, datetime.fromisoformat(about["at"]))
 
 
 def attach(clip: Clip, decision: Decision) -> None:
-    """To the violation that has just been decided. Another broadcast's picture is no evidence for it."""
+    """Add the clip to the violation that has just been decided. Another broadcast's picture is no evidence for it."""
     if clip.broadcast.stream_id != decision.stream_id or decision.verdict != Verdict.VIOLATION:
         raise Problem(GONE)
     if not clip.broadcast.may_be_by(decision.broadcast_record.user_id):
@@ -117,7 +128,10 @@ def _enqueue(clip: Clip, finding: Finding) -> None:
 
 
 def _is_sensitive(clip: Clip) -> bool:
-    """Only a restricted queue's members could watch it, so only they may see what was kept."""
+    """Whether the clip's stream has had a restricted case lately.
+
+    Only a restricted queue's members could watch it then, so only they may see what was kept.
+    """
     return Stream.objects.filter(visibility.had_restricted_case_lately("pk"), pk=clip.broadcast.stream_id).exists()
 
 

@@ -43,9 +43,13 @@ def _order(send: Send, format: str, *, is_paced: bool = False, **more: Any) -> N
 
 
 def _rtmp(url: str) -> dict[str, Any]:
-    """FFmpeg opens this socket itself, so it is given the address that was checked and no name to look up."""
+    """The child's order for an RTMP address.
+
+    FFmpeg opens this socket itself, so it is given the address that was checked and no name to look up.
+    """
     parts = urlsplit(url)
-    address = outgoing.address_to_dial(parts.hostname or "", port := parts.port or RTMP_PORT)
+    port = parts.port or RTMP_PORT
+    address = outgoing.address_to_dial(parts.hostname or "", port)
     app, _, name = parts.path.removeprefix("/").partition("/")
     options = {
         "rtmp_app": app,
@@ -58,7 +62,7 @@ def _rtmp(url: str) -> dict[str, Any]:
 
 
 def _http(url: str, send: Send, stopping: threading.Event) -> None:
-    """The first bytes say what it is."""
+    """Relay HTTP-FLV or follow an HLS playlist, whichever the first bytes show it to be."""
     opening, is_flv = bytearray(), False
 
     def take(piece: bytes) -> None:
@@ -84,11 +88,16 @@ def _hls(playlist: Any, url: str, send: Send, stopping: threading.Event) -> None
     if playlist.playlists:
         url = max(playlist.playlists, key=lambda variant: variant.stream_info.bandwidth or 0).absolute_uri
         playlist = _fetch_playlist(url)
-    last, keys = None, cache(lambda address: _fetch(address, 1024).body)
+    last: int | None = None
+    keys = cache(lambda address: _fetch(address, 1024).body)
     for round_number in itertools.count():
         playlist = _fetch_playlist(url) if round_number else playlist
         numbered = list(enumerate(playlist.segments, playlist.media_sequence or 0))
-        for number, segment in numbered[-FIRST_SEGMENTS:] if last is None else [n for n in numbered if n[0] > last]:
+        if last is None:
+            unsent = numbered[-FIRST_SEGMENTS:]
+        else:
+            unsent = [(number, segment) for number, segment in numbered if number > last]
+        for number, segment in unsent:
             if last is None:
                 _order(send, "mp4" if segment.init_section else "mpegts", is_paced=True)
                 send(_fetch(segment.init_section.absolute_uri, LARGEST_SEGMENT).body if segment.init_section else b"")
@@ -96,7 +105,11 @@ def _hls(playlist: Any, url: str, send: Send, stopping: threading.Event) -> None
                 return  # its times and codecs may be new, so a new child takes over
             send(_decrypted(_fetch(segment.absolute_uri, LARGEST_SEGMENT).body, segment.key, number, keys))
             last = number
-        if playlist.is_endlist or stopping.wait(min(max((playlist.target_duration or 2) / 4, 0.25), 2)):
+        if playlist.is_endlist:
+            return
+        quarter_segment = (playlist.target_duration or 2) / 4
+        pause_seconds = min(max(quarter_segment, 0.25), 2)
+        if stopping.wait(pause_seconds):
             return
 
 
@@ -107,7 +120,10 @@ def _decrypted(data: bytes, key: Any, number: int, keys: Callable[[str], bytes])
         raise Problem(UNKNOWN_FORMAT)
     vector = (int(key.iv, 16) if key.iv else number).to_bytes(16)
     plain = Cipher(algorithms.AES128(keys(key.absolute_uri)), modes.CBC(vector)).decryptor().update(data)
-    return plain[: -plain[-1]] if plain else plain
+    if not plain:
+        return plain
+    padding_length = plain[-1]
+    return plain[:-padding_length]
 
 
 def _playlist(body: bytes, url: str) -> Any:

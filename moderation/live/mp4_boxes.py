@@ -4,12 +4,25 @@ from collections.abc import Iterator
 
 LARGEST_BOX = 16 * 2**20
 NOT_A_KEY = 0x10000  # among a sample's flags
+# The flags that say which optional fields a `tfhd` box has. The first field takes eight bytes, the others four.
+_BASE_OFFSET = 0x1
+_DESCRIPTION_INDEX = 0x2
+_DEFAULT_DURATION = 0x8
+_DEFAULT_SIZE = 0x10
+_DEFAULT_FLAGS = 0x20
+# The same for a `trun` box. Each field takes four bytes.
+_DATA_OFFSET = 0x1
+_FIRST_SAMPLE_FLAGS = 0x4
+_SAMPLE_DURATION = 0x100
+_SAMPLE_SIZE = 0x200
+_SAMPLE_FLAGS = 0x400
 
 
 def take(buffer: bytearray) -> Iterator[tuple[bytes, bytes]]:
     """Each whole box at the front of the buffer, with its type. They are taken out of it."""
     while len(buffer) >= 8:
-        if not 8 <= (size := int.from_bytes(buffer[:4])) <= LARGEST_BOX:
+        size = int.from_bytes(buffer[:4])
+        if size < 8 or size > LARGEST_BOX:
             raise ValueError("a box of an impossible size")
         if len(buffer) < size:
             return
@@ -27,7 +40,8 @@ def inside(data: bytes, *path: bytes) -> bytes:
 
 def timescale(header: bytes) -> int:
     media = inside(header, b"moov", b"trak", b"mdia", b"mdhd")
-    return int.from_bytes(media[20:24] if media[:1] == b"\1" else media[12:16]) or 1
+    has_64_bit_times = media[:1] == b"\1"
+    return int.from_bytes(media[20:24] if has_64_bit_times else media[12:16]) or 1
 
 
 def video_codec(header: bytes) -> str:
@@ -39,12 +53,27 @@ def start_of(fragment: bytes) -> tuple[int, bool] | None:
     """Its time, and whether a player can begin with it. None if it has nothing of the first track."""
     track = inside(fragment, b"moof", b"traf")
     head, run = inside(track, b"tfhd"), inside(track, b"trun")
-    if int.from_bytes(head[4:8]) != 1:
+    track_id = int.from_bytes(head[4:8])
+    if track_id != 1:
         return None
-    present, listed = int.from_bytes(head[1:4]), int.from_bytes(run[1:4])
-    at = 8 + 8 * (present & 1) + 4 * (present & 0x1A).bit_count()
-    flags = head[at : at + 4] if present & 0x20 else b""
-    if listed & 0x404:  # the first sample has flags of its own
-        at = 8 + 4 * (listed & (1 if listed & 4 else 0x301)).bit_count()
-        flags = run[at : at + 4]
-    return int.from_bytes(inside(track, b"tfdt")[4:]), not int.from_bytes(flags) & NOT_A_KEY
+    is_key = not _first_sample_flags(head, run) & NOT_A_KEY
+    return int.from_bytes(inside(track, b"tfdt")[4:]), is_key
+
+
+def _first_sample_flags(head: bytes, run: bytes) -> int:
+    """The sample's own flags from the `trun` box, else the default from the `tfhd` box, else none."""
+    in_head, in_run = int.from_bytes(head[1:4]), int.from_bytes(run[1:4])
+    if in_run & _FIRST_SAMPLE_FLAGS:
+        return _field_after(run, in_run & _DATA_OFFSET)
+    if in_run & _SAMPLE_FLAGS:
+        return _field_after(run, in_run & (_DATA_OFFSET | _SAMPLE_DURATION | _SAMPLE_SIZE))
+    if in_head & _DEFAULT_FLAGS:
+        earlier_fields = in_head & (_DESCRIPTION_INDEX | _DEFAULT_DURATION | _DEFAULT_SIZE)
+        return _field_after(head, earlier_fields, start=16 if in_head & _BASE_OFFSET else 8)
+    return 0
+
+
+def _field_after(box: bytes, earlier_fields: int, start: int = 8) -> int:
+    """Read a four-byte field, skipping one for each bit that is set in `earlier_fields`."""
+    at = start + 4 * earlier_fields.bit_count()
+    return int.from_bytes(box[at : at + 4])

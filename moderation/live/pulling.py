@@ -32,22 +32,32 @@ BROKE_OFF = Explanation("The picture broke off.")
 
 
 def start(broadcast_id: int) -> threading.Thread | None:
-    """It returns at once, so that views take none of the worker's threads."""
+    """Pull the broadcast in a new thread, unless someone else does, so that views take none of the worker's threads."""
     broadcast = Broadcast.objects.filter(pk=broadcast_id, ended_at=None).first()
     if not (broadcast and (url := addresses.of(broadcast))):
         return None
-    if not (buffer := LiveBuffer(broadcast.key)).begin(run := uuid.uuid4().hex):
+    buffer = LiveBuffer(broadcast.key)
+    run = uuid.uuid4().hex
+    if not buffer.begin(run):
         return None
-    (thread := threading.Thread(target=_Pull(buffer, run, url).run, name="live", daemon=True)).start()
+    thread = threading.Thread(target=_Pull(buffer, run, url).run, name="live", daemon=True)
+    thread.start()
     return thread
 
 
 class _Pull:
     def __init__(self, buffer: LiveBuffer, run: str, url: str) -> None:
-        self.buffer, self.id, self.url, self.stopping = buffer, run, url, threading.Event()
+        self.buffer = buffer
+        self.id = run
+        self.url = url
+        self.stopping = threading.Event()
         self.failure: Explanation | None = None
-        self.header, self.fragment, self.sound, self.timescale = b"", b"", "", 0
-        self.has_shown, self.seconds = False, 0.0
+        self.header = b""
+        self.fragment = b""
+        self.sound = ""
+        self.timescale = 0
+        self.has_shown = False
+        self.seconds = 0.0
 
     def run(self) -> None:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
@@ -92,8 +102,10 @@ class _Pull:
                 raise feeds.Stopped from None
 
     def _relay(self) -> Explanation | None:
-        """Returns what went wrong, if it ends while someone is still looking."""
-        unread, heard_at, next_look = bytearray(), time.monotonic(), 0.0
+        """Store the child's output in the buffer. Returns what went wrong, if it ends while someone is looking."""
+        unread = bytearray()
+        heard_at = time.monotonic()
+        next_look = 0.0
         with selectors.DefaultSelector() as selector:
             selector.register(self.child.stdout, selectors.EVENT_READ)
             while time.monotonic() - heard_at < SILENT_SECONDS:
@@ -120,20 +132,25 @@ class _Pull:
         if kind == b"info":
             info = json.loads(box[8:])
             self.sound = str(info["sound"])
-            self.buffer.note(sound=self.sound, **{"run": self.id} if info["only_stills"] else {})
+            if info["only_stills"]:
+                self.buffer.note(sound=self.sound, run=self.id)
+            else:
+                self.buffer.note(sound=self.sound)
         elif kind == b"stil":
             self.buffer.note(still=box[8:], still_id=uuid.uuid4().hex, trouble="")
             self.has_shown = True
         elif kind in (b"ftyp", b"moof"):
             self.fragment = box
         elif kind == b"moov":
-            self.header, self.timescale = self.fragment + box, mp4_boxes.timescale(box)
+            self.timescale = mp4_boxes.timescale(box)
+            self.header = self.fragment + box
             sound = "" if self.sound in ("none", "unplayable") else f"mp4a.40.{AAC_TYPES.get(self.sound, 2)}"
             codecs = filter(None, (mp4_boxes.video_codec(box), sound))
             self.buffer.set_header(self.id, self.header)
             self.buffer.note(run=self.id, type=f'video/mp4; codecs="{",".join(codecs)}"', trouble="")
         elif kind == b"mdat" and self.header:
             start, is_key = mp4_boxes.start_of(self.fragment) or (None, False)
-            self.seconds = self.seconds if start is None else start / self.timescale
+            if start is not None:
+                self.seconds = start / self.timescale
             self.buffer.add(self.id, self.fragment + box, self.seconds, is_key=is_key)
             self.has_shown = True

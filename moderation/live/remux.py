@@ -30,11 +30,21 @@ MUXING = {
     "flush_packets": "1",
     "max_interleave_delta": "250000",  # a track that falls silent must not hold up the other
 }
-LANDLOCK_CREATE, LANDLOCK_ADD, LANDLOCK_RESTRICT, NO_NEW_PRIVILEGES = 444, 445, 446, 38
+LANDLOCK_CREATE, LANDLOCK_ADD, LANDLOCK_RESTRICT = 444, 445, 446  # system calls
+NO_NEW_PRIVILEGES = 38  # an option of prctl
+# From linux/landlock.h.
+_ASK_VERSION = 1
+_PORT_RULE = 2
+_FILE_ACCESS = 2**13 - 1  # every right of version 1
+_BIND_TCP, _CONNECT_TCP = 1, 2  # since version 4
+_ABSTRACT_SOCKETS, _SIGNALS = 1, 2  # since version 6
 
 
 def confine(port: int | None) -> None:
-    """From here on, nothing can be imported. The keys' files are out of reach as root, and wherever Landlock is."""
+    """Limit this process's resources and rights. From here on, nothing can be imported.
+
+    The keys' files are out of reach if it was started as root, and wherever Landlock is.
+    """
     os.nice(5)
     for kind, limit in LIMITS.items():
         with suppress(ValueError, OSError):
@@ -51,12 +61,15 @@ def confine(port: int | None) -> None:
 def _landlock(port: int | None) -> None:
     """No file at all, and as far as the kernel knows how, no TCP port but this one and no signal to anyone."""
     libc = ctypes.CDLL(None)
-    if (version := libc.syscall(LANDLOCK_CREATE, None, 0, 1)) < 1:
+    version = libc.syscall(LANDLOCK_CREATE, None, 0, _ASK_VERSION)
+    if version < 1:
         return
-    denied = struct.pack("QQQ", 2**13 - 1, 3 * (version >= 4), 3 * (version >= 6))
+    network = (_BIND_TCP | _CONNECT_TCP) if version >= 4 else 0
+    scopes = (_ABSTRACT_SOCKETS | _SIGNALS) if version >= 6 else 0
+    denied = struct.pack("QQQ", _FILE_ACCESS, network, scopes)
     ruleset = libc.syscall(LANDLOCK_CREATE, denied, len(denied), 0)
     if port and version >= 4:
-        libc.syscall(LANDLOCK_ADD, ruleset, 2, struct.pack("QQ", 2, port), 0)
+        libc.syscall(LANDLOCK_ADD, ruleset, _PORT_RULE, struct.pack("QQ", _CONNECT_TCP, port), 0)
     libc.prctl(NO_NEW_PRIVILEGES, 1, 0, 0, 0)
     libc.syscall(LANDLOCK_RESTRICT, ruleset, 0)
     os.close(ruleset)
@@ -86,7 +99,10 @@ class Pipes:
 
 
 def open_source(order: dict[str, Any], pipes: Any) -> Any:
-    """The format is given and no protocol is allowed, so that no byte in the stream can name a file or a host."""
+    """Open standard input, or the order's RTMP address.
+
+    The format is given and no other protocol is allowed, so that no byte in the stream can name a file or a host.
+    """
     options = {"fpsprobesize": "0", "protocol_whitelist": "none", "max_pixels": "9000000"}
     if "url" not in order:
         return av.open(pipes, "r", format=order["format"], options=options)
@@ -103,7 +119,10 @@ def still(packet: Any) -> bytes:
     scale = min(STILL_WIDTH / max(frames[0].width, frames[0].height), 1)
     encoder: Any = av.CodecContext.create("mjpeg", "w")
     encoder.width, encoder.height = int(frames[0].width * scale), int(frames[0].height * scale)
-    encoder.pix_fmt, encoder.time_base, encoder.thread_count, encoder.qmax = "yuvj420p", Fraction(1), 1, 6
+    encoder.pix_fmt = "yuvj420p"
+    encoder.time_base = Fraction(1)
+    encoder.thread_count = 1
+    encoder.qmax = 6
     small = frames[0].reformat(encoder.width, encoder.height, "yuvj420p", threads=1)
     return b"".join(map(bytes, [*encoder.encode(small), *encoder.encode(None)]))
 
@@ -111,8 +130,11 @@ def still(packet: Any) -> bytes:
 class Remuxer:
     def __init__(self, order: dict[str, Any]) -> None:
         pipes: Any = Pipes()
-        self.pipes, self.is_paced, self.source = pipes, order["is_paced"], open_source(order, pipes)
-        self.video, audio = _first(self.source.streams.video), _first(self.source.streams.audio)
+        self.pipes = pipes
+        self.is_paced = order["is_paced"]
+        self.source = open_source(order, pipes)
+        self.video = _first(self.source.streams.video)
+        audio = _first(self.source.streams.audio)
         self.wants_stills = self.video is not None and _codec(self.video) != "h264"
         playable = [each for each in (self.video, audio) if _codec(each) in ("h264", "aac") and not self.wants_stills]
         self.output = av.open(pipes, "w", format="mp4", options=MUXING)
@@ -126,7 +148,12 @@ class Remuxer:
         if self.video:
             self.video.codec_context.thread_count = 1
         signal.signal(signal.SIGUSR1, lambda *_: setattr(self, "wants_stills", True))
-        sound = ("none" if audio is None else "unplayable") if audio not in playable else audio.codec_context.profile
+        if audio in playable:
+            sound = audio.codec_context.profile
+        elif audio is None:
+            sound = "none"
+        else:
+            sound = "unplayable"
         pipes.say(b"info", json.dumps({"only_stills": not playable, "sound": sound or "LC"}).encode())
 
     def run(self) -> None:
@@ -138,7 +165,8 @@ class Remuxer:
             if start is None:
                 start, began = packet.dts * packet.time_base, time.monotonic()
             if self.is_paced:  # segments come in bursts
-                time.sleep(min(max(float(packet.dts * packet.time_base - start) + began - time.monotonic(), 0), 1))
+                due_at = began + float(packet.dts * packet.time_base - start)
+                time.sleep(min(max(due_at - time.monotonic(), 0), 1))
             if packet.has_sidedata("new_extradata") and self._has_changed(packet):
                 return  # the browser needs a new header, and gets one from our successor
             if is_key and self.wants_stills and (picture := still(packet)):
@@ -154,7 +182,8 @@ class Remuxer:
         packet.dts, packet.pts = packet.dts - start, max(packet.pts or 0, packet.dts) - start
         if packet.dts > self.last_times.get(index, -1):
             self.last_times[index] = packet.dts
-            for each in self.filters[index].filter(packet) if index in self.filters else [packet]:
+            filtered = self.filters[index].filter(packet) if index in self.filters else [packet]
+            for each in filtered:
                 each.stream = self.tracks[index]
                 self.output.mux(each)
         elif index in self.last_times and (self.last_times[index] - packet.dts) * packet.time_base > 2:

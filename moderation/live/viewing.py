@@ -35,7 +35,8 @@ class Answer:
 
 def on_air(user: User, stream_id: int, user_id: str | None = None) -> Broadcast:
     """The broadcast that this user may look at now. `user_id` is whom they expect. Raises `Problem`."""
-    if (broadcast := _live(stream_id, timezone.now() - visibility.SENSITIVE_FOR).first()) is None:
+    broadcast = _live(stream_id, timezone.now() - visibility.SENSITIVE_FOR).first()
+    if broadcast is None:
         raise Problem(Explanation("The broadcast has ended."))
     if user_id is not None and not broadcast.may_be_by(user_id):
         raise Problem(Explanation("That broadcast has ended, and the stream has another user now."))
@@ -49,7 +50,10 @@ def check_restriction(user: User, broadcast: Broadcast) -> None:
     if stream.filter(visibility.had_hidden_case_lately(user, "pk")).exists():
         raise Problem(Explanation("The live picture of this stream is not available to you."))
     is_restricted = stream.filter(visibility.had_restricted_case_lately("pk")).exists()
-    if is_restricted and client().set(named(broadcast.key, "audited", user.pk), 1, nx=True, ex=AUDITED_EVERY_SECONDS):
+    if not is_restricted:
+        return
+    is_audit_due = client().set(named(broadcast.key, "audited", user.pk), 1, nx=True, ex=AUDITED_EVERY_SECONDS)
+    if is_audit_due:
         audit.record(AuditEvent.RESTRICTED_VIEW, f"live view of broadcast {broadcast.pk}", actor=user)
 
 
@@ -62,7 +66,8 @@ def _live(stream_id: int, since: datetime) -> QuerySet[Any]:
 def look(broadcast: Broadcast, *, stills: bool) -> tuple[str, Explanation | None]:
     """Have it pulled for a few more seconds. Returns a ticket, and what is wrong meanwhile. Raises `Problem`."""
     buffer = LiveBuffer(broadcast.key)
-    if not (has_puller := buffer.has_puller()):
+    has_puller = buffer.has_puller()
+    if not has_puller:
         if importlib.util.find_spec("av") is None:
             raise Problem(Explanation("The live view needs PyAV. An admin can add it with: pip install av"))
         if not addresses.of(broadcast):
@@ -81,11 +86,13 @@ def summon(broadcast_id: int) -> None:
 
 
 def news(ticket: str, run: str, after: str, *, stills: bool) -> Answer:
-    """Raises `signing.BadSignature`. It makes no query, as each viewer asks several times a second."""
+    """The fragments, or the still, that came after the id `after`. Raises `signing.BadSignature`.
+
+    It makes no query, as each viewer asks several times a second.
+    """
     buffer = LiveBuffer(_signer().unsign(ticket, max_age=WANTED_SECONDS))
-    current, kind, key, still_id, sound = (
-        each.decode() for each in buffer.facts("run", "type", "key", "still_id", "sound")
-    )
+    stored = buffer.facts("run", "type", "key", "still_id", "sound")
+    current, kind, key, still_id, sound = (each.decode() for each in stored)
     facts = {"run": current, "type": kind, "sound": sound, "after": after if run == current else ""}
     if current and (stills or not kind):
         is_new = still_id != facts["after"]
