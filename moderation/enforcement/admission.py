@@ -10,11 +10,12 @@ from vendors.models import Account
 
 
 def is_kept_off(account: Account, publisher: Publisher) -> bool:
-    """A name that the platform has registered is nobody's disguise."""
+    """Whether the publisher's name is banned, or one that it may disguise. A registered name is nobody's disguise."""
     stream = _stream_called(account, publisher.name)
     if _is_banned(account, publisher.name, stream):
         return True
-    disguises = () if stream and stream.account_id is None else publisher.disguises
+    is_registered = stream is not None and stream.account_id is None
+    disguises = () if is_registered else publisher.disguises
     return any(_is_banned(account, name, _stream_called(account, name)) for name in disguises)
 
 

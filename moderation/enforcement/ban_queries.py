@@ -14,7 +14,7 @@ ATTEMPTS_BEFORE_ALERT = 2
 
 
 def failing_actions() -> QuerySet[Action]:
-    """A test or a report to a vendor that fails harms no stream, and raises no alarm."""
+    """The actions that keep failing or have failed, except tests and reports to a vendor, which harm no stream."""
     retrying = Action.objects.filter(due_at__isnull=False, error__isnull=False, attempts__gte=ATTEMPTS_BEFORE_ALERT)
     given_up = Action.objects.filter(status=ActionStatus.FAILED)
     failing = Action.objects.filter(pk__in=retrying.values("pk").union(given_up.values("pk")))
@@ -28,14 +28,15 @@ def active_bans(bans: QuerySet[Ban], now: datetime | None = None) -> QuerySet[Ba
 def covering(
     bans: QuerySet[Ban], stream: Stream | OuterRef | int, user_id: OuterRef | Value, now: datetime | None = None
 ) -> QuerySet[Ban]:
-    """Those that keep the stream off air while this user has it: its own, and those on all the user's streams.
+    """The bans that keep the stream off air while this user has it: its own, and those on all the user's streams.
 
     A ban does not pass to its stream's next user.
     """
     host = "decision__broadcast_record__user_id"
-    is_same_user = Q(**{host: ""}) | Q(**{host: user_id}) | Q(Exact(user_id, Value("")))
-    is_own = is_same_user & Q(stream=stream, decision__applies_to=AppliesTo.STREAM)
-    return active_bans(bans, now).filter(is_own | Q(user_id=NullIf(user_id, Value(""))))
+    may_be_same_user = Q(**{host: ""}) | Q(**{host: user_id}) | Q(Exact(user_id, Value("")))
+    is_own = may_be_same_user & Q(stream=stream, decision__applies_to=AppliesTo.STREAM)
+    is_on_user = Q(user_id=NullIf(user_id, Value("")))  # an empty id matches no ban
+    return active_bans(bans, now).filter(is_own | is_on_user)
 
 
 def on_broadcaster(bans: QuerySet[Ban], user_id: str | OuterRef) -> QuerySet[Ban]:

@@ -52,9 +52,14 @@ def attach_names_of(covered: Sequence[tuple[Ban, Stream, Broadcast]]) -> dict[in
         wanted[ban.pk] |= {*carried, *((alias.account_id, alias.remote_name) for alias in current)}
         addresses |= carried
     keys = sorted(set().union(*wanted.values()))
-    drafts = [CarrierName(account_id=key[0], remote_name=key[1], address=addresses.get(key, {})) for key in keys]
+    drafts = [
+        CarrierName(account_id=account, remote_name=name, address=addresses.get((account, name), {}))
+        for account, name in keys
+    ]
     CarrierName.objects.bulk_create(drafts, ignore_conflicts=True)
-    stored = CarrierName.objects.filter(account__in={key[0] for key in keys}, remote_name__in={key[1] for key in keys})
+    account_ids = {account_id for account_id, _ in keys}
+    remote_names = {remote_name for _, remote_name in keys}
+    stored = CarrierName.objects.filter(account__in=account_ids, remote_name__in=remote_names)
     rows = {(name.account_id, name.remote_name): name for name in stored}
     names = {pk: [rows[key] for key in sorted(own)] for pk, own in wanted.items()}
     links = [Ban.names.through(ban_id=pk, carriername_id=name.pk) for pk, own in names.items() for name in own]
@@ -73,11 +78,15 @@ def corrections(ban: Ban) -> list[Action]:
         longest = next(iter(in_force(name)), None)
         if _is_settled(name, longest):
             continue
-        if longest and (longest == ban or longest.until > (name.forbidden_until or timezone.now())):
+        if longest and (longest == ban or _outlasts_carriers_ban(longest, name)):
             actions.append(draft(VendorActionKind.BAN, name, longest.decision))
         else:
             actions.append(draft(VendorActionKind.LIFT, name, ban.decision))
     return actions
+
+
+def _outlasts_carriers_ban(ban: Ban, name: CarrierName) -> bool:
+    return ban.until > (name.forbidden_until or timezone.now())
 
 
 def send(action: Action) -> None:
@@ -96,7 +105,9 @@ def send(action: Action) -> None:
         if (remote := _address(name, longest)) is None:
             raise CallFailed(NO_ADDRESS, Blame.ACCOUNT)
         # The carrier may tell one name apart by its address.
-        reached = [dict(remote.address), *(address for address in name.reached if address != remote.address)]
+        main_address = dict(remote.address)
+        other_addresses = [address for address in name.reached if address != remote.address]
+        reached = [main_address, *other_addresses]
         row.update(reached=reached)
     adapter = name.account.adapter
     assert adapter.longest_ban
@@ -108,11 +119,11 @@ def send(action: Action) -> None:
         if not failure.may_have_acted:
             row.update(is_confirmed=name.is_confirmed, reached=name.reached)
         raise
-    for address in reached[1:]:
+    for address in other_addresses:
         adapter.ban(replace(remote, address=address), until)
     with transaction.atomic():
         _renew_by([ban for ban in bans if ban.until > limit], limit - RENEW_AHEAD)
-        row.update(is_confirmed=True, forbidden_until=until, address=reached[0], reached=reached if until else [])
+        row.update(is_confirmed=True, forbidden_until=until, address=main_address, reached=reached if until else [])
 
 
 def _locked(ids: Iterable[int]) -> list[CarrierName]:
@@ -133,8 +144,10 @@ def in_force(name: CarrierName) -> list[Ban]:
 
 
 def _is_settled(name: CarrierName, longest: Ban | None) -> bool:
-    held = name.forbidden_until if name.forbidden_until and name.forbidden_until > timezone.now() else None
-    return name.is_confirmed and held == (longest and longest.until)
+    """Whether the carrier is known to hold just what the bans say."""
+    held_until = name.forbidden_until if name.forbidden_until and name.forbidden_until > timezone.now() else None
+    wanted_until = longest.until if longest else None
+    return name.is_confirmed and held_until == wanted_until
 
 
 def _why_needless(action: Action) -> Explanation:
@@ -146,7 +159,7 @@ def _why_needless(action: Action) -> Explanation:
 
 
 def _address(name: CarrierName, longest: Ban | None) -> RemoteWatch | None:
-    """Only the address of the latest push drops it. A lift goes where the ban went."""
+    """Where to send a ban or a lift. Only the latest push's address drops it, and a lift goes where the ban went."""
     pushes = Watch.objects.filter(account=name.account_id, remote_name=name.remote_name).exclude(address={})
     covered = [longest.stream_id, *longest.caught.values_list("stream", flat=True)] if longest else []
     latest = pushes.filter(stream__in=covered).order_by("pk").values_list("address", flat=True).last()

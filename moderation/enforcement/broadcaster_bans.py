@@ -14,7 +14,7 @@ SECOND_LOOK = timedelta(seconds=10)
 
 
 def listeners() -> list[Webhook]:
-    """A platform that enforces decisions must hear of these, even if its webhook is older than the event."""
+    """The webhooks to tell of these bans. One that enforces decisions must hear, even if it is older than the event."""
     return list(dict.fromkeys(events.subscribers(EventType.BAN_APPLIED) + events.subscribers(EventType.DECISION_MADE)))
 
 
@@ -28,7 +28,8 @@ def catch(ban: Ban) -> list[Action]:
     found = list(live.select_related("stream").order_by("pk"))
     bans.attach_names_of([(ban, broadcast.stream, broadcast) for broadcast in found])
     known = set(ban.caught.values_list("pk", flat=True))
-    ban.caught.add(*(new := [broadcast for broadcast in found if broadcast.pk not in known]))
+    new = [broadcast for broadcast in found if broadcast.pk not in known]
+    ban.caught.add(*new)
     return _messages(EventType.BAN_APPLIED, ban, [broadcast.stream_id for broadcast in new], listeners())
 
 

@@ -29,20 +29,22 @@ def locate_name(account: Account, remote: RemoteWatch) -> RemoteWatch | None:
 
 
 def holders(account_id: int, remote_name: str) -> list[Holder]:
-    """The stream that it is registered to. Else the last that was, and any that uses it unannounced."""
+    """Who has the name: the stream it is registered to, else its last owner and any stream that uses it unannounced."""
     name = {"account": account_id, "remote_name": remote_name}
-    found = list(Alias.objects.filter(**name).values_list("stream", "stream__user_id")) or [
-        *PastNameOwner.objects.filter(**name).order_by("-pk").values_list("stream", "user_id")[:1],
-        *Stream.objects.filter(account=account_id, name=remote_name).values_list("pk", "user_id"),
-    ]
-    return [Holder(*row) for row in found]
+    registered = list(Alias.objects.filter(**name).values_list("stream", "stream__user_id"))
+    if registered:
+        return [Holder(*row) for row in registered]
+    last_owner = PastNameOwner.objects.filter(**name).order_by("-pk").values_list("stream", "user_id")[:1]
+    unannounced = Stream.objects.filter(account=account_id, name=remote_name).values_list("pk", "user_id")
+    return [Holder(*row) for row in [*last_owner, *unannounced]]
 
 
 def is_held_by(current: list[Holder], broadcast: Broadcast) -> bool:
     """Whether whoever pushes under the name is the one who made this broadcast."""
-    return not current or any(
-        broadcast.may_be_by(holder.user_id)
-        if holder.stream_id == broadcast.stream_id
-        else bool(holder.user_id) and holder.user_id == broadcast.user_id
-        for holder in current
-    )
+    return not current or any(_may_have_made(holder, broadcast) for holder in current)
+
+
+def _may_have_made(holder: Holder, broadcast: Broadcast) -> bool:
+    if holder.stream_id == broadcast.stream_id:
+        return broadcast.may_be_by(holder.user_id)
+    return bool(holder.user_id) and holder.user_id == broadcast.user_id

@@ -24,14 +24,17 @@ from vendors.explanations import Explanation
 
 
 def decision_data(decision: Decision, event: str, stream: Stream | None = None) -> dict[str, Any]:
-    """As things stand at sending, which may be days after the decision. `stream` is another that its ban has caught."""
-    stream, target = stream or decision.stream, None
+    """The message about a decision, as things stand at sending, which may be days later.
+
+    `stream` is another stream that its ban has caught.
+    """
+    stream = stream or decision.stream
+    target = None
     if event == EventType.DECISION_MADE:
         target = _target(decision)
-    elif event == EventType.BAN_APPLIED and ban_queries.on_broadcaster(
-        Ban.objects.filter(decision=decision), stream.user_id
-    ):
-        target = AppliesTo.STREAM
+    elif event == EventType.BAN_APPLIED:
+        bans_on_its_user = ban_queries.on_broadcaster(Ban.objects.filter(decision=decision), stream.user_id)
+        target = AppliesTo.STREAM if bans_on_its_user else None
     everywhere = ban_queries.on_broadcaster(Ban.objects.all(), decision.user_id)
     own_bans = ban_queries.active_bans(Ban.objects.filter(stream=stream, decision__user_id=decision.user_id))
     ends = {
@@ -48,13 +51,18 @@ def decision_data(decision: Decision, event: str, stream: Stream | None = None) 
 
 
 def complaint_data(complaint_id: int, event: str) -> dict[str, Any]:
-    """As it stands at sending, so that a message which is late cannot overwrite a newer one."""
+    """The message about a complaint as it stands at sending, so that a late message cannot overwrite a newer one."""
     complaint = Complaint.objects.filter(pk=complaint_id).select_related("finding__stream").first()
-    if complaint is None or (complaint.status == ComplaintStatus.OPEN) != (event == EventType.COMPLAINT_REOPENED):
+    if complaint is None or not _is_still_true(event, complaint):
         raise Overtaken(Explanation("The complaint has changed since."))
     finding = complaint.finding
     about = {"stream": finding.stream_id, "stream_name": finding.stream.name, "category": complaint.category}
     return {"id": complaint.pk, "case": finding.case_id, "status": complaint.status, **about}
+
+
+def _is_still_true(event: str, complaint: Complaint) -> bool:
+    is_open = complaint.status == ComplaintStatus.OPEN
+    return is_open if event == EventType.COMPLAINT_REOPENED else not is_open
 
 
 def _target(decision: Decision) -> AppliesTo | None:

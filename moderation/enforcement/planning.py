@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.conf import settings
 from django.db import transaction
@@ -61,13 +61,24 @@ class Ways:
     is_on_air: bool
 
 
+class _Likelihood(NamedTuple):
+    """The signs that a finding was seen in a push. Pushes are ranked by them in this order."""
+
+    is_its_watch: bool
+    is_its_broadcast: bool
+    is_pulled_from: bool
+    had_begun: bool
+    was_shown: bool
+    seniority: int
+
+
 def last_seen(findings: QuerySet[Finding]) -> Finding:
     findings = findings.select_related("watch", "broadcast_record").defer("details", "watch__source")
     return findings.latest("captured_at", "pk")
 
 
 def latest_of(summaries: Iterable[Any]) -> Finding:
-    """The same, among the rows of `moderation.cases.findings.summaries`."""
+    """The finding that was captured last, among the rows of `moderation.cases.findings.summaries`."""
     latest: Finding = _with_broadcast.first(max(summaries, key=attrgetter("captured_at", "pk")).pk)
     return latest
 
@@ -92,8 +103,8 @@ def subject(latest: Finding, stream: Stream, *, stops_host: bool, scope: str = S
     """The fields that say whom a decision is about, given its latest finding at fault."""
     broadcast = latest.broadcast_record
     # Nobody said whose that broadcast was, so it may not be held against the user who has the stream now.
-    is_strangers = bool(stream.user_id) and not broadcast.user_id
-    spares_stream = is_strangers or (latest.is_guest and not stops_host)
+    may_be_another_users = bool(stream.user_id) and not broadcast.user_id
+    spares_stream = may_be_another_users or (latest.is_guest and not stops_host)
     return {
         "broadcast_record": broadcast,
         "user_id": latest.user_id,
@@ -104,33 +115,35 @@ def subject(latest: Finding, stream: Stream, *, stops_host: bool, scope: str = S
 
 
 def carry_out(made: Sequence[tuple[Decision, Finding]], *, may_cover_passes: bool = True) -> None:
-    """Each decision comes with its latest finding at fault. The queries do not grow with their number.
+    """Queue the actions of these decisions, each given with its latest finding at fault.
 
+    The queries do not grow with their number.
     `may_cover_passes=False` spares a violation the search for frames that a vendor passed wrongly.
     """
     if not made:
         return
     webhooks = events.subscribers(EventType.DECISION_MADE)
-    cuts = [d for d, _ in made if (d.action, d.applies_to) == (ActionKind.CUT, AppliesTo.STREAM)]
+    cuts = [d for d, _ in made if d.action == ActionKind.CUT and d.applies_to == AppliesTo.STREAM]
     watches = _carrying_watches([decision.stream_id for decision in cuts])
     new_bans = {decision: _draft_ban(decision) for decision, _ in made if decision.action == ActionKind.BAN}
     names = bans.attach_names(Ban.objects.bulk_create(new_bans.values())) if new_bans else {}
     actions: list[Action] = []
     for decision, latest in made:
-        about, earlier_count = events.about(decision), len(actions)
+        about = events.about(decision)
+        earlier_count = len(actions)
         if decision in cuts:
             seen = {"seen_at": latest.received_at.isoformat()}
             actions += [
                 events.draft(VendorActionKind.CUT, account_id=watch.account_id, watch=watch, payload=seen, **about)
                 for watch in _carriers(latest, watches[decision.stream_id])
             ]
-        elsewhere = []
+        about_other_streams = []
         if ban := new_bans.get(decision):
-            elsewhere = broadcaster_bans.catch(ban)
+            about_other_streams = broadcaster_bans.catch(ban)
             reached = ban.names.order_by("pk") if ban.user_id else names.get(ban.pk, ())
             actions += [bans.draft(VendorActionKind.BAN, name, decision) for name in reached]
         actions += [events.draft(EventType.DECISION_MADE, webhook_id=webhook.pk, **about) for webhook in webhooks]
-        actions += elsewhere
+        actions += about_other_streams
         if decision.decided_by_id and (may_cover_passes or decision.verdict == Verdict.ALLOW):
             actions += _feedback(decision)
         decision.planned_actions = actions[earlier_count:]
@@ -141,7 +154,8 @@ def _draft_ban(decision: Decision) -> Ban:
     ban = Ban(decision=decision, stream=decision.stream)
     ban.until = decision.decided_at + timedelta(seconds=decision.ban_seconds or 0)
     if decision.scope == Scope.BROADCASTER:
-        ban.user_id, ban.renew_at = decision.user_id, decision.decided_at + broadcaster_bans.SECOND_LOOK
+        ban.user_id = decision.user_id
+        ban.renew_at = decision.decided_at + broadcaster_bans.SECOND_LOOK
     return ban
 
 
@@ -153,7 +167,7 @@ def _carrying_watches(stream_ids: list[int]) -> dict[int, list[Watch]]:
 
 
 def _latest_pushes(stream_id: int) -> list[Watch]:
-    """Oldest first, and enough to tell whether a carrier can be reached. A stream may have had thousands."""
+    """The last few pushes, oldest first: enough to tell whether a carrier can be reached. There may be thousands."""
     newest_first = _pushes([stream_id]).reverse()[:PUSHES_TO_TRY]
     return list(newest_first)[::-1]
 
@@ -166,18 +180,22 @@ def _pushes(stream_ids: list[int]) -> QuerySet[Watch]:
 
 def _carriers(finding: Finding, watches: list[Watch]) -> list[Watch]:
     """For each account that carries the stream, the push in which the finding was most likely seen."""
+    has_several_places = len({watch.as_push for watch in watches}) > 1
 
-    def likelihood(watch: Watch) -> tuple[int, ...]:
-        had_begun = watch.started_at <= finding.captured_at + CLOCK_SLACK
-        is_pulled_from = len(places) > 1 and bool(finding.watch_id) and finding.watch.push == watch.as_push
-        is_its_own = watch.pk == finding.watch_id, watch.broadcast == finding.broadcast, is_pulled_from, had_begun
+    def likelihood(watch: Watch) -> _Likelihood:
         # With no watch of its own, it is what the live view showed: the oldest push on air.
         was_shown = not finding.watch_id and (watch.ended_at is None or watch.ended_at > finding.captured_at)
-        return *is_its_own, was_shown, -watch.pk if was_shown else 0
+        return _Likelihood(
+            is_its_watch=watch.pk == finding.watch_id,
+            is_its_broadcast=watch.broadcast == finding.broadcast,
+            is_pulled_from=has_several_places and bool(finding.watch_id) and finding.watch.push == watch.as_push,
+            had_begun=watch.started_at <= finding.captured_at + CLOCK_SLACK,
+            was_shown=was_shown,
+            seniority=-watch.pk if was_shown else 0,
+        )
 
-    places = {watch.as_push for watch in watches}
-
-    return list({watch.account_id: watch for watch in sorted(watches, key=likelihood)}.values())
+    likeliest_last = sorted(watches, key=likelihood)
+    return list({watch.account_id: watch for watch in likeliest_last}.values())
 
 
 def _feedback(decision: Decision) -> Iterator[Action]:
@@ -216,9 +234,8 @@ def reverse(decision: Decision, user: User) -> None:
 def lift(ban: Ban, user: User) -> None:
     """End a ban early. Its decision stands."""
     lock_streams([ban.stream_id])
-    if Ban.objects.filter(pk=ban.pk, lifted_at=None, until__gt=timezone.now()).update(
-        lifted_at=timezone.now(), lifted_by=user, renew_at=None
-    ):
+    still_active = Ban.objects.filter(pk=ban.pk, lifted_at=None, until__gt=timezone.now())
+    if still_active.update(lifted_at=timezone.now(), lifted_by=user, renew_at=None):
         originals = ban.decision.actions.filter(kind__in=[VendorActionKind.BAN, EventType.BAN_APPLIED])
         _withdraw(ban.decision, originals, EventType.BAN_LIFTED)
         audit.record(AuditEvent.BAN_LIFTED, f"decision {ban.decision_id}", actor=user)

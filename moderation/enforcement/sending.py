@@ -22,6 +22,7 @@ LEASE_SECONDS = 25  # a late cut makes two calls
 THREADS_PER_LANE = 4
 RETRY_SECONDS = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600)
 LONG_PAUSE = timedelta(minutes=1)
+MOST_WOKEN = 500
 ENFORCING = (VendorActionKind.CUT, VendorActionKind.BAN, EventType.DECISION_MADE)
 
 
@@ -35,10 +36,9 @@ def _waiting() -> QuerySet[Action]:
     same_name = unfinished.filter(carrier_name=OuterRef("carrier_name"), pk__lt=OuterRef("pk"))
     ready = unfinished.filter(~Exists(ahead), Q(carrier_name=None) | ~Exists(same_name))
     # Decisions go before announcements, and what is new before what has been failing.
-    decided, announced = (
-        due.without_busy(rows.order_by("attempts", "pk"), "lane", THREADS_PER_LANE)
-        for rows in (ready, Action.objects.filter(decision=None))
-    )
+    decided = due.without_busy(ready.order_by("attempts", "pk"), "lane", THREADS_PER_LANE)
+    announcements = Action.objects.filter(decision=None)
+    announced = due.without_busy(announcements.order_by("attempts", "pk"), "lane", THREADS_PER_LANE)
     return decided if due.due(decided).values("pk")[:1] else announced
 
 
@@ -47,10 +47,11 @@ def _attempt(action: Action) -> None:
     if action.status == ActionStatus.CANCELLED:  # while a worker that has since died was holding it
         due.settle(row)
         return
+    send = vendor_actions.perform if action.account_id else webhooks.send
     try:
-        (vendor_actions.perform if action.account_id else webhooks.send)(action)
-    except Overtaken as news:
-        due.settle(row, status=ActionStatus.CANCELLED, error=news.reason, unsent_attempts=F("unsent_attempts") + 1)
+        send(action)
+    except Overtaken as overtaken:
+        due.settle(row, status=ActionStatus.CANCELLED, error=overtaken.reason, unsent_attempts=F("unsent_attempts") + 1)
     except CallFailed as failure:
         _failed(action, failure)
     else:
@@ -62,21 +63,22 @@ def _done(action: Action) -> None:
     now = timezone.now()
     due.settle(due.held(action), status=ActionStatus.DONE, done_at=now)
     Attempt.objects.create(action=action)
-    if action.kind in ENFORCING and (decision := action.decision) and decision.action != ActionKind.NONE:
+    decision = action.decision if action.kind in ENFORCING else None
+    if decision and decision.action != ActionKind.NONE:
         seconds = decision.waited_seconds + (now - decision.decided_at).total_seconds()
         Decision.objects.filter(pk=decision.pk, enforced_at=None).update(enforced_at=now, enforced_seconds=seconds)
     # The other side is back, so what has been backing off need not wait its hour out.
     tried_lately = Attempt.objects.filter(action=OuterRef("pk"), at__gt=now - LONG_PAUSE)
     sleeping = Action.objects.filter(lane=action.lane, due_at__gt=now + LONG_PAUSE).exclude(Exists(tried_lately))
-    Action.objects.filter(
-        pk__in=list(sleeping.select_for_update(skip_locked=True).values_list("pk", flat=True)[:500])
-    ).update(due_at=now)
+    to_wake = list(sleeping.select_for_update(skip_locked=True).values_list("pk", flat=True)[:MOST_WOKEN])
+    Action.objects.filter(pk__in=to_wake).update(due_at=now)
 
 
 @transaction.atomic
 def _failed(action: Action, failure: CallFailed) -> None:
     row = due.held(action)
-    row.update(unsent_attempts=F("unsent_attempts") + int(not failure.may_have_acted))
+    unsent = 0 if failure.may_have_acted else 1
+    row.update(unsent_attempts=F("unsent_attempts") + unsent)
     Attempt.objects.create(action=action, error=failure.reason)
     pending = row.filter(status=ActionStatus.PENDING)
     # A ban outlasts an outage, and so must the effort to apply or lift it.
@@ -84,7 +86,8 @@ def _failed(action: Action, failure: CallFailed) -> None:
     if failure.blame == Blame.REQUEST or is_out_of_time:
         due.settle(pending, status=ActionStatus.FAILED, error=failure.reason)
     else:
-        due.put_off(pending, next_try := due.next_try(action.attempts, RETRY_SECONDS), error=failure.reason)
+        next_try = due.next_try(action.attempts, RETRY_SECONDS)
+        due.put_off(pending, next_try, error=failure.reason)
         nudge_at(TASK, next_try)
     due.settle(row, error=failure.reason)  # reaches it only if it was cancelled meanwhile
 

@@ -22,24 +22,27 @@ def ladder() -> list[Step]:
 
 
 def standing(stream: Stream, user_id: str | None = None, *, reader: User | None = None) -> Strikes:
-    """Of this user, by default the stream's own. With a `reader`, only the decisions that they may see count."""
+    """The strikes of this user, by default the stream's. With a `reader`, only decisions that they may see count."""
     return of(stream.user_id if user_id is None else user_id, stream.pk, reader=reader)
 
 
 def of(user_id: str, stream_id: int = 0, *, reader: User | None = None) -> Strikes:
     policy = Policy.current()
-    count, steps = len(times(user_id, stream_id, policy, reader=reader)), parse_ladder(policy.ladder)
+    count = len(times(user_id, stream_id, policy, reader=reader))
+    steps = parse_ladder(policy.ladder)
     return Strikes(count, steps[min(count, len(steps) - 1)])
 
 
 def times(user_id: str, stream_id: int, policy: Policy, *, reader: User | None = None) -> set[datetime]:
-    """Decisions of the same instant are one strike: a lead has cut several streams at once."""
-    now, hidden = timezone.now(), visibility.hidden_from_decisions(reader) if reader else []
+    """When each strike was given. Decisions of the same instant are one: a lead has cut several streams at once."""
+    now = timezone.now()
+    hidden = visibility.hidden_from_decisions(reader) if reader else []
     since = now - timedelta(days=policy.strike_days)
     return set(_strikes(user_id or None, stream_id, since, hidden, reader.pk if reader else 0, now))
 
 
 def is_about(user_id: str | None, stream_id: int) -> Q:
+    """Match the decisions about this user or, with no user, the stream's decisions that are about nobody known."""
     if not user_id:
         return Q(stream=stream_id, user_id="", broadcast_record__user_id="")
     # One that was made before anyone said whose the broadcast was names nobody. The union lets each part use its index.

@@ -27,16 +27,18 @@ def _mark_overdue(queue: Queue) -> None:
     late = queue.cases.filter(status=CaseStatus.OPEN, is_overdue=False, waiting_since__lte=deadline)
     if late.exists():
         with transaction.atomic():
-            cases = list(
-                late.select_related("stream").select_for_update(skip_locked=True, of=["self"], no_key=True)[:BATCH_SIZE]
-            )
+            locking = late.select_related("stream").select_for_update(skip_locked=True, of=["self"], no_key=True)
+            cases = list(locking[:BATCH_SIZE])
             Case.objects.filter(pk__in=[case.pk for case in cases]).update(is_overdue=True)
             events.announce_cases(EventType.CASE_OVERDUE, cases)
 
 
 @transaction.atomic
 def _review(due: Ban) -> None:
-    """It is about to outlast the carrier's limit, its stream has a new name or user, or its user a new stream."""
+    """Bring the carriers and the platform up to date with a ban.
+
+    It is about to outlast the carrier's limit, its stream has a new name or user, or its user a new stream.
+    """
     lock_streams([due.stream_id])
     row = Ban.objects.filter(pk=due.pk, stream=due.stream_id)
     if row.filter(renew_at=due.renew_at).update(renew_at=None):
@@ -47,6 +49,6 @@ def _review(due: Ban) -> None:
 
 
 def _is_waiting(draft: Action) -> bool:
-    """A publisher who cannot be cut is noticed again every few seconds, and one action about it is enough."""
+    """Whether the same action is queued already. A publisher who cannot be cut is noticed every few seconds."""
     same = {"carrier_name": draft.carrier_name, "kind": draft.kind, "decision": draft.decision}
     return Action.objects.filter(due_at__isnull=False, lease=None, status=ActionStatus.PENDING, **same).exists()

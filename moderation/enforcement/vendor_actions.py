@@ -41,7 +41,7 @@ def perform(action: Action) -> None:
 
 
 def _cut(adapter: Adapter, watch: Watch, remote: RemoteWatch, seen_at: datetime, decided_at: datetime) -> None:
-    """The vendor cuts by name, so this goes ahead only while the push that was seen still has the name."""
+    """Cut the push that was seen, but only while it still has the name, because the vendor cuts by name."""
     same_name = on_air().filter(stream=watch.stream_id, account=watch.account_id, remote_name=watch.remote_name)
     pushes = [push for push in same_name.defer("source") if push.as_push == watch.as_push or not watch.address]
     others = [push for push in pushes if push != watch]
@@ -49,10 +49,12 @@ def _cut(adapter: Adapter, watch: Watch, remote: RemoteWatch, seen_at: datetime,
         is_over = any(push.remote_id not in ("", watch.remote_id) for push in others)
     else:
         has_backup = any(watch.ended_at and push.started_at < watch.ended_at for push in others)
-        is_over = not (watch in pushes or has_backup) or any(push.started_at > seen_at for push in others)
+        is_on_air = watch in pushes or has_backup
+        is_over = not is_on_air or any(push.started_at > seen_at for push in others)
     # After a delay, a new push may have begun that we have not heard of yet.
     if not is_over and (watch.end_presumed or others or timezone.now() - decided_at > PROMPT):
-        is_over = (_on_air_since(adapter, remote) or seen_at) > seen_at + CLOCK_SLACK
+        on_air_since = _on_air_since(adapter, remote)
+        is_over = on_air_since is not None and on_air_since > seen_at + CLOCK_SLACK
     if is_over:
         raise Overtaken(BROADCAST_OVER)
     adapter.cut(remote)

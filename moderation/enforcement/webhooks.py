@@ -30,7 +30,7 @@ def validate_url(url: str) -> None:
 
 
 def rotate_secret(webhook: Webhook) -> None:
-    """Messages carry both signatures for a day, so that the receiver can change over without missing one."""
+    """Make a new secret. Messages carry both signatures for a day, so that the receiver misses none meanwhile."""
     webhook.old_secret, webhook.secret = webhook.secret, new_secret()
     webhook.old_secret_until = timezone.now() + OLD_SECRET_TIME
     webhook.save()
@@ -42,10 +42,9 @@ def send(action: Action) -> None:
         raise Overtaken(Explanation("The webhook has been disabled or deleted."))
     body = json.dumps({"type": action.kind, "timestamp": action.created_at.isoformat(), "data": _data(action)})
     message_id = f"msg_{action.message_id.hex}"
-    secrets = [
-        webhook.secret,
-        *([webhook.old_secret] if webhook.old_secret_until and webhook.old_secret_until > now else []),
-    ]
+    secrets = [webhook.secret]
+    if webhook.old_secret_until and webhook.old_secret_until > now:
+        secrets.append(webhook.old_secret)
     headers = {
         "Content-Type": "application/json",
         "webhook-id": message_id,
@@ -68,4 +67,6 @@ def send(action: Action) -> None:
 def _data(action: Action) -> dict[str, Any]:
     if action.kind in (EventType.COMPLAINT_RESOLVED, EventType.COMPLAINT_REOPENED):
         return complaint_data(action.payload["id"], action.kind)
-    return action.payload or (decision_data(action.decision, action.kind, action.stream) if action.decision else {})
+    if not action.payload and action.decision:
+        return decision_data(action.decision, action.kind, action.stream)
+    return action.payload or {}
