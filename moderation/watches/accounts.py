@@ -11,7 +11,8 @@ from vendors.models import Account
 
 # Tencent applies a change only to pushes that start after it, so the overlap must outlast a long broadcast.
 OVERLAP = timedelta(days=3)
-BATCH_SIZE, LEASE_SECONDS = 100, 30
+BATCH_SIZE = 100
+LEASE_SECONDS = 30
 
 
 @transaction.atomic
@@ -24,7 +25,7 @@ def save_account(account: Account) -> None:
         account.old_credentials = [before.credentials, *(account.old_credentials or [])]
     account.failure = None  # it was about the old settings
     account.save()
-    if before and (before.enabled, before.polling_key) != (account.enabled, account.polling_key):
+    if before and (before.enabled != account.enabled or before.polling_key != account.polling_key):
         replace_running_checks(account)
     if before and account.enabled and _settings(before) != _settings(account):
         _replace(account, WatchStatus.FAILED)  # the change may have mended what they failed on
@@ -35,7 +36,7 @@ def _settings(account: Account) -> tuple[object, ...]:
 
 
 def begin_overlap(account: Account) -> None:
-    """A running overlap is extended. What one that has ended covered is forgotten, so that it does not come back."""
+    """Start or extend the time in which old secrets still work. Those of an overlap that has ended do not come back."""
     if not account.is_in_overlap:
         account.old_token_hash, account.old_credentials = "", None
     account.overlap_until = timezone.now() + OVERLAP
@@ -46,7 +47,10 @@ def replace_running_checks(account: Account) -> None:
 
 
 def _replace(account: Account, status: str) -> None:
-    """The first batch is done at once, and the rest by a worker, so that nobody else waits long for the database."""
+    """Replace the account's checks that have this status.
+
+    The first batch is done at once, and the rest by a worker, so that nobody else waits long for the database.
+    """
     last = account.watches.aggregate(last=Max("pk"))["last"] or 0
     if _replace_batch(account, [status], last):
         job = jobs.locked(account, JobKind.REPLACE)
@@ -55,7 +59,7 @@ def _replace(account: Account, status: str) -> None:
 
 
 def _replace_batch(account: Account, statuses: list[str], last: int) -> bool:
-    """Whether more may be left. Replacements come after `last`, so none is replaced again."""
+    """Replace one batch, and say whether more may be left. Replacements come after `last`, so none is done twice."""
     left = account.watches.filter(wanted=True, ref__isnull=False, status__in=statuses, pk__lte=last)
     ids = list(left.order_by("pk").values_list("pk", flat=True)[:BATCH_SIZE])
     with lifecycle.changing(left.filter(pk__in=ids)) as watches:

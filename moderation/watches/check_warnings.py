@@ -21,28 +21,32 @@ def never_seen(watch: Watch) -> bool:
 
 
 def review(account: Account, unlisted: set[int]) -> None:
-    """A finding settles the doubt, so only watches without one are looked at."""
+    """Set or clear the warning on each running push that has no finding. A finding shows that it is moderated."""
     domains = {domain.name: domain for domain in account.domains.all()}
     silent = account.watches.filter(~Exists(Finding.objects.filter(watch=OuterRef("pk"))))
     pushes = silent.filter(status=WatchStatus.RUNNING, ref=None)
-    doubts = {watch: _doubt(watch, domains, unlisted) for watch in pushes.defer("source")}
-    changed = {watch.pk: doubt for watch, doubt in doubts.items() if _words(doubt) != _words(watch.error)}
+    warnings = {watch: _warning_for(watch, domains, unlisted) for watch in pushes.defer("source")}
+    changed = {watch.pk: warning for watch, warning in warnings.items() if _words(warning) != _words(watch.error)}
     if changed:
         with lifecycle.changing(pushes.filter(pk__in=changed)) as watches:
             for watch in watches:
-                watch.error, watch.error_mended_by = changed[watch.pk], "any" if changed[watch.pk] else ""
+                watch.error = changed[watch.pk]
+                watch.error_mended_by = "any" if changed[watch.pk] else ""
 
 
 def _words(reason: Explanation | None) -> str:
     return reason.template if reason else ""
 
 
-def _doubt(watch: Watch, domains: dict[str, Domain], unlisted: set[int]) -> Explanation | None:
+def _warning_for(watch: Watch, domains: dict[str, Domain], unlisted: set[int]) -> Explanation | None:
     if watch.pk in unlisted and never_seen(watch):
         return UNLISTED
-    if not (domain := domains.get(watch.address.get("domain", "").lower())):
+    domain = domains.get(watch.address.get("domain", "").lower())
+    if not domain:
         return None
     if domain.goal == DomainGoal.PAUSED:
-        return WHILE_OFF if domain.paused_at and watch.started_at >= domain.paused_at.replace(microsecond=0) else None
+        began_while_paused = domain.paused_at and watch.started_at >= domain.paused_at.replace(microsecond=0)
+        return WHILE_OFF if began_while_paused else None
     since = domain.moderated_since.get(watch.address.get("app", ""))
-    return TOO_EARLY if since and watch.started_at < datetime.fromisoformat(since).replace(microsecond=0) else None
+    began_too_early = since and watch.started_at < datetime.fromisoformat(since).replace(microsecond=0)
+    return TOO_EARLY if began_too_early else None

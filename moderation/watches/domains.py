@@ -47,8 +47,9 @@ def places_of(account: Account, *goals: str) -> list[dict[str, Any]]:
 
 
 def look(account: Account, goal: str, given: Mapping[str, Any]) -> Change:
-    """What is not given is taken from the last time. Raises `ValidationError` and `CallFailed`.
+    """Plan the steps that would bring a domain to the goal. Raises `ValidationError` and `CallFailed`.
 
+    What is not given is taken from the last time.
     Connecting adds an app to the domain. Disconnecting takes away the app that is given, or else all.
     """
     form_class = account.adapter.domain_form
@@ -56,21 +57,17 @@ def look(account: Account, goal: str, given: Mapping[str, Any]) -> Change:
         raise ValidationError({"account": _("This vendor has no push domains.")})
     domain = None
     with suppress(ValidationError):  # the form reports it below
-        domain = account.domains.filter(name=form_class.base_fields["domain"].clean(str(given.get("domain")))).first()
-    if goal != DomainGoal.CONNECTED and (
-        domain is None or (goal, domain.goal) == (DomainGoal.PAUSED, DomainGoal.DISCONNECTED)
-    ):
+        name = form_class.base_fields["domain"].clean(str(given.get("domain")))
+        domain = account.domains.filter(name=name).first()
+    is_disconnected = domain is not None and domain.goal == DomainGoal.DISCONNECTED
+    if (domain is None and goal != DomainGoal.CONNECTED) or (is_disconnected and goal == DomainGoal.PAUSED):
         raise ValidationError({"domain": _("This domain has not been connected.")})
     form = form_class.check(given, over=domain.form if domain else None)
     rivals = Domain.objects.filter(name=form["domain"]).exclude(account=account).exclude(goal=DomainGoal.DISCONNECTED)
     if rival := rivals.first():
-        raise ValidationError(
-            {
-                "domain": _("The account “%(name)s” has this domain. Disconnect it there first.")
-                % {"name": rival.account}
-            }
-        )
-    apps = [place["app"] for place in domain.places] if domain and domain.goal != DomainGoal.DISCONNECTED else []
+        message = _("The account “%(name)s” has this domain. Disconnect it there first.") % {"name": rival.account}
+        raise ValidationError({"domain": message})
+    apps = [place["app"] for place in domain.places] if domain and not is_disconnected else []
     if goal == DomainGoal.CONNECTED:
         apps = list(dict.fromkeys([*apps, form["app"]]))
     elif domain and apps and form["app"] not in apps:
@@ -86,17 +83,17 @@ def look(account: Account, goal: str, given: Mapping[str, Any]) -> Change:
 
 
 def apply(change: Change, *, agreed: str = "", on_done: Callable[[DomainStep], object] = lambda step: None) -> Domain:
-    """`agreed` is the `replaced` of the plan that the admin said yes to."""
+    """Run the plan's steps at the vendor. `agreed` is the `replaced` of the plan that the admin said yes to."""
     if change.replaced not in ("", agreed):
         raise Conflict(
             str(_("This would remove your own rules, so nothing was changed. Look at the steps, and say yes to them."))
         )
     state = {"form": change.form, "goal": change.goal, "apps": list(change.apps), "memo": change.plan.memo}
     domain, _created = Domain.objects.get_or_create(account=change.account, name=change.form["domain"], defaults=state)
-    row, now = Domain.objects.filter(pk=domain.pk), timezone.now()
-    if not row.filter(Q(busy_until=None) | Q(busy_until__lte=now)).update(
-        busy_until=now + BUSY_TIME, is_reached=False, **state
-    ):
+    row = Domain.objects.filter(pk=domain.pk)
+    now = timezone.now()
+    idle = row.filter(Q(busy_until=None) | Q(busy_until__lte=now))
+    if not idle.update(busy_until=now + BUSY_TIME, is_reached=False, **state):
         raise Conflict(str(_("This domain is being changed right now. Look again in a moment.")))
     try:
         for step in change.plan.steps:
@@ -111,7 +108,7 @@ def apply(change: Change, *, agreed: str = "", on_done: Callable[[DomainStep], o
 
 
 def _times(before: Domain, change: Change) -> dict[str, Any]:
-    """A push keeps the rules that it began under, so these say which pushes are moderated."""
+    """The times that say which pushes are moderated, since a push keeps the rules that it began under."""
     now = timezone.now()
     if change.goal != DomainGoal.CONNECTED:
         return {"moderated_since": {}, "paused_at": before.paused_at or now}

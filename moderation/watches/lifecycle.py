@@ -58,23 +58,26 @@ def undergo(watch: Watch, event: Event) -> None:
     if watch.state == before:
         return
     now = timezone.now()
-    watch.ended_at = None if watch.is_active else watch.ended_at or now
+    watch.ended_at = None if watch.is_active else (watch.ended_at or now)
     if needs_stop(watch) and before not in states.TO_CLOSE:
         watch.due_at = now
+    elif needs_start(watch) or needs_stop(watch):
+        watch.due_at = watch.due_at or now
     else:
-        watch.due_at = (watch.due_at or now) if needs_start(watch) or needs_stop(watch) else None
+        watch.due_at = None
 
 
 def identify(watch: Watch, remote_id: str) -> None:
-    """We have learnt the vendor's id. For a watch that we submitted, that proves that it runs, whatever we thought."""
+    """Record the vendor's id. For a watch that we submitted, that proves that it runs, whatever we thought."""
     watch.remote_id = remote_id
     if watch.is_driven:
         undergo(watch, Event.IDENTIFY)
-        watch.error, watch.due_at = None, timezone.now() if needs_stop(watch) else None
+        watch.error = None
+        watch.due_at = timezone.now() if needs_stop(watch) else None
 
 
 def stray(watch: Watch, remote_id: str) -> Watch:
-    """A second task for one order, which a vendor that misses a duplicate leaves behind. It gets closed."""
+    """A new watch that closes a second task for one order, which a vendor that misses a duplicate leaves behind."""
     twin = _like(watch, WatchState.CLOSING)
     twin.remote_id, twin.started_at = remote_id, watch.started_at
     return twin
@@ -97,11 +100,14 @@ def end(
 ) -> Watch | None:
     """The vendor's task is over. Returns the watch that takes its place, if there is one."""
     if failure is None and watch.wanted and watch.is_driven and not _carrier_has_ended(watch):
-        failure, may_restart = explanation or STOPPED_TOO_SOON, True
+        failure = explanation or STOPPED_TOO_SOON
+        may_restart = True
     had_failed = watch.status == WatchStatus.FAILED
-    watch.error, watch.ended_at = failure, watch.ended_at or at
+    watch.error = failure
+    watch.ended_at = watch.ended_at or at
     undergo(watch, Event.FAIL if failure else Event.FINISH)
-    if not (watch.wanted and watch.is_driven and may_restart and watch.restarts < len(RESTART_SECONDS)):
+    will_restart = watch.wanted and watch.is_driven and may_restart and watch.restarts < len(RESTART_SECONDS)
+    if not will_restart:
         watch.has_just_failed = failure is not None and not had_failed
         return None
     successor = replace(watch)
@@ -111,12 +117,10 @@ def end(
 
 
 def _carrier_has_ended(watch: Watch) -> bool:
-    """Besides the platform, only a carrier knows that a broadcast is over."""
+    """Whether a carrier has reported the end of the broadcast. Besides the platform, only a carrier can know."""
     pushes = Watch.objects.filter(broadcast_record__key=watch.broadcast, account__in=broadcasts.carrying_accounts())
-    told = pushes.filter(status=WatchStatus.ENDED, end_presumed=False, ended_at__gte=watch.started_at).exclude(
-        remote_id=""
-    )
-    return told.exists() and not pushes.filter(LIVE_WATCHES).exists()
+    ended = pushes.filter(status=WatchStatus.ENDED, end_presumed=False, ended_at__gte=watch.started_at)
+    return ended.exclude(remote_id="").exists() and not pushes.filter(LIVE_WATCHES).exists()
 
 
 def replace(watch: Watch) -> Watch:
@@ -126,7 +130,7 @@ def replace(watch: Watch) -> Watch:
 
 
 def close_again(watch: Watch) -> None:
-    """The task still reports, though we had closed it."""
+    """Close a task once more, because it still reports."""
     undergo(watch, Event.REPORTS_AGAIN)
 
 

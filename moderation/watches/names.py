@@ -25,7 +25,8 @@ def claim(account: Account, remote_name: str, stream: Stream, former_user: str) 
         given_up.delete()
     aliases = Alias.objects.select_for_update()
     alias, is_new = aliases.get_or_create(account=account, remote_name=remote_name, defaults={"stream": stream})
-    if (holder := alias.stream) != stream:
+    holder = alias.stream
+    if holder != stream:
         watches = holder.watches.filter(account=account, remote_name=remote_name)
         if watches.filter(UNFINISHED).exists():
             message = _("The live stream “%(name)s” has this name at the vendor.") % {"name": holder}
@@ -38,7 +39,7 @@ def claim(account: Account, remote_name: str, stream: Stream, former_user: str) 
 
 
 def change_hands(stream: Stream, former_user: str, *, since: datetime | None) -> None:
-    """The stream keeps its names, and they are another user's: `since` their broadcast began, if it has."""
+    """Record that the stream's names have passed to another user: `since` their broadcast began, if it has."""
     aliases = list(stream.aliases.all())
     for alias in aliases:
         watches = stream.watches.filter(account=alias.account_id, remote_name=alias.remote_name)
@@ -47,14 +48,17 @@ def change_hands(stream: Stream, former_user: str, *, since: datetime | None) ->
 
 
 def is_banned_stranger(forerunner: Stream, stream: Stream, user_id: str) -> bool:
-    """Only its name at the vendor ties it to this user, which is too little to pass a ban on."""
+    """Whether the forerunner is banned, and only its name at the vendor ties it to this user.
+
+    That is too little to pass a ban on.
+    """
     if forerunner.is_live or forerunner.user_id or forerunner.name == stream.name or not user_id:
         return False
     return Ban.objects.filter(stream=forerunner, lifted_at=None, until__gt=timezone.now()).exists()
 
 
 def close_history(forerunner: Stream, user_id: str) -> None:
-    """What an unannounced stream did before it was registered to this user need not be theirs."""
+    """Record an unannounced stream as its name's past owner, where what it did need not be this user's doing."""
     is_another_user = bool(forerunner.user_id and user_id) and forerunner.user_id != user_id
     if forerunner.account_id and (is_another_user or not forerunner.is_live):
         until = _changeover(forerunner.watches.all())
@@ -69,7 +73,8 @@ def record_past_owner(account_id: int, remote_name: str, stream: Stream, user_id
 
 def _changeover(watches: QuerySet[Watch]) -> datetime:
     is_going_on = watches.filter(LIVE_WATCHES | Q(ended_at=None)).exists()
-    return changeover(None if is_going_on else watches.aggregate(last=Max("ended_at"))["last"], timezone.now())
+    last_ended_at = None if is_going_on else watches.aggregate(last=Max("ended_at"))["last"]
+    return changeover(last_ended_at, timezone.now())
 
 
 def unclaimed(names: Iterable[str]) -> QuerySet[Stream]:
@@ -79,22 +84,23 @@ def unclaimed(names: Iterable[str]) -> QuerySet[Stream]:
 
 
 def seen_on_air(account_id: int, pushes: Collection[Watch]) -> None:
-    """An own server let them on while we were away, or just before their ban. Whoever is banned must be cut."""
-    now, remote_names = timezone.now(), {push.remote_name for push in pushes}
+    """Have the bans on these pushes sent again. An own server let them on while we were away, or just before a ban."""
+    now = timezone.now()
+    remote_names = {push.remote_name for push in pushes}
     banned = CarrierName.objects.filter(account=account_id, remote_name__in=remote_names, forbidden_until__gt=now)
     theirs = Q(stream__in={push.stream_id for push in pushes}) | Q(names__in=banned)
     theirs |= Q(user_id__in={push.stream.user_id for push in pushes} - {""})
-    standing = Ban.objects.filter(theirs, lifted_at=None, until__gt=now)
-    if ids := list(standing.values_list("pk", flat=True)):
+    active_bans = Ban.objects.filter(theirs, lifted_at=None, until__gt=now)
+    if ids := list(active_bans.values_list("pk", flat=True)):
         Ban.objects.filter(pk__in=ids).update(renew_at=now)
         banned.update(is_confirmed=False)
         nudge(TEND_ENFORCEMENT)
 
 
 def _review_bans(stream: Stream, remote_names: Iterable[str]) -> None:
-    """A ban follows its stream to a new name, and lets go of one that has passed to someone else."""
-    standing = Ban.objects.filter(lifted_at=None, until__gt=timezone.now())
+    """Mark bans for another look, so that each follows its stream to a new name and lets go of someone else's."""
+    active_bans = Ban.objects.filter(lifted_at=None, until__gt=timezone.now())
     is_theirs = Q(user_id=stream.user_id) if stream.user_id else Q()
-    concerned = standing.filter(Q(stream=stream) | Q(names__remote_name__in=remote_names) | is_theirs)
+    concerned = active_bans.filter(Q(stream=stream) | Q(names__remote_name__in=remote_names) | is_theirs)
     if Ban.objects.filter(pk__in=concerned.values("pk")).update(renew_at=timezone.now()):
         nudge(TEND_ENFORCEMENT)

@@ -23,12 +23,13 @@ UNCHECKED = Explanation(
 
 
 def follow(changed: Iterable[Watch]) -> None:
-    """Takes any watches that have just been saved, and picks out the pushes that began or ended."""
-    news = [watch for watch in changed if not watch.is_driven and (watch.has_just_begun or not watch.is_live)]
-    carriers = broadcasts.carrying_accounts().filter(pk__in={watch.account_id for watch in news}) if news else ()
+    """Start or close checks for the pushes that began or ended, among any watches that have just been saved."""
+    begun_or_ended = [watch for watch in changed if not watch.is_driven and (watch.has_just_begun or not watch.is_live)]
+    account_ids = {watch.account_id for watch in begun_or_ended}
+    carriers = broadcasts.carrying_accounts().filter(pk__in=account_ids) if account_ids else ()
     followed = {each.pk: each for each in carriers if each.adapter.is_own_server or each.options.get("play_url")}
     by_stream = defaultdict(list)
-    for push in (watch for watch in news if watch.account_id in followed):
+    for push in (watch for watch in begun_or_ended if watch.account_id in followed):
         push.account = followed[push.account_id]
         by_stream[push.stream_id].append(push)
     for pushes in by_stream.values():
@@ -48,7 +49,7 @@ def _follow(stream: Stream, pushes: list[Watch]) -> None:
 
 
 def start_checks(stream: Stream, pushes: Sequence[Watch] | None = None) -> None:
-    """For these pushes, by default all on air, unless their checks are running."""
+    """Start the checks that are not running yet for these pushes, by default all that are on air."""
     watches = _live_watches(stream)
     carried = [watch for watch in watches if not watch.is_driven and watch.address]
     for push in carried if pushes is None else pushes:
@@ -80,15 +81,20 @@ def _live_watches(stream: Stream) -> list[Watch]:
 
 
 def _checks(stream: Stream, push: Watch, *, is_checked: bool) -> Iterator[Watch]:
-    """Those that the platform last asked for, else the default ones."""
-    if not (url := push.account.adapter.play_address(push.remote, timezone.now() + ADDRESS_LASTS)):
+    """Unsaved checks of the push: those that the platform last asked for, else the default ones."""
+    url = push.account.adapter.play_address(push.remote, timezone.now() + ADDRESS_LASTS)
+    if not url:
         return
     setup = Setup.objects.filter(stream=stream).first()
     able = {each.pk: each for each in Account.objects.filter(enabled=True) if "url" in each.adapter.source_types}
     defaults = [{"account": pk} for pk, account in able.items() if account.watch_by_default and not is_checked]
-    for wish in defaults if setup is None or setup.wishes is None else setup.wishes:
+    wishes = defaults if setup is None or setup.wishes is None else setup.wishes
+    for wish in wishes:
         if account := able.get(wish["account"]):
             check = Watch(stream=stream, account=account, broadcast=push.broadcast, push=push.as_push)
-            check.remote_name, check.options = wish.get("remote_name") or stream.name, wish.get("options", {})
-            check.source, check.ref, check.due_at = {"type": "url", "url": url}, lifecycle.new_ref(), timezone.now()
+            check.remote_name = wish.get("remote_name") or stream.name
+            check.options = wish.get("options", {})
+            check.source = {"type": "url", "url": url}
+            check.ref = lifecycle.new_ref()
+            check.due_at = timezone.now()
             yield states.enter(check, WatchState.QUEUED)

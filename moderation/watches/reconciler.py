@@ -51,9 +51,13 @@ def _reconcile(watch: Watch) -> None:
 
 
 def _submit(claimed: Watch) -> None:
-    """Also the way to close a task whose id was lost with the reply: the vendor answers a repeat with that id."""
+    """Send the order that starts the watch's task.
+
+    It is also the way to close a task whose id was lost with the reply: the vendor answers a repeat with that id.
+    """
     with changing(due.held(claimed)) as watches:
-        if not (watch := next((w for w in watches if needs_start(w) or (needs_stop(w) and not w.remote_id)), None)):
+        watch = next(filter(_needs_order, watches), None)
+        if watch is None:
             _release(claimed, watches)
             return
         was_maybe_running = watch.maybe_running
@@ -67,6 +71,10 @@ def _submit(claimed: Watch) -> None:
             if failure and not fresh.remote_id:
                 _start_failed(fresh, failure, was_maybe_running or failure.may_have_acted)
             _release(claimed, [fresh])
+
+
+def _needs_order(watch: Watch) -> bool:
+    return needs_start(watch) or (needs_stop(watch) and not watch.remote_id)
 
 
 def _call_start(watch: Watch) -> RemoteWatch | CallFailed:
@@ -117,7 +125,7 @@ def _conflict_with(owner: Watch) -> CallFailed:
 
 
 def _take_over(watch: Watch, observed: Watch, changed: list[Watch]) -> None:
-    """The task's results came first, and opened a watch that did not know that it was ours."""
+    """Take the task over from `observed`, which its results opened before we knew that the task was ours."""
     if observed.stream_id != watch.stream_id:
         with changing(Watch.objects.filter(pk=observed.pk)) as (elsewhere,):
             lifecycle.undergo(elsewhere, Event.DISOWN)  # frees its id
@@ -135,15 +143,18 @@ def _start_failed(watch: Watch, failure: CallFailed, maybe_running: bool) -> Non
     if needs_stop(watch):  # the order was only repeated to learn the id of the task to close
         _closed(watch, failure)
     elif needs_start(watch) and is_passing:
-        watch.error, watch.due_at = failure.reason, due.next_try(watch.attempts, START_RETRY_SECONDS)
+        watch.error = failure.reason
+        watch.due_at = due.next_try(watch.attempts, START_RETRY_SECONDS)
     elif needs_start(watch):
         lifecycle.undergo(watch, Event.REFUSED_UNSURE if maybe_running else Event.FAIL)
-        watch.error, watch.has_just_failed = failure.reason, True
+        watch.error = failure.reason
+        watch.has_just_failed = True
     _note_on_account(watch, failure)
 
 
 def _close(first: Watch) -> None:
-    adapter, claimed = first.account.adapter, {first.pk: first}
+    adapter = first.account.adapter
+    claimed = {first.pk: first}
     if adapter.seconds_between_stops:
         jobs.wait_for_turn(first.account, JobKind.STOP, adapter.seconds_between_stops)
     if adapter.stops_per_call > 1:
@@ -169,13 +180,14 @@ def _closed(watch: Watch, failure: CallFailed | None) -> None:
     watch.error = Explanation(
         "The check could not be stopped, and may still be running. %(reason)s", reason=failure.reason
     )
-    is_passing, had_failed = failure.blame == Blame.PASSING, watch.status == WatchStatus.FAILED
+    had_failed = watch.status == WatchStatus.FAILED
     if watch.attempts >= MAX_STOP_ATTEMPTS:
         lifecycle.undergo(watch, Event.ABANDON)
+    elif failure.blame == Blame.PASSING:
+        watch.due_at = due.next_try(watch.attempts, STOP_RETRY_SECONDS)
     else:  # it costs money while it runs, so even a refusal is tried again, slowly
-        if not is_passing:
-            lifecycle.undergo(watch, Event.CLOSE_REFUSED)
-        watch.due_at = due.next_try(watch.attempts if is_passing else len(STOP_RETRY_SECONDS), STOP_RETRY_SECONDS)
+        lifecycle.undergo(watch, Event.CLOSE_REFUSED)
+        watch.due_at = due.next_try(len(STOP_RETRY_SECONDS), STOP_RETRY_SECONDS)
     watch.has_just_failed = watch.status == WatchStatus.FAILED and not had_failed
     _note_on_account(watch, failure)
 
@@ -187,8 +199,10 @@ def _note_on_account(watch: Watch, failure: CallFailed) -> None:
 
 def _release(claimed: Watch, fresh: list[Watch]) -> None:
     for watch in fresh:
-        if not (needs_start(watch) or needs_stop(watch)) or not watch.due_at:
-            watch.due_at = None
-        else:
+        has_work_left = needs_start(watch) or needs_stop(watch)
+        if has_work_left and watch.due_at:
             nudge_at(TASK, watch.due_at)
-        due.held(claimed).update(lease=None, leased_until=None, **({} if watch.due_at else {"attempts": 0}))
+            due.held(claimed).update(lease=None, leased_until=None)
+        else:
+            watch.due_at = None
+            due.held(claimed).update(lease=None, leased_until=None, attempts=0)

@@ -67,7 +67,8 @@ def register(
     with errors_under("source"):
         source = check_source(source) if source else None
     wishes = _default_wishes(source) if watch is None else watch
-    if not wishes or len({wish.account for wish in wishes}) < len(wishes):
+    repeats_an_account = len({wish.account for wish in wishes}) < len(wishes)
+    if not wishes or repeats_an_account:
         raise ValidationError({"watch": _("Name at least one account, and each only once.")})
 
     wishes, later = _put_off_until_push(wishes) if source is None else (wishes, [])
@@ -95,12 +96,8 @@ def register(
                     watches += _grant(wish, stream, source, existing, former_user)
             except ValidationError as error:
                 raise _located(error, position) from None
-        for left_out in [w for w in watches if source and w.wanted and w.is_driven and w.source != source]:
-            if source and source["type"] in left_out.account.adapter.source_types:
-                watches.append(successor := lifecycle.replace(left_out))
-                successor.source = source
-            else:
-                lifecycle.stop(left_out)
+        if source:
+            watches += _move_to_source(watches, source)
         _put_on_air(watches, going_on or Broadcast(stream=stream, user_id=stream.user_id, user_is_certain=True))
     _keep_setup(stream, watch, play_url, goes_on=going_on is not None)
     if later or pushed or any(each.account.adapter.is_own_server for each in watches):
@@ -113,41 +110,56 @@ def register(
     return stream, is_new
 
 
+def _move_to_source(watches: list[Watch], source: Mapping[str, Any]) -> list[Watch]:
+    """Stop the checks that still pull another source, and return replacements for those that can pull this one."""
+    successors = []
+    for outdated in [watch for watch in watches if watch.wanted and watch.is_driven and watch.source != source]:
+        if source["type"] in outdated.account.adapter.source_types:
+            successor = lifecycle.replace(outdated)
+            successor.source = source
+            successors.append(successor)
+        else:
+            lifecycle.stop(outdated)
+    return successors
+
+
 def _put_off_until_push(wishes: Sequence[Wish]) -> tuple[Sequence[Wish], list[Wish]]:
-    """With no source, a carrier's playback address will be one. Returns all the wishes, and those that wait for it."""
-    if not (pulling := [wish for wish in wishes if "url" in wish.account.adapter.source_types]):
+    """Return all the wishes, and those that wait for a push, whose playback address will be their source."""
+    pulling = [wish for wish in wishes if "url" in wish.account.adapter.source_types]
+    if not pulling:
         return wishes, []
-    carriers = [wish.account for wish in wishes if wish.account.adapter.is_carrier()]
-    if not carriers and len(own := _own_servers()) == 1:
-        carriers = own
+    carriers = [wish.account for wish in wishes if wish.account.adapter.is_carrier()] or _sole_own_server()
     if not any(carrier.options.get("play_url") for carrier in carriers):
         return wishes, []
     named = {wish.account for wish in wishes}
     return [*wishes, *(Wish(carrier) for carrier in carriers if carrier not in named)], pulling
 
 
-def _own_servers() -> list[Account]:
-    return list(Account.objects.filter(vendor__in=own_servers(), enabled=True))
+def _sole_own_server() -> list[Account]:
+    """The customer's own server if there is just one, and otherwise nothing."""
+    servers = list(Account.objects.filter(vendor__in=own_servers(), enabled=True))
+    return servers if len(servers) == 1 else []
 
 
 def _check_later(wish: Wish, stream: Stream) -> None:
-    """What is wrong with its options is said now, while the platform is listening."""
+    """Validate a wish that waits for a push now, while the platform is listening."""
     if not wish.account.enabled:
         raise ValidationError({"account": _("The account is disabled.")})
     draft = Watch(stream=stream, account=wish.account, remote_name=wish.remote_name or stream.name)
-    draft.options, draft.source = dict(wish.options), {"type": "url", "url": "rtmp://example.com/live/stream"}
+    draft.options = dict(wish.options)
+    draft.source = {"type": "url", "url": "rtmp://example.com/live/stream"}
     wish.account.adapter.check_order(lifecycle.order_for(draft))
 
 
 def _pushed_as(name: str) -> list[Wish]:
-    """An own server's stream of this name is the same stream, unless several servers have one."""
+    """A wish for the own server that has a stream of this name. It is the same stream, unless several have one."""
     found = Account.objects.filter(vendor__in=own_servers(), streams__name=name)
     is_carried = Alias.objects.filter(stream__name=name, stream__account=None, account__in=carrying_accounts())
     return [Wish(account) for account in found] if len(found) == 1 and not is_carried.exists() else []
 
 
 def _keep_setup(stream: Stream, wishes: Sequence[Wish] | None, play_url: str | None, *, goes_on: bool) -> None:
-    """An earlier broadcast's address may lead to someone else by now."""
+    """Save the wishes and playback address. An earlier broadcast's address goes, as it may lead to someone else."""
     checking = [wish for wish in wishes or () if not wish.account.adapter.is_own_server]
     kept = [{"account": w.account.pk, "remote_name": w.remote_name, "options": dict(w.options)} for w in checking]
     fields = ["wishes"] if goes_on and play_url is None else ["wishes", "play_url"]
@@ -156,7 +168,7 @@ def _keep_setup(stream: Stream, wishes: Sequence[Wish] | None, play_url: str | N
 
 
 def _put_on_air(watches: list[Watch], broadcast: Broadcast) -> None:
-    """A check that is still being closed sees the new broadcast too, if it pulls the same source."""
+    """Tie the live watches to the broadcast, and any check still being closed that pulls the same source."""
     sources = [watch.source for watch in watches if watch.is_live and watch.source]
     for watch in watches:
         if watch.is_live or watch.source in sources:
@@ -173,12 +185,18 @@ def stop(stream: Stream) -> None:
 
 def _default_wishes(source: Mapping[str, Any] | None) -> list[Wish]:
     accounts = list(Account.objects.filter(watch_by_default=True, enabled=True).order_by("pk"))
-    if not accounts and len(own := _own_servers()) == 1:
-        accounts = own  # nobody checks it, but bans and complaints know whose it is
+    if not accounts:
+        accounts = _sole_own_server()  # nobody checks it, but bans and complaints know whose it is
     if not accounts:
         raise ValidationError({"watch": _("Name the accounts to watch with, or mark one as “watch by default”.")})
-    able = [a for a in accounts if not (source and a.adapter.source_types) or source["type"] in a.adapter.source_types]
+    able = [account for account in accounts if _can_watch(account, source)]
     return [Wish(account) for account in able or accounts]
+
+
+def _can_watch(account: Account, source: Mapping[str, Any] | None) -> bool:
+    if not source or not account.adapter.source_types:
+        return True
+    return source["type"] in account.adapter.source_types
 
 
 def _take_stream(name: str, wishes: Sequence[Wish], user_id: str | None) -> tuple[Stream, bool]:
@@ -215,10 +233,12 @@ def _grant(
 
     current = [watch for watch in existing if watch.status in (WatchStatus.STARTING, WatchStatus.RUNNING)]
     current = [w for w in current if w.remote_name == remote_name and w.is_driven == is_pulled]
-    current = [w for w in current if not (is_pulled and source) or w.source == source]
+    if is_pulled and source:
+        current = [watch for watch in current if watch.source == source]
     if is_pulled:
         new.source = source or (current[0].source if current else None)
-        new.ref, new.due_at = lifecycle.new_ref(), timezone.now()
+        new.ref = lifecycle.new_ref()
+        new.due_at = timezone.now()
         _check_source_fits(account, new.source)
     account.adapter.check_order(lifecycle.order_for(new))
 

@@ -14,12 +14,15 @@ def rotate_callback_token(account: Account) -> None:
     if account.old_token_hash and account.is_in_overlap:  # or a double click would cut the vendor off
         raise Conflict(_("The previous URL is still in its overlap. End that first."))
     begin_overlap(account)
-    account.old_token_hash, account.callback_token = account.callback_token_hash, new_token()
+    account.old_token_hash = account.callback_token_hash
+    account.callback_token = new_token()
     account.save()
     if not account.polling_key:
         replace_running_checks(account)
 
 
 def end_overlap(account: Account) -> None:
-    account.old_token_hash, account.old_credentials, account.overlap_until = "", None, None
+    account.old_token_hash = ""
+    account.old_credentials = None
+    account.overlap_until = None
     account.save()

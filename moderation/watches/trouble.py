@@ -15,9 +15,10 @@ SLOW_START = timedelta(seconds=30)
 
 
 def _is_switched_off() -> Q:
-    """The account's push domains are all paused or disconnected, so its vendor sees nothing."""
+    """The account is disabled, or its push domains are all paused or disconnected, so its vendor sees nothing."""
     domains = Domain.objects.filter(account=OuterRef("account"))
-    return Q(Exists(domains)) & ~Q(Exists(domains.filter(goal=DomainGoal.CONNECTED))) | Q(account__enabled=False)
+    are_all_domains_off = Q(Exists(domains)) & ~Q(Exists(domains.filter(goal=DomainGoal.CONNECTED)))
+    return are_all_domains_off | Q(account__enabled=False)
 
 
 def troubled_watches() -> QuerySet[Watch]:
@@ -40,13 +41,12 @@ def impaired_watches() -> QuerySet[Watch]:
 
 def unstopped_watches() -> QuerySet[Watch]:
     retrying = Watch.objects.filter(due_at__isnull=False, wanted=False, error__isnull=False)
-    return Watch.objects.filter(
-        pk__in=retrying.values("pk").union(Watch.objects.filter(is_abandoned=True).values("pk"))
-    )
+    abandoned = Watch.objects.filter(is_abandoned=True)
+    return Watch.objects.filter(pk__in=retrying.values("pk").union(abandoned.values("pk")))
 
 
 def acknowledge(stream: Stream) -> None:
-    """An admin has seen to the stream's checks that we gave up closing, so they need no more warning."""
+    """Stop warning of the stream's checks that we gave up closing, because an admin has seen to them."""
     with lifecycle.changing(stream.watches.filter(is_abandoned=True)) as watches:
         for watch in watches:
             lifecycle.undergo(watch, Event.ACKNOWLEDGE)
