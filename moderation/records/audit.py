@@ -43,14 +43,12 @@ def record(event: str, subject: object = "", *, actor: object = None, **details:
 
 
 def record_decisions(decisions: Iterable[Decision]) -> None:
-    """It names neither stream nor category, as an auditor need not belong to the case's queue."""
-    insert(
-        _draft(
-            AuditEvent.DECISION,
-            f"decision {decision.pk}",
-            {"case": decision.case_id, "verdict": decision.verdict, "action": decision.action}
-            | ({"rule": decision.why["name"]} if decision.why else {}),
-            decision.decided_by,
-        )
-        for decision in decisions
-    )
+    """Write an entry for each. It names neither stream nor category, as an auditor need not be in the case's queue."""
+    insert(_draft_for_decision(decision) for decision in decisions)
+
+
+def _draft_for_decision(decision: Decision) -> AuditEntry:
+    details: dict[str, Any] = {"case": decision.case_id, "verdict": decision.verdict, "action": decision.action}
+    if decision.why:
+        details["rule"] = decision.why["name"]
+    return _draft(AuditEvent.DECISION, f"decision {decision.pk}", details, decision.decided_by)

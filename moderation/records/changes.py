@@ -37,20 +37,19 @@ SECRET = {"credentials", "callback_token", "password", "url", "secret"}
 def _values(row: Model | None) -> dict[str, Any]:
     if row is None:
         return {}
-    values = {name: getattr(row, name) for name in WATCHED[type(row)][1]}
+    _event, fields = WATCHED[type(row)]
+    values = {name: getattr(row, name) for name in fields}
     return dict(json.loads(LINK_QUERY.sub(r"\1", json.dumps(values, default=str))))
 
 
 def _name(row: Model) -> str:
-    return (
-        f"{row._meta.model_name} {row}"
-        if isinstance(row, Account | Rule | User | Queue)
-        else (f"{row._meta.model_name} {row.pk}")
-    )
+    name = row if isinstance(row, Account | Rule | User | Queue) else row.pk
+    return f"{row._meta.model_name} {name}"
 
 
 def _read_before(sender: type[Model], instance: Any, update_fields: frozenset[str] | None, **_: Any) -> None:
-    is_relevant = update_fields is None or bool(update_fields & set(WATCHED[sender][1]))
+    _event, fields = WATCHED[sender]
+    is_relevant = update_fields is None or bool(update_fields & set(fields))
     instance.before_save = _values(sender._default_manager.filter(pk=instance.pk).first()) if is_relevant else None
 
 
@@ -63,12 +62,14 @@ def _record_save(sender: type[Model], instance: Any, created: bool, **_: Any) ->
         if before.get(name) != value and not (created and value in ("", False))
     }
     if changes:
-        record(WATCHED[sender][0], _name(instance), **{"added" if created else "changed": changes})
+        event, _fields = WATCHED[sender]
+        record(event, _name(instance), **{"added" if created else "changed": changes})
 
 
 def _record_delete(sender: type[Model], instance: Model, **_: Any) -> None:
     known = {name: value for name, value in _values(instance).items() if value and name not in SECRET}
-    record(WATCHED[sender][0], _name(instance), deleted=known)
+    event, _fields = WATCHED[sender]
+    record(event, _name(instance), deleted=known)
 
 
 for model in WATCHED:

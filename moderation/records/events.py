@@ -47,24 +47,29 @@ def submit(actions: Sequence[Action]) -> None:
 
 
 def announce(event: str, messages: Iterable[dict[str, Any]], webhooks: Iterable[Webhook] | None = None) -> None:
-    """Each message is the fields of an action. They are read only if someone listens."""
+    """Queue each message, the fields of an action, for each webhook. They are read only if someone listens."""
     if webhooks := list(subscribers(event) if webhooks is None else webhooks):
         submit([draft(event, webhook_id=webhook.pk, **fields) for fields in messages for webhook in webhooks])
 
 
 def announce_cases(event: str, cases: Sequence[Case], users: Mapping[int, str] | None = None) -> None:
-    """A case is about the user on its first finding. `users` gives that for cases whose findings are not saved yet."""
+    """Tell the webhooks of these cases.
+
+    A case is about the user on its first finding. `users` gives that for cases whose findings are not saved yet.
+    """
 
     def message(case: Case) -> dict[str, Any]:
+        stream_name = case.stream.name
+        user_id = users[case.pk] if users else case.findings.order_by("pk").values_list("user_id", flat=True).first()
         data = {
             "id": case.pk,
             "stream": case.stream_id,
-            "stream_name": case.stream.name,
-            "user_id": users[case.pk]
-            if users
-            else case.findings.order_by("pk").values_list("user_id", flat=True).first(),
+            "stream_name": stream_name,
+            "user_id": user_id,
+            "queue": case.queue_id,
+            "suggestion": case.suggestion,
+            "waiting_since": case.waiting_since.isoformat(),
         }
-        data |= {"queue": case.queue_id, "suggestion": case.suggestion, "waiting_since": case.waiting_since.isoformat()}
         return {"stream_id": case.stream_id, "payload": data}
 
     if cases:

@@ -15,16 +15,17 @@ def sample_decisions(decisions: Sequence[Decision]) -> None:
 
 
 def sample_passes(findings: Iterable[Finding], vendors: Mapping[int, str]) -> list[Finding]:
-    """Returns those chosen, whose frames must now be copied."""
-    passed = [
-        f
-        for f in findings
-        if (f.suggestion, f.kind, f.case) == (Suggestion.PASS, Kind.SCREENSHOT, None) and f.media_url
-    ]
+    """Pick passed frames for a check. Returns those chosen, whose frames must now be copied."""
+    passed = [finding for finding in findings if _is_passed_frame(finding)]
     percent = Policy.current().sample_percent if passed else 0
     chosen = [finding for finding in passed if random.random() * 100 < percent]
     Check.objects.bulk_create(Check(sample=finding, vendor=vendors[finding.account_id]) for finding in chosen)
     return chosen
+
+
+def _is_passed_frame(finding: Finding) -> bool:
+    is_frame = finding.kind == Kind.SCREENSHOT
+    return finding.case is None and finding.suggestion == Suggestion.PASS and is_frame and bool(finding.media_url)
 
 
 def sample_held_back(held: Sequence[tuple[Finding, Decision]]) -> None:

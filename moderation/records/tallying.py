@@ -37,19 +37,19 @@ def hour_of(moment: datetime) -> int:
 
 
 def quarter_of(moment: datetime) -> int:
-    """Counted from 1970. Every zone's hours and days begin on a quarter of an hour."""
+    """The number of quarters of an hour since 1970. Every zone's hours and days begin on one."""
     return int(moment.timestamp() // 900)
 
 
 def count_findings(findings: Iterable[Finding], vendors: Mapping[int, str], sign: int = 1) -> None:
     counts: Counter[tuple[int, int, str, str, int]] = Counter()
     for finding in findings:
-        is_flagged = finding.suggestion != Suggestion.PASS
-        band = (
-            bisect_left(DELAY_BANDS, (finding.received_at - finding.captured_at).total_seconds()) if is_flagged else 0
-        )
+        category, band = "", 0
+        if finding.suggestion != Suggestion.PASS:
+            category = finding.category
+            band = bisect_left(DELAY_BANDS, (finding.received_at - finding.captured_at).total_seconds())
         hour, quarter = divmod(quarter_of(finding.received_at), 4)
-        counts[hour, quarter, vendors[finding.account_id], finding.category if is_flagged else "", band] += sign
+        counts[hour, quarter, vendors[finding.account_id], category, band] += sign
     if not counts:
         return
     # The ORM's upsert can only replace a value, not add to it. Sorting keeps two nodes from deadlocking.
@@ -65,7 +65,7 @@ def count_findings(findings: Iterable[Finding], vendors: Mapping[int, str], sign
 
 
 def count_decision(decision: Decision, case: Case, violating: set[int]) -> None:
-    """For a person's decision. A finding counts once under each category that it has a label of."""
+    """Add a person's decision to the totals. A finding counts once under each category that it has a label of."""
     scores: dict[tuple[str, str], dict[int, float | None]] = defaultdict(dict)
     misses: dict[str, set[int]] = defaultdict(set)
     for pk, vendor, origin, suggestion, category, score in _labels(decision.pk):
@@ -91,21 +91,27 @@ def count_decision(decision: Decision, case: Case, violating: set[int]) -> None:
         in_band = defaultdict(set)
         for pk, score in by_finding.items():
             if score is not None:
-                in_band[min(int(round(score * SCORE_BANDS, 6)), SCORE_BANDS - 1)].add(pk)
+                in_band[_score_band(score)].add(pk)
         bands += [
             ScoreTally(
                 vendor=vendor, category=category, band=band, decided=len(pks), upheld=len(pks & violating), **about
             )
             for band, pks in in_band.items()
         ]
-    if case.reporter_count and violating and (reported := _reported_only(decision)):
+    reported = _reported_only(decision) if case.reporter_count and violating else None
+    if reported:
         misses |= {vendor: {reported} for vendor in watching - misses.keys()}
     for vendor, missed in misses.items():
-        cases.setdefault(
-            (vendor, decision.category), CaseTally(vendor=vendor, category=decision.category, **about)
-        ).missed = len(missed)
+        empty = CaseTally(vendor=vendor, category=decision.category, **about)
+        tally = cases.setdefault((vendor, decision.category), empty)
+        tally.missed = len(missed)
     insert(cases.values())
     insert(bands)
+
+
+def _score_band(score: float) -> int:
+    band = int(round(score * SCORE_BANDS, 6))  # rounded, so that a float's error cannot drop a score by a band
+    return min(band, SCORE_BANDS - 1)
 
 
 @prepared.reading
@@ -117,7 +123,8 @@ def _labels(decision_id: int) -> QuerySet[Label, Any]:
 
 def _reported_only(decision: Decision) -> int | None:
     """A finding of the decision's complaints, if no vendor flagged the same thing about then. They are one miss."""
-    if not (reported := list(decision.findings.filter(origin=FindingOrigin.COMPLAINT).only("category", "captured_at"))):
+    reported = list(decision.findings.filter(origin=FindingOrigin.COMPLAINT).only("category", "captured_at"))
+    if not reported:
         return None
     times = [finding.captured_at for finding in reported]
     near = Q(received_at__range=(min(times) - REPORTING_TIME, max(times) + REPORTING_TIME)) | Q(case=decision.case_id)

@@ -69,12 +69,12 @@ def _is_needed(finding: str = "") -> Q:
     return _in_use(f"{path}case") | Q(Exists(by_rule.filter(_in_use("decision__case"))))
 
 
-def _is_still_telling() -> Q:
-    """The last past owner of a name says whose bans hold there, for as long as nobody else has it."""
+def _has_carrier_name() -> Q:
+    """A ban has been tied to the name. Its last past owner says whose bans hold there, while nobody else has it."""
     return Q(Exists(CarrierName.objects.filter(account=OuterRef("account"), remote_name=OuterRef("remote_name"))))
 
 
-def _is_about_someone_held() -> Q:
+def _is_about_someone_under_legal_hold() -> Q:
     return Q(Exists(Broadcast.objects.filter(user_id=OuterRef("broadcaster__user_id"), stream__legal_hold=True)))
 
 
@@ -92,12 +92,12 @@ def _has(rows: QuerySet, field: str) -> Q:
     return Q(Exists(rows.filter(**{field: OuterRef("pk")})))
 
 
-def _is_evidential() -> Q:
+def _has_held_or_needed_finding() -> Q:
     return _has(Finding.objects.filter(Q(stream__legal_hold=True) | _is_needed()), "delivery")
 
 
 def _remove_files(evidence: QuerySet[Evidence]) -> None:
-    """Files go first: a purge that is cut short then leaves a row to try again by, never a stray file."""
+    """Delete the files, then mark their rows, so that a purge cut short leaves a row to retry, never a stray file."""
     delete_files(name for pair in evidence.values_list("file", "thumbnail") for name in pair)
     evidence.update(status=EvidenceStatus.PURGED, file="", thumbnail="", source_url="", due_at=None, lease=None)
 
@@ -111,9 +111,10 @@ def _remove_findings(findings: QuerySet[Finding]) -> None:
 
 
 def _remove_deliveries(deliveries: QuerySet[Delivery]) -> None:
-    """A pass that outlives its delivery keeps its details."""
+    """Delete the deliveries. A pass that outlives its delivery first gets its own copy of its details."""
     passes = Finding.objects.filter(delivery__in=deliveries, suggestion=Suggestion.PASS)
-    prefetch_details(outliving := list(passes.only("details", "delivery", "position")))
+    outliving = list(passes.only("details", "delivery", "position"))
+    prefetch_details(outliving)
     Finding.objects.bulk_update(outliving, ["details"], batch_size=100)
     deliveries.only("pk").delete()
 
@@ -133,7 +134,8 @@ def _remove_decisions(decisions: QuerySet[Decision]) -> None:
     decisions.delete()
 
 
-_findings, _deliveries = Finding.objects.all(), Delivery.objects.all()
+_findings = Finding.objects.all()
+_deliveries = Delivery.objects.all()
 _failed = Q(status=DeliveryStatus.FAILED)
 
 # In the order in which they free one another.
@@ -151,12 +153,12 @@ KINDS = {
         _deliveries,
         "received_at",
         None,
-        lambda: Q(due_at__isnull=False) | _failed | _is_evidential(),
+        lambda: Q(due_at__isnull=False) | _failed | _has_held_or_needed_finding(),
         _remove_deliveries,
     ),
     # One that could not be read may hold a flagged frame.
     "failed deliveries": Kind(
-        "flagged", _deliveries.filter(_failed), "received_at", None, _is_evidential, _remove_deliveries
+        "flagged", _deliveries.filter(_failed), "received_at", None, _has_held_or_needed_finding, _remove_deliveries
     ),
     "evidence": Kind(
         "evidence",
@@ -207,8 +209,8 @@ KINDS = {
         "stream",
         lambda: Q(ended_at=None) | Q(watches__isnull=False) | Q(decisions__isnull=False) | _has_findings(),
     ),
-    "notes": Kind("decisions", Note.objects.all(), "created_at", None, _is_about_someone_held),
+    "notes": Kind("decisions", Note.objects.all(), "created_at", None, _is_about_someone_under_legal_hold),
     "broadcasters": Kind("decisions", Broadcaster.objects.all(), "created_at", None, _is_still_known),
-    "tenures": Kind("decisions", PastNameOwner.objects.all(), "until", "stream", _is_still_telling),
+    "tenures": Kind("decisions", PastNameOwner.objects.all(), "until", "stream", _has_carrier_name),
     "audit": Kind("audit", AuditEntry.objects.all(), "at", None, remove=QuerySet.delete),
 }

@@ -30,15 +30,17 @@ def purge_due() -> None:
         due.put_off(due.held(purge), timezone.now() + pause, cursor=cursor, attempts=0)
         release_connections()
         time.sleep(time.monotonic() - began)  # leaves the database to others for at least half of the time
-    if (expired := Session.objects.filter(expire_date__lt=timezone.now())).exists():
+    expired = Session.objects.filter(expire_date__lt=timezone.now())
+    if expired.exists():
         expired.delete()
 
 
 def _purge_batch(kind: Kind, cursor: int) -> int:
-    """Returns the id to go on from, or 0 on reaching rows that are too young. Ids rise with time."""
+    """Purge one batch. Returns the id to go on from, or 0 on reaching rows that are too young: ids rise with time."""
     cutoff = timezone.now() - timedelta(days=settings.KEEP_DAYS[kind.keep])
     window = kind.rows.filter(pk__gt=cursor).order_by("pk").values_list("pk", kind.time)[:BATCH_SIZE]
-    if not (ids := [pk for pk, moment in window if moment < cutoff]):
+    ids = [pk for pk, moment in window if moment < cutoff]
+    if not ids:
         return 0
     old = kind.rows.filter(pk__in=ids).exclude(kind.spared())
     if kind.stream:
