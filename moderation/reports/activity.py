@@ -85,9 +85,10 @@ def activity(period: Period) -> Activity:
         verdicts[user_id, verdict] += 1
 
     people = User.objects.filter(pk__in={user_id for user_id, _ in verdicts}).order_by("username")
-    everything = [[seconds for group in groups.values() for seconds in group] for groups in (waits, enforcements)]
+    all_waits = list(chain.from_iterable(waits.values()))
+    all_enforcements = list(chain.from_iterable(enforcements.values()))
     return Activity(
-        overall=Speed(None, Spread.of(everything[0]), Spread.of(everything[1])),
+        overall=Speed(None, Spread.of(all_waits), Spread.of(all_enforcements)),
         steps=[Speed(step, Spread.of(waits[step]), Spread.of(enforcements[step])) for step in sorted(waits)],
         moderators=[
             Workload(

@@ -10,6 +10,9 @@ from moderation.models import FindingTally
 from moderation.records.tallying import hour_of, quarter_of
 
 MOST_STEPS = 400
+QUARTER_SECONDS = 900
+QUARTERS_PER_HOUR = 4
+QUARTERS_PER_DAY = 24 * QUARTERS_PER_HOUR
 
 
 @dataclass(frozen=True)
@@ -24,11 +27,10 @@ class Period:
         return {lookup: moment for lookup, moment in bounds.items() if moment}
 
     def on_hours(self) -> dict[str, int]:
-        """Widened to whole hours, for the totals that are kept by the hour."""
+        """The period's lookups, widened to whole hours, for the totals that are kept by the hour."""
         last = self.until and self.until - timedelta(microseconds=1)
-        return {
-            lookup: hour_of(moment) for lookup, moment in (("hour__gte", self.since), ("hour__lte", last)) if moment
-        }
+        bounds = {"hour__gte": self.since, "hour__lte": last}
+        return {lookup: hour_of(moment) for lookup, moment in bounds.items() if moment}
 
     @cached_property
     def is_hourly(self) -> bool:
@@ -39,20 +41,23 @@ class Period:
         return {}
 
     def step_of(self, hour: int) -> datetime:
-        return self.step_at(4 * hour)
+        return self.step_at(QUARTERS_PER_HOUR * hour)
 
     def step_at(self, quarter: int) -> datetime:
         """The start of the hour or of the day, in the reader's zone."""
         if quarter not in self._steps:
-            moment = timezone.localtime(datetime.fromtimestamp(quarter * 900, UTC)).replace(minute=0)
+            moment = timezone.localtime(datetime.fromtimestamp(quarter * QUARTER_SECONDS, UTC)).replace(minute=0)
             self._steps[quarter] = moment if self.is_hourly else moment.replace(hour=0, fold=0)
         return self._steps[quarter]
 
     def steps(self) -> list[datetime]:
         """Every step of a bounded period, so that a chart shows the quiet ones too."""
         last = quarter_of(self.until - timedelta(microseconds=1) if self.until else timezone.now())
-        first = max(quarter_of(self.since) if self.since else last, last - 96 * MOST_STEPS)
-        return list(dict.fromkeys(map(self.step_at, [*range(first, last, 4), last] if first <= last else [])))
+        first = max(quarter_of(self.since) if self.since else last, last - QUARTERS_PER_DAY * MOST_STEPS)
+        if first > last:
+            return []
+        quarters = [*range(first, last, QUARTERS_PER_HOUR), last]
+        return list(dict.fromkeys(map(self.step_at, quarters)))
 
     def tallies(self) -> QuerySet[Any]:
         """Those of the period, widened to whole hours in the reader's zone, each with its `quarter_number`."""
@@ -60,7 +65,7 @@ class Period:
         until = self.until and _hour_start(self.until - timedelta(microseconds=1)) + timedelta(hours=1)
         rows = FindingTally.objects.filter(**Period(since, until).on_hours())
         bounds = {"quarter_number__gte": since, "quarter_number__lt": until}
-        numbered: QuerySet[Any] = rows.annotate(quarter_number=F("hour") * 4 + F("quarter"))
+        numbered: QuerySet[Any] = rows.annotate(quarter_number=F("hour") * QUARTERS_PER_HOUR + F("quarter"))
         return numbered.filter(**{lookup: quarter_of(moment) for lookup, moment in bounds.items() if moment})
 
 

@@ -38,11 +38,13 @@ class Quality:
 def quality(period: Period) -> Quality:
     answered = Check.objects.filter(checked_at__isnull=False, **period.on("checked_at"))
     disputes: dict[tuple[bool, str], list[bool]] = defaultdict(list)
-    seconds = answered.filter(decision__isnull=False).values_list(
+    checked_decisions = answered.filter(decision__isnull=False).values_list(
         "decision__decided_by__username", "decision__why", "is_disputed"
     )
-    for person, why, is_disputed in seconds:
-        disputes[person is None, person or (why or {})["name"]].append(is_disputed)
+    for person, why, is_disputed in checked_decisions:
+        is_rule = person is None
+        name = person or (why or {})["name"]
+        disputes[is_rule, name].append(is_disputed)
     samples = (
         answered.filter(decision=None, held_by=None)
         .values_list("vendor")

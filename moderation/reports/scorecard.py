@@ -48,51 +48,46 @@ def scorecard(period: Period) -> list[Score]:
         CaseTally.objects.filter(**period.on("decided_at"))
         .values_list("vendor", "category")
         .annotate(**sums, cases=Count("pk", filter=Q(decided__gt=0)), squares=Sum(F("decided") * F("decided")))
+        .order_by("vendor", "category")
     )
     scores = []
-    for vendor, category, decided, upheld, missed, compared, agreed, cases, squares in totals.order_by(
-        "vendor", "category"
-    ):
+    for vendor, category, decided, upheld, missed, compared, agreed, cases, squares in totals:
         share, weight = (upheld / decided, effective_cases(decided, squares)) if decided else (None, 0)
         low, high = (None, None) if share is None else wilson(share, weight)
-        delay = delays.get((vendor, category))
         scores.append(
             Score(
-                vendor,
-                category,
-                decided,
-                upheld,
-                cases,
-                share,
-                low,
-                high,
-                weight < FEWEST_CASES,
-                missed,
-                delay,
-                compared,
-                agreed,
+                vendor=vendor,
+                category=category,
+                decided=decided,
+                upheld=upheld,
+                cases=cases,
+                upheld_share=share,
+                interval_low=low,
+                interval_high=high,
+                too_few=weight < FEWEST_CASES,
+                misses=missed,
+                median_delay_at_most_seconds=delays.get((vendor, category)),
+                compared_cases=compared,
+                agreed_cases=agreed,
             )
         )
     return scores
 
 
 def _median_delays(period: Period) -> dict[tuple[str, str], int | None]:
-    """None where the median is beyond the last band."""
     counts: dict[tuple[str, str], list[int]] = defaultdict(lambda: [0] * (len(DELAY_BANDS) + 1))
     tallies = period.tallies().values_list("vendor", "category", "delay_band")
     for vendor, category, band, count in tallies.annotate(Sum("total")):
         counts[vendor, category][band] = count
-    return {
-        key: next(
-            (
-                limit
-                for limit, so_far in zip(DELAY_BANDS, accumulate(bands), strict=False)
-                if so_far and 2 * so_far >= sum(bands)
-            ),
-            None,
-        )
-        for key, bands in counts.items()
-    }
+    return {key: _median_delay(by_band) for key, by_band in counts.items()}
+
+
+def _median_delay(by_band: list[int]) -> int | None:
+    """The upper end of the band that holds the median, or None if that is beyond the last band."""
+    for limit, so_far in zip(DELAY_BANDS, accumulate(by_band), strict=False):
+        if so_far and 2 * so_far >= sum(by_band):
+            return limit
+    return None
 
 
 def bands(period: Period, vendor: str, category: str) -> list[Band]:
@@ -103,8 +98,8 @@ def bands(period: Period, vendor: str, category: str) -> list[Band]:
         Band(
             band / SCORE_BANDS,
             *found.get(band, (0, 0, 0)),
-            decided_from_here=sum(figures[0] for higher, figures in found.items() if higher >= band),
-            upheld_from_here=sum(figures[1] for higher, figures in found.items() if higher >= band),
+            decided_from_here=sum(decided for higher, (decided, _, _) in found.items() if higher >= band),
+            upheld_from_here=sum(upheld for higher, (_, upheld, _) in found.items() if higher >= band),
         )
         for band in range(SCORE_BANDS)
     ]

@@ -12,7 +12,8 @@ def percentile(ordered: Sequence[float], share: float) -> float | None:
 def wilson(share: float, count: float) -> tuple[float, float]:
     """A 95% interval that stays sensible for small counts and for shares near 0 or 1."""
     spread = Z_95**2 / count
-    middle, margin = share + spread / 2, math.sqrt(spread * share * (1 - share) + spread**2 / 4)
+    middle = share + spread / 2
+    margin = math.sqrt(spread * share * (1 - share) + spread**2 / 4)
     return max((middle - margin) / (1 + spread), 0), min((middle + margin) / (1 + spread), 1)
 
 

@@ -28,14 +28,17 @@ def add_missing() -> None:
 
 
 def locked(account: Account, kind: str) -> AccountJob:
-    return AccountJob.objects.select_for_update().get_or_create(account=account, kind=kind)[0]
+    job, _created = AccountJob.objects.select_for_update().get_or_create(account=account, kind=kind)
+    return job
 
 
 def wait_for_turn(account: Account, kind: str, seconds_apart: float) -> None:
     """Keep the account's calls of this kind apart, across all workers and machines."""
     with transaction.atomic():
-        job, now = locked(account, kind), timezone.now()
-        turn = min(max(job.due_at or now, now), now + LONGEST_WAIT)
+        job = locked(account, kind)
+        now = timezone.now()
+        next_free = max(job.due_at or now, now)
+        turn = min(next_free, now + LONGEST_WAIT)
         AccountJob.objects.filter(pk=job.pk).update(due_at=turn + timedelta(seconds=seconds_apart))
     release_connections()
     time.sleep(max((turn - timezone.now()).total_seconds(), 0))
@@ -46,7 +49,7 @@ def succeeded(job: AccountJob, next_run: datetime, **changes: Any) -> None:
 
 
 def failed(job: AccountJob, failure: CallFailed, pauses: Sequence[float]) -> None:
-    """Even a lasting failure is tried again, slowly, because it can be mended at the vendor without our knowing."""
+    """Put the job off. Even a lasting failure is retried, slowly: it may be mended at the vendor without a word."""
     is_lasting = failure.blame != Blame.PASSING
     next_run = due.next_try(len(pauses) if is_lasting else job.attempts, pauses)
     needs_admin = is_lasting or job.attempts >= ATTEMPTS_BEFORE_ALERT

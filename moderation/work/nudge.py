@@ -60,8 +60,9 @@ def nudge(task: str, using: str | None = None) -> None:
 
 
 def nudge_at(task: str, moment: datetime) -> None:
-    """For work that falls due so soon that waiting for a sweep would stretch the pause."""
-    if (delay := (moment - timezone.now()).total_seconds()) < SOON_SECONDS:
+    """Nudge at that moment, if it is so soon that waiting for a sweep would stretch the pause."""
+    delay = (moment - timezone.now()).total_seconds()
+    if delay < SOON_SECONDS:
         timer = threading.Timer(delay, _sender.want, [task])
         timer.daemon = True
         transaction.on_commit(timer.start)

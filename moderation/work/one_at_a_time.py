@@ -4,7 +4,7 @@ from functools import wraps
 
 
 def one_at_a_time(drain: Callable[[], None]) -> Callable[[], None]:
-    """For a drain that gains nothing from a second thread of the same process. A call while it runs does nothing."""
+    """Make a call do nothing while another runs in this process, for a drain that gains nothing from two threads."""
     running = threading.Lock()
 
     @wraps(drain)

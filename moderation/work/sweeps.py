@@ -44,7 +44,8 @@ _started_at: dict[str, datetime] = {}
 
 
 def worth_starting(tasks: list[str]) -> list[str]:
-    now, chosen = timezone.now(), []
+    now = timezone.now()
+    chosen = []
     for task in tasks:
         pause = CHORES_EVERY.get(task, AT_LEAST_EVERY)
         started_at = _started_at.get(task)
