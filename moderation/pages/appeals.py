@@ -27,7 +27,8 @@ def appeal_list(request: HttpRequest) -> HttpResponse:
 def appeal_detail(request: HttpRequest, pk: int) -> HttpResponse:
     user = user_of(request)
     appeal = get_object_or_404(appeals.visible_to(user), pk=pk)
-    if request.method == "POST" and (form := ResolutionInput(data=request.POST.dict())).is_valid():
+    form = ResolutionInput(data=request.POST.dict()) if request.method == "POST" else None
+    if form is not None and form.is_valid():
         try:
             appeals.resolve(user, appeal, form.validated_data["outcome"], form.validated_data["note"])
         except Conflict as conflict:

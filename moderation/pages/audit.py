@@ -13,5 +13,5 @@ from moderation.web.paging import page_of
 def audit_log(request: HttpRequest) -> HttpResponse:
     chosen = AuditFilter(request.GET, AuditEntry.objects.all())
     page = page_of(chosen.qs, request)
-    rows = [(entry, json.dumps(entry.details, ensure_ascii=False)[1:-1]) for entry in page.rows]
+    rows = [(entry, json.dumps(entry.details, ensure_ascii=False)[1:-1]) for entry in page.rows]  # without the braces
     return render(request, "audit/list.html", {"filters": chosen.page_form, "page": page, "rows": rows})

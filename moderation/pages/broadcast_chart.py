@@ -17,6 +17,7 @@ from vendors.vocabulary import Suggestion
 
 COLUMNS = 300
 MOST_FINDINGS = 50_000
+NARROWEST_GAP_PERCENT = 0.3
 SILENCE = timedelta(seconds=90)
 SHORTEST_GAP = timedelta(seconds=10)  # a check takes a moment to start
 
@@ -56,9 +57,10 @@ class Chart:
     gaps: list[Gap] = field(default_factory=list)
 
     def place(self, moment: datetime) -> float:
-        """In percent, on one of the columns, so that a long broadcast draws no more than a short one."""
+        """The moment's column, in percent. With columns, a long broadcast draws no more than a short one."""
         share = (moment - self.start) / max(self.end - self.start, timedelta(seconds=1))
-        return round(round(min(max(share, 0), 1) * COLUMNS) * 100 / COLUMNS, 2)
+        column = round(min(max(share, 0), 1) * COLUMNS)
+        return round(column * 100 / COLUMNS, 2)
 
 
 def build(broadcast: Broadcast, user: User) -> Chart:
@@ -66,8 +68,8 @@ def build(broadcast: Broadcast, user: User) -> Chart:
     columns = ("pk", "captured_at", "suggestion", "joined")
     rows = list(visibility.findings(user).filter(own).order_by("-pk").values_list(*columns, named=True)[:MOST_FINDINGS])
     decisions = list(visibility.decisions(user).filter(own, undo=None).order_by("pk"))
-    on_air = (broadcast.started_at, broadcast.ended_at or timezone.now())
-    chart = Chart(on_air[0], max([on_air[1], *(decision.decided_at for decision in decisions)]))
+    on_air_until = broadcast.ended_at or timezone.now()
+    chart = Chart(broadcast.started_at, max([on_air_until, *(decision.decided_at for decision in decisions)]))
     if len(rows) == MOST_FINDINGS:
         chart.start = max(chart.start, min(row.captured_at for row in rows))
 
@@ -75,23 +77,28 @@ def build(broadcast: Broadcast, user: User) -> Chart:
     flagged = [row for row in rows if row.suggestion != Suggestion.PASS]
     chart.pass_count, chart.flag_count = len(passed), len(flagged)
     chart.passes = sorted(set(map(chart.place, passed)))
+    # Each column shows the last of its findings in this order: those held back, then the rest, each by severity.
     flagged.sort(key=lambda row: (row.joined != Joined.QUIET, Suggestion(row.suggestion).severity))
-    for percent, row in sorted({chart.place(row.captured_at): row for row in flagged}.items()):
+    worst_by_column = {chart.place(row.captured_at): row for row in flagged}
+    for percent, row in sorted(worst_by_column.items()):
         kind = "held" if row.joined == Joined.QUIET else row.suggestion
         chart.flags.append(Mark(percent, row.captured_at, kind, reverse("finding", args=[row.pk])))
     for each in decisions:
         url = reverse("case", args=[each.case_id])
         chart.decisions.append(Mark(chart.place(each.decided_at), each.decided_at, each.verdict, url, describe(each)))
-    for start, end in _gaps(broadcast, (chart.start, on_air[1]), since=min(passed, default=None)):
-        chart.gaps.append(Gap(chart.place(start), max(chart.place(end) - chart.place(start), 0.3), start, end))
+    for start, end in _gaps(broadcast, (chart.start, on_air_until), since=min(passed, default=None)):
+        width = max(chart.place(end) - chart.place(start), NARROWEST_GAP_PERCENT)
+        chart.gaps.append(Gap(chart.place(start), width, start, end))
     return chart
 
 
 def _gaps(broadcast: Broadcast, whole: Span, since: datetime | None) -> Iterator[Span]:
     """When no watch ran. From the first pass that is still kept, also when a vendor that reports passes fell silent."""
     checked = sorted(_running(broadcast, whole))
-    unchecked, reached = [], whole[0]
-    for start, end in [*checked, (whole[1], whole[1])]:
+    first, last = whole
+    unchecked = []
+    reached = first
+    for start, end in [*checked, (last, last)]:
         if start - reached >= SHORTEST_GAP:
             unchecked.append((reached, start))
         reached = max(reached, end)
@@ -100,25 +107,28 @@ def _gaps(broadcast: Broadcast, whole: Span, since: datetime | None) -> Iterator
         heard = Finding.objects.filter(
             stream=broadcast.stream_id, broadcast_record=broadcast, origin=FindingOrigin.VENDOR
         )
-        times = heard.filter(captured_at__range=(max(since, whole[0]), whole[1])).values_list("captured_at", flat=True)
-        unchecked += [pair for pair in pairwise([*sorted(times), whole[1]]) if pair[1] - pair[0] > SILENCE]
+        times = heard.filter(captured_at__range=(max(since, first), last)).values_list("captured_at", flat=True)
+        unchecked += [(start, end) for start, end in pairwise([*sorted(times), last]) if end - start > SILENCE]
     yield from _merged(unchecked)
 
 
 def _running(broadcast: Broadcast, whole: Span) -> Iterator[Span]:
-    watches = Watch.objects.filter(stream=broadcast.stream_id, started_at__lte=whole[1]).defer("source")
+    first, last = whole
+    watches = Watch.objects.filter(stream=broadcast.stream_id, started_at__lte=last).defer("source")
     watches = watches.exclude(account__vendor__in=own_servers())
-    for watch in watches.filter(Q(ended_at=None) | Q(ended_at__gte=whole[0])):
+    for watch in watches.filter(Q(ended_at=None) | Q(ended_at__gte=first)):
         has_run = watch.status == WatchStatus.RUNNING or watch.remote_id or not (watch.is_driven or watch.wanted)
         if has_run and (watch.ended_at or watch.status != WatchStatus.FAILED):
-            yield watch.started_at, watch.ended_at or whole[1]
+            yield watch.started_at, watch.ended_at or last
 
 
 def _merged(spans: list[Span]) -> list[Span]:
-    merged: list[Span] = []
-    for start, end in sorted(spans):
-        if merged and start <= merged[-1][1]:
-            merged[-1] = merged[-1][0], max(end, merged[-1][1])
+    spans = sorted(spans)
+    merged = spans[:1]
+    for start, end in spans[1:]:
+        previous_start, previous_end = merged[-1]
+        if start <= previous_end:
+            merged[-1] = previous_start, max(end, previous_end)
         else:
             merged.append((start, end))
     return merged

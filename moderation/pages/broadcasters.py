@@ -25,7 +25,7 @@ MOST_ROWS = 50
 
 @page_for(Ability.BROWSE)
 def broadcaster_list(request: HttpRequest) -> HttpResponse:
-    """Other pages link here with a `user_id`, which leads straight to that person."""
+    """List the broadcasters. Other pages link here with a `user_id`, which leads straight to that person."""
     user = user_of(request)
     people = ban_queries.with_broadcaster_banned_until(Broadcaster.objects.all(), visibility.bans(user))
     filters = BroadcasterFilter(request.GET, people)
@@ -38,7 +38,8 @@ def broadcaster_list(request: HttpRequest) -> HttpResponse:
 
 @page_for(Ability.BROWSE)
 def broadcaster_detail(request: HttpRequest, pk: int) -> HttpResponse:
-    person, user = get_object_or_404(Broadcaster, pk=pk), user_of(request)
+    person = get_object_or_404(Broadcaster, pk=pk)
+    user = user_of(request)
     decisions = visibility.decisions(user).filter(strikes.is_about(person.user_id, 0))
     bans = visibility.bans(user).filter(decision__in=decisions).select_related("stream", "decision")
     as_guest = visibility.findings(user).filter(user_id=person.user_id, case__isnull=False).values("stream")

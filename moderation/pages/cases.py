@@ -28,9 +28,9 @@ from vendors.vocabulary import Category
 
 @page_for(Ability.BROWSE)
 def case_list(request: HttpRequest) -> HttpResponse:
-    standing = visibility.decisions(user_of(request)).filter(undo=None).select_related("decided_by")
+    not_undone = visibility.decisions(user_of(request)).filter(undo=None).select_related("decided_by")
     cases = visibility.cases(user_of(request)).select_related("stream", "queue", "holder")
-    filters = CasePageFilter(request.GET, cases.prefetch_related(Prefetch("decisions", standing, to_attr="standing")))
+    filters = CasePageFilter(request.GET, cases.prefetch_related(Prefetch("decisions", not_undone, to_attr="standing")))
     page = page_of(filters.qs, request)
     categories = defaultdict(list)
     for case_id, category in Finding.objects.filter(case__in=page.rows).values_list("case", "category").distinct():

@@ -9,10 +9,12 @@ WIDTH, HEIGHT = 1000, 100
 def bars(columns: Sequence[tuple[str, float, float]], say: Callable[[float], str] = "{:,.0f}".format) -> dict[str, Any]:
     """Each column is a label, a value, and a second value that is drawn in front of the first."""
     top = max((value for _, value, _ in columns), default=0)
-    step, scale = WIDTH / max(len(columns), 1), HEIGHT / (top or 1)
+    step = WIDTH / max(len(columns), 1)
+    scale = HEIGHT / (top or 1)
+    labels = [label for label, _, _ in columns]
     return {
         "top": say(top),
-        "labels": [columns[index][0] for index in sorted({0, len(columns) - 1})] if columns else [],
+        "labels": [labels[0], labels[-1]] if len(labels) > 1 else labels,
         "bars": [
             {
                 "x": (index + 0.1) * step,

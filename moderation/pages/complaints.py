@@ -33,7 +33,10 @@ class Voices:
 
 
 def on(finding: Finding, reader: User) -> Voices:
-    """Those who wrote something come first. What was held back was never judged, and so counts for nothing."""
+    """The complaints on a finding, those with text first, each with its reporter's record.
+
+    What was held back was never judged, and so counts for nothing in a record.
+    """
     own = finding.complaints.all()
     first = list(own.order_by(Exact(F("text"), ""), "pk")[:MOST_SHOWN])
     past = visibility.complaints(reader).filter(reporter_id__in={complaint.reporter_id for complaint in first})

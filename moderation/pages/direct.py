@@ -70,8 +70,8 @@ def _decide(request: HttpRequest, decide: Callable[[Ruling], Made]) -> Made | No
     try:
         made = decide(Ruling(Verdict.VIOLATION, **validated(DirectInput, given)))
     except exceptions.ValidationError as error:
-        faults: Any = error.detail
-        messages.error(request, " ".join(word for words in faults.values() for word in words))
+        by_field: Any = error.detail
+        messages.error(request, " ".join(message for errors in by_field.values() for message in errors))
     except ValidationError as error:
         messages.error(request, " ".join(error.messages))
     except Conflict as conflict:

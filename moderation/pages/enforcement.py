@@ -26,10 +26,12 @@ def action_list(request: HttpRequest) -> HttpResponse:
 @page_for(Ability.LEAD)
 @require_POST
 def change_action(request: HttpRequest, pk: int) -> HttpResponse:
+    action = get_object_or_404(visibility.actions(user_of(request)), pk=pk)
     try:
-        (sending.give_up if "cancel" in request.POST else sending.retry)(
-            get_object_or_404(visibility.actions(user_of(request)), pk=pk)
-        )
+        if "cancel" in request.POST:
+            sending.give_up(action)
+        else:
+            sending.retry(action)
     except Conflict as conflict:
         messages.error(request, str(conflict))
     back = request.POST.get("next", "")

@@ -24,7 +24,8 @@ class Step:
 
 
 def steps() -> list[Step]:
-    accounts, restricted = Account.objects.filter(enabled=True), Queue.objects.get(name=Queue.RESTRICTED)
+    accounts = Account.objects.filter(enabled=True)
+    restricted = Queue.objects.get(name=Queue.RESTRICTED)
     only_polls = accounts.exists() and not accounts.filter(polling_key=None).exists()
     carries = Domain.objects.filter(goal=DomainGoal.CONNECTED, account__in=accounts).exists()
     carries |= accounts.filter(vendor__in=own_servers()).exists()

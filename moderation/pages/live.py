@@ -26,7 +26,7 @@ NO_BROKER = Explanation("The live view needs the broker, which is not answering.
 
 
 def serve_fragments(get_response: Page) -> Page:
-    """Middleware. A session and its user would cost each of these requests many times what its answer does."""
+    """Middleware that serves the live view's fragments. A session and its user would cost many times the answer."""
 
     def middleware(request: HttpRequest) -> HttpResponseBase:
         if request.path_info != FRAGMENTS:
@@ -113,7 +113,7 @@ def watched_in(user: User, token: object) -> tuple[Broadcast, datetime] | None:
 
 
 def attach_clip(user: User, token: object, decision: Decision) -> bool:
-    """Whether all is well. The decision stands either way."""
+    """Attach the clip, if there is one, and return False if it is lost. The decision stands either way."""
     try:
         if token:
             clips.attach(clips.fetch(user, str(token)), decision)

@@ -28,7 +28,7 @@ def zone_names() -> frozenset[str]:
 
 
 def apply_preferences(get_response: Callable[[HttpRequest], HttpResponse]) -> Callable[[HttpRequest], HttpResponse]:
-    """Middleware. What the user chose outranks what the browser says."""
+    """Middleware that notes presence, and sets the language and zone. The user's choice outranks the browser's."""
 
     def middleware(request: HttpRequest) -> HttpResponse:
         user = request.user if isinstance(request.user, User) else None
@@ -83,7 +83,7 @@ def save_care(request: HttpRequest) -> HttpResponse:
 
 @require_POST
 def switch_language(request: HttpRequest) -> HttpResponse:
-    """Works before sign-in too, by a cookie."""
+    """Set the language. It works before sign-in too, by a cookie."""
     if request.POST.get("language") in dict(settings.LANGUAGES) and isinstance(request.user, User):
         User.objects.filter(pk=request.user.pk).update(language=request.POST["language"])
     return set_language(request)

@@ -23,7 +23,7 @@ class AnswerForm(forms.Form):
 
 @page_for(Ability.REVIEW)
 def next_check(request: HttpRequest) -> HttpResponse:
-    """It shows the evidence and nothing that leads to the first verdict. Live work always comes first."""
+    """Show the next check's evidence, and nothing that leads to the first verdict. Live work always comes first."""
     user = user_of(request)
     check = None if claims.offered_to(user).exists() else quality_checks.take(user)
     if check is None:
@@ -37,7 +37,8 @@ def next_check(request: HttpRequest) -> HttpResponse:
 @require_POST
 def answer_check(request: HttpRequest, pk: int) -> HttpResponse:
     restricting = {"verdict": Verdict.VIOLATION, "category": Category.CHILD_ABUSE}
-    if (form := AnswerForm(restricting if "restrict" in request.POST else request.POST)).is_valid():
+    form = AnswerForm(restricting if "restrict" in request.POST else request.POST)
+    if form.is_valid():
         try:
             quality_checks.answer(user_of(request), get_object_or_404(Check, pk=pk), **form.cleaned_data)
         except Conflict as conflict:
@@ -60,10 +61,9 @@ def overview(request: HttpRequest) -> HttpResponse:
 @require_POST
 def settle(request: HttpRequest, pk: int) -> HttpResponse:
     user = user_of(request)
+    dispute = get_object_or_404(quality_checks.disputes(user), pk=pk)
     try:
-        quality_checks.settle(
-            user, get_object_or_404(quality_checks.disputes(user), pk=pk), first_was_right="first" in request.POST
-        )
+        quality_checks.settle(user, dispute, first_was_right="first" in request.POST)
     except Conflict as conflict:
         messages.error(request, str(conflict))
     return redirect("quality")

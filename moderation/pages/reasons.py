@@ -17,7 +17,7 @@ class ReasonForm(forms.ModelForm):
             *("name_en", "name_zh", "code", "key", "category", "action", "ban_seconds"),
             *("guidance_en", "guidance_zh", "notice_en", "notice_zh"),
         ]
-        widgets = {name: forms.Textarea({"rows": 3}) for name in fields[-4:]}
+        widgets = {name: forms.Textarea({"rows": 3}) for name in fields if name.startswith(("guidance_", "notice_"))}
 
 
 @page_for(Ability.OVERSEE)
@@ -35,7 +35,8 @@ def reason_form(request: HttpRequest, pk: int | None = None) -> HttpResponse:
         except Conflict as conflict:
             messages.error(request, str(conflict))
         return redirect("reasons")
-    if (form := ReasonForm(request.POST or None, instance=reason)).is_valid():
+    form = ReasonForm(request.POST or None, instance=reason)
+    if form.is_valid():
         form.save()
         return redirect("reasons")
     return render(request, "rules/reason.html", {"form": form, "reason": reason})

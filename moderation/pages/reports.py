@@ -55,7 +55,8 @@ def _volume_figures(period: Period) -> dict[str, Any]:
     for volume in activity.volumes(period):
         totals[volume.vendor, volume.category] += volume.count
         by_step[volume.vendor, volume.start] += volume.count if volume.category else 0
-    vendors, steps = [name for name in ADAPTERS if any(vendor == name for vendor, _ in totals)], period.steps()
+    vendors = [name for name in ADAPTERS if any(vendor == name for vendor, _ in totals)]
+    steps = period.steps()
     rows = [(category.label, [totals[vendor, category] for vendor in vendors]) for category in Category]
     return {
         "volume_charts": [
@@ -63,14 +64,15 @@ def _volume_figures(period: Period) -> dict[str, Any]:
             for vendor in vendors
         ],
         "volume_rows": [
-            *(row for row in rows if any(row[1])),
+            *((label, counts) for label, counts in rows if any(counts)),
             (_("Passed"), [totals[vendor, None] for vendor in vendors]),
         ],
     }
 
 
 def _speed_charts(period: Period, figures: activity.Activity) -> list[tuple[Any, activity.Spread, dict[str, Any]]]:
-    by_step, found = {speed.start: speed for speed in figures.steps}, []
+    by_step = {speed.start: speed for speed in figures.steps}
+    found = []
     for title, name in ((_("From flag to decision"), "to_decision"), (_("From flag to enforcement"), "to_enforcement")):
         spreads = [
             (step, getattr(by_step[step], name) if step in by_step else activity.Spread.of([]))

@@ -25,7 +25,8 @@ class RuleForm(forms.ModelForm):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         queue: Any = self.fields["queue"]
-        queue.queryset, queue.empty_label = Queue.objects.filter(escalated_from=None).order_by("pk"), _("The usual one")
+        queue.queryset = Queue.objects.filter(escalated_from=None).order_by("pk")
+        queue.empty_label = _("The usual one")
 
     def clean_scope(self) -> str:
         return self.cleaned_data["scope"] or Scope.STREAM
@@ -65,16 +66,15 @@ def rule_list(request: HttpRequest) -> HttpResponse:
 
 @page_for(Ability.LEAD)
 def rule_form(request: HttpRequest, pk: int | None = None) -> HttpResponse:
-    """A draft can also arrive in the query string, and is then tried at once."""
-    rule, user = get_object_or_404(Rule, pk=pk) if pk else Rule(position=ordering.last_position()), user_of(request)
+    """Edit, try or delete a rule. A draft can also arrive in the query string, and is then tried at once."""
+    rule = get_object_or_404(Rule, pk=pk) if pk else Rule(position=ordering.last_position())
+    user = user_of(request)
     if pk and "delete" in request.POST:
         rule.delete()
         return redirect("rules")
-    draft = (
-        request.GET
-        and {"mode": rule.mode, "outcome": rule.outcome, "priority": 0, "action": rule.action} | request.GET.dict()
-    )
-    form = RuleForm(request.POST or draft or None, instance=rule)
+    defaults = {"mode": rule.mode, "outcome": rule.outcome, "priority": 0, "action": rule.action}
+    draft = (defaults | request.GET.dict()) if request.GET else None
+    form = RuleForm(request.POST or draft, instance=rule)
     context: dict[str, Any] = {"form": form, "rule": rule, "days": trials.DAYS}
     if form.is_valid() and "save" in request.POST:
         form.save()

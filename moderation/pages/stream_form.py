@@ -43,7 +43,7 @@ class RegistrationForm(forms.Form):
         }
 
     def save(self) -> Stream | None:
-        """None means that the form now has errors to show."""
+        """Register the stream. None means that the form now has errors to show."""
         source_form = self.sources.get(self.data.get("source_type", ""))
         if not self.is_valid() or (source_form and not source_form.is_valid()):
             return None
@@ -51,11 +51,12 @@ class RegistrationForm(forms.Form):
         source = source_form.cleaned_data | {"type": given["source_type"]} if source_form else None
         wishes = [Wish(account) for account in given["accounts"]]
         try:
-            return register(given["name"], given["title"] or None, given["user_id"] or None, source, wishes)[0]
+            stream, _is_new = register(given["name"], given["title"] or None, given["user_id"] or None, source, wishes)
         except ValidationError as error:
             for path, messages in error.message_dict.items():
                 self._show(path, " ".join(messages), source_form)
             return None
+        return stream
 
     def _show(self, path: str, message: str, source_form: forms.Form | None) -> None:
         group, _dot, name = path.partition(".")

@@ -47,9 +47,11 @@ def stream_list(request: HttpRequest) -> HttpResponse:
 
 @page_for(Ability.BROWSE)
 def stream_detail(request: HttpRequest, pk: int) -> HttpResponse:
-    stream, user = get_object_or_404(Stream, pk=pk), user_of(request)
+    stream = get_object_or_404(Stream, pk=pk)
+    user = user_of(request)
     flagged = visibility.findings(user).filter(stream=stream, case__isnull=False)
-    held_back, shows_held_back = flagged.filter(joined=Joined.QUIET), "held_back" in request.GET
+    held_back = flagged.filter(joined=Joined.QUIET)
+    shows_held_back = "held_back" in request.GET
     context = _broadcast(stream, request) | {
         "stream": stream,
         "flag_categories": Category.choices,
@@ -70,9 +72,12 @@ def stream_detail(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def _broadcast(stream: Stream, request: HttpRequest) -> dict[str, Any]:
-    """The one that is asked for, else the latest."""
-    broadcasts, asked = stream.broadcasts.order_by("pk"), request.GET.get("broadcast", "")
-    if not (shown := (is_id(asked) and broadcasts.filter(pk=asked).first()) or broadcasts.last()):
+    """The page's context for the broadcast that is asked for, else for the latest."""
+    broadcasts = stream.broadcasts.order_by("pk")
+    asked_id = request.GET.get("broadcast", "")
+    asked = broadcasts.filter(pk=asked_id).first() if is_id(asked_id) else None
+    shown = asked or broadcasts.last()
+    if not shown:
         return {}
     return {
         "broadcast": shown,
@@ -85,19 +90,22 @@ def _broadcast(stream: Stream, request: HttpRequest) -> dict[str, Any]:
 @page_for(Ability.DRIVE)
 @require_POST
 def stop_stream(request: HttpRequest, pk: int) -> HttpResponse:
-    registration.stop(stream := get_object_or_404(Stream, pk=pk))
+    stream = get_object_or_404(Stream, pk=pk)
+    registration.stop(stream)
     return redirect(stream)
 
 
 @page_for(Ability.LEAD)
 @require_POST
 def hold_stream(request: HttpRequest, pk: int) -> HttpResponse:
-    set_legal_hold(stream := get_object_or_404(Stream, pk=pk), "release" not in request.POST)
+    stream = get_object_or_404(Stream, pk=pk)
+    set_legal_hold(stream, "release" not in request.POST)
     return redirect(stream)
 
 
 @page_for(Ability.ADMINISTER)
 @require_POST
 def acknowledge(request: HttpRequest, pk: int) -> HttpResponse:
-    trouble.acknowledge(stream := get_object_or_404(Stream, pk=pk))
+    stream = get_object_or_404(Stream, pk=pk)
+    trouble.acknowledge(stream)
     return redirect(stream)

@@ -16,7 +16,7 @@ MOST_REPORTED = 10  # strangers must not be able to fill the log
 
 
 def link_to_public_url(get_response: Page) -> Page:
-    """Middleware. Libraries build their links, such as a list's next page, with this method of the request."""
+    """Middleware that points `build_absolute_uri` at the public URL. Libraries build their links with it."""
 
     def middleware(request: HttpRequest) -> HttpResponseBase:
         def absolute(location: str | None = None) -> str:

@@ -20,7 +20,7 @@ class FramewatchAdminSite(admin.AdminSite):
         return isinstance(request.user, User) and request.user.can(Ability.ADMINISTER)
 
     def login(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> HttpResponse:
-        """There is one sign-in page, and it is not this one."""
+        """Redirect to the console's sign-in page, which is the only one."""
         if not request.user.is_authenticated:
             return redirect_to_login(request.GET.get("next") or reverse("admin:index"))
         if not self.has_permission(request):
@@ -29,6 +29,6 @@ class FramewatchAdminSite(admin.AdminSite):
 
 
 def show_secret(request: HttpRequest, title: object, secret: str, hint: object, back: str) -> HttpResponse:
-    """In the answer itself. A message would travel through a cookie or the session."""
+    """Show a secret in the answer itself. A message would travel through a cookie or the session."""
     context = {"title": title, "secret": secret, "hint": hint, "back": back}
     return render(request, "admin/secret.html", admin.site.each_context(request) | context)

@@ -30,11 +30,12 @@ def context(request: HttpRequest) -> dict[str, Any]:
         user = getattr(request, "user", None)
         if not (isinstance(user, User) and user.can(Ability.REVIEW)):
             return []
-        return [
-            *_queues(user),
-            *(_actions() if user.can(Ability.LEAD) else ()),
-            *([*_watches(), *_accounts()] if user.can(Ability.ADMINISTER) else ()),
-        ]
+        found = list(_queues(user))
+        if user.can(Ability.LEAD):
+            found += _actions()
+        if user.can(Ability.ADMINISTER):
+            found += [*_watches(), *_accounts()]
+        return found
 
     return {"alerts": SimpleLazyObject(alerts), "is_demo": settings.IS_DEMO}
 
@@ -95,7 +96,7 @@ def _accounts() -> Iterator[Alert]:
 
 
 def _queues(user: User) -> Iterator[Alert]:
-    """Everyone who reviews is told, since days may pass before an admin signs in."""
+    """Warn of unattended queues. Everyone who reviews is told, since days may pass before an admin signs in."""
     for queue in unattended_queues():
         if queue.leads_only:
             message = _("Cases are waiting in the queue “%(queue)s”, and none of its members is a lead.")

@@ -16,20 +16,24 @@ from vendors.redaction import HIDDEN
 def disclose(findings: Sequence[Finding]) -> None:
     """Audit the reading of those that are restricted. From the others, take the links to restricted frames."""
     prefetch_details(list(findings))
-    if not (cases := dict(_restricted_cases(list({finding.stream_id for finding in findings})))):
+    stream_of_case = dict(_restricted_cases(list({finding.stream_id for finding in findings})))
+    if not stream_of_case:
         return
-    flagged = Finding.objects.filter(case__in=cases, original__isnull=False)
-    case_of = dict(flagged.values_list("original", "case")) | {f.pk: f.case_id for f in findings if f.case_id in cases}
-    if read := [finding for finding in findings if finding.pk in case_of]:
-        ids = sorted({case_of[finding.pk] or 0 for finding in read})
-        subject = f"finding {read[0].pk}" if len(read) == 1 else f"{len(read)} findings"
-        audit.record(AuditEvent.RESTRICTED_VIEW, subject, cases=ids, findings=[finding.pk for finding in read])
-    streams = set(cases.values())
-    beside = [f for f in findings if f.stream_id in streams and "details" not in f.get_deferred_fields()]
-    frames = restricted_frames(streams, [finding.details for finding in beside])
-    for finding in beside:
-        own = {Evidence.frame_of(finding.media_url)} if finding.pk in case_of else set()
-        finding.details = without_frames(finding.details, frames - own)
+    # A finding is restricted if it is in a restricted case, or is the original of one that is.
+    flagged = Finding.objects.filter(case__in=stream_of_case, original__isnull=False)
+    case_of_original = dict(flagged.values_list("original", "case"))
+    case_of = case_of_original | {f.pk: f.case_id for f in findings if f.case_id in stream_of_case}
+    restricted = [finding for finding in findings if finding.pk in case_of]
+    if restricted:
+        case_ids = sorted({case_of[finding.pk] or 0 for finding in restricted})
+        subject = f"finding {restricted[0].pk}" if len(restricted) == 1 else f"{len(restricted)} findings"
+        audit.record(AuditEvent.RESTRICTED_VIEW, subject, cases=case_ids, findings=[each.pk for each in restricted])
+    streams = set(stream_of_case.values())
+    to_redact = [f for f in findings if f.stream_id in streams and "details" not in f.get_deferred_fields()]
+    frames = restricted_frames(streams, [finding.details for finding in to_redact])
+    for finding in to_redact:
+        own_frame = {Evidence.frame_of(finding.media_url)} if finding.pk in case_of else set()
+        finding.details = without_frames(finding.details, frames - own_frame)
 
 
 def _restricted_cases(stream_ids: list[int]) -> QuerySet[Case, tuple[int, int]]:

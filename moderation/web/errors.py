@@ -12,7 +12,7 @@ from vendors.control import CallFailed
 
 
 def handle_api_exception(error: Exception, context: dict[str, Any]) -> Response | None:
-    """The plain functions know nothing of HTTP. Their exceptions get their status here."""
+    """Give an HTTP status to the exceptions of the plain functions, which know nothing of HTTP."""
     if isinstance(error, Conflict):
         return Response({"detail": str(error), **error.facts}, status.HTTP_409_CONFLICT)
     if isinstance(error, CallFailed):

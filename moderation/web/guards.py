@@ -25,9 +25,8 @@ class HasAbility(BasePermission):
     message = NOT_FOR_ROLE
 
     def has_permission(self, request: Request, view: Any) -> bool:
-        needed = getattr(
-            view, "read_ability" if request.method in SAFE_METHODS else "write_ability", Ability.ADMINISTER
-        )
+        attribute = "read_ability" if request.method in SAFE_METHODS else "write_ability"
+        needed = getattr(view, attribute, Ability.ADMINISTER)
         return isinstance(request.user, User) and request.user.can(needed)
 
 

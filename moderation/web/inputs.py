@@ -41,7 +41,7 @@ def reused(serializer_class: type[serializers.Serializer]) -> serializers.Serial
 
 
 def validated(serializer_class: type[serializers.Serializer], data: Any) -> dict[str, Any]:
-    """Raises DRF's `ValidationError`."""
+    """The data as the serializer cleans it. Raises DRF's `ValidationError`."""
     return dict(reused(serializer_class).run_validation(data))
 
 
@@ -87,8 +87,9 @@ class DecisionReasonField(serializers.Field):
         if data == "":
             return None
         reasons = list(DecisionReason.objects.all())
-        if found := next((each for each in reasons if str(data) in (each.code, str(each.pk))), None):
-            return found
+        for reason in reasons:
+            if str(data) in (reason.code, str(reason.pk)):
+                return reason
         codes = ", ".join(each.code for each in reasons)
         raise serializers.ValidationError(_("There is no such reason. The codes are: %(codes)s.") % {"codes": codes})
 

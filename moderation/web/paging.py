@@ -11,10 +11,11 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 PAGE_SIZE = 50
+MOST_ID_DIGITS = 18  # so that it fits a 64-bit column
 
 
 def is_id(text: str) -> bool:
-    return text.isascii() and text.isdecimal() and len(text) < 19
+    return text.isascii() and text.isdecimal() and len(text) <= MOST_ID_DIGITS
 
 
 class NewestFirst(CursorPagination):
@@ -49,4 +50,5 @@ def page_of(rows: QuerySet[Any], request: HttpRequest, size: int = PAGE_SIZE) ->
     if is_id(before):
         rows = rows.filter(pk__lt=before)
     found = list(rows.order_by("-pk")[: size + 1])
-    return Page(found[:size], found[size - 1].pk if len(found) > size else None, not is_id(before))
+    older = found[size - 1].pk if len(found) > size else None
+    return Page(found[:size], older, is_first=not is_id(before))

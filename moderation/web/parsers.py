@@ -31,11 +31,12 @@ class StorableJSONParser(JSONParser):
 
 
 def _as_utf8(stream: IO[bytes], context: Mapping[str, Any] | None) -> IO[bytes]:
-    """Windows programs put a byte order mark first, and PowerShell saves files as UTF-16."""
+    """Recode the body. Windows programs put a byte order mark first, and PowerShell saves files as UTF-16."""
     body = stream.read()
     detected = json.detect_encoding(body)
+    declared = (context or {}).get("encoding") or "utf-8"
     try:
-        text = body.decode((context or {}).get("encoding") or "utf-8" if detected == "utf-8" else detected)
+        text = body.decode(declared if detected == "utf-8" else detected)
     except UnicodeError:
         raise ParseError(_("The body is not UTF-8. Save it so, or name its charset in Content-Type.")) from None
     return io.BytesIO(text.encode())

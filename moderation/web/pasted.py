@@ -12,7 +12,7 @@ from rest_framework import serializers
 from vendors import pasting
 
 NOT_A_TIME = _("Give a time such as 2026-03-01T08:00:00+08:00, or a Unix time in seconds or milliseconds.")
-UNIX_TIME = re.compile(r"(\d{9,10})(\.\d+)?|(\d{12,13})")
+UNIX_TIME = re.compile(r"(\d{9,10})(\.\d+)?|(?P<milliseconds>\d{12,13})")
 # In a query string, a + that was not escaped arrives as a space.
 LOST_PLUS = re.compile(r"(\d[T ]\d\d:\d\d(?::\d\d(?:[.,]\d+)?)?) +(\d\d(?::?\d\d)?)$")
 LOOSE_DATE = re.compile(r"^(\d{4})[/.-](\d\d?)[/.-](\d\d?)(?!\d)")
@@ -23,7 +23,8 @@ def as_iso(value: Any) -> Any:
         return value
     text = pasting.plain(str(value))
     if unix := UNIX_TIME.fullmatch(text):
-        return datetime.fromtimestamp(float(text) / (1000 if unix[3] else 1), UTC).isoformat()
+        seconds = float(text) / 1000 if unix["milliseconds"] else float(text)
+        return datetime.fromtimestamp(seconds, UTC).isoformat()
     text = LOOSE_DATE.sub(lambda date: f"{date[1]}-{date[2]:0>2}-{date[3]:0>2}", text)
     return LOST_PLUS.sub(r"\1+\2", text)
 

@@ -29,10 +29,8 @@ class Moment:
 
 
 def of_stream(stream: Stream, user: User) -> list[Moment]:
-    decisions, entries = (
-        visibility.decisions(user).filter(stream=stream),
-        visibility.history(user).filter(stream=stream),
-    )
+    decisions = visibility.decisions(user).filter(stream=stream)
+    entries = visibility.history(user).filter(stream=stream)
     return _latest(*_watches(stream.watches.all()), *_decisions(decisions), *_entries(entries))
 
 
@@ -67,9 +65,8 @@ def _watches(watches: QuerySet[Watch]) -> Iterator[Moment]:
 
 
 def _decisions(decisions: QuerySet[Decision], length: int | None = LENGTH) -> Iterator[Moment]:
-    for decision in (
-        decisions.select_related("decided_by", "undo__undone_by").prefetch_related(*WITH_LOGS).order_by("-pk")[:length]
-    ):
+    decisions = decisions.select_related("decided_by", "undo__undone_by").prefetch_related(*WITH_LOGS)
+    for decision in decisions.order_by("-pk")[:length]:
         summary = describe(decision)
         yield Moment(decision.decided_at, summary, decision.decided_by, decision.note, decision.case_id, decision)
         if decision.undone_at:

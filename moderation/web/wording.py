@@ -7,7 +7,9 @@ def span(seconds: float) -> str:
     """A length of time in its largest unit."""
     for unit, pattern in ((86400, _("%(count)s d")), (3600, _("%(count)s h")), (60, _("%(count)s min"))):
         if seconds >= unit:
-            return pattern % {"count": f"{round(seconds / unit, 1):g}" if unit > 60 else int(seconds // unit)}
+            is_minutes = unit == 60
+            count = int(seconds // unit) if is_minutes else f"{round(seconds / unit, 1):g}"
+            return pattern % {"count": count}
     return _("%(count)s s") % {"count": max(int(seconds), 0)}
 
 

@@ -25,7 +25,7 @@ class AccountAdapter(DefaultAccountAdapter):
         return False
 
     def _get_login_attempts_cache_key(self, request: HttpRequest, **credentials: Any) -> str:
-        """Counting by name alone would let anyone who knows a name keep its owner out."""
+        """Count attempts by address and name. By name alone, anyone who knows a name could keep its owner out."""
         return f"{self.get_client_ip(request)} {credentials.get('username', '').lower()}"
 
     def add_message(self, request: HttpRequest, level: int, message_template: Any = "", *args: Any, **kw: Any) -> None:
@@ -64,15 +64,16 @@ class _Session(requests.Session):
 
 
 def _user_for(sociallogin: Any) -> User:
-    if not (address := next(iter(sociallogin.email_addresses), None)):
+    address = next(iter(sociallogin.email_addresses), None)
+    if not address:
         raise Problem(Explanation("The provider gave no email address. An admin must add that claim to its tokens."))
     if not address.verified:
         data = sociallogin.account.extra_data
         claims = [part.get("email_verified") for part in (data, data.get("userinfo") or {}, data.get("id_token") or {})]
-        said = {str(claim).lower() for claim in claims if claim is not None}
-        if said - {"true"}:
+        answers = {str(claim).lower() for claim in claims if claim is not None}
+        if any(answer != "true" for answer in answers):
             raise Problem(Explanation("The provider says that %(email)s is not verified.", email=address.email))
-        if not (said or settings.OIDC_TRUST_EMAIL):
+        if not answers and not settings.OIDC_TRUST_EMAIL:
             raise Problem(
                 Explanation(
                     "The provider does not say whether %(email)s is verified. "

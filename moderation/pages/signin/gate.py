@@ -32,7 +32,8 @@ def guard_sessions(get_response: Callable[[HttpRequest], HttpResponse]) -> Calla
 
 
 def _note_use_or_expire(request: HttpRequest) -> None:
-    now, active_at = time.time(), request.session.get(ACTIVE_AT)
+    now = time.time()
+    active_at = request.session.get(ACTIVE_AT)
     # Pages poll by themselves, so only opening one counts, or a request that follows a key or a click.
     is_attended = "text/html" in request.headers.get("Accept", "") or "X-Attended" in request.headers
     if active_at and now - active_at > settings.IDLE_SECONDS:

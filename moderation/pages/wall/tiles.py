@@ -59,9 +59,8 @@ class Tile:
 
 
 def with_tile_data(streams: QuerySet[Stream], user: User) -> QuerySet[Stream]:
-    frames = Finding.objects.filter(stream=OuterRef("pk"), kind=Kind.SCREENSHOT, origin=FindingOrigin.VENDOR).order_by(
-        "-pk"
-    )
+    frames = Finding.objects.filter(stream=OuterRef("pk"), kind=Kind.SCREENSHOT, origin=FindingOrigin.VENDOR)
+    frames = frames.order_by("-pk")
     copies = Preview.objects.filter(stream=OuterRef("pk"), image__isnull=False).order_by("-pk")
     watches = Watch.objects.filter(LIVE_WATCHES).defer("source").prefetch_related("account")
     cases = visibility.cases(user).filter(status=CaseStatus.OPEN).select_related("holder").order_by(*Case.URGENCY)
@@ -75,7 +74,7 @@ def with_tile_data(streams: QuerySet[Stream], user: User) -> QuerySet[Stream]:
 
 
 def build(streams: list[Any]) -> list[Tile]:
-    """Takes the rows of `with_tile_data`, and asks for the frames that are not copied yet."""
+    """Make a tile of each row of `with_tile_data`, and ask for the frames that are not copied yet."""
     wanted_ids = {pk for stream in streams for pk in (stream.frame_id, stream.pass_id)}
     findings = Finding.objects.defer("details").prefetch_related("evidence").in_bulk(wanted_ids - {None})
     snapshots = Snapshot.objects.in_bulk([watch.pk for stream in streams for watch in stream.current])
@@ -85,23 +84,28 @@ def build(streams: list[Any]) -> list[Tile]:
     for stream in streams:
         tile = Tile(stream, stream.current, next(iter(stream.open_cases), None))
         current = {watch.pk for watch in tile.watches}
-        latest, passed = (
-            f if f and f.watch_id in current else None for f in map(findings.get, (stream.frame_id, stream.pass_id))
-        )
+        latest = _if_current(findings.get(stream.frame_id), current)
+        passed = _if_current(findings.get(stream.pass_id), current)
         offers = [_preview(stream, s.watch_id, s.url, s, was_passed=False) for s in map(snapshots.get, current) if s]
-        offers += [_preview(stream, passed.watch_id, passed.media_url, passed, was_passed=True)] if passed else []
+        if passed:
+            offers.append(_preview(stream, passed.watch_id, passed.media_url, passed, was_passed=True))
         tile.reports_every_frame = bool(offers) or any(
             w.account.adapter.reports_passes(w.options) for w in tile.watches
         )
-        tile.heard_at = max(
-            [*(o.received_at for o in offers), *([latest.received_at] if latest else [])], default=None
-        ) or min((w.heard_at for w in tile.watches), default=None)
+        arrivals = [offer.received_at for offer in offers]
+        if latest:
+            arrivals.append(latest.received_at)
+        tile.heard_at = max(arrivals) if arrivals else min((w.heard_at for w in tile.watches), default=None)
         if not stream.is_withheld:
             wanted += _choose_picture(tile, latest, copied.get(stream.preview_id), offers)
         tiles.append(tile)
     asked = set(Preview.objects.filter(key__in=[preview.key for preview in wanted]).values_list("key", flat=True))
     previews.request([preview for preview in wanted if preview.key not in asked])
     return tiles
+
+
+def _if_current(finding: Finding | None, watch_ids: set[int]) -> Finding | None:
+    return finding if finding and finding.watch_id in watch_ids else None
 
 
 def _preview(stream: Stream, watch_id: int, url: str, frame: Finding | Snapshot, *, was_passed: bool) -> Preview:
@@ -120,19 +124,24 @@ def _preview(stream: Stream, watch_id: int, url: str, frame: Finding | Snapshot,
 def _choose_picture(tile: Tile, latest: Finding | None, copy: Preview | None, offers: list[Preview]) -> list[Preview]:
     """Show the newest picture that we have. Returns a newer one that is still to be fetched, if there is one."""
     if copy and copy.watch_id in {watch.pk for watch in tile.watches}:
-        tile.image_url, tile.preview_id, tile.seen_at = reverse("preview", args=[copy.pk]), copy.pk, copy.received_at
+        tile.image_url = reverse("preview", args=[copy.pk])
+        tile.preview_id = copy.pk
+        tile.seen_at = copy.received_at
         tile.is_portrait = copy.is_portrait
     evidence = latest.main_evidence if latest and latest.case_id else None
-    if thumbnail := evidence and evidence.thumbnail_url:
-        tile.is_portrait = bool(evidence and evidence.is_portrait)
-    # Where only flagged frames are reported, an old one would pass for what is on air now.
-    if (
-        latest
-        and thumbnail
-        and timezone.now() - latest.received_at < SILENT_AFTER
-        and (not tile.seen_at or latest.received_at > tile.seen_at)
-    ):
-        tile.image_url, tile.preview_id, tile.seen_at = thumbnail, None, latest.received_at
+    thumbnail = evidence.thumbnail_url if evidence else None
+    if latest and evidence and thumbnail:
+        tile.is_portrait = bool(evidence.is_portrait)
+        # Where only flagged frames are reported, an old one would pass for what is on air now.
+        is_recent = timezone.now() - latest.received_at < SILENT_AFTER
+        if is_recent and _is_newer_than_shown(latest.received_at, tile):
+            tile.image_url = thumbnail
+            tile.preview_id = None
+            tile.seen_at = latest.received_at
     newest = max((offer for offer in offers if offer.source_url), key=lambda offer: offer.received_at, default=None)
     tile.is_fetching = newest is not None
-    return [newest] if newest and (not tile.seen_at or newest.received_at > tile.seen_at) else []
+    return [newest] if newest and _is_newer_than_shown(newest.received_at, tile) else []
+
+
+def _is_newer_than_shown(received_at: datetime, tile: Tile) -> bool:
+    return not tile.seen_at or received_at > tile.seen_at

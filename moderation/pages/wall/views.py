@@ -54,15 +54,12 @@ class WallFilter(filters.FilterSet):
 
 @page_for(Ability.BROWSE)
 def wall(request: HttpRequest, template: str = "wall/wall.html") -> HttpResponse:
-    """With `ids`, just those streams, live or not: a wall that is being pointed at keeps its tiles."""
-    user, chosen = (
-        user_of(request),
-        WallFilter(request.GET, Stream.objects.filter(status=StreamStatus.LIVE), request=request),
-    )
+    """Show the live streams or, with `ids`, just those, live or not: a wall being pointed at keeps its tiles."""
+    user = user_of(request)
+    chosen = WallFilter(request.GET, Stream.objects.filter(status=StreamStatus.LIVE), request=request)
     ids = [pk for pk in request.GET.get("ids", "").split(",") if is_id(pk)]
-    page = page_of(
-        tiles.with_tile_data(Stream.objects.filter(pk__in=ids[:TILES]) if ids else chosen.qs, user), request, TILES
-    )
+    streams = Stream.objects.filter(pk__in=ids[:TILES]) if ids else chosen.qs
+    page = page_of(tiles.with_tile_data(streams, user), request, TILES)
     context: dict[str, Any] = {"filters": chosen.form, "page": page, "tiles": tiles.build(page.rows)}
     return render(request, template, context | {"categories": Category.choices, "flag_categories": Category.choices})
 

@@ -19,7 +19,7 @@ class Agreement:
 
 
 def of_case(case: Case) -> Agreement | None:
-    """None unless at least two vendors were watching."""
+    """What each vendor flagged in the case, or None unless at least two were watching."""
     watching = vendors_watching(case)
     flagged = defaultdict(set)
     for vendor, category in _flagged(case.pk, case.version):

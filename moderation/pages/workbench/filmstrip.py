@@ -40,11 +40,11 @@ def build(case: Case, version: int, user: User) -> list[list[dict[str, Any]]]:
 
     def add(frame: dict[str, Any], copy: Any, likeness_class: Hashable) -> None:
         fingerprint = bytes(copy.fingerprint) if copy else b""
-        tile = next(
-            (old for old in recent[likeness_class][-LOOK_BACK:] if are_alike(old.fingerprint, fingerprint)), None
-        )
+        candidates = recent[likeness_class][-LOOK_BACK:]
+        tile = next((old for old in candidates if are_alike(old.fingerprint, fingerprint)), None)
         if tile is None:
-            tiles.append(tile := _Tile(fingerprint))
+            tile = _Tile(fingerprint)
+            tiles.append(tile)
             recent[likeness_class].append(tile)
         is_copying = bool(copy and copy.status == EvidenceStatus.PENDING)
         picture = {"image": copy.pk, "portrait": copy.height > copy.width} if fingerprint else {"image": None}
@@ -84,4 +84,5 @@ def _copies(case_id: int, version: int, hidden: list[int]) -> QuerySet[Evidence,
 
 
 def _rank(row: Any) -> float:
+    """One number that orders by severity, then by score. A score is at most 1, so it never outweighs a severity."""
     return Suggestion(row.suggestion).severity * 2 + float(row.score or 0)

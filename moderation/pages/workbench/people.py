@@ -41,28 +41,30 @@ class Person:
 
 
 def in_case(case: Case, findings: list[Any], reader: User) -> list[Person]:
-    """Takes the case's summaries. The one with the worst finding first."""
+    """The people in the case's summaries, `findings`. The one with the worst finding comes first."""
     categories: dict[str, str] = {}
     for row in findings:
         categories.setdefault(row.user_id, row.category)
-    people, hidden, now = [], visibility.hidden_queues(reader), timezone.now()
+    people = []
+    hidden = visibility.hidden_queues(reader)
+    now = timezone.now()
     known = {broadcaster.user_id: broadcaster for broadcaster in broadcasters.called(list(categories))}
     for user_id, category in categories.items():
-        latest = planning.latest_of(row for row in findings if (row.user_id, row.category) == (user_id, category))
+        latest = planning.latest_of(row for row in findings if row.user_id == user_id and row.category == category)
         has_left = bool(case.stream.user_id) and latest.broadcast_record.user_id != case.stream.user_id
         past = _past(user_id or None, case.stream_id, reader.pk, hidden, now)
         people.append(
             Person(
-                user_id,
-                latest.is_guest,
-                has_left,
-                category,
-                strikes.standing(case.stream, user_id, reader=reader),
-                planning.ways_against(latest, case.stream),
-                latest.broadcast_record.viewers,
-                known.get(user_id),
-                past,
-                _latest_note(known[user_id].pk) if user_id in known else None,
+                user_id=user_id,
+                is_guest=latest.is_guest,
+                has_left=has_left,
+                category=category,
+                strikes=strikes.standing(case.stream, user_id, reader=reader),
+                ways=planning.ways_against(latest, case.stream),
+                viewers=latest.broadcast_record.viewers,
+                broadcaster=known.get(user_id),
+                past=past,
+                note=_latest_note(known[user_id].pk) if user_id in known else None,
             )
         )
     return people
@@ -70,10 +72,9 @@ def in_case(case: Case, findings: list[Any], reader: User) -> list[Person]:
 
 @prepared.reading
 def _past(user_id: str | None, stream_id: int, reader_id: int, hidden: list[int], now: datetime) -> QuerySet[Decision]:
-    """Violations first, so that a run of allows cannot push them out of sight."""
-    theirs = visibility.decisions_outside(hidden, reader_id, now).filter(
-        strikes.is_about(user_id, stream_id), undo=None
-    )
+    """The person's last few decisions. Violations come first, so that a run of allows cannot push them out of sight."""
+    visible = visibility.decisions_outside(hidden, reader_id, now)
+    theirs = visible.filter(strikes.is_about(user_id, stream_id), undo=None)
     return theirs.select_related("decided_by", "stream").order_by("-verdict", "-pk")[:PAST_DECISIONS]
 
 

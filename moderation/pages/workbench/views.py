@@ -44,7 +44,8 @@ CASES_TO_PRELOAD = 3
 
 
 def _chosen_queue(request: HttpRequest) -> Queue | None:
-    return queues_called(request.GET.get("queue", "").replace("\0", "")).first() if request.GET.get("queue") else None
+    id_or_name = request.GET.get("queue")
+    return queues_called(id_or_name.replace("\0", "")).first() if id_or_name else None
 
 
 @page_for(Ability.REVIEW)
@@ -118,14 +119,16 @@ def take_back(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def _show(request: HttpRequest, case: Case) -> HttpResponse:
-    user, findings = user_of(request), summaries(case.pk, case.version)
+    user = user_of(request)
+    findings = summaries(case.pk, case.version)
     # Asked to show what is new, it leads with the worst of that.
     asked = request.GET.get("seen", "")
-    seen = int(asked) if is_id(asked) and request.GET.get("case") == str(case.pk) else 0
+    seen_version = int(asked) if is_id(asked) and request.GET.get("case") == str(case.pk) else 0
+    leading = next((row for row in findings if row.case_version > seen_version), findings[0])
     context = {
         "case": case,
         "people": people.in_case(case, findings, user),
-        "finding": one_in_full(next((row for row in findings if row.case_version > seen), findings[0]).pk),
+        "finding": one_in_full(leading.pk),
         "tiles": filmstrip.build(case, case.version, user),
         "agreement": agreement.of_case(case),
         "is_restricted": restricted_queue_for(case.queue) == case.queue,
@@ -154,7 +157,7 @@ def upcoming(request: HttpRequest) -> HttpResponse:
 
 
 def _leading_pictures(case_ids: list[int]) -> QuerySet[Evidence, int]:
-    """Restricted evidence is fetched only to be looked at."""
+    """The picture of each case's worst finding, unless it is restricted: that is fetched only to be looked at."""
     cases = Case.objects.filter(pk__in=case_ids).exclude(queue__in=Queue.objects.filter(RESTRICTED_QUEUES))
     worst = worst_first(Finding.objects.filter(case=OuterRef("pk"))).values("pk")[:1]
     leading = Evidence.objects.filter(finding__in=cases.values(worst=Subquery(worst)), position=0)

@@ -48,9 +48,10 @@ class PeriodFilterSet(filters.FilterSet):
 
     @property
     def page_form(self) -> forms.Form:
-        """With the period last."""
+        """The form, with the period's fields last."""
         self.form.order_fields([name for name in self.form.fields if name not in ("since", "until")])
         return self.form
 
     def filter_period(self, rows: QuerySet[Any], name: str, value: Any) -> QuerySet[Any]:
-        return rows.filter(**{f"{self.time_field}__{'gte' if name == 'since' else 'lt'}": value})
+        lookup = "gte" if name == "since" else "lt"
+        return rows.filter(**{f"{self.time_field}__{lookup}": value})

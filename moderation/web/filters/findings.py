@@ -36,7 +36,7 @@ class FindingFilter(PeriodFilterSet):
         return findings.filter(account__in=list(Account.objects.filter(vendor=vendor).values_list("pk", flat=True)))
 
     def filter_period(self, rows: QuerySet[Finding], name: str, value: Any) -> QuerySet[Finding]:
-        """Lists walk back by id. Bounding that too spares them the rows outside the period."""
+        """Bound the id as well as the time. Lists walk back by id, so this spares them the rows outside the period."""
         extreme, lookup = (Min, "pk__gte") if name == "since" else (Max, "pk__lte")
         within = super().filter_period(Finding.objects.all(), name, value)
         bound = within.aggregate(id=extreme(F("pk") + 0))["id"]  # the sum makes it read the index on time

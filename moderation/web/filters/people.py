@@ -16,7 +16,7 @@ class BroadcasterFilter(PeriodFilterSet):
     user_id = filters.CharFilter(strip=False, widget=forms.HiddenInput)
 
     def search(self, people: QuerySet[Broadcaster], name: str, text: str) -> QuerySet[Broadcaster]:
-        """SQLite cannot look into a JSON list, so the rows that have tags are read."""
+        """Match part of a user id, or a tag. SQLite cannot look into a JSON list, so the rows with tags are read."""
         tagged = Broadcaster.objects.exclude(tags=[], platform_tags=[]).values_list("pk", "tags", "platform_tags")
         tag = fold_tag(text)
         found = [pk for pk, ours, theirs in tagged.order_by("-pk").iterator() if tag in ours or tag in theirs]
