@@ -97,7 +97,7 @@ class AccountAdmin(admin.ModelAdmin):
     @admin.display(description=_("State"))
     def state(self, account: Account) -> str:
         jobs = account.jobs.filter(
-            Q(error__isnull=False) & ~Q(kind=JobKind.POLL)
+            (Q(error__isnull=False) & ~Q(kind=JobKind.POLL))
             | Q(warning__isnull=False)
             | Q(kind=JobKind.RECOVER)
             | Q(kind=JobKind.POLL, account__polling_key__isnull=False)

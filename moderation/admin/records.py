@@ -26,7 +26,7 @@ MOST_ROWS = 10_000
 class CappedPaginator(Paginator):
     @cached_property
     def count(self) -> int:
-        """Counting millions would take seconds. The filters reach the rest."""
+        """Count no further than `MOST_ROWS`, as millions would take seconds. The filters reach the rest."""
         return cast("QuerySet[Any]", self.object_list)[:MOST_ROWS].count()
 
 
@@ -36,7 +36,9 @@ def column(title: Any, path: str) -> Callable[[Any], Any]:
         value = attrgetter(path)(row)
         if isinstance(value, datetime):
             return f"{timezone.localtime(value):%Y-%m-%d %H:%M:%S}"
-        return "–" if value is None else value() if callable(value) else value
+        if value is None:
+            return "–"
+        return value() if callable(value) else value
 
     read.__name__ = path.replace(".", "_")
     return read
@@ -67,8 +69,11 @@ USER = column(_("User"), "user_id")
 
 
 class RecordAdmin(admin.ModelAdmin):
-    ordering, sortable_by, actions = ["-pk"], (), None
-    paginator, show_full_result_count = CappedPaginator, False
+    ordering = ["-pk"]
+    sortable_by = ()
+    actions = None
+    paginator = CappedPaginator
+    show_full_result_count = False
     list_display_links = None
     show_facets = admin.ShowFacets.NEVER
     view_on_site = False

@@ -41,9 +41,10 @@ def change_domain(request: HttpRequest, pk: int, goal: str) -> HttpResponse:
     if form_class is None or goal not in DomainGoal.values:
         raise Http404
     known = account.domains.filter(name=request.GET.get("domain", "").replace("\0", "")).first()
-    form = form_class(
-        request.POST or (known.form | {"app": request.GET.get("app") or known.form["app"]} if known else None)
-    )
+    prefilled = None
+    if known and not request.POST:
+        prefilled = known.form | {"app": request.GET.get("app") or known.form["app"]}
+    form = form_class(request.POST or prefilled)
     titles = {DomainGoal.CONNECTED: _("Connect a domain"), DomainGoal.PAUSED: _("Pause a domain")}
     context: dict[str, Any] = {"account": account, "form": form, "caution": domains.ONLY_NEW_PUSHES}
     context["title"] = titles.get(DomainGoal(goal), _("Disconnect a domain"))
@@ -66,6 +67,7 @@ def change_domain(request: HttpRequest, pk: int, goal: str) -> HttpResponse:
 
 
 def _differs_from_shown(request: HttpRequest, change: domains.Change) -> bool:
-    if differs := request.POST.get("shown") != change.fingerprint:
+    differs = request.POST.get("shown") != change.fingerprint
+    if differs:
         messages.warning(request, _("The steps have changed since you looked, so nothing was done. Check them again."))
     return differs

@@ -30,7 +30,8 @@ class WebhookForm(forms.ModelForm):
         self.initial.update(address=self.instance.url, chosen=self.instance.events)
 
     def save(self, commit: bool = True) -> Any:
-        self.instance.url, self.instance.events = self.cleaned_data["address"], self.cleaned_data["chosen"]
+        self.instance.url = self.cleaned_data["address"]
+        self.instance.events = self.cleaned_data["chosen"]
         return super().save(commit)
 
 
@@ -75,5 +76,6 @@ def _test(request: HttpRequest, pk: int) -> HttpResponse:
 
 @require_POST
 def _rotate(request: HttpRequest, pk: int) -> HttpResponse:
-    webhooks.rotate_secret(webhook := get_object_or_404(Webhook, pk=pk))
+    webhook = get_object_or_404(Webhook, pk=pk)
+    webhooks.rotate_secret(webhook)
     return _show_secret(request, webhook)

@@ -23,25 +23,28 @@ CAPTION_LENGTH = 40
 
 @register.inclusion_tag("findings/boxes.html")
 def boxes(finding: Finding, evidence: Evidence) -> dict[str, Any]:
-    """In the image's own pixels. The drawing is scaled exactly as the image is, so it stays on target at any size."""
+    """Lay out the finding's boxes in the image's own pixels. They are scaled with it, and so fit at any size."""
     width, height = evidence.width or 1, evidence.height or 1
     found = [(box, label.get_category_display()) for label in finding.labels.all() for box in label.boxes]
-    shapes, text_size = {}, max(width, height) / (40 if height > width else 55)
+    text_size = max(width, height) / (40 if height > width else 55)
+    shapes = {}
     for box, category in [*((region, "") for region in finding.regions), *found]:
         across, down = (width, height) if box["unit"] == "fraction" else (1, 1)
-        place = (box["left"] * across, box["top"] * down, box["width"] * across, box["height"] * down)
-        shapes[place, box["rotate"]] = (
-            dict(zip(("x", "y", "width", "height"), place, strict=True))
-            | {
-                "turn": -box["rotate"],  # vendors count anticlockwise, and SVG clockwise
-                "caption": category
-                or _("Not flagged: %(thing)s") % {"thing": box["text"][:CAPTION_LENGTH] or _("face")},
-                "caption_y": place[1] - text_size / 3
-                if place[1] > text_size * 1.5
-                else place[1] + place[3] + text_size,
-                "is_flagged": bool(category),
-            }
-        )
+        x, y = box["left"] * across, box["top"] * down
+        box_width, box_height = box["width"] * across, box["height"] * down
+        caption = category or _("Not flagged: %(thing)s") % {"thing": box["text"][:CAPTION_LENGTH] or _("face")}
+        has_room_above = y > text_size * 1.5
+        # Keyed by place, so that a label's box replaces an unflagged region in the same place.
+        shapes[x, y, box_width, box_height, box["rotate"]] = {
+            "x": x,
+            "y": y,
+            "width": box_width,
+            "height": box_height,
+            "turn": -box["rotate"],  # vendors count anticlockwise, and SVG clockwise
+            "caption": caption,
+            "caption_y": y - text_size / 3 if has_room_above else y + box_height + text_size,
+            "is_flagged": bool(category),
+        }
     return {"width": width, "height": height, "text_size": text_size, "shapes": shapes.values()}
 
 
@@ -52,7 +55,8 @@ def highlighted_text(finding: Finding) -> SafeString:
     )
     pattern = f"({'|'.join(map(re.escape, keywords))})"
     parts = re.split(pattern, finding.text, flags=re.IGNORECASE) if keywords else [finding.text]
-    marked = format_html_join("", "{}<mark>{}</mark>", zip(parts[0::2], parts[1::2], strict=False))
+    plain, matched = parts[0::2], parts[1::2]
+    marked = format_html_join("", "{}<mark>{}</mark>", zip(plain, matched, strict=False))
     return marked + format_html_join("", "{}", [parts[-1:]])
 
 

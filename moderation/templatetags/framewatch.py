@@ -51,7 +51,9 @@ def flatten(value: Any, path: str = "") -> list[tuple[str, str]]:
         return [row for name, item in value.items() for row in flatten(item, f"{path}.{name}" if path else name)]
     if isinstance(value, list) and any(isinstance(item, dict | list) for item in value):
         return [row for index, item in enumerate(value) for row in flatten(item, f"{path}[{index}]")]
-    text = ", ".join(map(str, value)) if isinstance(value, list) else "" if value is None else str(value)
+    if value is None:
+        return []
+    text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
     return [(path, text)] if text else []
 
 
