@@ -19,14 +19,16 @@ def prepare(arguments: list[str], cleanup: ExitStack) -> None:
     only_prints_usage = lacks_a_role or command == "help" or bool({"-h", "--help"} & set(arguments))
     if os.path.exists(folder) and not os.access(folder, os.R_OK):  # noqa: PTH110 - Path.exists raises without access
         return  # the settings say what is wrong with it
-    if command in NEEDING_DATA and not (only_prints_usage or environment.text("DATABASE_URL")):
+    is_embedded = not environment.text("DATABASE_URL")
+    if command in NEEDING_DATA and is_embedded and not only_prints_usage:
         if not _is_in_use(folder):
             raise SystemExit(f"There is no database in {folder}. Check FRAMEWATCH_DATA_DIR.")
     elif only_prints_usage or not (command in STARTING_AFRESH or _is_in_use(folder)):
         scratch = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="framewatch-"))
         os.environ.update({"FRAMEWATCH_DATA_DIR": scratch, NAMED: str(folder)})
-    elif not (environment.text("DATABASE_URL") or _is_in_use(folder)):
-        cleanup.callback(_take_back, folder, [folder / key for key in KEYS if not (folder / key).exists()])
+    elif is_embedded and not _is_in_use(folder):
+        new_keys = [folder / key for key in KEYS if not (folder / key).exists()]
+        cleanup.callback(_remove_unused_keys, folder, new_keys)
 
 
 def _is_in_use(folder: Path) -> bool:
@@ -35,8 +37,8 @@ def _is_in_use(folder: Path) -> bool:
     return (folder / "framewatch.sqlite3").exists()
 
 
-def _take_back(folder: Path, new_keys: list[Path]) -> None:
-    """If the command got no further than making them, they would stand where the real ones belong."""
+def _remove_unused_keys(folder: Path, new_keys: list[Path]) -> None:
+    """Delete the new keys if the command got no further than making them. They would pass for the real ones."""
     with suppress(OSError):
         if not _is_in_use(folder):
             for key in new_keys:
@@ -44,5 +46,5 @@ def _take_back(folder: Path, new_keys: list[Path]) -> None:
 
 
 def named_data_dir() -> Path:
-    """The one that the user meant, for messages."""
+    """The data folder that the user meant, for messages."""
     return Path(os.environ.get(NAMED) or environment.data_path())

@@ -37,14 +37,14 @@ YES, NO = ("1", "true", "yes", "on"), ("0", "false", "no", "off")
 
 
 def text(name: str, default: str = "") -> str:
-    """Without the quotes that some ways of loading a file of variables leave in."""
+    """The variable's value, without the quotes that some ways of loading a file of variables leave in."""
     value = pasting.visible(os.environ.get(name, ""))
     is_quoted = len(value) > 1 and value[0] + value[-1] in QUOTES
     return (value[1:-1].strip() if is_quoted else value) or default
 
 
-def _as_it_is(name: str, default: str = "") -> str:
-    """For a value where any character may be meant, and a change would sign people out or lose their data."""
+def _verbatim(name: str, default: str = "") -> str:
+    """The value with only its ends trimmed, for one where a change would sign people out or lose their data."""
     return os.environ.get(name, "").strip() or default
 
 
@@ -54,9 +54,8 @@ def plain(name: str, default: str = "") -> str:
 
 def address(name: str) -> str:
     """A URL, with its scheme, host and port cleaned. Its password and its path may be meant as they are."""
-    scheme, user, host, rest = re.fullmatch(
-        r"(\w+[:：][/／]{2}|)([^/?#]*@|)([^/?#]*)(.*)", text(name), re.DOTALL
-    ).groups()  # type: ignore[union-attr]
+    parts = re.fullmatch(r"(\w+[:：][/／]{2}|)([^/?#]*@|)([^/?#]*)(.*)", text(name), re.DOTALL)
+    scheme, user, host, rest = parts.groups()  # type: ignore[union-attr]
     return pasting.plain(scheme) + user + pasting.plain(host) + rest
 
 
@@ -73,7 +72,8 @@ def flag(name: str, *, default: bool = False) -> bool:
 
 def whole_number(name: str, default: int, *, minimum: int = 1, maximum: int = 1_000_000) -> int:
     with suppress(ValueError):
-        if minimum <= (number := int(text(name, str(default)))) <= maximum:
+        number = int(text(name, str(default)))
+        if minimum <= number <= maximum:
             return number
     raise ImproperlyConfigured(f"{name} must be a whole number from {minimum} to {maximum}, not {text(name)!r}.")
 
@@ -85,11 +85,12 @@ def choice(name: str, default: str, *others: str) -> str:
 
 
 def log_format() -> str:
-    return choice("FRAMEWATCH_LOG_FORMAT", *(("text", "json") if sys.stderr.isatty() else ("json", "text")))
+    default, other = ("text", "json") if sys.stderr.isatty() else ("json", "text")
+    return choice("FRAMEWATCH_LOG_FORMAT", default, other)
 
 
 def data_path() -> Path:
-    name = _as_it_is("FRAMEWATCH_DATA_DIR", "data")
+    name = _verbatim("FRAMEWATCH_DATA_DIR", "data")
     if name[0] + name[-1] in QUOTES and not os.path.exists(name):  # noqa: PTH110 - an earlier release may have made it
         name = name[1:-1] or "data"
     return Path(name).expanduser().resolve()
@@ -176,15 +177,15 @@ def evidence_storage(folder: Path, bucket: str, ca_bundle: str = "", proxy_url: 
 
 
 def _s3_endpoint(bucket: str) -> str:
-    """The consoles of COS and OSS show it without a scheme, and with the bucket's name in front."""
+    """The endpoint as a URL. The consoles of COS and OSS show it with no scheme, and the bucket's name in front."""
     endpoint = plain("FRAMEWATCH_S3_ENDPOINT").rstrip("/")
     if endpoint and "://" not in endpoint:
         endpoint = f"https://{endpoint}"
     try:
-        is_theirs = (urlsplit(endpoint).hostname or "").endswith(BUCKETS_BY_HOST_ONLY)
+        is_cos_or_oss = (urlsplit(endpoint).hostname or "").endswith(BUCKETS_BY_HOST_ONLY)
     except ValueError:
         raise ImproperlyConfigured("FRAMEWATCH_S3_ENDPOINT must look like https://s3.example.com.") from None
-    return endpoint.replace(f"://{bucket}.", "://") if is_theirs else endpoint
+    return endpoint.replace(f"://{bucket}.", "://") if is_cos_or_oss else endpoint
 
 
 def no_proxy() -> tuple[str, ...]:
@@ -201,14 +202,18 @@ def time_zone() -> str:
 
 
 def secret_key(folder: Path) -> str:
-    return _as_it_is("FRAMEWATCH_SECRET_KEY") or _kept_secret(folder / "secret.key", lambda: secrets.token_urlsafe(50))
+    if key := _verbatim("FRAMEWATCH_SECRET_KEY"):
+        return key
+    return _read_or_create_secret(folder / "secret.key", lambda: secrets.token_urlsafe(50))
 
 
 def encryption_keys(folder: Path) -> tuple[str, ...]:
-    source, keys = "FRAMEWATCH_ENCRYPTION_KEYS", items("FRAMEWATCH_ENCRYPTION_KEYS")
+    source = "FRAMEWATCH_ENCRYPTION_KEYS"
+    keys = items(source)
     if not keys:
         path = folder / "encryption.key"
-        source, keys = str(path), tuple(_kept_secret(path, lambda: Fernet.generate_key().decode()).split())
+        source = str(path)
+        keys = tuple(_read_or_create_secret(path, lambda: Fernet.generate_key().decode()).split())
     try:
         for key in keys:
             Fernet(key)
@@ -219,7 +224,7 @@ def encryption_keys(folder: Path) -> tuple[str, ...]:
     return keys
 
 
-def _kept_secret(path: Path, generate: Callable[[], str]) -> str:
+def _read_or_create_secret(path: Path, generate: Callable[[], str]) -> str:
     try:
         if not path.exists():
             # Linking a finished file means that of two first starts, one wins and neither reads half a key.
@@ -274,20 +279,21 @@ def redis_url() -> str:
     url = address("REDIS_URL")
     with suppress(ValueError):
         parts = urlsplit(url)
-        has_number = parts.path.strip("/") == "" or parts.path.strip("/").isdigit()
-        if not url or (parts.scheme in ("redis", "rediss") and parts.hostname and parts.port != 0 and has_number):
+        database_number = parts.path.strip("/")
+        has_valid_path = database_number == "" or database_number.isdigit()
+        if not url or (parts.scheme in ("redis", "rediss") and parts.hostname and parts.port != 0 and has_valid_path):
             return url
     check_password_is_encoded("REDIS_URL")
     raise ImproperlyConfigured("REDIS_URL must look like redis://host:6379/0.")
 
 
 def tidy_for_libraries() -> None:
-    """boto reads its variables itself, and would sign with a Windows line end."""
+    """Clean the AWS_ variables in place. boto reads them itself, and would sign with a Windows line end."""
     os.environ.update({name: text(name) for name in os.environ if name.startswith("AWS_")})
 
 
 def broker_socket(folder: Path) -> Path:
-    """In the data folder, unless that makes a longer path than a Unix socket can have."""
+    """The broker's socket: in the data folder, unless that makes a longer path than a Unix socket can have."""
     path = folder / "broker.sock"
     if len(bytes(path)) <= MAX_SOCKET_PATH and str(path).isascii() and not set(str(path)) & set(" ?#%"):
         return path

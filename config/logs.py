@@ -16,10 +16,11 @@ CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028\u2029]")
 BROKER_TROUBLE = re.compile(
     "Cannot connect to|Connection error|to broker lost|Message Error|Retrying in|connection_loss"
 )
-DATABASE_TROUBLE, DATABASE_QUIET_SECONDS = ("OperationalError", "InterfaceError"), 60
+DATABASE_TROUBLE = ("OperationalError", "InterfaceError")
+DATABASE_QUIET_SECONDS = 60
 
 
-def _hide(text: str) -> str:
+def _hide_secrets(text: str) -> str:
     for pattern, replacement in SECRETS:
         text = pattern.sub(replacement, text)
     return text
@@ -29,7 +30,7 @@ class SafeFormatter(logging.Formatter):
     """For people. Only an entry's first line starts at the margin."""
 
     def format(self, record: logging.LogRecord) -> str:
-        return CONTROL.sub("\ufffd", _hide(super().format(record))).replace("\n", "\n    ")
+        return CONTROL.sub("\ufffd", _hide_secrets(super().format(record))).replace("\n", "\n    ")
 
 
 class JSONFormatter(logging.Formatter):
@@ -39,15 +40,15 @@ class JSONFormatter(logging.Formatter):
             "level": record.levelname,
             "logger": record.name,
             "process": record.process,
-            "message": _hide(record.getMessage()),
+            "message": _hide_secrets(record.getMessage()),
         }
         if record.exc_info:
-            entry["exception"] = _hide(self.formatException(record.exc_info))
+            entry["exception"] = _hide_secrets(self.formatException(record.exc_info))
         return json.dumps(entry)
 
 
 class OutageFilter(logging.Filter):
-    """Every thread runs into an outage, several times a second."""
+    """Drops repeated reports of an outage, which every thread runs into several times a second."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -61,8 +62,10 @@ class OutageFilter(logging.Filter):
             if is_brokers:
                 return False  # `serve` watches the broker, and says once that it is down
         is_refusal = getattr(record, "status_code", None) == 503 or record.name == "psycopg.pool"
-        if is_refusal or (source == "django.db.utils" and type(error).__name__ in DATABASE_TROUBLE):
-            kind, now = str(error or record.getMessage())[:40], time.monotonic()
+        is_database_trouble = source == "django.db.utils" and type(error).__name__ in DATABASE_TROUBLE
+        if is_refusal or is_database_trouble:
+            kind = str(error or record.getMessage())[:40]
+            now = time.monotonic()
             if now - self.logged_at.get(kind, -DATABASE_QUIET_SECONDS) < DATABASE_QUIET_SECONDS:
                 return False
             self.logged_at[kind] = now

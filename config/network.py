@@ -42,7 +42,8 @@ def ca_bundle(folder: Path) -> str:
         raise ImproperlyConfigured(f"FRAMEWATCH_CA_FILE: {name} holds no certificate, in PEM or DER.") from None
     except OSError as error:
         raise ImproperlyConfigured(f"FRAMEWATCH_CA_FILE: cannot read {name}: {error.strerror}.") from None
-    bundle, content = folder / "trusted.pem", f"{theirs}\n{certifi.contents()}"
+    bundle = folder / "trusted.pem"
+    content = f"{theirs}\n{certifi.contents()}"
     if not bundle.exists() or bundle.read_text() != content:
         with tempfile.NamedTemporaryFile("w", dir=folder, delete=False) as draft:
             draft.write(content)
@@ -51,8 +52,9 @@ def ca_bundle(folder: Path) -> str:
 
 
 def _as_pem(content: bytes) -> str:
-    """Windows exports DER, or PEM with a byte order mark."""
-    if content.startswith(b"\x30\x82"):
+    """The certificates as PEM text. Windows exports DER, or PEM with a byte order mark."""
+    is_der = content.startswith(b"\x30\x82")
+    if is_der:
         return ssl.DER_cert_to_PEM_cert(content)
     text = content.replace(b"\0", b"").decode("ascii", "ignore")
     return text.replace("\r\n", "\n")
@@ -65,9 +67,8 @@ def broker_tls(url: str, ca_file: str) -> tuple[str, dict[str, Any]]:
         return url, {}
     query = dict(parse_qsl(parts.query))
     given = {name: query.pop(name) for name in list(query) if name.startswith("ssl_")}
-    is_verified = environment.flag(
-        "FRAMEWATCH_REDIS_VERIFY", default="none" not in given.get("ssl_cert_reqs", "").lower()
-    )
+    url_wants_verifying = "none" not in given.get("ssl_cert_reqs", "").lower()
+    is_verified = environment.flag("FRAMEWATCH_REDIS_VERIFY", default=url_wants_verifying)
     checks_name = is_verified and given.get("ssl_check_hostname", "").lower() not in environment.NO
     options: dict[str, Any] = {"ssl_ca_certs": ca_file or None} | given
     options |= {"ssl_cert_reqs": ssl.CERT_REQUIRED if is_verified else ssl.CERT_NONE, "ssl_check_hostname": checks_name}

@@ -8,7 +8,10 @@ from django.http import HttpRequest, HttpResponse
 
 
 def client_address(peer: str, forwarded_for: str) -> str:
-    """Each proxy appends whom it heard from, so the header is believed from the right, and only as far as ours go."""
+    """The nearest address that is not one of our proxies.
+
+    Each proxy appends whom it heard from, so the header is believed from the right, and only as far as ours go.
+    """
     client = peer
     for hop in [peer, *reversed(forwarded_for.split(","))]:
         try:

@@ -32,7 +32,7 @@ def _fingerprint(key: str) -> str:
 
 
 def back_up(target: Path) -> int:
-    """Returns the number of evidence files."""
+    """Write the backup to `target`. Returns the number of evidence files."""
     if not _database_path().exists():
         raise CommandError(f"There is no database in {settings.DATA_DIR}. Check FRAMEWATCH_DATA_DIR.")
     if target.exists():
@@ -59,7 +59,7 @@ def back_up(target: Path) -> int:
 
 
 def restore(source: Path) -> None:
-    """The database is moved in last, so a restore that is cut short can be run again."""
+    """Unpack a backup into the data folder. The database goes in last, so an interrupted restore can be run again."""
     database = _database_path()
     if database.exists() and database.stat().st_size:
         raise CommandError(f"{settings.DATA_DIR} has a database already. Restore into a new FRAMEWATCH_DATA_DIR.")
@@ -81,10 +81,11 @@ def restore(source: Path) -> None:
 
 
 def _unpack(archive: tarfile.TarFile, folder: Path) -> None:
-    """Plain files only, and only inside the folder. `tarfile` has no filter for that before Python 3.11.4."""
+    """Extract plain files only, and only into the folder. `tarfile` has no filter for that before Python 3.11.4."""
     for member in archive:
         target = (folder / member.name).resolve()
-        if not (member.isfile() or member.isdir()) or not target.is_relative_to(folder.resolve()):
+        is_plain = member.isfile() or member.isdir()
+        if not is_plain or not target.is_relative_to(folder.resolve()):
             raise ValueError(f"{member.name!r} does not belong in one")
         if source := archive.extractfile(member):
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -96,7 +97,8 @@ def _unpack(archive: tarfile.TarFile, folder: Path) -> None:
 def _check_manifest(manifest: dict[str, Any]) -> None:
     if manifest["format"] != FORMAT:
         raise CommandError("A later Framewatch made this backup. Upgrade first.")
-    if not set(manifest["keys"]) <= set(map(_fingerprint, settings.ENCRYPTION_KEYS)):
+    missing_keys = set(manifest["keys"]) - set(map(_fingerprint, settings.ENCRYPTION_KEYS))
+    if missing_keys:
         raise CommandError(
             f"The backup was made with another encryption key. Put that encryption.key in {settings.DATA_DIR}, "
             "or set FRAMEWATCH_ENCRYPTION_KEYS to all the keys of that time, and run this again."

@@ -32,12 +32,10 @@ def fault() -> Fault | None:
     except redis.RedisError as error:
         if "CERTIFICATE_VERIFY_FAILED" in str(error):
             remedy = "Trust its authority with FRAMEWATCH_CA_FILE, or set FRAMEWATCH_REDIS_VERIFY=0 to accept any."
-            return Fault(
-                "The certificate of the server in REDIS_URL is not trusted, or is for another name.", remedy, True
-            )
-        return Fault(
-            str(error).splitlines()[0], "Check REDIS_URL and its server." if settings.REDIS_URL else "Start `serve`."
-        )
+            what = "The certificate of the server in REDIS_URL is not trusted, or is for another name."
+            return Fault(what, remedy, is_certificate=True)
+        remedy = "Check REDIS_URL and its server." if settings.REDIS_URL else "Start `serve`."
+        return Fault(str(error).splitlines()[0], remedy)
     return None
 
 
@@ -45,7 +43,8 @@ class Lookout:
     """Logs the start of an outage, and its end."""
 
     def __init__(self) -> None:
-        self.failures, self.next_look = 0, 0.0
+        self.failures = 0
+        self.next_look = 0.0
 
     def look(self) -> None:
         if time.monotonic() < self.next_look:
@@ -55,4 +54,5 @@ class Lookout:
             logger.error("The broker is unreachable, so new findings and actions wait in the database. %s", found.what)
         elif not found and self.failures >= FAILURES_UNTIL_DOWN:
             logger.warning("The broker is back.")
-        self.failures, self.next_look = self.failures + 1 if found else 0, time.monotonic() + PAUSE_SECONDS
+        self.failures = self.failures + 1 if found else 0
+        self.next_look = time.monotonic() + PAUSE_SECONDS

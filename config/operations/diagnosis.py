@@ -73,10 +73,8 @@ def storage() -> Faults:
         default_storage.delete(name)
     except Exception as error:  # each storage backend has errors of its own
         in_s3 = "Check FRAMEWATCH_S3_BUCKET, FRAMEWATCH_S3_ENDPOINT, and that the AWS_ keys may put, get and delete."
-        yield (
-            _first_line(error),
-            in_s3 if settings.S3_BUCKET else f"Make room, and let us write to {settings.DATA_DIR}.",
-        )
+        on_disk = f"Make room, and let us write to {settings.DATA_DIR}."
+        yield _first_line(error), in_s3 if settings.S3_BUCKET else on_disk
 
 
 def public_url() -> Faults:
@@ -97,8 +95,9 @@ def public_url() -> Faults:
 
 def proxy() -> Faults:
     parts = urlsplit(settings.PROXY_URL)
+    usual_port = 80 if parts.scheme == "http" else 443
     try:
-        socket.create_connection((parts.hostname, parts.port or {"http": 80}.get(parts.scheme, 443)), 3).close()
+        socket.create_connection((parts.hostname, parts.port or usual_port), timeout=3).close()
     except OSError as error:
         yield f"{parts.hostname} does not answer: {error.strerror or error}.", "Check FRAMEWATCH_PROXY_URL."
 
@@ -126,11 +125,14 @@ def clock() -> Faults:
     with connection.cursor() as cursor:
         cursor.execute("SELECT CURRENT_TIMESTAMP")
         theirs = datetime.fromisoformat(str(cursor.fetchone()[0]))
-    if (drift := abs(timezone.now() - theirs.replace(tzinfo=theirs.tzinfo or UTC)).total_seconds()) > MAX_DRIFT_SECONDS:
+    drift = abs(timezone.now() - theirs.replace(tzinfo=theirs.tzinfo or UTC)).total_seconds()
+    if drift > MAX_DRIFT_SECONDS:
         yield f"It differs from the database's by {drift:.0f} s.", SET_CLOCK
     latest = Finding.objects.filter(origin=FindingOrigin.VENDOR, received_at__gt=timezone.now() - RECENT)
     times = latest.order_by("-received_at").values_list("captured_at", "received_at")[:100]
-    if times and (lead := statistics.median((seen - got).total_seconds() for seen, got in times)) > MAX_DRIFT_SECONDS:
+    leads = [(captured_at - received_at).total_seconds() for captured_at, received_at in times]
+    lead = statistics.median(leads) if leads else 0
+    if lead > MAX_DRIFT_SECONDS:
         yield f"Frames arrive {lead:.0f} s before they were captured.", SET_CLOCK
 
 

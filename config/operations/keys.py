@@ -24,15 +24,18 @@ def _encrypted_tables() -> Iterator[tuple[QuerySet, list[str]]]:
 
 
 def check_key() -> None:
-    """Raises `WrongEncryptionKey`. After half a rotation, the oldest and newest rows have different keys."""
+    """Read each table's oldest and newest secret, and raise `WrongEncryptionKey` if one does not open.
+
+    After half a rotation, the two have different keys.
+    """
     for rows, _ in _encrypted_tables():
         rows.order_by("pk").first()
         rows.order_by("pk").last()
     for authenticator in Authenticator.objects.order_by("-pk")[:1]:
-        _rewrite_codes(authenticator)
+        _reencrypt_authenticator(authenticator)
 
 
-def _rewrite_codes(authenticator: Any) -> None:
+def _reencrypt_authenticator(authenticator: Any) -> None:
     for name in CODE_SECRETS & authenticator.data.keys():
         authenticator.data[name] = encrypt(decrypt(authenticator.data[name].encode())).decode()
 
@@ -47,14 +50,15 @@ def reencrypt() -> int:
             with transaction.atomic():
                 for row in remaining.select_for_update(no_key=True)[:BATCH_SIZE]:
                     if isinstance(row, Authenticator):
-                        _rewrite_codes(row)
+                        _reencrypt_authenticator(row)
                     rows.filter(pk=row.pk).update(**{field: getattr(row, field) for field in fields})
-                    count, remaining = count + 1, rows.filter(pk__gt=row.pk)
+                    count += 1
+                    remaining = rows.filter(pk__gt=row.pk)
     return count
 
 
 def write_key_file(path: Path, keys: Sequence[str]) -> None:
-    """Whole or not at all."""
+    """Replace the key file, whole or not at all."""
     with tempfile.NamedTemporaryFile("w", dir=path.parent, delete=False) as draft:
         draft.write("\n".join(keys) + "\n")
         draft.flush()
