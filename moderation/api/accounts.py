@@ -141,9 +141,11 @@ class AccountViewSet(Respelling, viewsets.ModelViewSet):
     @action(detail=True, methods=["post"])
     def recover(self, request: Request, pk: str) -> Response:
         """Ask the vendor again for what it flagged. What has arrived already is not added twice."""
-        if not (account := self.get_object()).adapter.can_recover:
+        account = self.get_object()
+        if not account.adapter.can_recover:
             raise serializers.ValidationError({"account": [_("This vendor cannot be asked for past results.")]})
-        recovery.request(account, read_input(RecoveryInput, request).get("since", timezone.now() - recovery.BY_HAND))
+        since = read_input(RecoveryInput, request).get("since", timezone.now() - recovery.BY_HAND)
+        recovery.request(account, since)
         return Response(status=202)
 
     @extend_schema(request=DomainInput, responses=DomainPlanSerializer)

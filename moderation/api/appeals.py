@@ -61,6 +61,5 @@ class AppealViewSet(ResultsViewSet):
     def resolve(self, request: Request, pk: str) -> Response:
         """Uphold or reverse the decision. Its own decider may not."""
         given = read_input(ResolutionInput, request)
-        return Response(
-            AppealSerializer(appeals.resolve(user_of(request), self.get_object(), given["outcome"], given["note"])).data
-        )
+        appeal = appeals.resolve(user_of(request), self.get_object(), given["outcome"], given["note"])
+        return Response(AppealSerializer(appeal).data)

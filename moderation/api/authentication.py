@@ -20,7 +20,8 @@ class BearerAuthentication(TokenAuthentication):
     keyword = "Bearer"
 
     def authenticate_credentials(self, key: str) -> tuple[User, ApiToken]:
-        if (token := _tokens.first(hash_token(pasting.plain(key)))) is None:
+        token = _tokens.first(hash_token(pasting.plain(key)))
+        if token is None:
             raise AuthenticationFailed(_("The token is unknown or revoked, or its user is disabled."))
         return token.user, token
 

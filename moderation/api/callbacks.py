@@ -33,7 +33,7 @@ REFUSALS_APART = timedelta(seconds=1)
 
 
 def skip_browser_middleware(get_response: Page) -> Page:
-    """Middleware. Sessions, languages and the rest cost a callback more than storing it does."""
+    """Middleware that hands a callback straight to its view. Sessions and the rest cost more than storing it does."""
 
     def middleware(request: HttpRequest) -> HttpResponseBase:
         if not request.path_info.startswith(PREFIX):
@@ -125,7 +125,8 @@ def _receive(request: Request, account: Account, ref: str) -> tuple[Outcome, int
     except RequestDataTooBig:
         _note_refusal(account, Explanation("The callback is larger than 4 MiB."))
         return Outcome.REFUSED, status.HTTP_413_REQUEST_ENTITY_TOO_LARGE
-    if (publisher := account.adapter.publisher(body)) and _keeps_off(account, publisher):
+    publisher = account.adapter.publisher(body)
+    if publisher and _keeps_off(account, publisher):
         return Outcome.KEPT_OFF, account.adapter.kept_off_status
     inbox.store(Delivery(account_id=account.pk, body=body, watch_ref=ref))
     return Outcome.STORED, status.HTTP_200_OK
@@ -134,12 +135,14 @@ def _receive(request: Request, account: Account, ref: str) -> tuple[Outcome, int
 def _keeps_off(account: Account, publisher: Publisher) -> bool:
     if publisher.objection:
         _note_refusal(account, publisher.objection)
-    return bool(publisher.objection) or admission.is_kept_off(account, publisher)
+        return True
+    return admission.is_kept_off(account, publisher)
 
 
 def _note_refusal(account: Account, reason: Explanation) -> None:
     now = timezone.now()
-    if account.last_refusal == reason and account.last_refusal_at and now - account.last_refusal_at < REFUSALS_APART:
+    was_just_refused = account.last_refusal_at and now - account.last_refusal_at < REFUSALS_APART
+    if was_just_refused and account.last_refusal == reason:
         return  # a flood of forgeries must not become a flood of writes
     account.last_refusal_at, account.last_refusal = now, reason
     with suppress(Error):

@@ -62,9 +62,8 @@ class CaseViewSet(ResultsViewSet):
         """Decide each case, unless someone holds it or it has changed since the version given."""
         given = read_input(BulkInput, request)
         versions = [(case["id"], case["version"]) for case in given.pop("cases")]
-        return Response(
-            OutcomeSerializer(bulk.decide_many(user_of(request), versions, decisions.Ruling(**given)), many=True).data
-        )
+        outcomes = bulk.decide_many(user_of(request), versions, decisions.Ruling(**given))
+        return Response(OutcomeSerializer(outcomes, many=True).data)
 
     @extend_schema(request=QueueChoice, responses={200: ClaimSerializer, 204: None})
     @action(detail=False, methods=["post"])

@@ -75,7 +75,8 @@ class ComplaintViewSet(ResultsViewSet):
         return visibility.complaints(user).select_related("finding__stream").defer("finding__details")
 
     def get_object(self) -> Any:
-        disclose([(complaint := super().get_object()).finding])
+        complaint = super().get_object()
+        disclose([complaint.finding])
         return complaint
 
     @extend_schema(request=ComplaintInput, responses={201: ComplaintSerializer, 200: ComplaintSerializer, 429: None})

@@ -25,14 +25,16 @@ class EvidenceView(FixedFormatView):
     schema = None
 
     def get(self, request: Request, pk: int, small: bool = False) -> HttpResponse:
-        if (evidence := _stored(pk, visibility.hidden_queues(user_of(request))).first()) is None:
+        evidence = _stored(pk, visibility.hidden_queues(user_of(request))).first()
+        if evidence is None:
             raise Http404
         is_restricted = evidence.is_restricted
         if is_restricted:
             audit.record(AuditEvent.RESTRICTED_VIEW, f"evidence {pk}", case=evidence.case_id, thumbnail=small)
-        file = (small and evidence.thumbnail) or evidence.file
+        file = evidence.thumbnail if small and evidence.thumbnail else evidence.file
+        range_header = request.headers.get("Range", "")
         try:
-            response = _small(evidence) if small else _respond(file, request.headers.get("Range", ""))
+            response = _thumbnail_response(evidence) if small else _file_response(file, range_header)
         except (FileNotFoundError, ValueError, NotMedia):
             raise Http404 from None
         response["Content-Type"] = "image/jpeg" if small else evidence.content_type
@@ -51,26 +53,26 @@ def _stored(pk: int, hidden: list[int]) -> QuerySet[Any]:
     return copies.annotate(case_id=F("finding__case"), is_restricted=ExpressionWrapper(is_restricted, BooleanField()))
 
 
-def _small(evidence: Evidence) -> HttpResponse:
+def _thumbnail_response(evidence: Evidence) -> HttpResponse:
     if not evidence.thumbnail_url:
         raise Http404
     with (evidence.thumbnail or evidence.file).open("rb") as file:
         return HttpResponse(file.read() if evidence.thumbnail else inspect(file.read()).thumbnail)
 
 
-def _respond(file: FieldFile, range_header: str) -> HttpResponse:
+def _file_response(file: FieldFile, range_header: str) -> HttpResponse:
     with file.open("rb"):
         match = BYTE_RANGE.fullmatch(range_header)
         if not match or not any(match.groups()):
             return HttpResponse(file.read())
         size = file.size
-        if match[1]:
-            first, last = int(match[1]), min(int(match[2] or size), size - 1)
-        else:
-            first, last = max(size - int(match[2]), 0), size - 1
+        start, end = match.groups()
+        if start:
+            first, last = int(start), min(int(end or size), size - 1)
+        else:  # `bytes=-500` asks for the last 500
+            first, last = max(size - int(end), 0), size - 1
         if first > last:
             return HttpResponse(status=416, headers={"Content-Range": f"bytes */{size}"})
         file.seek(first)
-        return HttpResponse(
-            file.read(last - first + 1), status=206, headers={"Content-Range": f"bytes {first}-{last}/{size}"}
-        )
+        headers = {"Content-Range": f"bytes {first}-{last}/{size}"}
+        return HttpResponse(file.read(last - first + 1), status=206, headers=headers)

@@ -15,7 +15,7 @@ FOR_PROGRAMS = re.compile(r"/+(api(/|$)|(healthz|readyz|metrics|evidence/[^?]*)/
 
 
 def forgive_slashes(get_response: Page) -> Page:
-    """Middleware. It also names, in a header, the fields of a body that were ignored."""
+    """Middleware that mends missing or doubled slashes. It also names, in a header, the body's ignored fields."""
 
     def middleware(request: HttpRequest) -> HttpResponseBase:
         if FOR_PROGRAMS.match(request.path_info):

@@ -34,20 +34,19 @@ def _read(query: type[PeriodQuery], request: Request) -> dict[str, Any]:
     return {"period": Period(values.pop("since", None), values.pop("until", None))} | values
 
 
-def _shape(figures: type) -> type[serializers.Serializer]:
-    return type(
-        f"{figures.__name__}Serializer", (DataclassSerializer,), {"Meta": type("Meta", (), {"dataclass": figures})}
-    )
+def _serializer_for(figures: type) -> type[serializers.Serializer]:
+    meta = type("Meta", (), {"dataclass": figures})
+    return type(f"{figures.__name__}Serializer", (DataclassSerializer,), {"Meta": meta})
 
 
-def _listing(figures: type) -> type[serializers.Serializer]:
+def _list_serializer_for(figures: type) -> type[serializers.Serializer]:
     """The same envelope as every other list."""
-    fields = {"next": serializers.CharField(allow_null=True), "results": _shape(figures)(many=True)}
+    fields = {"next": serializers.CharField(allow_null=True), "results": _serializer_for(figures)(many=True)}
     return type(f"{figures.__name__}ListSerializer", (serializers.Serializer,), fields)
 
 
-PRESENT, ACTIVITY, QUALITY = map(_shape, (present.Present, activity.Activity, quality.Quality))
-VOLUMES, SCORES, BANDS = map(_listing, (activity.Volume, scorecard.Score, scorecard.Band))
+PRESENT, ACTIVITY, QUALITY = map(_serializer_for, (present.Present, activity.Activity, quality.Quality))
+VOLUMES, SCORES, BANDS = map(_list_serializer_for, (activity.Volume, scorecard.Score, scorecard.Band))
 
 
 class ReportViewSet(viewsets.ViewSet):

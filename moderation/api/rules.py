@@ -29,11 +29,8 @@ class RuleSerializer(serializers.ModelSerializer):
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
         # A misspelt condition would be dropped, and the rule would then match far more than was meant.
         if unknown := self.initial_data.keys() - self.fields.keys():
-            raise serializers.ValidationError(
-                dict.fromkeys(
-                    unknown, _("Unknown field. The fields are: %(names)s.") % {"names": ", ".join(self.fields)}
-                )
-            )
+            message = _("Unknown field. The fields are: %(names)s.") % {"names": ", ".join(self.fields)}
+            raise serializers.ValidationError(dict.fromkeys(unknown, message))
         draft = copy.copy(self.instance) if self.instance else Rule()
         for name, value in attrs.items():
             setattr(draft, name, value)
@@ -44,7 +41,8 @@ class RuleSerializer(serializers.ModelSerializer):
         return super().create({"position": last_position()} | validated_data)
 
     def update(self, instance: Rule, validated_data: dict[str, Any]) -> Any:
-        trials.forget_shadow_hits(instance, [n for n, value in validated_data.items() if getattr(instance, n) != value])
+        changed = [name for name, value in validated_data.items() if getattr(instance, name) != value]
+        trials.forget_shadow_hits(instance, changed)
         return super().update(instance, validated_data)
 
 
@@ -73,9 +71,8 @@ class RuleViewSet(Respelling, viewsets.ModelViewSet):
     @action(detail=False, methods=["post"], url_path="try")
     def try_draft(self, request: Request) -> Response:
         """Run a draft over the latest stored findings. Nothing is saved."""
-        return Response(
-            TrialSerializer(trials.try_rule(Rule(**read_input(DraftSerializer, request)), user_of(request))).data
-        )
+        draft = Rule(**read_input(DraftSerializer, request))
+        return Response(TrialSerializer(trials.try_rule(draft, user_of(request))).data)
 
     @extend_schema(responses=TrialSerializer)
     @action(detail=True)

@@ -45,7 +45,7 @@ def _respell(field: serializers.Field, value: Any, path: str, ignored: list[str]
 
 
 def _would_take(field: serializers.Field, value: Any) -> bool:
-    """A call that worked while such a field was dropped must not begin to fail because of it."""
+    """Whether the value is valid. A call that worked while its field was dropped must not begin to fail over it."""
     try:
         field.run_validation(value)
     except serializers.ValidationError:

@@ -138,7 +138,9 @@ class StreamViewSet(ResultsViewSet):
         if "watch" in given:
             given["watch"] = [registration.Wish(**wish) for wish in given["watch"]]
         stream, is_new = registration.register(**given)
-        ignored = ignored_fields(request) + ["tags"] * ("tags" in given and not stream.user_id)
+        ignored = ignored_fields(request)
+        if "tags" in given and not stream.user_id:  # tags belong to a user
+            ignored.append("tags")
         answer = {**self.current(stream), "ignored_fields": ignored}
         return Response(answer, status.HTTP_201_CREATED if is_new else status.HTTP_200_OK)
 

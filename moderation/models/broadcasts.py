@@ -28,8 +28,8 @@ class Broadcast(models.Model):
         indexes = [models.Index(fields=["stream"], condition=models.Q(ended_at=None), name="broadcast_live")]
 
     def may_be_by(self, user_id: str) -> bool:
-        """Only two known users can be told apart."""
-        return not (self.user_id and user_id) or self.user_id == user_id
+        """Whether it could be this user's. Only two known users can be told apart."""
+        return not self.user_id or not user_id or self.user_id == user_id
 
 
 class BroadcastKey(models.ForeignKey):

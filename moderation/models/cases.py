@@ -74,7 +74,8 @@ class Case(models.Model):
     @property
     def is_for_direct_decision(self) -> bool:
         """Whether it exists only to carry a decision that a lead made with no finding."""
-        has_had_findings, was_made_by_rule = self.version > 0, bool(self.why)
+        has_had_findings = self.version > 0
+        was_made_by_rule = bool(self.why)
         return not has_had_findings and not was_made_by_rule
 
     @property

@@ -76,11 +76,9 @@ class Decision(models.Model):
 
     @property
     def decider(self) -> str:
-        return (
-            str(self.decided_by)
-            if self.decided_by
-            else gettext("the rule “%(name)s”") % {"name": (self.why or {}).get("name")}
-        )
+        if self.decided_by:
+            return str(self.decided_by)
+        return gettext("the rule “%(name)s”") % {"name": (self.why or {}).get("name")}
 
     @property
     def reason_name(self) -> str:

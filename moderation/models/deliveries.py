@@ -45,7 +45,7 @@ class Delivery(DueWork):
 
     @cached_property
     def findings_details(self) -> list[dict[str, Any]]:
-        """Those of its findings, by position."""
+        """The details of each of its findings, by position."""
         adapter = self.account.adapter
-        events = (adapter.parse_poll if self.is_polled else adapter.parse)(self.body)
+        events = adapter.parse_poll(self.body) if self.is_polled else adapter.parse(self.body)
         return [event.details for event in events if isinstance(event, FindingEvent)]

@@ -47,7 +47,7 @@ class Evidence(DueWork):
 
     @staticmethod
     def frame_of(url: str) -> str:
-        """A vendor may sign each mention of a link afresh."""
+        """A key for the image or clip behind a link. A vendor may sign each mention of it afresh."""
         return digest(without_query(url))
 
     @property

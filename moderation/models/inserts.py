@@ -39,11 +39,14 @@ def insert(new: Iterable[models.Model], ahead: Mapping[int, list[Any]] | None = 
     if not (rows := list(new)):
         return
     model = type(rows[0])
-    connection, meta, columns = connections[router.db_for_write(model)], model._meta, _columns(model)
-    size, ready = MOST_VALUES // len(columns), dict(ahead or {})
+    connection = connections[router.db_for_write(model)]
+    meta = model._meta
+    columns = _columns(model)
+    rows_per_statement = MOST_VALUES // len(columns)
+    ready = dict(ahead or {})
     ready |= converted(row for row in rows if id(row) not in ready)
-    for first in range(0, len(rows), size):
-        chunk = rows[first : first + size]
+    for first in range(0, len(rows), rows_per_statement):
+        chunk = rows[first : first + rows_per_statement]
         values = [value for row in chunk for value in ready[id(row)]]
         keys = _send(connection, meta, [field.column for field, _ in columns], values)
         for row, key in zip(chunk, keys, strict=True):
@@ -54,8 +57,9 @@ def insert(new: Iterable[models.Model], ahead: Mapping[int, list[Any]] | None = 
 def _send(connection: Any, meta: Any, columns: list[str], values: list[Any]) -> list[Any]:
     """One statement for all the rows. Returns their keys, in order."""
     quote = connection.ops.quote_name
-    rows = "), (".join([", ".join(["%s"] * len(columns))] * (len(values) // len(columns)))
+    one_row = f"({', '.join(['%s'] * len(columns))})"
+    rows = ", ".join([one_row] * (len(values) // len(columns)))
     into = f"{quote(meta.db_table)} ({', '.join(map(quote, columns))})"
     with connection.cursor() as cursor:
-        cursor.execute(f"INSERT INTO {into} VALUES ({rows}) RETURNING {quote(meta.pk.column)}", values)
+        cursor.execute(f"INSERT INTO {into} VALUES {rows} RETURNING {quote(meta.pk.column)}", values)
         return sorted(key for (key,) in cursor.fetchall())

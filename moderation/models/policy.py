@@ -27,7 +27,8 @@ def parse_ladder(text: str) -> list[Step]:
                 "“%(step)s” is not a step. Write none, warn, cut, or a ban such as “ban 30m”, “ban 2h” or “ban 7d”."
             )
             raise ValidationError(message, params={"step": part.strip()})
-        steps.append(Step(match[1]) if match[1] else Step("ban", int(match[2]) * UNIT_SECONDS[match[3]]))
+        action, ban_length, unit = match.groups()
+        steps.append(Step(action) if action else Step("ban", int(ban_length) * UNIT_SECONDS[unit]))
     return steps
 
 

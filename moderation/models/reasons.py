@@ -63,13 +63,17 @@ class DecisionReason(models.Model):
     @property
     def as_given(self) -> dict[str, Any]:
         """What a decision keeps of it, whatever is changed later."""
-        name, notice = {"en": self.name_en, "zh": self.name_zh}, {"en": self.notice_en, "zh": self.notice_zh}
+        name = {"en": self.name_en, "zh": self.name_zh}
+        notice = {"en": self.notice_en, "zh": self.notice_zh}
         return {"code": self.code, "name": name, "notice": notice}
 
     def clean(self) -> None:
-        if (self.action == ActionKind.BAN) != (self.ban_seconds is not None):
+        is_ban = self.action == ActionKind.BAN
+        has_length = self.ban_seconds is not None
+        if is_ban != has_length:
             raise ValidationError({"ban_seconds": _("A ban needs a length, and only a ban has one.")})
-        if self.key and (rival := DecisionReason.objects.filter(key=self.key).exclude(pk=self.pk).first()):
+        rival = DecisionReason.objects.filter(key=self.key).exclude(pk=self.pk).first() if self.key else None
+        if rival:
             raise ValidationError({"key": _("“%(name)s” has this key.") % {"name": rival}})
 
 

@@ -5,7 +5,6 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.urls import reverse
 from django.utils import timezone
-from django.utils.functional import Promise
 from django.utils.translation import gettext_lazy as _
 
 from moderation.models.broadcasters import TAG_LENGTH
@@ -132,32 +131,34 @@ class Rule(models.Model):
 
     @property
     def conditions(self) -> dict[str, Any]:
-        """Those that are filled in, as plain values."""
+        """The conditions that are filled in, as plain values."""
         values = {name: getattr(self, name) for name in CONDITIONS} | {"account": self.account and self.account.name}
         return {name: value for name, value in values.items() if value not in (None, "") and value is not False}
 
     def clean(self) -> None:
-        is_automatic, scores = self.outcome != RuleOutcome.QUEUE, (self.min_score, self.max_score)
-        faults = {
-            "burst_seconds": (self.burst_count is None) != (self.burst_seconds is None)
-            and _("The count and the seconds go together."),
-            "max_score": scores[0] is not None
-            and scores[1] is not None
-            and scores[0] > scores[1]
-            and _("This is below the lowest score."),
-            "suggestion": self.suggestion == Suggestion.PASS
-            and (self.burst_count or self.vendors_agree or self.outcome == RuleOutcome.ALLOW)
-            and _("Findings that pass cannot be counted, compared or allowed."),
-            "outcome": is_automatic
-            and not self.conditions
-            and _("A rule that decides by itself needs at least one condition."),
-            "action": self.action != ActionKind.NONE
-            and self.outcome != RuleOutcome.VIOLATION
-            and _("Only a violation can have an action."),
-            "ban_seconds": (self.action == ActionKind.BAN) != (self.ban_seconds is not None)
-            and _("A ban needs a length, and only a ban has one."),
-            "scope": self.scope == Scope.BROADCASTER and self.action != ActionKind.BAN and _("Only a ban has a scope."),
-            "reason": self.reason_id and self.outcome != RuleOutcome.VIOLATION and _("Only a violation has a reason."),
-        }
-        if any(faults.values()):
-            raise ValidationError({name: fault for name, fault in faults.items() if isinstance(fault, Promise)})
+        is_automatic = self.outcome != RuleOutcome.QUEUE
+        is_violation = self.outcome == RuleOutcome.VIOLATION
+        is_ban = self.action == ActionKind.BAN
+        has_ban_length = self.ban_seconds is not None
+        has_half_a_burst = (self.burst_count is None) != (self.burst_seconds is None)
+        needs_flagged_findings = self.burst_count or self.vendors_agree or self.outcome == RuleOutcome.ALLOW
+
+        faults: dict[str, Any] = {}
+        if has_half_a_burst:
+            faults["burst_seconds"] = _("The count and the seconds go together.")
+        if self.min_score is not None and self.max_score is not None and self.min_score > self.max_score:
+            faults["max_score"] = _("This is below the lowest score.")
+        if self.suggestion == Suggestion.PASS and needs_flagged_findings:
+            faults["suggestion"] = _("Findings that pass cannot be counted, compared or allowed.")
+        if is_automatic and not self.conditions:
+            faults["outcome"] = _("A rule that decides by itself needs at least one condition.")
+        if self.action != ActionKind.NONE and not is_violation:
+            faults["action"] = _("Only a violation can have an action.")
+        if is_ban != has_ban_length:
+            faults["ban_seconds"] = _("A ban needs a length, and only a ban has one.")
+        if self.scope == Scope.BROADCASTER and not is_ban:
+            faults["scope"] = _("Only a ban has a scope.")
+        if self.reason_id and not is_violation:
+            faults["reason"] = _("Only a violation has a reason.")
+        if faults:
+            raise ValidationError(faults)

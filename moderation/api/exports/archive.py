@@ -18,7 +18,7 @@ from moderation.models import Case, Evidence, EvidenceStatus, User
 from moderation.web import timeline
 
 
-class _Spout(io.RawIOBase):
+class _DrainableBuffer(io.RawIOBase):
     """A file that hands on whatever has been written to it since last asked."""
 
     def __init__(self) -> None:
@@ -34,19 +34,19 @@ class _Spout(io.RawIOBase):
 
 
 def zipped(case: Case, user: User) -> Iterator[bytes]:
-    spout, sums = _Spout(), []
-    with zipfile.ZipFile(spout, "w") as archive:
+    buffer, sums = _DrainableBuffer(), []
+    with zipfile.ZipFile(buffer, "w") as archive:
         for name, parts, recorded_hash in _entries(case, user):
             hasher = hashlib.sha256()
             with archive.open(name, "w", force_zip64=True) as entry:
                 for part in parts:
                     hasher.update(part)
                     entry.write(part)
-                    yield spout.drain()
+                    yield buffer.drain()
             # For evidence, the hash taken when it was copied: a check then also shows that it has not changed since.
             sums.append(f"{recorded_hash or hasher.hexdigest()}  {name}\n")
         archive.writestr("SHA256SUMS", "".join(sums))
-    yield spout.drain()
+    yield buffer.drain()
 
 
 def _entries(case: Case, user: User) -> Iterator[tuple[str, Iterator[bytes], str]]:
@@ -75,11 +75,8 @@ def _entries(case: Case, user: User) -> Iterator[tuple[str, Iterator[bytes], str
     yield "findings.jsonl", as_json_lines(chunks(in_full(case.findings.all()), FindingSerializer)), ""
     for evidence in list(visibility.evidence(user).filter(finding__case=case, status=EvidenceStatus.STORED)):
         earlier = f"-earlier-{evidence.position}" if evidence.is_context else ""
-        yield (
-            f"evidence/{evidence.finding_id}{earlier}{PurePath(str(evidence.file.name)).suffix}",
-            _read(evidence),
-            evidence.sha256,
-        )
+        suffix = PurePath(str(evidence.file.name)).suffix
+        yield f"evidence/{evidence.finding_id}{earlier}{suffix}", _read(evidence), evidence.sha256
 
 
 def _read(evidence: Evidence) -> Iterator[bytes]:

@@ -22,7 +22,7 @@ Columns = dict[str, Callable[[Row], Any]]
 
 
 def chunks(rows: QuerySet, serializer: type[Serializer]) -> Iterator[list[Row]]:
-    """Newest first. Paging by id keeps no cursor open, so a slow download holds nothing in the database."""
+    """The serialised rows, newest first. Paging by id keeps no cursor open, so a slow download holds nothing up."""
     remaining = rows = rows.order_by("-pk")
     while chunk := list(remaining[:CHUNK]):
         yield list(serializer(chunk, many=True).data)
@@ -31,22 +31,21 @@ def chunks(rows: QuerySet, serializer: type[Serializer]) -> Iterator[list[Row]]:
 
 def as_json_lines(source: Iterator[list[Row]]) -> Iterator[bytes]:
     for chunk in source:
-        yield (
-            "".join(json.dumps(row, ensure_ascii=False) + "\n" for row in chunk)
-            .replace("\u2028", "\\u2028")
-            .replace("\u2029", "\\u2029")
-            .encode()
-        )
+        lines = "".join(json.dumps(row, ensure_ascii=False) + "\n" for row in chunk)
+        yield lines.replace("\u2028", "\\u2028").replace("\u2029", "\\u2029").encode()
 
 
 def as_csv(source: Iterator[list[Row]], columns: Columns) -> Iterator[bytes]:
     yield _lines([list(columns)]).encode("utf-8-sig")  # without the mark, Excel garbles Chinese
     for chunk in source:
-        yield _lines([[_inert(value(row)) for value in columns.values()] for row in chunk]).encode()
+        yield _lines([[_escape_formula(value(row)) for value in columns.values()] for row in chunk]).encode()
 
 
 def or_notice(content: Iterator[bytes]) -> Iterator[bytes]:
-    """The status has gone out by the time that a later chunk fails, and a short table looks like a whole one."""
+    """Pass the content on, and end it with a notice if it fails.
+
+    The status has gone out by the time that a later chunk fails, and a short table looks like a whole one.
+    """
     try:
         yield from content
     except Exception:
@@ -61,10 +60,12 @@ def _lines(rows: list[list[Any]]) -> str:
     return text.getvalue()
 
 
-def _inert(value: Any) -> Any:
-    """Spreadsheets skip leading space, and East Asian ones take the full-width signs for formulas too."""
-    if isinstance(value, str) and (
-        value[:1] in ("\t", "\r") or unicodedata.normalize("NFKC", value).lstrip().startswith(FORMULA_STARTS)
-    ):
+def _escape_formula(value: Any) -> Any:
+    """Put a quote before text that a spreadsheet would run as a formula."""
+    if not isinstance(value, str):
+        return value
+    # Spreadsheets skip leading space, and East Asian ones take the full-width signs for formulas too.
+    as_read = unicodedata.normalize("NFKC", value).lstrip()
+    if value.startswith(("\t", "\r")) or as_read.startswith(FORMULA_STARTS):
         return f"'{value}"
     return value

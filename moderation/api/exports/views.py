@@ -68,7 +68,7 @@ def _download(request: Request, name: str, content_type: str, content: Iterator[
             return next(content, None)
 
     def as_requested() -> Iterator[bytes]:
-        """The middleware's language, zone and author of audit entries are gone by the time that the body is read."""
+        """Read the body in the request's language, zone and audit context, which the middleware has undone by then."""
         while True:
             if (part := during_request.run(read)) is None:
                 return
