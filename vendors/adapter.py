@@ -27,7 +27,7 @@ class Outcome(Enum):
 
 
 class NotAuthentic(Problem):
-    """The reason is for admins, and must hold no secret."""
+    """A callback failed its check. The reason is for admins, and must hold no secret."""
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class Adapter(ABC):
             StrictForm.check(order.options)
 
     def start_watch(self, order: WatchOrder) -> RemoteWatch:
-        """Repeating an order must give the task that it started before. Needed with `source_types`."""
+        """Start a check. A repeated order must give the task that it started before. Needed with `source_types`."""
         raise NotImplementedError
 
     def stop_watches(self, watches: Sequence[RemoteWatch]) -> dict[str, CallFailed]:
@@ -142,7 +142,10 @@ class Adapter(ABC):
         return None
 
     def poll(self, cursor: str) -> PollReply:
-        """The same cursor asks for the same results again, where the vendor can. Needed with `polling_identity`."""
+        """Fetch waiting results. Needed with `polling_identity`.
+
+        The same cursor asks for the same results again, where the vendor can.
+        """
         raise NotImplementedError
 
     def parse_poll(self, body: bytes) -> list[Event]:
@@ -183,7 +186,7 @@ class Adapter(ABC):
         return False
 
     def report_false_positive(self, remote_id: str, kind: str, at: datetime, *, retract: bool = False) -> None:
-        """With `retract`, it takes back a report of either kind."""
+        """Tell the vendor that it flagged this wrongly. With `retract`, take back such a report, or one of a miss."""
         raise NotImplementedError
 
     @property

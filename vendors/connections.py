@@ -25,7 +25,7 @@ _current = threading.local()
 
 
 class NotPublic(Exception):
-    """It is no `OSError`, which urllib3 would take for a broken connection."""
+    """The host has a private address. This is no `OSError`, which urllib3 would take for a broken connection."""
 
 
 def public_address(name: str, port: int) -> str:
@@ -39,7 +39,8 @@ class Deadline:
     """Shuts this thread's connection when time is up. A read timeout alone never stops a host that drips bytes."""
 
     def __init__(self, seconds: float, silence: float | None = None) -> None:
-        self.seconds, self.silence = seconds, silence or seconds  # in all, and without a byte
+        self.seconds = seconds  # in all
+        self.silence = silence or seconds  # without a byte
         self.passed = self.has_connected = self.is_on_kept = False
         self._socket: socket.socket | None = None
         self._lock = threading.Lock()
@@ -56,12 +57,14 @@ class Deadline:
         self.guard(None)
 
     def guard(self, connection: socket.socket | None) -> None:
-        """It keeps a copy, since TLS takes the original over. None lets go, before another thread can have it."""
+        """Make this the socket to shut when time is up. None lets go of it, before another thread can have it."""
         with self._lock:
             if self._socket:
                 self._socket.close()
+            # A copy, since TLS takes the original over.
             self._socket = connection and socket.socket(fileno=os.dup(connection.fileno()))
-            self.has_connected |= connection is not None
+            if connection is not None:
+                self.has_connected = True
         if self.passed:
             self._expire()
 
@@ -112,21 +115,23 @@ def _pool_class(pool: type[HTTPConnectionPool], connection: type[HTTPConnection]
 class _KeptAdapter(HTTPAdapter):
     def __init__(self, context: ssl.SSLContext, *, is_guarded: bool) -> None:
         super().__init__(HOSTS_KEPT, KEPT_PER_HOST)
-        self.context, self.proxy_lock = context, threading.Lock()
+        self.context = context
+        self.proxy_lock = threading.Lock()
         self.poolmanager.pool_classes_by_scheme = self.pool_classes = {
             "http": _pool_class(HTTPConnectionPool, HTTPConnection, is_guarded=is_guarded),
             "https": _pool_class(HTTPSConnectionPool, HTTPSConnection, is_guarded=is_guarded),
         }
 
     def send(self, request: requests.PreparedRequest, *arguments: Any, **options: Any) -> requests.Response:
-        """A host may drop a kept connection just as we use it. Only a GET is sure to be safe to send twice."""
+        """Send it, and again if the host had just dropped the kept connection. Only a GET is safe to send twice."""
         deadline = _current.deadline
         while True:
             deadline.is_on_kept = False
             try:
                 return super().send(request, *arguments, **options)
             except requests.ConnectionError:
-                if request.method != "GET" or deadline.passed or not deadline.is_on_kept:
+                may_send_again = request.method == "GET" and deadline.is_on_kept and not deadline.passed
+                if not may_send_again:
                     raise
 
     def proxy_manager_for(self, proxy: str, **options: Any) -> PoolManager:
@@ -152,7 +157,7 @@ def _context(ca_bundle: str) -> ssl.SSLContext:
 
 @cache
 def kept_adapter(ca_bundle: str, *, is_guarded: bool) -> HTTPAdapter:
-    """Use it inside a `Deadline`. A connection that was made unguarded never serves a guarded request."""
+    """The shared transport, for use inside a `Deadline`. An unguarded connection never serves a guarded request."""
     return _KeptAdapter(_context(ca_bundle), is_guarded=is_guarded)
 
 

@@ -151,13 +151,19 @@ def settle_labels(labels: Iterable[LabelEvent], suggestion: Suggestion) -> tuple
     for label in labels:
         identity = (label.category, label.code.lower(), label.sub_label.lower())
         merged[identity] = _merge(merged.get(identity, label), label)
-    # Child abuse goes first wherever the vendor put it: the first label names the finding.
-    ordered = sorted(merged.values(), key=lambda label: (label.category != Category.CHILD_ABUSE, label.is_descriptive))
+    ordered = sorted(merged.values(), key=_label_order)
     if suggestion != Suggestion.PASS and all(label.is_descriptive for label in ordered):
         ordered.insert(0, LabelEvent(Category.OTHER))
     # However many there are, a sign of a minor is not cut off: it decides who may see the finding.
     minors = [label for label in ordered[MAX_LABELS:] if label.category == Category.MINOR]
     return (*ordered[:MAX_LABELS], *minors[:1])
+
+
+def _label_order(label: LabelEvent) -> tuple[int, int]:
+    """Child abuse goes first wherever the vendor put it, since the first label names the finding."""
+    child_abuse_first = 0 if label.category == Category.CHILD_ABUSE else 1
+    descriptive_last = 1 if label.is_descriptive else 0
+    return child_abuse_first, descriptive_last
 
 
 def _merge(first: LabelEvent, second: LabelEvent) -> LabelEvent:

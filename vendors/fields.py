@@ -18,7 +18,8 @@ from django.db import models
 from vendors.explanations import Explanation
 
 PACKED = b"\x01"  # a Fernet token begins with a letter
-SALT_BYTES, NONCE = 16, bytes(12)
+SALT_BYTES = 16
+NONCE = bytes(12)  # it can be fixed, since each value has a key of its own
 
 
 class WrongEncryptionKey(Exception):
@@ -71,27 +72,31 @@ class PackedBytesField(EncryptedBytesField):
         if value is None:
             return None
         salt = os.urandom(SALT_BYTES)
-        sealed = _sealer(settings.ENCRYPTION_KEYS[0], salt).encrypt(NONCE, _compress(bytes(value)), PACKED)
+        sealed = _cipher_for_value(settings.ENCRYPTION_KEYS[0], salt).encrypt(NONCE, _compress(bytes(value)), PACKED)
         return PACKED + salt + sealed
 
     def from_db_value(self, stored: bytes | None, *_: object) -> Any:
-        if stored is None or not (stored := bytes(stored)).startswith(PACKED):
+        if stored is None:
+            return None
+        stored = bytes(stored)
+        if not stored.startswith(PACKED):
             return super().from_db_value(stored)
-        salt, sealed = stored[1 : 1 + SALT_BYTES], stored[1 + SALT_BYTES :]
+        payload = stored.removeprefix(PACKED)
+        salt, sealed = payload[:SALT_BYTES], payload[SALT_BYTES:]
         for key in settings.ENCRYPTION_KEYS:
             with suppress(InvalidTag):
-                return zlib.decompress(_sealer(key, salt).decrypt(NONCE, sealed, PACKED))
+                return zlib.decompress(_cipher_for_value(key, salt).decrypt(NONCE, sealed, PACKED))
         raise WrongEncryptionKey
 
 
 def _compress(plain: bytes) -> bytes:
-    """Setting up zlib's usual tables takes longer than compressing a callback does."""
+    """Compress, with small tables for a short value. Setting up the usual ones takes longer than compressing."""
     packer = zlib.compressobj(wbits=13, memLevel=5) if len(plain) < 8192 else zlib.compressobj()
     return packer.compress(plain) + packer.flush()
 
 
-def _sealer(key: str, salt: bytes) -> AESGCM:
-    """Each value has a key of its own. One key with random nonces would be worn out within months."""
+def _cipher_for_value(key: str, salt: bytes) -> AESGCM:
+    """The cipher for one value, with a key of its own. One key with random nonces would be worn out within months."""
     return AESGCM(hmac.digest(base64.urlsafe_b64decode(key), b"packed" + salt, "sha256"))
 
 
@@ -104,7 +109,7 @@ class EncryptedJSONField(EncryptedBytesField):
 
 
 class ExplanationField(models.Field):
-    """Holds a `Explanation`."""
+    """Holds an `Explanation`."""
 
     def get_internal_type(self) -> str:
         return "TextField"

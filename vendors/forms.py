@@ -60,7 +60,7 @@ class CodeField(forms.RegexField):
 
 
 class HostField(CodeField):
-    """People paste the whole push address."""
+    """A bare domain. People paste the whole push address, so a scheme and a port are taken off."""
 
     def to_python(self, value: Any) -> str:
         address = re.sub("^[a-z]+://", "", super().to_python(value).lower()).rstrip("/")
@@ -110,16 +110,16 @@ class StrictForm(forms.Form):
         given, errors = {}, {}
         for spelling, value in values.items():
             if name := names.get(fold(pasting.plain(spelling))):
+                field = cls.base_fields[name]
                 # Fields expect what a browser sends. Some crash on a number.
-                is_number = type(value) in (int, float) and not isinstance(cls.base_fields[name], FlagField)
+                is_number = type(value) in (int, float) and not isinstance(field, FlagField)
                 given[name] = str(value) if is_number else value
-                if isinstance(value, str) and isinstance(cls.base_fields[name], forms.ChoiceField | forms.IntegerField):
+                if isinstance(value, str) and isinstance(field, forms.ChoiceField | forms.IntegerField):
                     given[name] = pasting.plain(value)
-                errors[name] = _type_error(cls.base_fields[name], value)
+                errors[name] = _type_error(field, value)
             else:
-                errors[clean(spelling, 100)] = _("Unknown field. The fields are: %(names)s.") % {
-                    "names": ", ".join(cls.base_fields)
-                }
+                known = ", ".join(cls.base_fields)
+                errors[clean(spelling, 100)] = _("Unknown field. The fields are: %(names)s.") % {"names": known}
         if any(errors.values()):
             raise ValidationError({name: error for name, error in errors.items() if error})
         form = cls(cls.defaults() | dict(over or {}) | given)
@@ -137,7 +137,7 @@ class StrictForm(forms.Form):
 
 
 def _type_error(field: forms.Field, value: object) -> str:
-    """Forms expect strings, and would make one out of anything."""
+    """What is wrong with the value's JSON type, if anything. A form would make a string out of any value."""
     if isinstance(field, FlagField):
         return "" if value in (True, False, None) else gettext("Give true or false.")
     is_nested = isinstance(value, dict) or (isinstance(value, list) and not isinstance(field, NumberListField))

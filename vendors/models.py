@@ -21,7 +21,7 @@ def new_token() -> str:
 
 
 def hash_token(token: str) -> str:
-    """Tokens are long and random, so a fast hash is safe."""
+    """The form in which a token is looked up. Tokens are long and random, so a fast hash is safe."""
     return hashlib.sha256(token.encode("utf-8", "replace")).hexdigest()
 
 
@@ -29,7 +29,8 @@ class CallbackTokenHashField(models.CharField):
     """Follows `callback_token`, which is encrypted and so cannot be looked up."""
 
     def pre_save(self, model_instance: Any, add: bool) -> str:
-        setattr(model_instance, self.attname, hashed := hash_token(model_instance.callback_token))
+        hashed = hash_token(model_instance.callback_token)
+        setattr(model_instance, self.attname, hashed)
         return hashed
 
 
@@ -94,11 +95,15 @@ class Account(models.Model):
         return hashed == self.callback_token_hash or (hashed == self.old_token_hash and self.is_in_overlap)
 
     def authenticate(self, body: bytes, headers: Mapping[str, str]) -> None:
-        """Raises `NotAuthentic`, with what is wrong by the current credentials."""
+        """Check a callback by the current credentials, and during an overlap by the old ones too.
+
+        Raises `NotAuthentic`, with what is wrong by the current credentials.
+        """
         try:
             self.adapter.authenticate(body, headers)
         except NotAuthentic:
-            for credentials in (self.is_in_overlap and self.old_credentials) or []:
+            still_accepted = self.old_credentials if self.is_in_overlap else None
+            for credentials in still_accepted or []:
                 with suppress(NotAuthentic):
                     return ADAPTERS[self.vendor](credentials, self.options).authenticate(body, headers)
             raise
@@ -109,6 +114,7 @@ class Account(models.Model):
 
     def check_polls_alone(self) -> None:
         key = self.make_polling_key()
-        if key and (rival := Account.objects.filter(polling_key=key).exclude(pk=self.pk).first()):
+        rival = Account.objects.filter(polling_key=key).exclude(pk=self.pk).first() if key else None
+        if rival:
             message = _("The account “%(name)s” already polls with this business ID, and two would split the results.")
             raise ValidationError(message % {"name": rival.name})

@@ -26,7 +26,7 @@ HEADERS = {"User-Agent": "Framewatch", "Accept-Encoding": "identity"}
 
 
 class RequestFailed(Problem):
-    """The reason names the host at most: the rest of a URL may be secret."""
+    """A request got no usable answer. The reason names the host at most: the rest of a URL may be secret."""
 
     def __init__(self, reason: Explanation, *, transient: bool) -> None:
         super().__init__(reason)
@@ -80,7 +80,8 @@ def _get(url: str, headers: Mapping[str, str] | None, limit: Deadline, read: Rea
             if reply.status not in REDIRECTS or not reply.location:
                 return reply
             _split(reply.location, relative=True)
-            url, headers = urljoin(url, reply.location), None  # a signature is for its own host only
+            url = urljoin(url, reply.location)
+            headers = None  # a signature is for its own host only
     raise RequestFailed(Explanation("The link redirects too many times."), transient=False)
 
 
@@ -91,7 +92,7 @@ def post(url: str, body: bytes, *, seconds: float, max_bytes: int, headers: Mapp
 def request(
     method: str, url: str, body: bytes | None, *, seconds: float, max_bytes: int, headers: Mapping[str, str]
 ) -> Reply:
-    """Redirects are not followed: what is sent is for this address only."""
+    """Send one request. Redirects are not followed: what is sent is for this address only."""
     with _within(Deadline(seconds)) as deadline:
         return _send(method, url, headers, body, deadline, partial(_read, max_bytes=max_bytes))
 
@@ -112,15 +113,16 @@ def address_to_dial(host: str, port: int) -> str:
     try:
         if host in settings.PRIVATE_HOSTS or f"{host}:{port}" in settings.PRIVATE_HOSTS:
             found = sorted(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM))  # IPv4 first
-            return str(found[0][4][0])
+            *_, socket_address = found[0]
+            return str(socket_address[0])
         return public_address(host, port).strip("[]")
     except NotPublic:
-        raise _private(f"{host}:{port}") from None
+        raise _private_address_error(f"{host}:{port}") from None
     except (OSError, UnicodeError) as error:
         raise RequestFailed(_explain(error, host), transient=True) from None
 
 
-def _private(host: str) -> PrivateAddress:
+def _private_address_error(host: str) -> PrivateAddress:
     reason = Explanation("%(host)s is a private address, and FRAMEWATCH_PRIVATE_HOSTS does not list it.", host=host)
     return PrivateAddress(reason, transient=False)
 
@@ -187,7 +189,7 @@ def _send(
         with adapter.send(prepared, stream=True, timeout=timeout, proxies=proxies) as response:
             reply = Reply(response.status_code, read(response), response.headers.get("Location", ""), url)
     except NotPublic:
-        raise _private(host) from None
+        raise _private_address_error(host) from None
     except ValueError:
         raise RequestFailed(Explanation("The link is not an http or https address."), transient=False) from None
     except (OSError, urllib3.exceptions.HTTPError) as error:
@@ -212,8 +214,9 @@ def requests_options(url: str) -> dict[str, Any]:
 
 
 def _check_for_proxy(request: requests.PreparedRequest, parts: SplitResult, host: str) -> None:
-    """A proxy would look the name up afresh, and might be told a private address the second time.
+    """Refuse a private host before a request goes to the proxy.
 
+    The proxy would look the name up afresh, and might be told a private address the second time.
     Over HTTPS that address would fail the certificate. Over HTTP, the proxy is given the address that was checked.
     """
     try:
@@ -246,8 +249,7 @@ def _read(response: requests.Response, max_bytes: int) -> bytes:
     for chunk in response.iter_content(64 * 1024):
         body += chunk
         if len(body) > max_bytes:
-            reason = Explanation(
-                "The answer is larger than the limit of %(limit)s MiB.", limit=f"{max_bytes / 2**20:g}"
-            )
+            limit = f"{max_bytes / 2**20:g}"
+            reason = Explanation("The answer is larger than the limit of %(limit)s MiB.", limit=limit)
             raise RequestFailed(reason, transient=False)
     return bytes(body)

@@ -89,16 +89,17 @@ class OwnServerAdapter(Adapter):
     }
     redactor = Redactor([])
     longest_ban = timedelta(days=36_500)
-    survey_pause, unlisted_grace = timedelta(seconds=10), timedelta(seconds=18)
+    survey_pause = timedelta(seconds=10)
+    unlisted_grace = timedelta(seconds=18)
     shown_fields: ClassVar[tuple[str, ...]]  # all others may hold a stream's key
 
     @abstractmethod
     def fields(self, body: bytes) -> dict[str, Any]:
-        """Raises `NotJSON`."""
+        """The fields of a hook's body. Raises `NotJSON`."""
 
     @abstractmethod
     def read_hook(self, fields: Mapping[str, Any]) -> Hook | None:
-        """None for one that is not about a publisher's start or end."""
+        """What the hook says, or None if it is not about a publisher's start or end."""
 
     @abstractmethod
     def pushes(self) -> list[Push]:
@@ -106,7 +107,7 @@ class OwnServerAdapter(Adapter):
 
     @abstractmethod
     def drop(self, push: Push) -> None:
-        """Takes one that has just been listed. It is no failure if it has gone since."""
+        """Disconnect a push that has just been listed. It is no failure if it has gone since."""
 
     def objection(self, push: Push) -> Explanation | None:
         if playing.is_safe_in_path(f"{push.app}/{push.name}") and clean_name(push.name) == push.name:
@@ -125,11 +126,13 @@ class OwnServerAdapter(Adapter):
             return [Unsupported(Explanation("This hook is not about a publisher's start or end."))]
         if objection := self.objection(hook.push):
             return [Unreadable(objection)]
-        return [(WatchStarted if hook.asks else WatchEnded)(hook.push.origin, None)]
+        event_class = WatchStarted if hook.asks else WatchEnded
+        return [event_class(hook.push.origin, None)]
 
     def publisher(self, body: bytes) -> Publisher | None:
         with suppress(NotJSON):
-            if (hook := self.read_hook(self.fields(body))) and hook.asks:
+            hook = self.read_hook(self.fields(body))
+            if hook and hook.asks:
                 disguises = {MEDIA_SUFFIX.sub("", hook.push.name), *hook.disguises} - {hook.push.name}
                 return Publisher(hook.push.name, tuple(sorted(disguises)), self.objection(hook.push))
         return None
@@ -152,12 +155,20 @@ class OwnServerAdapter(Adapter):
         return Explanation("The server lists %(count)s publishers. Only a real push can prove its hooks.", count=count)
 
     def survey(self, watches: Sequence[RemoteWatch], domains: Sequence[Mapping[str, Any]]) -> Survey:
-        asked_at, listed = timezone.now(), self.pushes()
+        asked_at = timezone.now()
+        listed = self.pushes()
+        well_named = [push for push in listed if push.name and push.name == clean_name(push.name)]
+        # A watch with no known place is on air if its name is, anywhere.
         on_air = {(push.name, place) for push in listed for place in (push.place, None)}
+        missing = [
+            position
+            for position, watch in enumerate(watches)
+            if (watch.remote_name, watch.address.get("place")) not in on_air
+        ]
         return Survey(
             # As of the question, so that an end which overtakes the answer stands.
-            alive=[WatchStarted(push.origin, asked_at) for push in listed if push.name == clean_name(push.name) != ""],
-            missing=[n for n, w in enumerate(watches) if (w.remote_name, w.address.get("place")) not in on_air],
+            alive=[WatchStarted(push.origin, asked_at) for push in well_named],
+            missing=missing,
             warning=next(filter(None, map(self.objection, listed)), None),
         )
 
@@ -172,23 +183,27 @@ class OwnServerAdapter(Adapter):
         self.take_off(watch, anywhere=False)
 
     def ban(self, watch: RemoteWatch, until: datetime | None) -> None:
-        """The hook keeps them off from then on, in any app or vhost."""
+        """Drop the publisher in every app and vhost. The hook keeps them off from then on."""
         if until:
             self.take_off(watch, anywhere=True)
 
     def take_off(self, watch: RemoteWatch, *, anywhere: bool) -> None:
-        """Someone who reconnects at once has a new session, so their cut has worked."""
-        for push in (found := self._listed(watch, anywhere=anywhere)):
+        """Drop the publisher, and check that their session has gone. One who reconnects at once has a new session."""
+        found = self._listed(watch, anywhere=anywhere)
+        for push in found:
             self.drop(push)
         dropped = {(push.place, push.session) for push in found}
         for pause in CHECKS_AFTER_CUT:
             time.sleep(pause)
-            if not (dropped and dropped & {(p.place, p.session) for p in self._listed(watch, anywhere=True)}):
+            if not dropped:
+                return
+            still_listed = {(push.place, push.session) for push in self._listed(watch, anywhere=True)}
+            if dropped.isdisjoint(still_listed):
                 return
         raise CallFailed(STILL_ON_AIR, Blame.PASSING, may_have_acted=True)
 
     def _listed(self, watch: RemoteWatch, *, anywhere: bool) -> list[Push]:
-        """If no hook has said where it is, it is wherever the name is."""
+        """The watch's pushes that are on air. If no hook has said where it is, it is wherever the name is."""
         place = None if anywhere else watch.address.get("place")
         named = [push for push in self.pushes() if watch.remote_name and push.name == watch.remote_name]
         return [push for push in named if place in (None, push.place)]
@@ -199,11 +214,13 @@ class OwnServerAdapter(Adapter):
 
 
 def json_fields(body: bytes) -> dict[str, Any]:
-    if not isinstance(fields := load_json(decode(body)), dict):
+    fields = load_json(decode(body))
+    if not isinstance(fields, dict):
         raise NotJSON(Explanation("The message is not a JSON object with fields."))
     return fields
 
 
 def text_of(fields: Mapping[str, Any], name: str) -> str:
-    """Exactly as it came. Trimming a name would make it another stream's."""
-    return value if isinstance(value := fields.get(name), str) else ""
+    """The field's text, exactly as it came. Trimming a name would make it another stream's."""
+    value = fields.get(name)
+    return value if isinstance(value, str) else ""

@@ -20,7 +20,8 @@ def plain(text: str) -> str:
 def address(text: str) -> str:
     """A path or query may rightly hold any character, so only the scheme and host are made plain."""
     text = visible(text)
-    origin = ORIGIN.match(narrow := text.translate(HALF_WIDTH))
+    narrow = text.translate(HALF_WIDTH)
+    origin = ORIGIN.match(narrow)
     if not origin or "@" in origin[0]:
         return text
     return narrow[: origin.end() + 1] + text[origin.end() + 1 :]

@@ -25,6 +25,8 @@ PLAUSIBLE_SECONDS = (946_684_800, 4_102_444_800)
 # Python refuses to convert very long integers, and no id needs arithmetic.
 _DECODER = json.JSONDecoder(strict=False, parse_int=lambda digits: int(digits) if len(digits) < 30 else digits)
 _DIGITS_AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
+_FLAGGING_WORDS = {"review", "block", "reject"}
+_FLAGGING_LEVELS = {1, 2}  # Yidun's numbers for review and block
 
 
 class NotJSON(Problem):
@@ -34,7 +36,9 @@ class NotJSON(Problem):
 def decode(body: bytes) -> str:
     text = body.decode(json.detect_encoding(body), "replace")
     # Cut-off UTF-8 has a bad byte or two among good characters. GBK, which some proxies turn it into, is mostly bad.
-    if (bad := text.count("\ufffd")) > 2 and 3 * bad > sum(not character.isascii() for character in text):
+    bad = text.count("\ufffd")
+    may_be_gbk = bad > 2 and 3 * bad > sum(not character.isascii() for character in text)
+    if may_be_gbk:
         with suppress(UnicodeDecodeError):
             return body.decode("gb18030")
     return text
@@ -55,7 +59,9 @@ def too_large(document: object, max_list: int) -> Explanation | None:
 def load_json(text: str) -> Any:
     # The quick parser refuses whatever is odd, and would round an integer of over 64 bits.
     with suppress(ValueError):
-        if b"0" * 19 not in (encoded := text.encode()).translate(_DIGITS_AS_ZEROS):
+        encoded = text.encode()
+        has_long_number = b"0" * 19 in encoded.translate(_DIGITS_AS_ZEROS)
+        if not has_long_number:
             return orjson.loads(encoded)
     try:
         return _DECODER.decode(text)
@@ -88,9 +94,10 @@ def read_items(document: object, read: Callable[["Fields"], list[Event]]) -> lis
     events: list[Event] = []
     for item in document if isinstance(document, list) else [document]:
         message = Fields(item)
-        events += (
-            read(message) if message else [Unreadable(Explanation("The message is not a JSON object with fields."))]
-        )
+        if message:
+            events += read(message)
+        else:
+            events.append(Unreadable(Explanation("The message is not a JSON object with fields.")))
     return events
 
 
@@ -131,7 +138,7 @@ def as_integer(value: object) -> int | None:
 
 
 def _unpack(value: object) -> object:
-    """Vendors sometimes put JSON inside a string."""
+    """Parse a string that holds JSON, as vendors sometimes send. Any other value stays as it is."""
     if isinstance(value, str) and value.lstrip().startswith(("{", "[")):
         with suppress(NotJSON):
             return load_json(value)
@@ -162,7 +169,8 @@ class Fields:
 
     def _first_text(self, names: tuple[str, ...]) -> str:
         for name in names:
-            if (value := self._values.get(fold(name))) is not None and (text := as_text(value)):
+            value = self._values.get(fold(name))
+            if value is not None and (text := as_text(value)):
                 return text
         return ""
 
@@ -191,8 +199,9 @@ class Fields:
     def time(self, *names: str) -> datetime | None:
         """A Unix time, in seconds or in milliseconds."""
         number = self.number(*names) or 0
+        earliest, latest = PLAUSIBLE_SECONDS
         for seconds in (number, number / 1000):
-            if PLAUSIBLE_SECONDS[0] <= seconds < PLAUSIBLE_SECONDS[1]:
+            if earliest <= seconds < latest:
                 return datetime.fromtimestamp(seconds, UTC)
         return None
 
@@ -236,7 +245,7 @@ def join_lines(*texts: str) -> str:
 
 
 def unread_verdicts(rest: object) -> list[Event]:
-    """For the parts of a message that its parser has no use for. One that flags something must not pass unnoticed."""
+    """An `Unreadable` if the parts of a message that its parser left flag something, which must not pass unnoticed."""
     if not _flags_something(rest):
         return []
     return [Unreadable(Explanation("The message flags something, in a shape that Framewatch cannot read."))]
@@ -252,4 +261,5 @@ def _flags_something(value: object) -> bool:
     words = {fields.text(name).lower() for name in ("suggestion", "riskLevel")}
     numbers = {fields.integer("suggestion"), fields.integer("level", "labelLevel") if fields.has("label") else None}
     numbers |= {clip.integer("action") for clip in fields.children("audio")}
-    return bool(words & {"review", "block", "reject"} or numbers & {1, 2}) or any(map(_flags_something, value.values()))
+    is_flagged = bool(words & _FLAGGING_WORDS or numbers & _FLAGGING_LEVELS)
+    return is_flagged or any(map(_flags_something, value.values()))

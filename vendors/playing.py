@@ -43,12 +43,13 @@ def template_field() -> AddressField:
 
 
 def is_safe_in_path(text: str) -> bool:
-    """Publishers choose their names, which must not lead to another path on the same host."""
-    return text.isprintable() and not {"", ".", ".."} & set(re.split(r"[/\\]", text))
+    """Whether the text cannot lead to another path on the same host. Publishers choose their own names."""
+    segments = re.split(r"[/\\]", text)
+    return text.isprintable() and not any(segment in ("", ".", "..") for segment in segments)
 
 
 def fill(template: str, **values: str) -> str | None:
-    """None if something that it needs is unknown or unsafe."""
+    """The template with its placeholders filled in, or None if something that it needs is unknown or unsafe."""
     needed = {name: values.get(name, "") for name in PLACEHOLDER.findall(template)}
     in_path = [value for name, value in needed.items() if name != "key"]
     if not template or not all(needed.values()) or not all(map(is_safe_in_path, in_path)):

@@ -31,7 +31,10 @@ def scrub(message: str, *secrets: Mapping[str, Any]) -> str:
 
 
 def _scrub_links(text: str) -> str:
-    return LOOSE_SECRET.sub(rf"\1{HIDDEN}", LINK_QUERY.sub(r"\1", text)) if "/" in text or "=" in text else text
+    if "/" not in text and "=" not in text:
+        return text
+    without_queries = LINK_QUERY.sub(r"\1", text)
+    return LOOSE_SECRET.sub(rf"\1{HIDDEN}", without_queries)
 
 
 class Redactor:
@@ -80,8 +83,10 @@ class Redactor:
         return copy
 
     def _judge_name(self, parent: str, name: str) -> tuple[str, str, bool]:
+        """The name as it is stored, the name folded, and whether its value is secret."""
         folded = fold(name)
-        return clean(name, 100), folded, folded in self.secrets or f"{parent}.{folded}" in self.secrets
+        is_secret = folded in self.secrets or f"{parent}.{folded}" in self.secrets
+        return clean(name, 100), folded, is_secret
 
     def _scrub_json_text(self, text: str) -> str:
         # With no structure to go by, a name that is secret anywhere is secret everywhere.

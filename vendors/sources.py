@@ -49,7 +49,9 @@ class AgoraSource(StrictForm):
         if given["token"] and given["uid"] is None:
             self.add_error("uid", _("A token needs the UID that it was made for."))
         for mode, name in (("TRUSTED", "trustedUserIdList"), ("UNTRUSTED", "untrustedUserIdList")):
-            if (given["subscribeMode"] == mode) != bool(given[name]):
+            is_in_mode = given["subscribeMode"] == mode
+            has_list = bool(given[name])
+            if is_in_mode != has_list:
                 self.add_error(name, _("This list and the subscribe mode %(mode)s go together.") % {"mode": mode})
 
 
@@ -118,6 +120,5 @@ def check_source(source: Mapping[str, Any]) -> dict[str, Any]:
     if not isinstance(kind, str) or kind.lower() not in SOURCES:
         raise ValidationError({"type": _("Choose from: %(names)s.") % {"names": ", ".join(SOURCES)}})
     cleaned = SOURCES[kind.lower()].check(fields).items()
-    return {"type": kind.lower()} | {
-        name: value for name, value in cleaned if value not in (None, "", []) and value is not False
-    }
+    filled = {name: value for name, value in cleaned if value not in (None, "", []) and value is not False}
+    return {"type": kind.lower()} | filled

@@ -44,7 +44,7 @@ class NginxRtmpAdapter(OwnServerAdapter):
     shown_fields = ("call", "app", "name", "addr", "clientid", "type", "time")
 
     def fields(self, body: bytes) -> dict[str, Any]:
-        """The publisher's own query follows the server's fields, and may repeat their names."""
+        """The first value of each field. The publisher's own query follows the server's, and may repeat its names."""
         return dict(reversed(parse_qsl(body.decode(errors="replace"), keep_blank_values=True)))
 
     def show(self, body: bytes) -> str:
@@ -58,8 +58,10 @@ class NginxRtmpAdapter(OwnServerAdapter):
         return Hook(push, asks=call in ASKING)
 
     def objection(self, push: Push) -> Explanation | None:
-        if (objection := super().objection(push)) or SAFE_NAME.fullmatch(push.app + push.name):
+        if objection := super().objection(push):
             return objection
+        if SAFE_NAME.fullmatch(push.app + push.name):
+            return None
         return Explanation(
             "nginx-rtmp could not cut “%(name)s”. Keep names to letters, digits and - _ .", name=push.name
         )
@@ -86,27 +88,34 @@ class NginxRtmpAdapter(OwnServerAdapter):
         ]
 
     def drop(self, push: Push) -> None:
-        """Without a name, it would drop every publisher in the app."""
+        """Drop the publisher, if the name is safe. With no name, nginx would drop every publisher in the app."""
         if objection := self.objection(push):
             raise CallFailed(objection, Blame.ACCOUNT)
         url = f"{self.api_url}/drop/publisher?app={push.app}&name={push.name}"
         for _attempt in range(BLIND_DROPS):
-            if not (count := control.call("GET", url, None, AFRESH, CALL_SECONDS).strip()).isdigit():
+            dropped_count = control.call("GET", url, None, AFRESH, CALL_SECONDS).strip()
+            if not dropped_count.isdigit():
                 raise control.garbled()
-            if int(count):
+            if int(dropped_count) > 0:
                 return
 
     def take_off(self, watch: RemoteWatch, *, anywhere: bool) -> None:
-        """The list may be missing, or be another worker's. The hook has said where the name is, so try there too."""
+        """Drop the publisher where the list has them, or else where the hook said that they are.
+
+        The list may be missing, or be another worker's.
+        """
         try:
             if self._listed(watch, anywhere=anywhere):
                 return super().take_off(watch, anywhere=anywhere)
         except CallFailed as failure:
             if failure.code != NO_LIST:
                 raise
-        return self.drop(Push(watch.remote_name, watch.address["app"])) if watch.address.get("app") else None
+        if app := watch.address.get("app"):
+            self.drop(Push(watch.remote_name, app))
+        return None
 
 
 def _push(app: Element, stream: Element, client: Element) -> Push:
     seconds = (as_number(client.findtext("time")) or 0) / 1000
-    return Push(stream.findtext("name", ""), app.findtext("name", ""), "", client.findtext("id", ""), seconds)
+    session = client.findtext("id", "")
+    return Push(stream.findtext("name", ""), app.findtext("name", ""), session=session, seconds_on_air=seconds)

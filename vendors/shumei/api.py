@@ -48,9 +48,8 @@ class ShumeiApi:
 
     def call(self, call: str, address: Mapping[str, str], body: Mapping[str, Any]) -> Fields:
         encoded = json.dumps({**self.key, **body}).encode()
-        return control.read_reply(
-            control.post(self.url(call, address), encoded, {"Content-Type": "application/json"}), "code"
-        )
+        reply = control.post(self.url(call, address), encoded, {"Content-Type": "application/json"})
+        return control.read_reply(reply, "code")
 
     def submit(self, submission: Submission, secrets: Mapping[str, Any]) -> RemoteWatch:
         reply = self.call("videostream", submission.address, submission.body)
@@ -72,7 +71,7 @@ class ShumeiApi:
         return reply
 
     def feedback(self, request_id: str, kind: str, at: datetime, *, retract: bool, missed: str = "") -> None:
-        """The `normal` route is the one that puts the frame on none of Shumei's lists."""
+        """Report a false positive or a miss, or take a report back. The `normal` route changes no list of Shumei's."""
         body: dict[str, Any] = {"requestId": request_id}
         body["serviceId"] = "POST_VIDEOSTREAM_AUDIO" if kind == Kind.AUDIO else "POST_VIDEOSTREAM_IMG"
         if not retract:

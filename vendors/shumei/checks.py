@@ -53,8 +53,10 @@ def errors(options: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for first, second in (("img_type", "img_business_type"), ("audio_type", "audio_business_type")):
         if not chosen(options, first) + chosen(options, second):
             yield first, _("Give %(first)s or %(second)s.") % {"first": first, "second": second}
-    if "NONE" in (audio := chosen(options, "audio_type")) and len(audio) > 1:
+    audio = chosen(options, "audio_type")
+    if "NONE" in audio and len(audio) > 1:
         yield "audio_type", _("NONE cannot be combined with other checks.")
     business = set(chosen(options, "audio_business_type"))
-    if (needy := business & NEED_GENDER[version]) and "GENDER" not in business:
-        yield "audio_business_type", _("%(names)s needs GENDER too.") % {"names": ", ".join(sorted(needy))}
+    needing_gender = business & NEED_GENDER[version]
+    if needing_gender and "GENDER" not in business:
+        yield "audio_business_type", _("%(names)s needs GENDER too.") % {"names": ", ".join(sorted(needing_gender))}

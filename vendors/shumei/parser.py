@@ -55,7 +55,8 @@ REDACTOR = Redactor(
 
 
 def read_message(message: Fields) -> list[Event]:
-    details = message.children("frameDetail") + message.children("audioDetail") or message.children("detail")
+    v4_details = message.children("frameDetail") + message.children("audioDetail")
+    details = v4_details or message.children("detail")
     detail, *others = details or [Fields({})]
     extra = [_result(message, other, is_extra=True) for other in others if other.has(*RESULT_FIELDS)]
     read = ("framedetail", "audiodetail") if message.has("frameDetail", "audioDetail") else ("detail",)
@@ -84,7 +85,7 @@ def _error(message: Fields) -> Explanation | None:
 def _result(message: Fields, detail: Fields, *, is_extra: bool = False) -> Event:
     finding = _finding(message, detail, is_extra=is_extra)
     was_skipped = any(place.integer("detectType") == NOT_CHECKED for place in (detail, detail.child("auxInfo")))
-    if was_skipped and (finding.kind, finding.suggestion) == (Kind.SCREENSHOT, Suggestion.PASS):
+    if was_skipped and finding.kind == Kind.SCREENSHOT and finding.suggestion == Suggestion.PASS:
         return SnapshotTaken(finding.origin, finding.at, finding.media_url)
     return finding
 
@@ -106,30 +107,31 @@ def _finish(message: Fields, detail: Fields) -> Event:
     origin = _origin(message, detail)
     if not origin.stream_name:
         return Unreadable(Explanation("The finish callback has no requestId."))
-    code, failure = message.child("auxInfo").integer("errorCode"), _error(message)
+    code = message.child("auxInfo").integer("errorCode")
+    failure = _error(message)
     if str(message.get("pullStreamSuccess")).lower() in ("false", "0"):
-        failure = (
-            PULL_FAILURES.get(code) or failure or Explanation("Shumei could not pull the stream, and gave no reason.")
-        )
+        unexplained = Explanation("Shumei could not pull the stream, and gave no reason.")
+        failure = PULL_FAILURES.get(code) or failure or unexplained
     # Of the finish callbacks, only v4's for audio has its echo at the top.
-    if message.integer("contentType") == AUDIO or (not message.has("contentType") and message.has("requestParams")):
+    looks_like_v4_audio = not message.has("contentType") and message.has("requestParams")
+    if message.integer("contentType") == AUDIO or looks_like_v4_audio:
         if failure := PULL_FAILURES.get(code) or failure:
             return _trouble(origin, Explanation("The sound is not being checked. %(reason)s", reason=failure))
-        ended = Explanation(
-            "The sound is not being checked. %(reason)s", reason=Explanation("Shumei ended that check.")
-        )
+        cause = Explanation("Shumei ended that check.")
+        ended = Explanation("The sound is not being checked. %(reason)s", reason=cause)
         return VendorNote(origin, "", None, ended, is_trouble=True, is_routine=True)
-    failure = failure or (None if code == NO_AUDIO else PULL_FAILURES.get(code))
+    if not failure and code != NO_AUDIO:
+        failure = PULL_FAILURES.get(code)
     is_reusable = _echo(message, detail).text("streamType") not in SINGLE_USE_TOKENS
-    return WatchEnded(origin, None, failure, may_restart=bool(failure) and is_reusable and code not in LASTING_FAILURES)
+    may_restart = bool(failure) and is_reusable and code not in LASTING_FAILURES
+    return WatchEnded(origin, None, failure, may_restart=may_restart)
 
 
 def _trouble(origin: Origin, reason: Explanation, mended_by: str = "") -> Event:
     if not origin.remote_id:
         return Unsupported(reason)
-    return VendorNote(
-        origin, digest(origin.remote_id, reason.as_json()), None, reason, is_trouble=True, mended_by=mended_by
-    )
+    key = digest(origin.remote_id, reason.as_json())
+    return VendorNote(origin, key, None, reason, is_trouble=True, mended_by=mended_by)
 
 
 def _finding(message: Fields, detail: Fields, *, is_extra: bool = False) -> FindingEvent:
@@ -137,14 +139,16 @@ def _finding(message: Fields, detail: Fields, *, is_extra: bool = False) -> Find
     is_audio = content_type == AUDIO or (content_type != IMAGE and detail.has("audioUrl", "audioText"))
     kind = Kind.AUDIO if is_audio else Kind.SCREENSHOT
     suggestion, labels = verdicts.verdict(message, detail, kind)
-    risks, request_id = verdicts.risk_details(detail), message.name("requestId")
+    risks = verdicts.risk_details(detail)
+    request_id = message.name("requestId")
+    # An id with no counter is the stream's, and tells no two results apart.
+    has_own_id = "_" in request_id and not is_extra
     # `content` begins with the clip before. A QR code comes first, so that it is never what gets cut.
     texts = [*verdicts.qr_contents(detail), *map(detail.long_text, ("content", "audioText", "imgText"))]
     texts += [text for risk in risks for text in (risk.long_text("audioText"), risk.child("ocrText").long_text("text"))]
     return FindingEvent(
         origin=_origin(message, detail),
-        # An id with no counter is the stream's, and tells no two results apart.
-        key=digest(request_id, kind.value) if "_" in request_id and not is_extra else digest(request_id, detail.raw),
+        key=digest(request_id, kind.value) if has_own_id else digest(request_id, detail.raw),
         at=_captured_at(detail.child("auxInfo") or detail),
         kind=kind,
         suggestion=suggestion,
@@ -164,7 +168,7 @@ def _finding(message: Fields, detail: Fields, *, is_extra: bool = False) -> Find
 
 
 def _member(detail: Fields) -> str:
-    """Agora's user 0 is the room's mix, and nobody in it."""
+    """The id of the room's member who is seen or heard. Agora's user 0 is the room's mix, and nobody in it."""
     ids = [place.name(field) for field in ("strUserId", "userId") for place in (detail.child("auxInfo"), detail)]
     return next((member for member in ids if member not in ("", "0")), "")
 
@@ -176,15 +180,20 @@ def _captured_at(times: Fields) -> datetime | None:
     except ValueError:
         return times.time(*names)
     as_if_utc = written.replace(tzinfo=UTC)
-    if not PLAUSIBLE_SECONDS[0] <= as_if_utc.timestamp() < PLAUSIBLE_SECONDS[1]:
+    earliest, latest = PLAUSIBLE_SECONDS
+    if not earliest <= as_if_utc.timestamp() < latest:
         return None
     return written if written.tzinfo else as_if_utc - _zone_offset(as_if_utc, times.time("beginProcessTime"))
 
 
 def _zone_offset(as_if_utc: datetime, processed_at: datetime | None) -> timedelta:
-    """Times carry no zone. Processing starts within seconds and is a Unix time, which gives the cluster's zone away."""
+    """The cluster's offset from UTC, which times do not carry.
+
+    Processing starts within seconds and is a Unix time, which gives the zone away.
+    """
     if processed_at is None:
         return CHINA
     gap = as_if_utc - processed_at
     offset = round(gap / ZONE_STEP) * ZONE_STEP
-    return offset if abs(offset) <= timedelta(hours=14) and abs(gap - offset) < timedelta(minutes=1) else CHINA
+    is_a_zone = abs(offset) <= timedelta(hours=14) and abs(gap - offset) < timedelta(minutes=1)
+    return offset if is_a_zone else CHINA

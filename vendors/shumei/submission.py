@@ -50,10 +50,10 @@ def _data(order: WatchOrder, options: Mapping[str, Any], is_v4: bool) -> dict[st
         check_length("remote_name", order.remote_name, V4_ROOM_LENGTH)
     # Shumei insists on a user. Without one, each stream counts as its own.
     token_id = options["token_id"] or order.user_id or digest(order.remote_name)
-    check_length(
-        "options.token_id" if options["token_id"] else "user_id", token_id, TOKEN_ID_LENGTH[options["api_version"]]
-    )
-    frequency, flag = options["detect_frequency"], int if is_v4 else bool
+    token_field = "options.token_id" if options["token_id"] else "user_id"
+    check_length(token_field, token_id, TOKEN_ID_LENGTH[options["api_version"]])
+    frequency = options["detect_frequency"]
+    flag = int if is_v4 else bool  # v4 takes 0 and 1, and v3 false and true
     data = {_camel(name): options[name] for name in PLAIN_FIELDS} | {
         "tokenId": token_id,
         "room": order.remote_name,

@@ -59,10 +59,12 @@ ADULTS = {"adult", "chengnian", "chengnianren", "成年", "成年人"}
 def verdict(message: Fields, detail: Fields, kind: Kind) -> tuple[Suggestion, list[LabelEvent]]:
     risks = _v3_labels(detail, kind) + _v4_labels(detail)
     # v4 has the level in the detail, v3 at the top.
-    if levels := [holder.text("riskLevel").upper() for holder in (detail, message) if holder.has("riskLevel")]:
+    levels = [holder.text("riskLevel").upper() for holder in (detail, message) if holder.has("riskLevel")]
+    if levels:
         suggestion = worst(*(LEVELS.get(level, Suggestion.REVIEW) for level in levels))
     else:
-        suggestion = Suggestion.PASS if detail.has("riskType", "riskLabel1") and not risks else Suggestion.REVIEW
+        says_no_risk = detail.has("riskType", "riskLabel1") and not risks
+        suggestion = Suggestion.PASS if says_no_risk else Suggestion.REVIEW
     # Shumei flagged it, and then passed it only for being like the frame before.
     if any(place.integer("similarityDedup") for place in (detail, detail.child("auxInfo"))):
         suggestion = worst(suggestion, Suggestion.REVIEW)
@@ -84,8 +86,11 @@ def _business_label(entry: Fields) -> LabelEvent:
 
 
 def _term(description: str, known: Term) -> Term:
-    """With `acceptLang`, Shumei's own description may be in English."""
-    return (known[0], description) if description and description.isascii() else (description or known[0], known[1])
+    """The known term, with Shumei's description as its Chinese half, or with `acceptLang` perhaps its English."""
+    chinese, english = known
+    if description and description.isascii():
+        return chinese, description
+    return description or chinese, english
 
 
 def risk_details(detail: Fields) -> list[Fields]:
@@ -112,13 +117,12 @@ def _v3_labels(detail: Fields, kind: Kind) -> list[LabelEvent]:
         return []
     chinese, english = terms.RISK_TYPES[kind].get(detail.integer("riskType"), ("", ""))
     description = detail.text("descriptionV2", "description")
+    if description not in ("", "正常"):  # some rejections call themselves normal
+        chinese = description
     label = LabelEvent(
         category=RISK_TYPES[kind].get(detail.integer("riskType"), Category.OTHER),
         code=detail.text("riskType"),
-        term=(
-            chinese if description in ("", "正常") else description,
-            english,
-        ),  # some rejections call themselves normal
+        term=(chinese, english),
         keywords=detail.words("matchedItem") + _matched_words(detail.children("matchedDetail")),
     )
     return [label]
@@ -132,6 +136,7 @@ def _v4_labels(detail: Fields) -> list[LabelEvent]:
 def _v4_label(hit: Fields) -> LabelEvent:
     risk = hit.child("riskDetail")
     texts = (risk, risk.child("ocrText"))
+    words = _matched_words([each for text in texts for each in text.children("matchedLists")])
     passages = [part.text("segment") for text in texts for part in text.children("riskSegments")]
     return LabelEvent(
         category=RISK_LABELS.get(fold(hit.text("riskLabel1")), Category.OTHER),
@@ -139,14 +144,13 @@ def _v4_label(hit: Fields) -> LabelEvent:
         sub_label="/".join(filter(None, (hit.text(name, limit=120) for name in ("riskLabel2", "riskLabel3")))),
         term=_term(hit.text("riskDescription"), terms.RISK_LABELS.get(fold(hit.text("riskLabel1")), ("", ""))),
         score=hit.score("probability"),
-        keywords=_matched_words([each for text in texts for each in text.children("matchedLists")])
-        + tuple(filter(None, passages)),
+        keywords=words + tuple(filter(None, passages)),
         boxes=boxes_in(risk),
     )
 
 
 def _matched_words(lists: list[Fields]) -> tuple[str, ...]:
-    """v3 lists words as strings, v4 as objects."""
+    """The words that matched. v3 lists them as strings, v4 as objects."""
     words = [word for matched in lists for word in matched.words("words")]
     words += [entry.text("word") for matched in lists for entry in matched.children("words")]
     return tuple(filter(None, words))

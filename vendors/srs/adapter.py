@@ -39,22 +39,26 @@ class SrsAdapter(OwnServerAdapter):
         return json_fields(body)
 
     def read_hook(self, fields: Mapping[str, Any]) -> Hook | None:
-        """The server goes by `stream_url`, in which `a.flv` is `a`."""
+        """Read a publisher's start or end. The server goes by `stream_url`, in which `a.flv` is `a`."""
         if (action := fields.get("action")) not in ("on_publish", "on_unpublish"):
             return None
         vhost, stream = text_of(fields, "vhost").replace(DEFAULT_VHOST, ""), text_of(fields, "stream")
         url = text_of(fields, "stream_url") or f"{vhost}/{text_of(fields, 'app')}/{stream.rpartition('.')[0] or stream}"
-        push = _at(url, text_of(fields, "client_id"))
+        push = _push_at(url, text_of(fields, "client_id"))
         # The key `a?t=x/b` goes on air as `a/b`.
-        return Hook(push, action == "on_publish", (push.name.partition("/")[0],) if fields.get("param") else ())
+        disguises = (push.name.partition("/")[0],) if fields.get("param") else ()
+        return Hook(push, asks=action == "on_publish", disguises=disguises)
 
     def pushes(self) -> list[Push]:
-        """A stream stays listed while anyone waits to play it, with its last publisher's id."""
+        """The active streams. One stays listed while anyone waits to play it, with its last publisher's id."""
         streams = self._list("streams")
         active = [stream for stream in streams if Fields(stream).child("publish").get("active") is True]
         ages = {client.get("id"): as_number(client.get("alive")) for client in self._list("clients")} if active else {}
         sessions = [text_of(stream["publish"], "cid") for stream in active]
-        return [_at(text_of(s, "url"), cid, ages.get(cid)) for s, cid in zip(active, sessions, strict=True)]
+        return [
+            _push_at(text_of(stream, "url"), session, ages.get(session))
+            for stream, session in zip(active, sessions, strict=True)
+        ]
 
     def drop(self, push: Push) -> None:
         self._call("DELETE", f"clients/{quote(push.session, safe='')}", NO_SUCH_CLIENT)
@@ -71,13 +75,13 @@ class SrsAdapter(OwnServerAdapter):
         url = f"{self.api_url.removesuffix('/api/v1')}/api/v1/{path}"
         reply = control.read_reply(control.call(method, url, None, headers, CALL_SECONDS), "code")
         if reply.integer("code") not in (0, *harmless):
-            raise CallFailed(
-                Explanation("The server answered with code %(code)s.", code=reply.text("code")), Blame.PASSING
-            )
+            reason = Explanation("The server answered with code %(code)s.", code=reply.text("code"))
+            raise CallFailed(reason, Blame.PASSING)
         return reply
 
 
-def _at(url: str, session: str, seconds_on_air: float | None = None) -> Push:
-    """`live/sub/a` is `sub/a`. SRS would call it `a`, which is someone else's name."""
-    vhost, app, name = [*url.split("/", 2), "", ""][:3]
+def _push_at(url: str, session: str, seconds_on_air: float | None = None) -> Push:
+    """The push at `vhost/app/name`. `live/sub/a` is `sub/a`: SRS would call it `a`, which is someone else's name."""
+    vhost, _slash, path = url.partition("/")
+    app, _slash, name = path.partition("/")
     return Push(name, app, vhost or DEFAULT_VHOST, session, seconds_on_air)

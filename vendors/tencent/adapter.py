@@ -60,10 +60,12 @@ class TencentAdapter(Adapter):
         )
 
     def play_address(self, watch: RemoteWatch, until: datetime) -> str | None:
-        key, app = self.credentials.get("play_key", ""), watch.address.get("app", "")
-        if not (url := playing.fill(self.options["play_url"], name=watch.remote_name, app=app)) or not key:
+        key = self.credentials.get("play_key", "")
+        url = playing.fill(self.options["play_url"], name=watch.remote_name, app=watch.address.get("app", ""))
+        if not url or not key:
             return url
-        return f"{url}{'&' if '?' in url else '?'}{signatures.for_playback(key, watch.remote_name, until)}"
+        separator = "&" if "?" in url else "?"
+        return url + separator + signatures.for_playback(key, watch.remote_name, until)
 
     @property
     def api(self) -> LiveApi:

@@ -51,8 +51,7 @@ class LiveApi:
 
     def _failure(self, action: str, error: Fields, parameters: dict[str, Any]) -> CallFailed:
         code = error.text("Code")
-        explanation, blame, may_have_acted = codes.meaning(
-            code, Blame.PASSING if action in RETRIED_IN_DOUBT else Blame.REQUEST
-        )
+        blame_if_unknown = Blame.PASSING if action in RETRIED_IN_DOUBT else Blame.REQUEST
+        explanation, blame, may_have_acted = codes.meaning(code, blame_if_unknown)
         message = scrub(error.long_text("Message"), self.keys, {"key": parameters.get("CallbackKey")})
         return control.refusal(code, explanation, blame, message, is_their_fault=may_have_acted)

@@ -52,4 +52,5 @@ def meaning(code: str, unknown: Blame) -> tuple[Explanation, Blame, bool]:
     prefix, _, cause = code.partition(".")
     known = FAILURES.get(cause) or FAILURES.get(prefix)
     explanation, blame = known or (UNKNOWN, unknown)
-    return explanation, blame, known in (None, _THEIR_FAULT)
+    may_have_acted = known is None or known == _THEIR_FAULT
+    return explanation, blame, may_have_acted

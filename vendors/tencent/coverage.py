@@ -23,13 +23,14 @@ class Coverage:
         return {rule.text("AppName") for rule in rules if rule.text("DomainName").lower() == domain}
 
     def covers(self, domain: str, app: str, stream: str) -> bool:
-        screenshots = _closest(self.snapshot_rules, domain, app, stream)
+        screenshots = _most_specific_rule(self.snapshot_rules, domain, app, stream)
         is_moderated = screenshots is not None and screenshots.integer("TemplateId") in self.moderating
-        callbacks = _closest(self.callback_rules, domain, app, stream)
+        callbacks = _most_specific_rule(self.callback_rules, domain, app, stream)
         return is_moderated and callbacks is not None and callbacks.integer("TemplateId") in self.reporting
 
 
-def _closest(rules: list[Fields], domain: str, app: str, stream: str) -> Fields | None:
+def _most_specific_rule(rules: list[Fields], domain: str, app: str, stream: str) -> Fields | None:
+    """The most specific rule that fits: one that names the stream, else one that names the app, else any."""
     fitting = [
         rule
         for rule in rules

@@ -50,7 +50,8 @@ class DomainPlanner:
 
     def __init__(self, api: LiveApi, form: Mapping[str, Any], memo: Mapping[str, Any]) -> None:
         self.api, self.form = api, form
-        self.domain, self.apps = form["domain"], form.get("apps", [form["app"]])
+        self.domain = form["domain"]
+        self.apps = form.get("apps", [form["app"]])
         self.template_name = f"framewatch_{digest(self.domain)[:16]}"
         self.plan = DomainPlan([], dict(memo))
         self.template_ids: dict[Binding, int | None] = {}
@@ -68,7 +69,7 @@ class DomainPlanner:
 
     def disconnect(self) -> DomainPlan:
         for binding in (SNAPSHOT, CALLBACK):
-            templates, ours, rules = self._look(binding)
+            templates, ours, rules = self._fetch_templates_and_rules(binding)
             theirs = [rule for rule in rules if not self._is_ours(binding, rule)]
             for rule in rules:
                 if rule not in theirs:
@@ -85,7 +86,7 @@ class DomainPlanner:
             scope = Scope(*key.split("\n"))
             still_exists = any(template.integer("TemplateId") == template_id for template in templates)
             is_replaced = any(
-                Scope.of(rule) == scope or not (binding.is_per_app or rule.integer("TemplateId") == template_id)
+                Scope.of(rule) == scope or (not binding.is_per_app and rule.integer("TemplateId") != template_id)
                 for rule in theirs
             )
             if still_exists and not is_replaced and not _collides(binding, scope, bound):
@@ -94,7 +95,7 @@ class DomainPlanner:
                 )
                 self._step(description, f"CreateLive{binding.name}Rule", **self._rule(scope), TemplateId=template_id)
 
-    def _look(self, binding: Binding) -> tuple[list[Fields], Fields | None, list[Fields]]:
+    def _fetch_templates_and_rules(self, binding: Binding) -> tuple[list[Fields], Fields | None, list[Fields]]:
         """All templates, ours, and the domain's rules."""
         templates = self.api.call(f"DescribeLive{binding.name}Templates").children("Templates")
         ours = next((template for template in templates if template.text("TemplateName") == self.template_name), None)
@@ -103,7 +104,7 @@ class DomainPlanner:
         return templates, ours, [rule for rule in rules if rule.text("DomainName").lower() == self.domain]
 
     def _bind(self, binding: Binding, settings: dict[str, Any]) -> None:
-        templates, ours, rules = self._look(binding)
+        templates, ours, rules = self._fetch_templates_and_rules(binding)
         self._plan_template(binding, ours, settings | {"TemplateName": self.template_name})
         unbound, theirs = list(self.apps), []
         for rule in rules:
@@ -122,7 +123,7 @@ class DomainPlanner:
         self._restore(binding, templates, theirs, bound=self.apps)
 
     def _create_rule(self, binding: Binding, app: str) -> None:
-        """The template may not exist until an earlier step has run."""
+        """Bind our template to the app. The template may not exist until an earlier step has run."""
         self.api.call(f"CreateLive{binding.name}Rule", **self._rule(Scope(app)), TemplateId=self.template_ids[binding])
 
     def _plan_template(self, binding: Binding, ours: Fields | None, settings: dict[str, Any]) -> None:
@@ -138,9 +139,8 @@ class DomainPlanner:
             summary = Explanation("screenshots go on, with moderation off")
 
         def create() -> None:
-            self.template_ids[binding] = self.api.call(f"CreateLive{binding.name}Template", **settings).integer(
-                "TemplateId"
-            )
+            reply = self.api.call(f"CreateLive{binding.name}Template", **settings)
+            self.template_ids[binding] = reply.integer("TemplateId")
             if self.template_ids[binding] is None:
                 raise garbled()
 
@@ -156,7 +156,9 @@ class DomainPlanner:
             )
 
     def _delete_rule(self, binding: Binding, rule: Fields) -> None:
-        scope, template_id, is_theirs = Scope.of(rule), rule.integer("TemplateId"), not self._is_ours(binding, rule)
+        scope = Scope.of(rule)
+        template_id = rule.integer("TemplateId")
+        is_theirs = not self._is_ours(binding, rule)
         description = Explanation(
             "Remove Framewatch's %(kind)s rule for the app %(app)s.", kind=binding.title, app=scope.app
         )
@@ -183,9 +185,10 @@ class DomainPlanner:
         self.plan.steps.append(DomainStep(description, lambda: self.api.call(action, **parameters), replaces_theirs))
 
     def _rule(self, scope: Scope) -> dict[str, Any]:
-        return {"DomainName": self.domain, "AppName": scope.app} | (
-            {"StreamName": scope.stream} if scope.stream else {}
-        )
+        parameters = {"DomainName": self.domain, "AppName": scope.app}
+        if scope.stream:
+            parameters["StreamName"] = scope.stream
+        return parameters
 
     def _is_ours(self, binding: Binding, rule: Fields) -> bool:
         return self.template_ids[binding] is not None and rule.integer("TemplateId") == self.template_ids[binding]

@@ -21,9 +21,14 @@ def is_ip_address(host: str) -> bool:
 
 
 def locate(watch: RemoteWatch, domains: Sequence[Mapping[str, Any]]) -> RemoteWatch | None:
-    """The callbacks are trusted. A connected domain fills in what they leave out, or give as an IP address."""
+    """The watch with the domain and app that a cut or ban needs, or None if they are unknown.
+
+    The callbacks are trusted. A connected domain fills in what they leave out, or give as an IP address.
+    """
     host = watch.address.get("domain", watch.address.get("host", "")).lower()
-    domain, app = "" if is_ip_address(host) else host, watch.address.get("app", "")
+    domain = "" if is_ip_address(host) else host
+    app = watch.address.get("app", "")
+    # The same domain counts for more than the same app. With neither, the first connected domain is taken.
     best = max(domains, key=lambda each: (each["domain"] == domain, each["app"] == app), default={})
     address = {"domain": domain or best.get("domain", host), "app": app or best.get("app", "")}
     return replace(watch, address=address) if watch.remote_name and all(address.values()) else None
@@ -33,7 +38,8 @@ def cut(api: LiveApi, watch: RemoteWatch) -> None:
     try:
         api.call("DropLiveStream", **_stream(watch))
     except CallFailed as failure:
-        if failure.code.partition(".")[2] not in NOT_ON_AIR:
+        _, _, cause = failure.code.partition(".")
+        if cause not in NOT_ON_AIR:
             raise
 
 

@@ -23,9 +23,10 @@ class TencentCredentials(CredentialsForm):
 
     def check_together(self, given: dict[str, Any]) -> None:
         filled = {name for name, value in given.items() if value and name != "play_key"}
+        missing = {"secret_id", "secret_key"} - filled
         if not filled:
             self.add_error("callback_key", _("Give the callback key, or the SecretId and SecretKey, or all three."))
-        elif len(missing := {"secret_id", "secret_key"} - filled) == 1:
+        elif len(missing) == 1:
             self.add_error(missing.pop(), _("The SecretId and the SecretKey go together."))
 
 

@@ -31,7 +31,8 @@ def survey(api: LiveApi, watches: Sequence[RemoteWatch], domains: Sequence[Mappi
         places |= {(domain, app) for domain in connected for app in ("", DEFAULT_APP, *coverage.apps_of(domain))}
     online, refused = _online(api, places)
 
-    found, watched = Survey([]), {watch.remote_name for watch in watches}
+    found = Survey([])
+    watched = {watch.remote_name for watch in watches}
     uncovered: dict[str, Explanation] = {}
     for name, stream in online.items():
         domain, app = stream.text("DomainName").lower(), stream.text("AppName")
@@ -51,14 +52,17 @@ def survey(api: LiveApi, watches: Sequence[RemoteWatch], domains: Sequence[Mappi
             found.ended[position] = uncovered[watch.remote_name]
         elif watch.remote_name not in online and _place(watch) not in refused:
             found.missing.append(position)
-    first, more = next(iter(uncovered.values()), None), len(uncovered) - 1
+    first = next(iter(uncovered.values()), None)
+    more = len(uncovered) - 1
     several = Explanation("%(first)s %(count)s more pushes have no rule.", first=first, count=more)
     return replace(found, warning=several if more > 0 else first)
 
 
 def _place(watch: RemoteWatch) -> Place:
     domain = watch.address.get("domain", "").lower()
-    return "" if is_ip_address(domain) else domain, watch.address.get("app", "")
+    if is_ip_address(domain):
+        domain = ""
+    return domain, watch.address.get("app", "")
 
 
 def _online(api: LiveApi, places: set[Place]) -> tuple[dict[str, Fields], set[Place]]:

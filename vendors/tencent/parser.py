@@ -21,7 +21,11 @@ from vendors.tencent.enforcement import is_ip_address
 from vendors.text import digest
 from vendors.vocabulary import Kind, Suggestion, worst
 
-PUSH_END, PUSH_START, SNAPSHOT, AUDIO, IMAGE = 0, 1, 200, 315, 317
+PUSH_END = 0
+PUSH_START = 1
+SNAPSHOT = 200
+AUDIO = 315
+IMAGE = 317
 CHANGED_BY_RETRIES = ("t", "sign", "sendtime")
 
 REDACTOR = Redactor(secrets=["t", "sign", "stream_param"])
@@ -58,11 +62,12 @@ def _push(message: Fields, event_type: int) -> Event:
     origin = _origin(message, message.name("sequence"))
     if not origin.stream_name:
         return Unreadable(Explanation("The push event has no stream_id or channel_id."))
-    return (WatchStarted if event_type == PUSH_START else WatchEnded)(origin, message.time("event_time"))
+    event_class = WatchStarted if event_type == PUSH_START else WatchEnded
+    return event_class(origin, message.time("event_time"))
 
 
 def _key(message: Fields, moment: float | None, url: str) -> str:
-    """Findings have no id. Where time or link is missing, only the whole message tells two apart."""
+    """A key for a finding, which has no id. Where time or link is missing, only the whole message tells two apart."""
     if moment and url:
         return digest(message.name("streamId", "channelId"), moment, without_query(url))
     return digest([(name, message.raw[name]) for name in sorted(message.raw) if fold(name) not in CHANGED_BY_RETRIES])
@@ -102,7 +107,8 @@ def _image(message: Fields) -> FindingEvent:
 def _audio(message: Fields) -> FindingEvent:
     suggestion, labels = verdicts.labelled_verdict(message)
     heard = [result for name in verdicts.RESULT_LISTS for result in message.children(name)]
-    suggestion = worst(suggestion, *(verdicts.SUGGESTIONS.get(r.text("suggestion").lower(), suggestion) for r in heard))
+    nested = [verdicts.SUGGESTIONS.get(result.text("suggestion").lower(), suggestion) for result in heard]
+    suggestion = worst(suggestion, *nested)
     clip, *other_clips = message.child("data").children("asr_tmp_full_results") or [Fields({})]
     url = clip.url("url") or message.url("cdn_url")
     return FindingEvent(

@@ -35,7 +35,8 @@ def check_sign(body: bytes, callback_key: str) -> None:
         raise NotAuthentic(Explanation("The callback has no signature. Set a key in the callback template."))
     if not callback_key:
         raise NotAuthentic(Explanation("The callback is signed with a callback key, but the account has none."))
-    if not same_secret(sign.lower(), hashlib.md5(f"{callback_key}{expires}".encode()).hexdigest()):
+    expected = hashlib.md5(f"{callback_key}{expires}".encode()).hexdigest()
+    if not same_secret(sign.lower(), expected):
         raise NotAuthentic(Explanation("The signature does not match. Check the callback key."))
     if time.time() > expires + GRACE_SECONDS:
         raise NotAuthentic(Explanation("The signature expired more than 10 minutes ago. Check this server's clock."))
@@ -51,4 +52,5 @@ def _signature_fields(text: str) -> Fields:
 
 def for_playback(key: str, stream_name: str, until: datetime) -> str:
     expiry = f"{int(until.timestamp()):X}"
-    return f"txSecret={hashlib.md5(f'{key}{stream_name}{expiry}'.encode()).hexdigest()}&txTime={expiry}"
+    secret = hashlib.md5(f"{key}{stream_name}{expiry}".encode()).hexdigest()
+    return f"txSecret={secret}&txTime={expiry}"

@@ -62,6 +62,6 @@ NAMES: dict[str, Term] = {
 
 
 def of(*names: str) -> Term:
-    """A name that the table lacks is a word already, and stands as it is."""
+    """The names in words, joined by slashes. One that the table lacks is a word already, and stands as it is."""
     found = [NAMES.get(name.lower(), (name, name)) for name in names if name]
-    return " / ".join(term[0] for term in found), " / ".join(term[1] for term in found)
+    return " / ".join(chinese for chinese, _ in found), " / ".join(english for _, english in found)

@@ -53,12 +53,11 @@ MALICIOUS_LEVEL = 3
 
 
 def typed_verdict(message: Fields, *, is_tianyu: bool) -> Verdict:
-    """Tianyu and the scores shape, which give no suggestion."""
+    """The verdict of a message in Tianyu's or the scores shape, which give no suggestion."""
+    types, words = (TIANYU_TYPES, terms.TIANYU) if is_tianyu else (SCORES_TYPES, terms.SCORES)
     labels = [
         replace(label, score=message.score(SCORE_FIELDS.get(label.category, ""), out_of=100))
-        for label in _type_labels(
-            message, *((TIANYU_TYPES, terms.TIANYU) if is_tianyu else (SCORES_TYPES, terms.SCORES))
-        )
+        for label in _type_labels(message, types, words)
     ]
     if (message.number("confidence") or 0) > SUSPECT_CONFIDENCE:
         suspicion = _label("confidence", "", message.score("confidence", out_of=100), Category.PORN)
@@ -70,34 +69,39 @@ def typed_verdict(message: Fields, *, is_tianyu: bool) -> Verdict:
     risks = []
     for risk in message.children("abductionRisk"):
         level = risk.number("level")
+        is_malicious = level is not None and level >= MALICIOUS_LEVEL
         # Lower levels flag nothing, but say something about a frame that is flagged anyway.
-        if level is None or level >= MALICIOUS_LEVEL or (level > 0 and suggestion != Suggestion.PASS):
+        adds_to_a_flag = level is not None and level > 0 and suggestion != Suggestion.PASS
+        if level is None or is_malicious or adds_to_a_flag:
             category = ABDUCTION_TYPES.get(risk.integer("type") or 0, Category.OTHER)
             risks.append(_label(risk.text("type"), "", None, category))
-            is_malicious = level is not None and level >= MALICIOUS_LEVEL
             suggestion = worst(suggestion, Suggestion.BLOCK if is_malicious else Suggestion.REVIEW)
-    return suggestion, risks + labels if suggestion == Suggestion.BLOCK else labels + risks
+    if suggestion == Suggestion.BLOCK:  # only a risk can block, so the risks come first
+        return suggestion, risks + labels
+    return suggestion, labels + risks
 
 
 def labelled_verdict(message: Fields) -> Verdict:
-    """The labels shape and audio. Their legacy score fields are unused."""
+    """The verdict of a message in the labels shape, or about audio. Their legacy score fields are unused."""
     labels = named_labels(message)
     if not labels and not message.has("label"):
         labels = [replace(label, score=_top_score(message)) for label in _type_labels(message, LABELS_TYPES, {})]
     if message.has("suggestion"):
         return SUGGESTIONS.get(message.text("suggestion").lower(), Suggestion.REVIEW), labels
-    return Suggestion.PASS if _is_normal(message.text("label")) and not labels else Suggestion.REVIEW, labels
+    is_clean = _is_normal(message.text("label")) and not labels
+    suggestion = Suggestion.PASS if is_clean else Suggestion.REVIEW
+    return suggestion, labels
 
 
 def named_labels(message: Fields) -> list[LabelEvent]:
     """The top label, if there is one, then every nested hit."""
-    hits = [
-        label
-        for name in RESULT_LISTS
-        for result in message.values(name)
-        if not _is_plainly_normal(result) and (fields := Fields(result))
-        for label in _hits(fields, name)
-    ]
+    hits: list[LabelEvent] = []
+    for name in RESULT_LISTS:
+        for result in message.values(name):
+            if _is_plainly_normal(result):
+                continue
+            if fields := Fields(result):
+                hits += _hits(fields, name)
     code, score = message.text("label"), _top_score(message)
     if not code or _is_normal(code):
         return sorted(hits, key=lambda hit: -(hit.score or 0))
@@ -107,7 +111,7 @@ def named_labels(message: Fields) -> list[LabelEvent]:
 
 
 def _sub_tag(result: Fields, code: str, score: float | None) -> list[LabelEvent]:
-    """A label of its own, so that a rule can name either level."""
+    """The result's `subTag` as a label of its own, so that a rule can name either level."""
     return [_label(code, result.text("subTag"), score)] if result.has("subTag") else []
 
 
@@ -154,7 +158,7 @@ def _is_normal(code: str) -> bool:
 
 
 def _is_plainly_normal(result: object) -> bool:
-    """Nearly every entry is, and reading each with care would be a fifth of the work on a message."""
+    """A quick test for an entry with no hit. Reading each with care would be a fifth of the work on a message."""
     return type(result) is dict and result.get("Label") == "Normal" and "label" not in result
 
 
@@ -167,9 +171,11 @@ def _label(code: str, sub_label: str, score: float | None, category: Category | 
 
 
 def _hits(result: Fields, list_name: str) -> Iterator[LabelEvent]:
-    """The lists hold an entry for everything that was checked, hit or not."""
+    """The labels of one entry, if it is a hit. The lists hold an entry for everything that was checked."""
     code = result.text("label", "scene")
-    if _is_normal(code) or (result.text("suggestion").lower() == "pass" and not result.integer("hitFlag")):
+    if _is_normal(code):
+        return
+    if result.text("suggestion").lower() == "pass" and not result.integer("hitFlag"):
         return
     category = None
     if list_name == "libResults":
@@ -177,9 +183,8 @@ def _hits(result: Fields, list_name: str) -> Iterator[LabelEvent]:
     elif fold(result.text("scene")) == "qrcode":
         category = Category.QR_CODE
     label = _label(code, result.text("subLabel"), result.score("score", out_of=100), category)
-    keywords = result.words("keywords") + tuple(
-        filter(None, (hit.text("keyword") for hit in result.children("hitInfos")))
-    )
+    hit_words = [hit.text("keyword") for hit in result.children("hitInfos")]
+    keywords = result.words("keywords") + tuple(filter(None, hit_words))
     yield replace(label, keywords=keywords)
     yield from _sub_tag(result, code, label.score)
 

@@ -49,7 +49,8 @@ class YidunAdapter(Adapter):
 
     def show(self, body: bytes) -> str:
         is_form = not decode(body).lstrip().startswith("{")
-        return self.redactor.show((is_form and _callback_data(body)) or decode(body))
+        data = _callback_data(body) if is_form else ""
+        return self.redactor.show(data or decode(body))
 
     @property
     def api(self) -> YidunApi:
@@ -86,15 +87,14 @@ class YidunAdapter(Adapter):
         return read_messages(decode(body), _read_reply)
 
     def recover(self, watch: RemoteWatch, since: datetime, until: datetime) -> Iterator[bytes | None]:
-        return recovery.ask(
-            self.api.of_product(watch.address.get("product", self.api.product.name)), watch, since, until
-        )
+        api = self.api.of_product(watch.address.get("product", self.api.product.name))
+        return recovery.ask(api, watch, since, until)
 
 
 def _read_reply(reply: Fields) -> list[Event]:
-    return (
-        recovery.read(reply) if reply.has(recovery.ENVELOPE) else read_items(reply.values("result"), parser.read_item)
-    )
+    if reply.has(recovery.ENVELOPE):
+        return recovery.read(reply)
+    return read_items(reply.values("result"), parser.read_item)
 
 
 def _callback_data(body: bytes) -> str:

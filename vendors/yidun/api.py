@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 from urllib.parse import urlencode
 
@@ -47,8 +47,13 @@ class YidunApi:
         self.version = options["api_version"]
         self.product = products.chosen(options)
         region = options["region"] if self.product == products.COMBINED else ""
-        abroad = [f"https://as-livesolution-{region}.dun.{name}.com" for name in ("163", "163yun")]
-        self.hosts = [options["api_url"].rstrip("/")] if options["api_url"] else abroad if region else HOSTS
+        self.hosts: Sequence[str]
+        if options["api_url"]:
+            self.hosts = [options["api_url"].rstrip("/")]
+        elif region:
+            self.hosts = [f"https://as-livesolution-{region}.dun.{name}.com" for name in ("163", "163yun")]
+        else:
+            self.hosts = HOSTS
 
     def of_product(self, name: str) -> "YidunApi":
         return YidunApi(self.credentials, {**self.options, "product": name})
@@ -80,17 +85,17 @@ class YidunApi:
             **fields,
         }
         body = urlencode(form | {"signature": signatures.sign(form, self.credentials["secret_key"])}).encode()
-        for host in self.hosts[:-1]:
+        *earlier_hosts, last_host = self.hosts
+        for host in earlier_hosts:
             try:
                 return control.post(host + path, body, FORM)
             except CallFailed as failure:
                 if failure.may_have_acted:
                     raise
-        return control.post(self.hosts[-1] + path, body, FORM)
+        return control.post(last_host + path, body, FORM)
 
     def _failure(self, reply: Fields, fields: Mapping[str, str]) -> CallFailed:
         explanation, blame = FAILURES.get(reply.integer("code"), (Explanation("Yidun refused."), Blame.REQUEST))
         message = scrub(reply.long_text("msg"), self.credentials, {"url": fields.get("url")})
-        return control.refusal(
-            reply.text("code"), explanation, blame, message, is_their_fault=reply.integer("code") in (500, 503)
-        )
+        is_their_fault = reply.integer("code") in (500, 503)
+        return control.refusal(reply.text("code"), explanation, blame, message, is_their_fault=is_their_fault)

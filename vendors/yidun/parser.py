@@ -60,7 +60,8 @@ REDACTOR = Redactor(secrets=["signature", "secretId", "businessId", "callbackUrl
 
 
 def read_item(item: Fields) -> list[Event]:
-    if len(results := item.children("antispam")) > 1:
+    results = item.children("antispam")
+    if len(results) > 1:
         beside = {name: value for name, value in item.raw.items() if fold(name) != "antispam"}
         return [event for result in results for event in read_item(Fields(beside | {"antispam": result.raw}))]
     result = item.child("antispam") or item
@@ -75,7 +76,7 @@ def read_item(item: Fields) -> list[Event]:
         elif not events and origin.remote_id and result.has("status"):
             events.append(WatchStarted(origin, None))
     is_flagged = any(isinstance(event, FindingEvent) and event.suggestion != Suggestion.PASS for event in events)
-    events += unread_verdicts(_rest(item, result) if is_flagged else item.raw)
+    events += unread_verdicts(_unread_parts(item, result) if is_flagged else item.raw)
     if events:
         return events
     if origin.stream_name or item.has(*EXTRAS, *SOUND_EXTRAS):
@@ -88,11 +89,13 @@ def _end(origin: Origin, result: Fields) -> WatchEnded | None:
     if status == V4_FAILED:
         code = result.integer("failureReason")
         failure = FAILURES.get(code, Explanation("Yidun's check failed, and it gave no reason."))
-        return WatchEnded(origin, None, failure, may_restart=code in PASSING_FAILURES or code not in FAILURES)
+        may_restart = code in PASSING_FAILURES or code not in FAILURES
+        return WatchEnded(origin, None, failure, may_restart=may_restart)
     if outcome in tasks.TASK_FAILURES:
         return WatchEnded(origin, None, tasks.TASK_FAILURES[outcome], may_restart=outcome not in tasks.LASTING_FAILURES)
     is_last = status == FINISHED or result.has("finishType") or (status == V4_DONE and result.number("duration"))
-    if not (is_last or any(r.integer("action") == MACHINE_CHECK_ENDED for r in result.children("reviewEvidences"))):
+    review_actions = (review.integer("action") for review in result.children("reviewEvidences"))
+    if not is_last and MACHINE_CHECK_ENDED not in review_actions:
         return None
     if result.integer("finishType") == COULD_NOT_PULL:
         return WatchEnded(origin, None, explanation=Explanation("Yidun could not pull the stream, and gave up."))
@@ -100,15 +103,15 @@ def _end(origin: Origin, result: Fields) -> WatchEnded | None:
     return WatchEnded(origin, None, explanation=gave_up)
 
 
-def _rest(item: Fields, result: Fields) -> list[Any]:
+def _unread_parts(item: Fields, result: Fields) -> list[Any]:
     """What lies beside the parts that are read as findings."""
     wrappers = result.children("evidences")
     holders = [item, result, *wrappers, *(video for wrapper in wrappers for video in wrapper.children("video"))]
     rest = []
     for holder in holders:
-        read = {*READ_AS_FINDINGS, "antispam", "evidences", "video"} - (
-            set() if holder in wrappers else {"audio", "video"}
-        )
+        read = {*READ_AS_FINDINGS, "antispam", "evidences", "video"}
+        if holder not in wrappers:  # these two are read only directly under `evidences`
+            read -= {"audio", "video"}
         own = {name: value for name, value in holder.raw.items() if fold(name) not in read}
         # A verdict beside the frame or its labels only sums them up.
         rest.append(list(own.values()) if holder.has("evidence", "evidences", "labels") else own)
@@ -122,7 +125,7 @@ def _origin(result: Fields) -> Origin:
 
 
 def _evidence_and_labels(result: Fields) -> list[tuple[Fields, list[Any]]]:
-    """Yidun's own sources put the pair at four different depths."""
+    """Each frame with its labels. Yidun's own sources put the pair at four different depths."""
     wrappers = result.children("evidences")
     holders = [result, *wrappers, *(video for wrapper in wrappers for video in wrapper.children("video"))]
     pairs = [
@@ -144,7 +147,9 @@ def _finding(item: Fields, origin: Origin, evidence: Fields, raw_labels: list[An
     verdict = sorted((entry.text("label"), entry.text("level")) for entry in map(Fields, raw_labels))
     identity = (moment, without_query(url), verdict) if moment and url else (evidence.raw, raw_labels)
     earlier = [Fields(pic).url("url") or Fields({"url": pic}).url("url") for pic in evidence.values("frontPics")]
-    ocr, at = item.child("ocr"), evidence.time("beginTime") or evidence.time("endTime")
+    ocr = item.child("ocr")
+    ocr_texts = [part.long_text("content") for part in (ocr, *ocr.children("details"))]
+    at = evidence.time("beginTime") or evidence.time("endTime")
     return FindingEvent(
         origin=origin,
         key=digest(origin.remote_id or origin.stream_name, identity),
@@ -155,9 +160,7 @@ def _finding(item: Fields, origin: Origin, evidence: Fields, raw_labels: list[An
         labels=settle_labels(labels, suggestion),
         media_url=url,
         context_urls=tuple(earlier),
-        text=join_lines(
-            *verdicts.qr_contents(raw_labels), *(part.long_text("content") for part in (ocr, *ocr.children("details")))
-        ),
+        text=join_lines(*verdicts.qr_contents(raw_labels), *ocr_texts),
         regions=tuple(
             box
             for name in EXTRAS
@@ -178,7 +181,7 @@ def _outline_key(origin: Origin, medium: str, at: datetime | None) -> str:
 
 
 def _sound(item: Fields, origin: Origin, clip: Fields) -> Event:
-    """A clip that could not be listened to has the action of a clean one."""
+    """The clip's finding, or a note of trouble if Yidun could not listen to it. Such a clip looks like a clean one."""
     finding = _clip(item, origin, clip)
     if clip.integer("asrStatus") != LISTENING_FAILED or finding.suggestion != Suggestion.PASS:
         return finding
@@ -189,15 +192,17 @@ def _sound(item: Fields, origin: Origin, clip: Fields) -> Event:
 
 
 def _clip(item: Fields, origin: Origin, clip: Fields) -> FindingEvent:
-    """The older shape says `action` for the suggestion, and `segments` for the labels."""
+    """A clip as a finding. The older shape says `action` for the suggestion, and `segments` for the labels."""
     raw_labels = clip.values("labels", "segments")
     suggestion, labels = verdicts.verdict(Fields({"suggestion": clip.get("action")} | clip.raw), raw_labels)
-    if str((voice := item.child("voice")).get("underage")).lower() in ("true", "1"):
+    voice = item.child("voice")
+    if str(voice.get("underage")).lower() in ("true", "1"):
         rate = voice.score("mainAgeGroupRate")
         labels.append(
             LabelEvent(Category.MINOR, "underage", term=("未成年人", "Minor"), score=rate, is_descriptive=True)
         )
-    before, at = clip.child("frontSegment"), clip.time("startTime") or clip.time("endTime")
+    before = clip.child("frontSegment")
+    at = clip.time("startTime") or clip.time("endTime")
     identity = (at.timestamp(), clip.text("speakerId"), sorted(label.code for label in labels)) if at else clip.raw
     said = clip.long_text("content") or item.child("asr").long_text("content")
     return FindingEvent(
@@ -218,11 +223,10 @@ def _clip(item: Fields, origin: Origin, clip: Fields) -> FindingEvent:
 
 def _review(origin: Origin, review: Fields) -> VendorNote:
     unknown = Explanation("Yidun's reviewer took action %(action)s.", action=review.text("action"))
+    identity = [review.text(name) for name in ("action", "actionTime", "label", "detail")]
     return VendorNote(
         origin=origin,
-        key=digest(
-            origin.remote_id or origin.stream_name, *map(review.text, ("action", "actionTime", "label", "detail"))
-        ),
+        key=digest(origin.remote_id or origin.stream_name, *identity),
         at=review.time("actionTime"),
         summary=REVIEW_ACTIONS.get(review.integer("action"), unknown),
         note=review.long_text("detail"),

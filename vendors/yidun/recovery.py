@@ -25,9 +25,8 @@ def ask(api: YidunApi, watch: RemoteWatch, since: datetime, until: datetime) -> 
     yield from _frames(api, watch, since, until)
     while api.product.has_audio and since < until:
         time.sleep(AUDIO_PAUSE_SECONDS)
-        reply = api.call(
-            *api.product.route("query/audio/task"), _window(watch, since, min(since + AUDIO_WINDOW, until))
-        )
+        window = _window(watch, since, min(since + AUDIO_WINDOW, until))
+        reply = api.call(*api.product.route("query/audio/task"), window)
         yield _wrapped(watch, reply) if _flagged_clips(reply) else None
         since += AUDIO_WINDOW
 
@@ -39,7 +38,8 @@ def _frames(api: YidunApi, watch: RemoteWatch, since: datetime, until: datetime)
         time.sleep(FRAME_PAUSE_SECONDS)
         reply = api.call(*api.product.route("query/image"), fields | {"pageNum": str(page)})
         images = reply.child("result").child("images")
-        read += len(rows := images.children("rows"))
+        rows = images.children("rows")
+        read += len(rows)
         yield _wrapped(watch, reply) if rows else None
         if not rows or read >= (images.integer("count") or 0):
             return
@@ -51,7 +51,7 @@ def _window(watch: RemoteWatch, since: datetime, until: datetime) -> dict[str, s
 
 
 def _wrapped(watch: RemoteWatch, reply: Fields) -> bytes:
-    """The reply does not say which task it is about."""
+    """The reply as a body to store, with its task added. Yidun does not say which task it is about."""
     return json.dumps({ENVELOPE: {"taskId": watch.remote_id, "dataId": watch.remote_name}, **reply.raw}).encode()
 
 
@@ -61,7 +61,8 @@ def _flagged_clips(reply: Fields) -> list[Fields]:
 
 def read(reply: Fields) -> list[Event]:
     """Each outline is put into the shape of a result, and read as one."""
-    task, frames = reply.child(ENVELOPE).raw, defaultdict(list)
+    task = reply.child(ENVELOPE).raw
+    frames = defaultdict(list)
     for row in reply.child("result").child("images").children("rows"):
         # There may be a row for each label.
         frames[row.text("beginTime") or row.url("url"), row.text("speakerId")].append(row)
@@ -74,4 +75,7 @@ def read(reply: Fields) -> list[Event]:
     ]
     found += [{"evidences": {"audio": clip.raw}} for clip in _flagged_clips(reply)]
     events = [event for each in found for event in parser.read_item(Fields(task | each | {"recovered": True}))]
-    return [replace(e, key=e.outline_key or e.key) if isinstance(e, FindingEvent) else e for e in events]
+    return [
+        replace(event, key=event.outline_key or event.key) if isinstance(event, FindingEvent) else event
+        for event in events
+    ]

@@ -18,7 +18,7 @@ HASHES: dict[str, hashes.HashAlgorithm] = {
 
 
 def read_form(body: bytes) -> dict[str, str]:
-    """Bytes that are not UTF-8 survive as surrogates, because the signature covers them."""
+    """The form's fields. Bytes that are not UTF-8 survive as surrogates, because the signature covers them."""
     text = body.decode("utf-8-sig", "surrogateescape").rstrip("\r\n")
     return dict(parse_qsl(text, keep_blank_values=True, errors="surrogateescape"))
 

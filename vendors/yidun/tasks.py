@@ -36,7 +36,8 @@ TASK_FAILURES: dict[int | None, Explanation] = {
 def submission(order: WatchOrder, account_options: Mapping[str, Any]) -> dict[str, str]:
     with errors_under("options"):
         checks = YidunChecks.check(order.options, over=account_options)
-    product, frequency = products.chosen(account_options), checks["sc_frequency"]
+    product = products.chosen(account_options)
+    frequency = checks["sc_frequency"]
     check_length("source.url", order.source["url"], product.url_lengths[account_options["api_version"]])
     check_protocol("source.url", order.source["url"], PROTOCOLS)
     check_length("remote_name", order.remote_name, DATA_ID_LENGTH)
@@ -63,16 +64,19 @@ def _callback(order: WatchOrder) -> str:
 
 def start(api: YidunApi, order: WatchOrder, account_options: Mapping[str, Any]) -> RemoteWatch:
     result = api.call(*api.product.submits[api.version], submission(order, account_options)).child("result")
-    started = RemoteWatch(task_id := result.name("taskId"), address={"product": api.product.name})
+    task_id = result.name("taskId")
+    started = RemoteWatch(task_id, address={"product": api.product.name})
     # Live video says 0 and the combined product true. Anything else has to be looked into.
     said = str(result.get("status")).lower()
-    if said in ("none", "true") or (said == str(ACCEPTED) and not api.product.has_audio):
+    is_accepted = said in ("none", "true") or (said == str(ACCEPTED) and not api.product.has_audio)
+    if is_accepted:
         if not task_id:
             raise garbled()
         return started
     # A repeat is turned down with the id of the task that it repeats. So is a stream that was refused, with its own.
     task = query(api, [task_id]).get(task_id, Fields({})) if task_id else Fields({})
-    outcome, is_ours = task.integer("callbackStatus"), task.long_text("callback") in ("", _callback(order))
+    outcome = task.integer("callbackStatus")
+    is_ours = task.long_text("callback") in ("", _callback(order))
     if task.integer("status") == CHECKING and outcome not in TASK_FAILURES and is_ours:
         return started
     reason = TASK_FAILURES.get(outcome, Explanation("Yidun did not accept the stream."))
@@ -112,7 +116,8 @@ def survey(api: YidunApi, watches: Sequence[RemoteWatch]) -> Survey:
         outcome = task.integer("callbackStatus")
         if task.integer("status") == FINISHED or outcome in TASK_FAILURES:
             found.ended[position] = TASK_FAILURES.get(outcome)
-            found.worth_restarting.extend([] if outcome in LASTING_FAILURES else [position])
+            if outcome not in LASTING_FAILURES:
+                found.worth_restarting.append(position)
         elif task.integer("expireStatus") in TOO_OLD_OR_UNKNOWN:
             found.missing.append(position)
         elif task.integer("status") == CHECKING:

@@ -101,4 +101,4 @@ SUB_LABELS: dict[int | None, Term] = {
 
 def of(label: int | None, sub_label: int | None = None) -> Term:
     found = [term for term in (LABELS.get(label), SUB_LABELS.get(sub_label)) if term]
-    return " / ".join(term[0] for term in found), " / ".join(term[1] for term in found)
+    return " / ".join(chinese for chinese, _ in found), " / ".join(english for _, english in found)

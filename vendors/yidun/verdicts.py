@@ -27,8 +27,7 @@ CHILD_ABUSE_SUB_LABELS = {10009, 100236, 10000618}
 
 
 def verdict(evidence: Fields, raw_labels: list[Any]) -> tuple[Suggestion, list[LabelEvent]]:
-    entries = [Fields(raw if isinstance(raw, dict) else Fields(raw).raw or {"label": raw}) for raw in raw_labels]
-    entries.sort(key=lambda entry: (-_level(entry).severity, -(entry.score("rate") or 0)))
+    entries = sorted(map(_label_entry, raw_labels), key=_worst_then_surest)
     labels = [label for entry in entries if _level(entry) != Suggestion.PASS for label in _labels(entry)]
     suggestion = worst(*map(_level, entries))
 
@@ -45,13 +44,23 @@ def verdict(evidence: Fields, raw_labels: list[Any]) -> tuple[Suggestion, list[L
     return suggestion, labels
 
 
+def _label_entry(raw: Any) -> Fields:
+    """A label's fields. It may come as an object, as one packed in a string or list, or as a bare code."""
+    if isinstance(raw, dict):
+        return Fields(raw)
+    return Fields(raw) or Fields({"label": raw})
+
+
+def _worst_then_surest(entry: Fields) -> tuple[int, float]:
+    return -_level(entry).severity, -(entry.score("rate") or 0)
+
+
 def qr_contents(raw_labels: list[Any]) -> Iterator[str]:
     codes = [entry for entry in map(Fields, raw_labels) if CATEGORIES.get(entry.integer("label")) == Category.QR_CODE]
     for details in (each for code in codes for sub in code.children("subLabels") for each in sub.children("details")):
         for hit in details.values("hitInfos"):
-            yield (Fields(hit) if isinstance(hit, dict) else Fields({"value": hit})).long_text(
-                "value", "word", "hitInfo"
-            )
+            fields = Fields(hit if isinstance(hit, dict) else {"value": hit})
+            yield fields.long_text("value", "word", "hitInfo")
 
 
 def _level(entry: Fields) -> Suggestion:
@@ -63,13 +72,14 @@ def _level(entry: Fields) -> Suggestion:
 def _labels(entry: Fields) -> Iterator[LabelEvent]:
     if entry.integer("label") == NORMAL:
         return
-    category, score = CATEGORIES.get(entry.integer("label"), Category.OTHER), entry.score("rate")
+    category = CATEGORIES.get(entry.integer("label"), Category.OTHER)
+    score = entry.score("rate")
     subs = [_sub_label(entry, Fields(raw) or Fields({"subLabel": raw})) for raw in entry.values("subLabels")]
-    if not any(sub.category == category and (sub.score or 0) >= (score or 0) for sub in subs):
+    is_covered_by_sub_label = any(sub.category == category and (sub.score or 0) >= (score or 0) for sub in subs)
+    if not is_covered_by_sub_label:
         words = entry.words("evidence", "evidnece")  # the older shape of a clip, and its misspelling
-        yield LabelEvent(
-            category, entry.text("label"), term=terms.of(entry.integer("label")), score=score, keywords=words
-        )
+        term = terms.of(entry.integer("label"))
+        yield LabelEvent(category, entry.text("label"), term=term, score=score, keywords=words)
     yield from subs
 
 

@@ -32,14 +32,20 @@ class ZlmediakitAdapter(OwnServerAdapter):
         return json_fields(body)
 
     def read_hook(self, fields: Mapping[str, Any]) -> Hook | None:
-        """No field names the hook. The start event is not used, as its retry can come after the end."""
+        """Tell the hook by its fields, since none names it.
+
+        The start event is not used, as its retry can come after the end.
+        """
         if "regist" in fields:
             has_ended = fields["regist"] is False and fields.get("schema") == SCHEMA
             return Hook(_push(fields), asks=False) if has_ended else None
         return Hook(_push(fields), asks=True) if {"originType", "originTypeStr"} & fields.keys() else None
 
     def pushes(self) -> list[Push]:
-        """One whose publisher has died stays listed for a while, with no socket. What it pulls itself is no push."""
+        """The listed streams that have a publisher.
+
+        One whose publisher has died stays listed for a while, with no socket. What the server pulls itself is no push.
+        """
         rows = [row.raw for row in self._call("getMediaList").children("data")]
         return [
             _push(row, Fields(row["originSock"]).text("identifier"), as_number(row.get("aliveSecond")))
@@ -48,7 +54,7 @@ class ZlmediakitAdapter(OwnServerAdapter):
         ]
 
     def drop(self, push: Push) -> None:
-        """Not `close_streams`, which takes an empty name for all, nor `kick_session`, whose ids repeat."""
+        """Close this one stream. `close_streams` takes an empty name for all, and `kick_session`'s ids repeat."""
         self._call("close_stream", NO_SUCH_STREAM, vhost=push.vhost, app=push.app, stream=push.name, force="1")
 
     def _call(self, name: str, *harmless: int, **parameters: str) -> Fields:
@@ -58,12 +64,12 @@ class ZlmediakitAdapter(OwnServerAdapter):
         reply = control.read_reply(control.call("POST", url, body, headers, CALL_SECONDS), "code")
         if (code := reply.integer("code")) in (0, *harmless):
             return reply
-        is_ours = code == NOT_ALLOWED
-        advice = (
-            Explanation("Check the API secret and `allow_ip_range`.") if is_ours else Explanation("The server refused.")
-        )
+        if code == NOT_ALLOWED:
+            advice, blame = Explanation("Check the API secret and `allow_ip_range`."), Blame.ACCOUNT
+        else:
+            advice, blame = Explanation("The server refused."), Blame.PASSING
         message = scrub(reply.text("msg"), self.credentials)
-        raise control.refusal(reply.text("code"), advice, Blame.ACCOUNT if is_ours else Blame.PASSING, message)
+        raise control.refusal(reply.text("code"), advice, blame, message)
 
 
 def _push(fields: Mapping[str, Any], session: str = "", seconds_on_air: float | None = None) -> Push:

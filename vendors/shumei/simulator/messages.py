@@ -31,7 +31,9 @@ def _clock(at: float, timespec: str = "seconds") -> str:
 
 
 def _level(seen: Sighting, is_clean: bool) -> str:
-    return "PASS" if is_clean else "REJECT" if seen.is_certain else "REVIEW"
+    if is_clean:
+        return "PASS"
+    return "REJECT" if seen.is_certain else "REVIEW"
 
 
 def _envelope(request_id: str, content_type: int, stat_code: int = 0) -> Message:
@@ -101,12 +103,11 @@ def finish(
     if code != 1100:  # nothing else is promised then
         return {"code": code, "message": "服务失败", "requestId": request_id, "statCode": 1}
     echo = {"requestParams": data}
+    aux_name = "auxinfo" if version == "v3" else "auxInfo"
+    aux = {"streamTime": 60} | ({"errorCode": error_code} if error_code else {})
     return (
         _envelope(request_id, 2 if of_audio else 1, stat_code=1)
         | (echo if of_audio and version == "v4" else {"detail": echo})
         | {"riskLevel": "PASS", "pullStreamSuccess": not error_code}
-        | {
-            "auxinfo" if version == "v3" else "auxInfo": {"streamTime": 60}
-            | ({"errorCode": error_code} if error_code else {})
-        }
+        | {aux_name: aux}
     )

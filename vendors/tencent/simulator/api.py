@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 import time
 import uuid
 from collections.abc import Callable, Mapping
@@ -121,9 +122,8 @@ class SimulatedTencent(SimulatedVendor):
             and fields.get("DomainName", messages.DOMAIN) == push.domain
         ]
         page, size = fields.get("PageNum", 1), fields.get("PageSize", 10)
-        return _response(
-            OnlineInfo=listed[(page - 1) * size : page * size], TotalNum=len(listed), TotalPage=-(-len(listed) // size)
-        )
+        on_page = listed[(page - 1) * size : page * size]
+        return _response(OnlineInfo=on_page, TotalNum=len(listed), TotalPage=math.ceil(len(listed) / size))
 
     def do_DropLiveStream(self, fields: Message) -> Message:
         push = self.online.get(fields["StreamName"])

@@ -98,7 +98,9 @@ def scores(stream: str, seen: Sighting, domain: str = DOMAIN, app: str = APP) ->
 
 
 def _suggestion(seen: Sighting) -> str:
-    return "Pass" if seen.is_clean else "Block" if seen.is_certain else "Review"
+    if seen.is_clean:
+        return "Pass"
+    return "Block" if seen.is_certain else "Review"
 
 
 def _location(corners: Corners) -> Message:
@@ -121,12 +123,13 @@ def labels(stream: str, seen: Sighting, domain: str = DOMAIN, app: str = APP) ->
             objects.append(hit | {"Scene": "QrCode", "Details": [detail | {"Name": "QRCODE", "Value": QR_CONTENT}]})
         else:
             objects.append(hit | {"Scene": label, "Details": [detail | {"Name": sub_label}]})
+    flagged_type = 8 if label == "Ad" else 7
     return (
         _screenshot(stream, seen)
         | _push_fields(domain, app)
         | {
             "event_type": 317,
-            "type": [0 if seen.is_clean else 8 if label == "Ad" else 7],
+            "type": [0 if seen.is_clean else flagged_type],
             "socre": score,
             "suggestion": _suggestion(seen),
             "label": label,

@@ -89,9 +89,8 @@ class SimulatedYidun(SimulatedVendor):
             raise Refused(410, "signature failure")
         if fields.get("version") not in versions:
             raise Refused(415, "version error")
-        if not fields.get("nonce", "").isdigit() or any(
-            len(fields.get(key, "")) > most for key, most in LENGTHS.items()
-        ):
+        has_overlong_field = any(len(fields.get(key, "")) > most for key, most in LENGTHS.items())
+        if not fields.get("nonce", "").isdigit() or has_overlong_field:
             raise Refused(405, "param error")
         if request.path in OLDER_SUBMITS and len(fields.get("url", "")) > 1024:
             raise Refused(405, "param error")
@@ -108,11 +107,11 @@ class SimulatedYidun(SimulatedVendor):
     def do_poll(self, fields: Message) -> Message:
         self.limit_rate("poll", calls=19, seconds=10, code=411)
         request_id = fields.get("yidunRequestId", "") if fields["version"] != "v2.1" else ""
-        if not (request_id and request_id == self.last_batch[0] and self.last_batch[1]):
-            self.last_batch = (
-                request_id,
-                [self.unread.popleft() for _ in range(min(self.batch_size, len(self.unread)))],
-            )
+        last_id, last_results = self.last_batch
+        is_repeat = request_id and request_id == last_id and last_results
+        if not is_repeat:
+            count = min(self.batch_size, len(self.unread))
+            self.last_batch = request_id, [self.unread.popleft() for _ in range(count)]
         return _ok(self.last_batch[1])
 
     def do_submit(self, fields: Message) -> Message:
@@ -123,7 +122,8 @@ class SimulatedYidun(SimulatedVendor):
         accepted, failed = (True, False) if _is_combined(fields) else (0, 1)
         if twin := next((task for task in self.running if task.request.get(key) == fields[key]), None):
             return _ok({"taskId": twin.id, "status": failed})
-        self.tasks.append(task := Task(uuid.uuid4().hex, fields, not self.refuses_with, self.refuses_with))
+        task = Task(uuid.uuid4().hex, fields, is_running=not self.refuses_with, outcome=self.refuses_with)
+        self.tasks.append(task)
         self.refuses_with = 0
         return _ok({"taskId": task.id, "status": accepted if task.is_running else failed})
 

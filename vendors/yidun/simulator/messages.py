@@ -75,11 +75,9 @@ def _labels(seen: Sighting, version: str) -> list[Item]:
 
 def _wrap(version: str, task_id: str, stream: str, fields: Item) -> Item:
     common = {"taskId": task_id, "callback": stream, "censorSource": 2}
-    return (
-        common | {"status": 101} | fields
-        if version == "v2"
-        else {"antispam": common | {"dataId": stream, "status": 1} | fields}
-    )
+    if version == "v2":
+        return common | {"status": 101} | fields
+    return {"antispam": common | {"dataId": stream, "status": 1} | fields}
 
 
 def frame(version: str, task_id: str, stream: str, seen: Sighting) -> Item:
