@@ -53,6 +53,11 @@ def pytest_sessionfinish():
     drop_template()
 
 
+def delete_instead_of_truncating(style, tables, **_):
+    """For a few rows in many tables, PostgreSQL's TRUNCATE takes longer than most tests do."""
+    return ["; ".join(f'DELETE FROM "{table}"' for table in tables)]
+
+
 @pytest.fixture(scope="session")
 def django_db_keepdb(django_db_modify_db_settings):
     """Django starts from a migrated database. SQLite's is in place already, and goes with the scratch folder."""
@@ -60,6 +65,7 @@ def django_db_keepdb(django_db_modify_db_settings):
         copy_migrated_sqlite(connection.settings_dict["TEST"]["NAME"])
     else:
         connection.settings_dict["TEST"]["TEMPLATE"] = migrated_template()
+        connection.ops.sql_flush = delete_instead_of_truncating
     return connection.vendor == "sqlite"
 
 

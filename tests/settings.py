@@ -22,3 +22,4 @@ if DATABASES["default"]["ENGINE"].endswith("sqlite"):
     DATABASES["default"]["OPTIONS"]["init_command"] += "PRAGMA synchronous=OFF;"  # it need not survive a power cut
 else:
     DATABASES["default"]["TEST"] = {"NAME": f"test_framewatch_{uuid.uuid4().hex}"}  # checkouts may share the server
+    DATABASES["default"]["OPTIONS"]["options"] = "-c synchronous_commit=off"

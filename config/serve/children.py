@@ -31,7 +31,10 @@ from config.serve.supervisor import Child
 # Where `config` is importable, and no stray folder of the user's can shadow it.
 PACKAGES_DIR = Path(__file__).resolve().parents[2]
 CONNECTION_BUFFER_BYTES = 64 * 1024  # for each connection, and so also the longest head of a request
-SHARED_MODULES = ("config.wsgi", "config.urls", "celery.apps.worker", "celery.apps.beat", "kombu.transport.redis")
+SHARED_MODULES = (
+    *("config.wsgi", "config.urls", "kombu.transport.redis", "celery.app.amqp", "celery.backends.base"),
+    *("celery.apps.beat", "celery.apps.worker", "celery.concurrency.thread", "celery.worker.consumer"),
+)
 COLLECT_AFTER_OBJECTS = 20_000  # the usual 700 costs every request, and frees next to nothing
 INTAKE_COLLECTS_AFTER = 60_000  # more than a full batch holds, or each would be walked over and over
 
@@ -106,5 +109,15 @@ def _work(queue: str, threads: int, niceness: int = 0) -> None:
     os.environ["CELERY_SKIP_CHECKS"] = "1"
     # Celery's warning to root is about pickled messages, which it does not accept here.
     warnings.filterwarnings("ignore", "You're running the worker with superuser")
-    flags = [f"--queues={queue}", f"--hostname={queue}@%h", "--pool=threads", f"--concurrency={threads}"]
-    app.start(["--quiet", "worker", *flags, "--without-gossip", "--without-mingle", "--without-heartbeat"])
+    worker = app.Worker(
+        queues=[queue],
+        hostname=f"{queue}@{socket.gethostname()}",
+        pool_cls="threads",
+        concurrency=threads,
+        quiet=True,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    )
+    worker.start()
+    sys.exit(worker.exitcode)

@@ -105,9 +105,12 @@ def _lock_across_machines() -> Iterator[None]:
 
 def _migrate() -> None:
     executor = MigrationExecutor(connection)
-    if executor.loader.applied_migrations and executor.migration_plan(executor.loader.graph.leaf_nodes()):
-        print("Upgrading the database. If this is cut short, start again and it resumes.", file=sys.stderr, flush=True)
-    call_command("migrate", verbosity=0, interactive=False)
+    if executor.migration_plan(executor.loader.graph.leaf_nodes()):
+        if executor.loader.applied_migrations:
+            print(
+                "Upgrading the database. If this is cut short, start again and it resumes.", file=sys.stderr, flush=True
+            )
+        call_command("migrate", verbosity=0, interactive=False)
     if found := encoding.fault():
         print(*found, file=sys.stderr)
 

@@ -20,7 +20,7 @@ TEXT_OF = """source => {
 SCREENS = [("light", {"width": 1366, "height": 768}), ("dark", {"width": 390, "height": 844})]
 # Rules that can find nothing serious are not run. Preloading would inject styles, which the security policy forbids.
 SERIOUS_FINDINGS = """async () => {
-    document.getAnimations().forEach((transition) => transition.finish());
+    document.getAnimations().forEach((each) => each instanceof CSSTransition && each.finish());
     const isSerious = ({ impact }) => !["minor", "moderate"].includes(impact);
     const lesser = axe._audit.rules.filter((rule) => !isSerious(rule));
     const rules = Object.fromEntries(lesser.map((rule) => [rule.id, { enabled: false }]));

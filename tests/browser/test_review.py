@@ -3,7 +3,7 @@ from playwright.sync_api import expect
 
 from moderation.evidence.dispatching import copy_due
 from moderation.models import Case, Coverage, Decision
-from tests.support.browser import intercept, shows
+from tests.support.browser import close_dialog, intercept, shows
 from tests.support.senders import sighting
 from tests.support.waiting import eventually
 from vendors.simulation.scenes import Scene
@@ -212,5 +212,4 @@ def test_the_category_offered_is_that_of_the_worst_finding_marked_or_else_of_all
     for keys, category in (("v", worst.category), ("xv", "ad")):
         page.keyboard.type(keys)
         expect(page.locator("[name=category]:checked")).to_have_value(category)
-        page.keyboard.press("Escape")
-        expect(page.locator("dialog[open]")).to_have_count(0)
+        close_dialog(page)

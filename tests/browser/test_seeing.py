@@ -14,6 +14,8 @@ from tests.support.senders import sighting
 from vendors.simulation.scenes import HEIGHT, SUBJECTS, WIDTH, Scene
 from vendors.tencent.simulator import messages
 
+pytestmark = pytest.mark.appearance
+
 BOX = ".boxes .flagged rect:not(.halo)"
 
 

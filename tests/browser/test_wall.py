@@ -1,8 +1,11 @@
+import pytest
 from playwright.sync_api import expect
 
 from moderation.evidence.previews import fetch_due
 from moderation.models import Finding
 from vendors.simulation.scenes import Scene
+
+pytestmark = pytest.mark.appearance
 
 
 def test_the_wall_refreshes_in_place_and_holds_still_under_the_pointer(visit, tencent, lead):

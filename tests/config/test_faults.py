@@ -2,6 +2,7 @@
 
 import resource
 import sys
+import time
 from collections import Counter
 from urllib.parse import urlsplit
 
@@ -9,8 +10,9 @@ import psutil
 import pytest
 import requests
 
+from config.operations import broker
 from tests.support.hosts import raw_host
-from tests.support.nodes import EMBEDDED, is_gone
+from tests.support.nodes import EMBEDDED
 from tests.support.remotes import SOURCE
 from tests.support.senders import CREDENTIALS, sighting
 from tests.support.traffic import Traffic
@@ -37,26 +39,26 @@ def test_sigkill_of_each_process_and_then_of_all(new_node, media):
 
 
 @pytest.mark.once
-def test_sigkill_of_the_supervisor_leaves_no_orphan(new_node):
-    node = new_node(**EMBEDDED).start()
-    family = node.family()
-    node.process.kill()
-    eventually(lambda: all(map(is_gone, family)))
-    assert node.start().is_up()
-
-
-def test_the_broker_stopped_and_then_empty(redis_server, new_node, media):
-    node = new_node(REDIS_URL=redis_server.url).start()
+def test_the_broker_stopped_and_then_empty_is_logged_once_and_loses_nothing(redis_server, new_node, media):
+    node = new_node(DATABASE_URL="", REDIS_URL=redis_server.url).start()
     with Traffic(media, node) as traffic:
         node.call_back(traffic.account, labels("earlier", sighting(media)))
         eventually(lambda: readiness(node) == "ok")
+        logged_before = len(node.log)
         redis_server.stop()
         assert traffic.next_answers() == {200}
         decided = len(traffic.decided)
         assert node.api("POST", f"decisions/{min(traffic.decided)}/undo/").status_code == 200
         eventually(lambda: len(traffic.decided) > decided)  # so review goes on
+        eventually(lambda: "is unreachable" in node.log)
+        time.sleep(2 * broker.PAUSE_SECONDS)  # in which it must not say so again
         redis_server.start()
         traffic.count()
+    eventually(lambda: "is back" in node.log)
+    logged = node.log[logged_before:].splitlines()
+    assert (len(logged), "broker is unreachable" in logged[0], "broker is back" in logged[-1]) == (2, True, True), (
+        logged
+    )
 
 
 @pytest.mark.once

@@ -4,10 +4,11 @@ import re
 import subprocess
 from urllib.parse import urlsplit
 
+import pytest
 import requests
 
 from tests.support.hosts import free_port
-from tests.support.nodes import ROOT
+from tests.support.nodes import EMBEDDED, ROOT
 from tests.support.senders import sighting, signed
 from tests.support.servers import Server, find_tool
 from vendors.tencent.simulator.messages import labels
@@ -27,9 +28,10 @@ def nginx(folder, port, node):
     return Server(port, [find_tool("nginx", "/usr/sbin"), "-e", "stderr", "-p", folder, "-c", "nginx.conf"])
 
 
+@pytest.mark.once
 def test_callbacks_and_sign_in_behind_nginx(new_node, media, sign_in, tmp_path):
     url, trust = f"https://127.0.0.1:{(port := free_port())}", str(tmp_path / "framewatch.crt")
-    node = new_node(FRAMEWATCH_PUBLIC_URL=url).start()
+    node = new_node(**EMBEDDED, FRAMEWATCH_PUBLIC_URL=url).start()
     with nginx(tmp_path, port, node):
         callback_url, callback = (
             node.account("tencent")["callback_url"],

@@ -60,8 +60,9 @@ def test_keys_are_private_and_errors_show_no_internals(node):
     assert "URLconf" not in requests.get(f"{node.url}/nowhere/", timeout=60).text
 
 
+@pytest.mark.once
 def test_children_that_die_are_restarted_and_a_signal_stops_them_all(new_node, media):
-    node = new_node().start()
+    node = new_node(**EMBEDDED).start()
     account = node.account("tencent")
     for child in [node.child("granian"), node.child("intake@")]:
         child.kill()
@@ -77,6 +78,11 @@ def test_children_that_die_are_restarted_and_a_signal_stops_them_all(new_node, m
 
     node.start()
     assert (password in node.log, "password" in node.log, len(node.rows("cases/"))) == (False, False, 1)
+
+    family = node.family()
+    node.process.kill()  # the supervisor alone, which must leave no orphan
+    eventually(lambda: all(map(is_gone, family)))
+    assert node.start().is_up()
 
 
 @pytest.mark.once

@@ -10,7 +10,6 @@ import psycopg
 import pytest
 import requests
 
-from config.operations import broker
 from config.postgres.deadlines import ConnectionWithDeadline
 from config.serve.sizes import WEB_CONNECTIONS
 from moderation.intake import known_accounts
@@ -184,18 +183,3 @@ def test_the_brokers_certificate_is_verified_by_serve_and_doctor_alike(new_node,
     assert "FAIL  Broker" in node.run("doctor", FRAMEWATCH_CA_FILE=str(company.ca), **by_another_name).stdout
     node.environment["FRAMEWATCH_CA_FILE"] = str(company.ca)
     assert (takes_a_chinese_finding(node.start(), media), "ssl" in node.log.lower()) == (True, False)
-
-
-def test_an_outage_of_the_broker_is_logged_once_and_so_is_its_end(new_node, redis_server, media):
-    node = new_node(DATABASE_URL="", REDIS_URL=redis_server.url).start()
-    eventually(lambda: requests.get(f"{node.url}/readyz", timeout=60).ok)
-    before = len(node.log)
-    redis_server.stop()
-    node.call_back(node.account("tencent"), labels("room", sighting(media)))
-    eventually(lambda: "is unreachable" in node.log)
-    time.sleep(2 * broker.PAUSE_SECONDS)  # in which it must not say so again
-    redis_server.start()
-    eventually(lambda: node.rows("findings/") and "is back" in node.log)
-    assert node.log[before:].count("\n") == 2, node.log
-    down, up = node.log[before:].splitlines()
-    assert ("broker is unreachable" in down, "broker is back" in up) == (True, True)

@@ -105,3 +105,14 @@ def intercept(page, pattern, handler, **options):
 
 def in_sight(page, state="visible"):
     expect(page.locator("body")).to_have_attribute("data-sight", state)
+
+
+def close_dialog(page):
+    """Press Escape, and wait until the page has heard of it. Until then it takes no other key."""
+    listen = """dialog => {
+        window.closing = new Promise((done) => dialog.addEventListener('close', () => setTimeout(done)));
+    }"""
+    page.locator("dialog[open]").evaluate(listen)
+    page.keyboard.press("Escape")
+    page.evaluate("window.closing")
+    expect(page.locator("dialog[open]")).to_have_count(0)

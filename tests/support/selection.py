@@ -11,6 +11,10 @@ NODE_FIXTURES = {"new_node", "node"}
 SHARED_NODES = {"node", "pooled"}
 SLOW_NAMES = {
     "test_damaged_payloads.py",
+    "test_growth.py",
+    "test_a_checker_cannot_read_the_first_verdict_anywhere_until_they_have_answered",
+    "test_a_list_takes_no_query_per_row",
+    "test_non_members_get_neither_the_finding_nor_its_evidence",
     "test_a_refresh_takes_as_many_queries_for_5000_streams_as_for_two",
     "test_many_frames_of_one_case_are_no_large_sample",
     "test_memory_does_not_grow_with_the_rows",
@@ -45,14 +49,16 @@ def pytest_itemcollected(item):
 
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(config, items):
-    if config.getoption("quick"):
-        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
-        items[:] = [item for item in items if not item.get_closest_marker("slow")]
-    # The longest go first, so that no worker is left alone with one. The rest keep pytest-django's order.
-    items.sort(
-        key=lambda item: (
-            not SHARED_NODES & set(item.fixturenames),
-            not item.get_closest_marker("long"),
-            "new_node" not in item.fixturenames,
-        )
-    )
+    left_out = {"slow"} if config.getoption("quick") else set()
+    if config.getoption("markexpr") != "floors":
+        left_out.add("floors")
+    is_kept = {item: left_out.isdisjoint(mark.name for mark in item.iter_markers()) for item in items}
+    config.hook.pytest_deselected(items=[item for item in items if not is_kept[item]])
+    items[:] = sorted(filter(is_kept.get, items), key=place_in_the_run)
+
+
+def place_in_the_run(item):
+    """The longest go first, so that no worker is left alone with one. The rest keep pytest-django's order."""
+    if SHARED_NODES & set(item.fixturenames):
+        return 0
+    return 1 if item.get_closest_marker("long") or "new_node" in item.fixturenames else 2

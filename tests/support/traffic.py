@@ -1,26 +1,33 @@
 """A vendor and moderators at work on running nodes, who remember what they were promised."""
 
+import io
 import itertools
 import threading
 from collections import Counter
 from contextlib import suppress
 
 import requests
+from PIL import Image
 
+from tests.support.hosts import ScriptedHost
 from tests.support.receivers import Receiver
 from tests.support.senders import sighting
 from tests.support.waiting import eventually
+from vendors.simulation.server import Answer
 from vendors.tencent.simulator.messages import labels
 
 
 class Traffic:
     def __init__(self, media, *nodes):
         self.media, self.nodes, self.receiver = media, nodes, Receiver()
+        Image.new("RGB", (64, 36)).save(picture := io.BytesIO(), "JPEG")  # a drawn scene costs more than all the rest
+        self.pictures = ScriptedHost(Answer(picture.getvalue(), "image/jpeg"))
         self.acknowledged, self.decided, self.answers = set(), set(), []
         self.numbers, self.stopping = itertools.count(), threading.Event()
 
     def __enter__(self):
         first = self.nodes[0]
+        self.pictures.__enter__()
         self.account = first.account("tencent")
         self.receiver.__enter__().secret = first.api("POST", "webhooks/", url=self.receiver.url).json()["secret"]
         tokens = [first.new_token("moderator") for _ in self.nodes]
@@ -38,6 +45,7 @@ class Traffic:
     def __exit__(self, *error):
         self.pause()
         self.receiver.__exit__(*error)
+        self.pictures.__exit__(*error)
 
     def pause(self):
         self.stopping.set()
@@ -52,6 +60,7 @@ class Traffic:
     def flag(self, node, token):
         number = next(self.numbers)
         message = labels(f"room-{number % 7}", sighting(self.media)) | {"ocrMsg": str(number), "ocrResults": None}
+        message["img"] = f"{self.pictures.url}/{number}.jpg"
         for target in (node, self.nodes[-1]):  # the second is a vendor's repeat
             status = target.call_back(self.account, message).status_code
             self.answers.append(status)

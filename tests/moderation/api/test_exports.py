@@ -61,7 +61,8 @@ def test_an_export_takes_the_lists_filters_and_is_audited(tencent, yidun, lead, 
     assert "vendor" in lead.api.get("/api/v1/exports/findings.csv?vendor=none").json()
 
 
-def test_memory_does_not_grow_with_the_rows(yidun, lead):
+def test_memory_does_not_grow_with_the_rows(yidun, lead, monkeypatch):
+    monkeypatch.setattr(tables, "CHUNK", 100)
     model = Finding.objects.values().get(pk=yidun.flag().pk) | {"id": None, "text": "字" * 2000}
 
     def peak(rows):
@@ -78,7 +79,7 @@ def test_memory_does_not_grow_with_the_rows(yidun, lead):
         assert lines == rows + 1
         return most
 
-    assert peak(1000) * 1.3 > peak(3000)
+    assert peak(200) * 1.3 > peak(600)
 
 
 def test_a_case_comes_with_its_evidence_hashes_and_history(yidun, lead):

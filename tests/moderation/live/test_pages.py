@@ -8,6 +8,8 @@ from tests.support.waiting import eventually
 from vendors.simulation.live import LiveHost
 from vendors.simulation.scenes import Frame, Scene
 
+pytestmark = pytest.mark.appearance
+
 
 @pytest.fixture
 def host():
