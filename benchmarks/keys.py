@@ -31,7 +31,7 @@ TIME_THE_NEXT_KEY = """() => {
 
 @asynccontextmanager
 async def chromium() -> AsyncIterator[Browser]:
-    path = os.environ.get("CHROMIUM") or shutil.which("chromium")
+    path = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-headless-shell")
     async with async_playwright() as playwright:
         yield await playwright.chromium.launch(executable_path=path, args=[ONLY_LOOPBACK])
 
