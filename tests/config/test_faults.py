@@ -92,8 +92,9 @@ def test_the_disk_full(new_node, media):
     assert "Starting it again" not in node.log
 
 
+@pytest.mark.once
 def test_hosts_that_hang_or_drip_delay_nothing_else(new_node, media):
-    node, heard = new_node().start(), []
+    node, heard = new_node(**EMBEDDED).start(), []
     with (
         raw_host(b"HTTP/1.1 200 OK\r\n\r\n", drip=b" ", heard=heard) as dripping,
         raw_host() as hanging,

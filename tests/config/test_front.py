@@ -50,6 +50,7 @@ def post_large(node, path):
     return requests.post(node.url + path, LARGEST_BODY, headers=headers, timeout=90).status_code
 
 
+@pytest.mark.once
 def test_callbacks_are_answered_while_every_page_thread_waits(node, media):
     account, heard = node.account("tencent"), []
     with ThreadPoolExecutor(WEB_THREADS + 4) as pool, raw_host(heard=heard) as hanging:
@@ -63,12 +64,14 @@ def test_callbacks_are_answered_while_every_page_thread_waits(node, media):
 
 
 @pytest.mark.parametrize(("path", "status"), [("/callbacks/tencent/unknown/", 404), ("/accounts/login/", 403)])
+@pytest.mark.once
 def test_large_bodies_one_after_another_leave_memory_flat(node, path, status):
     before = megabytes(node)
     assert {post_large(node, path) for _ in range(50)} == {status}
     assert megabytes(node) - before < 120  # they come to 210 MB, and a form is copied several times
 
 
+@pytest.mark.once
 def test_large_bodies_that_never_end_take_bounded_memory_and_keep_no_callback_out(node, media):
     account, before = node.account("tencent"), megabytes(node)
     with ExitStack() as senders:
@@ -87,6 +90,7 @@ def test_large_bodies_that_never_end_take_bounded_memory_and_keep_no_callback_ou
 
 
 @pytest.mark.parametrize("path", ["/accounts/login/", "/api/v1/streams/"])
+@pytest.mark.once
 def test_a_body_over_4_mib_gets_413(node, path):
     for body in (LARGEST_BODY + b"b", iter([LARGEST_BODY, b"b"])):
         answer = requests.post(node.url + path, body, timeout=60)
@@ -161,6 +165,7 @@ def test_a_callback_that_is_cut_off_is_not_stored(node, media):
 
 
 @pytest.mark.parametrize("interface", ["asgi", "rsgi", "wsgi"])
+@pytest.mark.once
 def test_each_interface_takes_chunked_callbacks_refuses_large_ones_and_sends_long_answers(node, media, interface):
     account, port, callback = node.account("tencent"), free_port(), signed("tencent", labels("r", sighting(media)))
     command = [

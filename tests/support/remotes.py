@@ -1,4 +1,4 @@
-"""Accounts with a simulated vendor behind them, which calls the live test server back over HTTP."""
+"""Accounts with a simulated vendor behind them, whose API is called over HTTP."""
 
 from contextlib import ExitStack
 
@@ -10,6 +10,7 @@ from moderation.intake.surveys import tend
 from moderation.models import AccountJob, Watch
 from moderation.watches.reconciler import reconcile_due
 from moderation.work import jobs
+from tests.support.in_process import route_callbacks_in_process
 from tests.support.senders import CREDENTIALS, SERVER_CREDENTIALS
 from vendors.models import Account
 from vendors.shumei.simulator.api import SimulatedShumei
@@ -25,9 +26,15 @@ DOMAIN = {"domain": "push.example.com", "app": "live", "bucket": "shots-13000000
 
 
 @pytest.fixture
-def remote(live_server, database, settings):
-    """Makes a simulator, with its `account`. A request that any of them rightly refused fails the test."""
-    settings.PUBLIC_URL = live_server.url
+def remote(request, database, settings, monkeypatch):
+    """Makes a simulator, with its `account`. A request that any of them rightly refused fails the test.
+
+    It calls back in this process, or over HTTP if the test also uses `live_server`, as one with threads must.
+    """
+    if "live_server" in request.fixturenames:
+        settings.PUBLIC_URL = request.getfixturevalue("live_server").url
+    else:
+        settings.PUBLIC_URL = route_callbacks_in_process(monkeypatch)
     simulators = []
     with ExitStack() as servers:
 

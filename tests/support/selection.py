@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-SLOW_FIXTURES = {"browser", "footage", "live_server", "new_node", "node", "pooled", "transactional_db"}
+SLOW_FIXTURES = {"browser", "footage", "live_server", "new_node", "node", "pooled", "remote", "transactional_db"}
 DATABASE_FIXTURES = {"db", "live_server", "transactional_db"}
 NODE_FIXTURES = {"new_node", "node"}
 SHARED_NODES = {"node", "pooled"}

@@ -70,6 +70,7 @@ def test_it_goes_straight_on_while_results_come_and_then_about_once_a_second(pol
     assert pauses[0] <= 0.6 < pauses[1] <= 1
 
 
+@pytest.mark.usefixtures("live_server")
 def test_many_workers_together_keep_under_the_rate_limit(polled):
     polled.batch_size = 1
     polled.unread.extend(results(5))
@@ -103,6 +104,7 @@ def test_on_v4_a_poll_that_goes_wrong_loses_nothing(polled, mishap, monkeypatch)
     assert Finding.objects.count() == 3
 
 
+@pytest.mark.usefixtures("live_server")
 def test_results_are_held_until_the_database_takes_them(remote):
     yidun, failures = remote("yidun", results="poll", api_version="v2"), iter([True])
     yidun.unread.extend(results(1))
@@ -117,6 +119,7 @@ def test_results_are_held_until_the_database_takes_them(remote):
     assert (Finding.objects.count(), len(yidun.calls)) == (1, 1)
 
 
+@pytest.mark.usefixtures("live_server")
 def test_a_slow_account_delays_no_other(remote, polled):
     quick, release = remote("yidun", {"business_id": "other"}, results="poll"), threading.Event()
     was_overtaken = []

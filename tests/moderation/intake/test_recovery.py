@@ -60,6 +60,7 @@ def test_only_live_video_needs_a_business_id(admin, product, status):
     assert admin.post("accounts/", vendor="yidun", name="y", credentials=keys, options=options).status_code == status
 
 
+@pytest.mark.usefixtures("live_server")
 def test_on_v2_a_process_killed_between_reply_and_commit_loses_no_flagged_frame(watching, media):
     yidun = watching(api_version="v2", results="poll")
     for scene in (Scene.BANNER, Scene.PRESENTER, Scene.KNIFE):

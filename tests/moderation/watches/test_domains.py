@@ -124,6 +124,7 @@ def test_the_online_list_opens_and_ends_what_callbacks_missed(cloud, monkeypatch
     assert (Stream.objects.get(status="ended").name, Watch.objects.count()) == ("vanishes", 13)
 
 
+@pytest.mark.usefixtures("live_server")
 def test_a_callback_that_failed_is_retried_by_the_simulator(cloud):
     command(cloud, "connect", "--yes")
     cloud.courier.speed = 200

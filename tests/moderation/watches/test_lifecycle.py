@@ -125,6 +125,7 @@ def test_a_stop_before_the_submit_calls_nobody(vendor, platform):
     assert (statuses(), list(vendor.calls)) == (["ended"], [])
 
 
+@pytest.mark.usefixtures("live_server")
 def test_a_stop_during_the_submit_closes_the_task(vendor, platform):
     vendor.before_replying("submit", lambda: at_once(lambda: stop(platform)))
     register(platform, vendor)
@@ -133,6 +134,7 @@ def test_a_stop_during_the_submit_closes_the_task(vendor, platform):
 
 
 @pytest.mark.parametrize("finishes", [False, True])
+@pytest.mark.usefixtures("live_server")
 def test_a_callback_can_beat_the_submit_reply(vendor, platform, media, finishes):
     def call_back():
         vendor.see(vendor.tasks[0], sighting(media))

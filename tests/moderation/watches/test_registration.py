@@ -177,6 +177,7 @@ def test_only_the_platform_and_admins_register(tencent, lead):
 
 
 @pytest.mark.django_db(transaction=True)
+@pytest.mark.usefixtures("live_server")
 def test_simultaneous_registrations_start_one_watch(shumei, platform):
     responses = at_once(*[lambda: register(platform, shumei)] * 6)
     assert (sorted(response.status_code for response in responses), statuses()) == ([200] * 5 + [201], ["starting"])
