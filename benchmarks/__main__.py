@@ -17,6 +17,7 @@ from benchmarks.traffic import Pictures
 PARTS = {
     "burst": intake.burst,
     "costs": intake.costs,
+    "verdicts": review.verdicts,
     "backlog": review.backlog,
     "keys": keys.keys,
     "live": live.live,

@@ -86,7 +86,7 @@ def _seed(stage: Stage, open_cases: int, findings: int) -> None:
 async def backlog(stages: Stages, pictures: Pictures, runs: int) -> AsyncIterator[Figure]:
     with stages() as large:
         _seed(large, 100_000, 1_000_000)
-        async for figure in _against_others(stages, large, runs):
+        async for figure in _against_a_small_backlog(stages, large, runs):
             yield figure
         with large.serving():
             for figure in _pages(large):
@@ -104,22 +104,33 @@ async def backlog(stages: Stages, pictures: Pictures, runs: int) -> AsyncIterato
                 yield Figure("Restart until /readyz", large.start_seconds, "{:.1f} s")
 
 
-async def _against_others(stages: Stages, large: Stage, runs: int) -> AsyncIterator[Figure]:
-    """They take turns, so that a change in the machine's speed touches all alike. Those that wait are frozen."""
-    with stages() as small, stages() as earlier:
-        earlier.use_release(SECOND_RELEASE)
+async def _in_turns(tokens: dict[Stage, str]) -> list[float]:
+    """The median milliseconds of each. They take turns, so that a change in the machine's speed touches all alike."""
+    seconds: dict[Stage, list[float]] = defaultdict(list)
+    for stage, token in [*tokens.items()] * TURNS:
+        with frozen(other for other in tokens if other is not stage):
+            seconds[stage] += await _alone(stage, token)
+    return [milliseconds(seconds[stage]) for stage in tokens]
+
+
+async def _against_a_small_backlog(stages: Stages, large: Stage, runs: int) -> AsyncIterator[Figure]:
+    with stages() as small:
         _seed(small, 1000, 10_000)
-        _seed(earlier, 100_000, 1_000_000)
-        tokens = {stage: stage.tokens("moderator")[0] for stage in (small, large, earlier)}
-        with small.serving(), large.serving(), earlier.serving():
+        tokens = {stage: stage.tokens("moderator")[0] for stage in (small, large)}
+        with small.serving(), large.serving():
             for _ in range(runs):
-                seconds: dict[Stage, list[float]] = defaultdict(list)
-                for stage, token in [*tokens.items()] * TURNS:
-                    with frozen(other for other in tokens if other is not stage):
-                        seconds[stage] += await _alone(stage, token)
-                times = {stage: milliseconds(each) for stage, each in seconds.items()}
-                yield Figure("Claim and decide, 100,000 open cases", times[large], "{:.1f} ms")
-                yield Figure("The same, against 1,000 open cases", times[large] / times[small], "{:.2f}×")
-                yield Figure(
-                    "The same, against the second release", times[large] / times[earlier], "{:.2f}×", at_most=1.25
-                )
+                few, many = await _in_turns(tokens)
+                yield Figure("Claim and decide, 100,000 open cases", many, "{:.1f} ms")
+                yield Figure("The same, against 1,000 open cases", many / few, "{:.2f}×")
+
+
+async def verdicts(stages: Stages, pictures: Pictures, runs: int) -> AsyncIterator[Figure]:
+    with stages() as ours, stages() as earlier:
+        earlier.use_release(SECOND_RELEASE)
+        await asyncio.gather(*(asyncio.to_thread(_seed, stage, 1000, 10_000) for stage in (ours, earlier)))
+        tokens = {stage: stage.tokens("moderator")[0] for stage in (ours, earlier)}
+        with ours.serving(), earlier.serving():
+            for _ in range(runs):
+                now, then = await _in_turns(tokens)
+                yield Figure("Claim and decide, 1,000 open cases", now, "{:.1f} ms")
+                yield Figure("The same, against the second release", now / then, "{:.2f}×", at_most=1.25)

@@ -44,7 +44,9 @@ class Body:
         headers = dict(scope["headers"])
         stated = headers.get(b"content-length", b"")
         is_chunked = b"transfer-encoding" in headers or scope["http_version"] == "2"
-        self.stated_length = int(stated) if stated.isdigit() else None if is_chunked else 0
+        self.stated_length: int | None = None if is_chunked else 0
+        if stated.isdigit():
+            self.stated_length = int(stated)
         self.receive, self.budget = receive, budget
         self.content, self.length = b"", 0
         self.received = self.taken = 0
