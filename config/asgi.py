@@ -6,13 +6,12 @@ slow pages keep no vendor waiting.
 """
 
 import asyncio
-import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from asgiref.typing import ASGIReceiveCallable, ASGISendCallable, HTTPScope
 from django.conf import settings
 from django.db import close_old_connections
-from django.http import JsonResponse
 
 from config.wsgi import django_application  # it sets Django up, which the imports below need
 
@@ -23,11 +22,10 @@ from config.serve.sizes import CALLBACK_THREADS, EXPORT_THREADS, WEB_THREADS
 from config.web import stalled_readers
 from config.web.bodies import SMALL_BYTES, Body, BodyBudget, OverBudget
 from config.web.callback_groups import CallbackGroups
-from config.web.wsgi_adapter import Answer, answer_from, call_wsgi, send_answer
+from config.web.wsgi_adapter import Answer, answer_from, begin_within, busy_answer, call_wsgi, send_answer
 from moderation.api import callbacks
-from moderation.web.outages import RETRY
 
-HEALTH_CHECK = "/healthz"  # a load balancer takes its answer for the callbacks'
+HEALTH_CHECKS = ("/healthz", "/readyz")  # they say whether callbacks can be stored, so they go the same way
 CALLBACK_SECONDS = settings.CALLBACK_DEADLINE_MS / 1000
 HOOK_SECONDS = max(CALLBACK_SECONDS, 9)  # own servers wait for ten or more, and a refusal keeps a publisher off air
 LONGEST_WAIT_FOR_THREAD_SECONDS = 30
@@ -94,22 +92,12 @@ async def _answer_page(scope: HTTPScope, body: Body) -> Answer:
     try:
         await body.read()
     except OverBudget:
-        return _busy()
-    if scope["path"] == HEALTH_CHECK:
+        return busy_answer()
+    if scope["path"] in HEALTH_CHECKS:
         job = loop.run_in_executor(_callback_threads, call_wsgi, django_application, scope, body)
         try:
             return await asyncio.wait_for(job, CALLBACK_SECONDS)
         except TimeoutError:
             return answer_from(unhealthy())
-    begin_by = time.monotonic() + LONGEST_WAIT_FOR_THREAD_SECONDS
-
-    def call_unless_late() -> Answer:
-        return call_wsgi(django_application, scope, body) if time.monotonic() < begin_by else _busy()
-
-    return await loop.run_in_executor(_page_threads, call_unless_late)
-
-
-def _busy() -> Answer:
-    return answer_from(
-        JsonResponse({"detail": "Framewatch is busy. Try again in a moment."}, status=503, headers=RETRY)
-    )
+    call = partial(call_wsgi, django_application, scope, body)
+    return await begin_within(_page_threads, LONGEST_WAIT_FOR_THREAD_SECONDS, call)

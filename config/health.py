@@ -16,10 +16,14 @@ MAX_LAG_SECONDS = 30
 def healthz(request: HttpRequest) -> JsonResponse:
     """Whether a callback could be stored, which takes the database and nothing else."""
     try:
-        Delivery.objects.filter(pk=0).update(attempts=0)  # it changes no row, and needs all that a real write does
+        _try_a_write()
     except Error:
         return unhealthy()
     return JsonResponse({"status": "ok"})
+
+
+def _try_a_write() -> None:
+    Delivery.objects.filter(pk=0).update(attempts=0)  # it changes no row, and needs all that a real write does
 
 
 def unhealthy() -> JsonResponse:
@@ -36,6 +40,7 @@ def silent_queues() -> list[str]:
 def readyz(request: HttpRequest) -> JsonResponse:
     """Whether results are reaching moderators."""
     try:
+        _try_a_write()
         faults = [f"no {queue} worker" for queue in silent_queues()]
         faults += ["intake is behind"] if intake_lag() > MAX_LAG_SECONDS else []
     except Error:

@@ -64,7 +64,7 @@ class OutageFilter(logging.Filter):
         is_refusal = getattr(record, "status_code", None) == 503 or record.name == "psycopg.pool"
         is_database_trouble = source == "django.db.utils" and type(error).__name__ in DATABASE_TROUBLE
         if is_refusal or is_database_trouble:
-            kind = str(error or record.getMessage())[:40]
+            kind = str(error or getattr(record, "cause", None) or record.getMessage())[:40]
             now = time.monotonic()
             if now - self.logged_at.get(kind, -DATABASE_QUIET_SECONDS) < DATABASE_QUIET_SECONDS:
                 return False

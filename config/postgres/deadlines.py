@@ -6,6 +6,7 @@ of its goes through `Connection.wait`, which it does not document, so pyproject.
 
 import selectors
 import time
+from contextlib import suppress
 from typing import Any
 
 import psycopg
@@ -25,6 +26,9 @@ class ConnectionWithDeadline(psycopg.Connection):
         except psycopg.OperationalError:
             if time.monotonic() - began < seconds:
                 raise
+            # A query that waits for a lock would not notice that we had left, and would keep its place at the server.
+            with suppress(psycopg.Error):
+                self.cancel_safe(timeout=CHECK_SECONDS)
             self.pgconn.finish()
             raise psycopg.OperationalError(f"PostgreSQL gave no answer for {seconds} s.") from None
         self.answered_at = time.monotonic()

@@ -7,14 +7,14 @@ thread only ever makes the next part of an answer, and the event loop sends it.
 import asyncio
 import io
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
 from wsgiref.types import WSGIApplication, WSGIEnvironment
 
 from asgiref.typing import ASGIReceiveCallable, ASGISendCallable, HTTPScope
-from django.http import HttpResponse
+from django.http import HttpResponse, JsonResponse
 
 from config.web.bodies import Body
 from config.web.stalled_readers import STALLED_SECONDS
@@ -64,6 +64,19 @@ class Answer:
 
 def answer_from(response: HttpResponse) -> Answer:
     return Answer(response.status_code, list(response.items()), response.content)
+
+
+def busy_answer() -> Answer:
+    body = {"detail": "Framewatch is busy. Try again in a moment."}
+    return answer_from(JsonResponse(body, status=503, headers={"Retry-After": "5"}))
+
+
+async def begin_within(threads: Executor, seconds: float, call: Callable[[], Answer]) -> Answer:
+    """The call's answer, or 503 if no thread was free for that long. A call that has begun is waited for."""
+    job = threads.submit(call)
+    finished = asyncio.wrap_future(job)
+    await asyncio.wait([finished], timeout=seconds)
+    return busy_answer() if job.cancel() else await finished
 
 
 def call_wsgi(application: WSGIApplication, scope: HTTPScope, body: Body) -> Answer:

@@ -77,7 +77,7 @@ def is_unknown(path: str) -> bool:
 def not_stored(path: str, cause: object) -> JsonResponse:
     """The answer that makes the vendor try again."""
     message = "A callback could not be stored, and the vendor was told to retry: %s"
-    logger.error(message, cause, extra={"status_code": 503})
+    logger.error(message, cause, extra={"status_code": 503, "cause": cause})
     adapter = _adapter_at(path)
     return _answer(adapter.answers[Outcome.NOT_STORED] if adapter else {}, status.HTTP_503_SERVICE_UNAVAILABLE)
 

@@ -1,10 +1,12 @@
 """The web server itself, on real sockets."""
 
+import asyncio
 import fcntl
 import io
 import os
 import socket
 import sys
+import threading
 import uuid
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
@@ -19,6 +21,7 @@ from PIL import Image
 
 from config.serve.sizes import WEB_THREADS
 from config.sqlite.base import FILE_LOCK
+from config.web import wsgi_adapter
 from tests.support.databases import ROOT, SQLITE_NAME
 from tests.support.hosts import free_port, raw_host
 from tests.support.nodes import EMBEDDED, Node
@@ -119,6 +122,7 @@ def test_readers_that_stall_take_neither_memory_nor_threads_and_are_dropped(node
         assert len(zipfile.ZipFile(io.BytesIO(node.api("GET", export).content)).namelist()) > 4
 
         before, paths = megabytes(node), [f"/api/v1/{export}", LARGE_STATIC_FILE] * (WEB_THREADS + 2)
+        silent = cleanup.enter_context(socket.create_connection(("127.0.0.1", node.port), timeout=90))
         readers = [cleanup.enter_context(stalled_reader(node, path)) for path in paths]
         assert {reader.recv(12) for reader in readers} == {b"HTTP/1.1 200"}
         assert node.api("GET", "accounts/").ok
@@ -127,6 +131,7 @@ def test_readers_that_stall_take_neither_memory_nor_threads_and_are_dropped(node
         if sys.platform == "linux":
             ports, worker = {reader.getsockname()[1] for reader in readers}, web_worker(node)
             eventually(lambda: ports.isdisjoint(each.raddr.port for each in worker.net_connections() if each.raddr))
+        assert silent.recv(100) == b""  # one that never sends a byte is dropped too
 
 
 @pytest.mark.once
@@ -145,6 +150,7 @@ def test_a_shell_left_in_a_transaction_makes_vendors_retry_and_is_named(new_node
     with node.database() as sqlite_shell:
         sqlite_shell.execute("BEGIN IMMEDIATE")
         assert answers() == (503, 500, 503)
+        assert requests.get(f"{node.url}/readyz", timeout=60).json()["status"] == "database unavailable"
         eventually(lambda: "such as a shell" in node.log)
     eventually(lambda: answers() == (200, 200, 200))
 
@@ -191,3 +197,19 @@ def test_each_interface_takes_chunked_callbacks_refuses_large_ones_and_sends_lon
 def test_a_node_does_not_inherit_the_leave_to_query_on_an_event_loop(tmp_path, monkeypatch):
     monkeypatch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "true")
     assert "DJANGO_ALLOW_ASYNC_UNSAFE" not in Node(tmp_path).environment
+
+
+def test_a_page_that_finds_no_thread_in_time_gets_503_and_never_runs():
+    ran, release = [], threading.Event()
+
+    async def queue_behind_a_slow_one():
+        slow = asyncio.create_task(
+            wsgi_adapter.begin_within(threads, 60, lambda: release.wait(60) and wsgi_adapter.Answer(200))
+        )
+        await asyncio.sleep(0)
+        late = await wsgi_adapter.begin_within(threads, 0.05, lambda: ran.append("late"))
+        release.set()
+        return late.status, (await slow).status
+
+    with ThreadPoolExecutor(1) as threads, ThreadPoolExecutor(1) as apart:
+        assert (apart.submit(asyncio.run, queue_behind_a_slow_one()).result(), ran) == ((503, 200), [])

@@ -12,8 +12,9 @@ from django.core.management import call_command
 from prometheus_client.parser import text_string_to_metric_families
 
 from config.checks import unsafe_settings
-from config.logs import JSONFormatter, SafeFormatter
+from config.logs import JSONFormatter, OutageFilter, SafeFormatter
 from config.operations import diagnosis
+from moderation.api import callbacks
 from tests.support.databases import SQLITE_NAME
 from tests.support.nodes import EMBEDDED, Node
 from tests.support.senders import sighting
@@ -128,3 +129,14 @@ def test_a_log_entry_holds_no_secret_and_forges_no_other(formatter):
     assert not any(text in entry for text in ("s3cr3t", "\nERROR", "\x1b", "\r"))
     if isinstance(formatter, JSONFormatter):
         assert json.loads(entry).keys() == {"time", "level", "logger", "process", "message", "exception"}
+
+
+def test_each_cause_of_refused_callbacks_is_logged_once(caplog):
+    caplog.handler.addFilter(once := OutageFilter())
+    for cause in ("too many large callbacks", "database is locked", "database is locked"):
+        callbacks.not_stored("/callbacks/yidun/token/", cause)
+    caplog.handler.removeFilter(once)
+    assert [message.rpartition(": ")[2] for message in caplog.messages] == [
+        "too many large callbacks",
+        "database is locked",
+    ]

@@ -130,6 +130,8 @@ def test_a_query_that_gets_no_answer_ends_with_a_reason(pooled):
         with pytest.raises(psycopg.OperationalError, match=r"no answer for 0\.2 s"):
             connection.execute("SELECT pg_sleep(90)")
         assert connection.closed
+    still_running = "SELECT count(*) FROM pg_stat_activity WHERE query = 'SELECT pg_sleep(90)'"
+    eventually(lambda: ask(pooled[1], still_running) == 0)  # or they would pile up behind a lock
 
 
 def test_behind_pgbouncer_nodes_start_together_restart_and_work(new_node, pgbouncer, redis_server, media, tmp_path):
