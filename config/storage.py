@@ -18,4 +18,4 @@ class BucketStorage(S3Storage):
 
     def delete(self, name: str) -> None:
         release_connections()
-        super().delete(name)
+        super().delete(name)  # type: ignore[no-untyped-call]

@@ -1,8 +1,11 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.moderation.watches.test_domains import changes, give_own_rules
 from tests.support.remotes import DOMAIN, work
 from vendors.models import Account
+
+pytestmark = pytest.mark.appearance
 
 
 def test_an_admin_adds_an_account_and_copies_its_callback_url(visit, admin):

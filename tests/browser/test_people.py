@@ -7,6 +7,8 @@ from tests.support.browser import in_sight, shows
 from tests.support.remotes import register
 from tests.support.waiting import eventually
 
+pytestmark = pytest.mark.appearance
+
 
 @pytest.fixture
 def room(yidun, platform):

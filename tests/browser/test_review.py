@@ -9,6 +9,8 @@ from tests.support.waiting import eventually
 from vendors.simulation.scenes import Scene
 from vendors.tencent.simulator import messages
 
+pytestmark = pytest.mark.appearance
+
 
 def test_the_page_renews_its_lease_and_a_closed_tab_frees_the_case(visit, tencent, ana, bo, settings, later):
     tencent.flag()

@@ -1,5 +1,8 @@
 """A stream's whole life, on real Celery workers and a real broker."""
 
+import pytest
+
+from tests.support.nodes import EMBEDDED
 from tests.support.receivers import Receiver
 from tests.support.remotes import SOURCE
 from tests.support.senders import CREDENTIALS, sighting
@@ -35,8 +38,9 @@ def test_register_poll_and_stop(node, media):
     assert "Traceback" not in node.log[logged_before:]
 
 
+@pytest.mark.once
 def test_a_ban_arrives_though_the_receiver_was_down_and_everything_was_killed(new_node, media):
-    node = new_node().start()
+    node = new_node(**EMBEDDED).start()
     with SimulatedTencent(CREDENTIALS["tencent"]) as cloud, Receiver() as receiver:
         account = node.account("tencent", api_url=cloud.url)
         receiver.status = 503
