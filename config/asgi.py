@@ -53,7 +53,7 @@ async def application(scope: HTTPScope, receive: ASGIReceiveCallable, send: ASGI
 
 
 async def _answer_callback(scope: HTTPScope, body: Body) -> Answer:
-    path, loop = scope["path"], asyncio.get_running_loop()
+    path = scope["path"]
     is_hook = callbacks.is_from_own_server(path)
     seconds = HOOK_SECONDS if is_hook else CALLBACK_SECONDS
     may_be_large = body.stated_length is None or body.stated_length > SMALL_BYTES
@@ -68,10 +68,14 @@ async def _answer_callback(scope: HTTPScope, body: Body) -> Answer:
         # One that has begun by then goes on, and is stored if it can be. The vendor's retry is then a repeat.
         async with asyncio.timeout(seconds):
             if is_hook or body.length > SMALL_BYTES:  # these take longer, and would hold a group up
-                return await loop.run_in_executor(_callback_threads, call_wsgi, django_application, scope, body)
+                return await _call_on_callback_thread(scope, body)
             return await _callback_groups.answer(scope, body)
     except TimeoutError:
         return answer_from(callbacks.not_stored(path, f"the database was locked, silent or slow for {seconds} s"))
+
+
+async def _call_on_callback_thread(scope: HTTPScope, body: Body) -> Answer:
+    return await asyncio.wrap_future(_callback_threads.submit(call_wsgi, django_application, scope, body))
 
 
 async def _is_unknown_callback(path: str, seconds: float) -> bool:
@@ -88,15 +92,13 @@ async def _is_unknown_callback(path: str, seconds: float) -> bool:
 
 
 async def _answer_page(scope: HTTPScope, body: Body) -> Answer:
-    loop = asyncio.get_running_loop()
     try:
         await body.read()
     except OverBudget:
         return busy_answer()
     if scope["path"] in HEALTH_CHECKS:
-        job = loop.run_in_executor(_callback_threads, call_wsgi, django_application, scope, body)
         try:
-            return await asyncio.wait_for(job, CALLBACK_SECONDS)
+            return await asyncio.wait_for(_call_on_callback_thread(scope, body), CALLBACK_SECONDS)
         except TimeoutError:
             return answer_from(unhealthy())
     call = partial(call_wsgi, django_application, scope, body)

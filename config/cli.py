@@ -14,7 +14,7 @@ from django.db import OperationalError
 from config import VERSION, data_folder_guard, environment
 from config.serve.arguments import prepare_environment
 
-# Importing and migrating make very many objects that stay. The usual 700 spends a third of the time on them.
+# Importing and migrating make very many objects that stay. The usual 700 walks through them again and again.
 COLLECT_AFTER_OBJECTS_AT_START = 200_000
 
 

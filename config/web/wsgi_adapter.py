@@ -18,6 +18,7 @@ from django.http import HttpResponse, JsonResponse
 
 from config.web.bodies import Body
 from config.web.stalled_readers import STALLED_SECONDS
+from moderation.web.outages import RETRY
 from vendors.pooling import release_connections
 
 PART_BYTES = 256 * 1024
@@ -68,7 +69,7 @@ def answer_from(response: HttpResponse) -> Answer:
 
 def busy_answer() -> Answer:
     body = {"detail": "Framewatch is busy. Try again in a moment."}
-    return answer_from(JsonResponse(body, status=503, headers={"Retry-After": "5"}))
+    return answer_from(JsonResponse(body, status=503, headers=RETRY))
 
 
 async def begin_within(threads: Executor, seconds: float, call: Callable[[], Answer]) -> Answer:
@@ -110,7 +111,8 @@ async def send_answer(answer: Answer, receive: ASGIReceiveCallable, send: ASGISe
         pass
     finally:
         client_left.cancel()
-        await loop.run_in_executor(threads, rest.close)
+        if not rest.is_closed:
+            await loop.run_in_executor(threads, rest.close)
 
 
 async def _disconnection(receive: ASGIReceiveCallable) -> None:

@@ -85,10 +85,6 @@ class Decision(models.Model):
         return in_readers_language(**self.reason["name"]) if self.reason else ""
 
     @property
-    def is_direct(self) -> bool:
-        return self.version == DIRECT_VERSION
-
-    @property
     def made_by(self) -> str:
         return "person" if self.decided_by_id else "rule"
 

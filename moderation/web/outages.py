@@ -14,7 +14,11 @@ def server_error(request: HttpRequest) -> HttpResponse:
         if request.path.startswith("/api/"):
             return JsonResponse({"detail": _("Framewatch had a fault of its own. Its log says more.")}, status=500)
         return defaults.server_error(request)
-    message = _("The database is unavailable or full. Try again in a moment.")
+    return refusal(request, _("The database is unavailable or full. Try again in a moment."), 503, RETRY)
+
+
+def refusal(request: HttpRequest, message: str, status: int, headers: dict[str, str] | None = None) -> HttpResponse:
+    """JSON for the API, and plain text for a page. Neither needs the database or a template."""
     if request.path.startswith("/api/"):
-        return JsonResponse({"detail": message}, status=503, headers=RETRY)
-    return HttpResponse(message, content_type="text/plain; charset=utf-8", status=503, headers=RETRY)
+        return JsonResponse({"detail": message}, status=status, headers=headers)
+    return HttpResponse(message, content_type="text/plain; charset=utf-8", status=status, headers=headers)

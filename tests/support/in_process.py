@@ -10,8 +10,7 @@ from django.test import Client
 from requests.adapters import BaseAdapter
 
 from moderation.intake import batches
-
-URL = "http://127.0.0.1:9"
+from tests.support.senders import NOWHERE
 
 
 class InProcess(BaseAdapter):
@@ -44,7 +43,7 @@ def route_callbacks_in_process(monkeypatch):
     adapter, usual_adapter, process_new = InProcess(), requests.Session.get_adapter, batches._process_new
 
     def get_adapter(session, url):
-        is_callback = url.startswith(URL) and urlsplit(url).path.startswith("/callbacks/")
+        is_callback = url.startswith(NOWHERE) and urlsplit(url).path.startswith("/callbacks/")
         return adapter if is_callback else usual_adapter(session, url)
 
     def process_after_arrivals():
@@ -54,4 +53,4 @@ def route_callbacks_in_process(monkeypatch):
 
     monkeypatch.setattr(requests.Session, "get_adapter", get_adapter)
     monkeypatch.setattr(batches, "_process_new", process_after_arrivals)
-    return URL
+    return NOWHERE

@@ -87,7 +87,7 @@ class Traffic:
     def flows(self):
         """Wait until new callbacks have come all the way to new decisions."""
         acknowledged, decided = len(self.acknowledged), len(self.decided)
-        eventually(lambda: len(self.acknowledged) > acknowledged + 4 and len(self.decided) > decided + 4)
+        eventually(lambda: len(self.acknowledged) > acknowledged + 8 and len(self.decided) > decided + 8)
 
     def count(self):
         """Every acknowledged callback is exactly one finding, and every decision reaches the platform."""

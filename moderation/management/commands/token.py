@@ -12,7 +12,7 @@ from moderation.models import Role, User
 
 class Command(BaseCommand):
     help = "Creates each user if missing, and prints one new API token a line."
-    requires_system_checks = []  # they import every page, which nearly doubles its time
+    requires_system_checks = []  # they import every page, and this needs none
 
     def add_arguments(self, parser: argparse.ArgumentParser) -> None:
         parser.add_argument("names", nargs="+", metavar="NAME")
