@@ -164,7 +164,7 @@ def troubled_watches() -> QuerySet[Any]:
 
 def unchecked_watches() -> QuerySet[Any]:
     states = CheckStates()
-    return states.gaps().filter(stream__in=states.live_streams().filter(check_state=CheckState.UNCHECKED).values("pk"))
+    return states.gaps().filter(stream__in=states.ids_in(CheckState.UNCHECKED))
 
 
 def impaired_watches() -> QuerySet[Any]:

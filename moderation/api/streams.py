@@ -1,4 +1,3 @@
-from functools import cached_property
 from typing import Any
 
 from django.db.models import OuterRef, Prefetch, QuerySet, Subquery
@@ -25,7 +24,7 @@ from moderation.watches import registration, retrying, trouble
 from moderation.watches.check_state import CheckState, CheckStates
 from moderation.web.filters.streams import StreamFilter
 from moderation.web.guards import user_of
-from moderation.web.inputs import DirectInput, TagsField
+from moderation.web.inputs import DirectInput, TagsField, reused
 from moderation.web.pasted import PastedAddress
 from vendors.models import Account
 from vendors.no_vendor import NO_VENDOR
@@ -154,14 +153,10 @@ class StreamViewSet(ResultsViewSet):
             return streams
         streams = streams.prefetch_related(Prefetch("watches", WATCHES[:LATEST_WATCHES], to_attr="latest_watches"))
         streams = streams.annotate(viewers=Subquery(VIEWERS.filter(stream=OuterRef("pk"))[:1]))
-        return self.check_states.annotate(with_banned_until(streams, visibility.bans(user)))
-
-    @cached_property
-    def check_states(self) -> CheckStates:
-        return CheckStates()
+        return with_banned_until(streams, visibility.bans(user))
 
     def paginate_queryset(self, queryset: Any) -> Any:
-        self.check_states.explain(page := super().paginate_queryset(queryset) or [])
+        CheckStates().describe(page := super().paginate_queryset(queryset) or [])
         return page
 
     def retrieve(self, request: Request, *args: Any, **kwargs: Any) -> Response:
@@ -245,10 +240,10 @@ class StreamViewSet(ResultsViewSet):
     def current(self, stream: Stream) -> Any:
         """The stream as the list would give it now. Plain queries, as every registration waits for them."""
         fresh: Any = Stream.objects.get(pk=stream.pk)
-        fresh.latest_watches = WATCHES.filter(stream=fresh)[:LATEST_WATCHES]
+        fresh.latest_watches = list(WATCHES.filter(stream=fresh)[:LATEST_WATCHES])
         fresh.viewers = VIEWERS.filter(stream=fresh).first()
         fresh.banned_until = None
         if Ban.objects.covering(fresh, fresh.user_id).exists():
             fresh.banned_until = visibility.bans(user_of(self.request)).covering(fresh, fresh.user_id).latest_end()
-        self.check_states.describe(fresh)
-        return StreamSerializer(fresh).data
+        CheckStates().describe([fresh])
+        return reused(StreamSerializer).to_representation(fresh)

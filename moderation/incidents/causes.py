@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
+from typing import Any, cast
 
-from django.db.models import Count, Exists, OuterRef, Q
+from django.db.models import Count, Q
 from django.urls import reverse
 from django.utils import timezone
 
@@ -12,13 +13,13 @@ from moderation.cases.staffing import unattended_queues
 from moderation.enforcement.ban_queries import failing_actions
 from moderation.incidents.alert_trouble import failing_channels
 from moderation.intake.backlog import is_intake_behind
-from moderation.models import AccountJob, Ban, Case, CaseStatus, Delivery, DeliveryStatus, JobKind, Queue
+from moderation.models import AccountJob, Ban, Case, CaseStatus, Delivery, DeliveryStatus, JobKind, Queue, Stream
 from moderation.models import IncidentKind as Kind
 from moderation.models.queues import CHILD_SAFETY_QUEUES
 from moderation.review.claims import is_free
 from moderation.streams.broadcasts import carrying_accounts
 from moderation.watches.account_trouble import Trouble, low_balances, root_causes
-from moderation.watches.check_state import CheckState, CheckStates, Condition
+from moderation.watches.check_state import GAPS, CheckState, CheckStates, Condition, LiveStream
 from moderation.watches.trouble import unstopped_watches
 from vendors.explanations import Explanation
 from vendors.models import Account
@@ -53,7 +54,8 @@ def find_causes() -> list[Cause]:
         list(_unreadable_deliveries()),
         list(_disabled_carriers()),
     )
-    for account in Account.objects.filter(pk__in=states.gaps().filter(condition=Condition.DISABLED).values("account")):
+    disabled = {pk for stream in states.live.values() for pk in stream.accounts_in(Condition.DISABLED)}
+    for account in Account.objects.filter(pk__in=disabled):
         troubles[account.pk] = Trouble(account, Kind.ACCOUNT_DISABLED, None)
     troubled = set(troubles)
     # Results that wait to be read, or cannot be, look just like silence.
@@ -95,14 +97,13 @@ def _intake_backlog() -> Iterator[Cause]:
 def _account_trouble(trouble: Trouble, states: CheckStates) -> Cause:
     account = trouble.account
     summary = Explanation(ACCOUNT_SUMMARIES[trouble.kind].template, account=account)
-    its_gaps = states.gaps().filter(account=account)
-    unchecked = states.live_streams().filter(pk__in=its_gaps.values("stream"), check_state=CheckState.UNCHECKED)
-    if count := unchecked.count():
+    streams = states.live.values()
+    unchecked = [stream for stream in streams if stream.state == CheckState.UNCHECKED]
+    if count := sum(account.pk in stream.accounts_in(*GAPS) for stream in unchecked):
         summary = Explanation("%(summary)s Live streams that nobody checks: %(count)s.", summary=summary, count=count)
-    its_watches = states.watches().filter(account=account).values("stream").distinct()
-    if count := its_watches.filter(condition=Condition.COVERED).count():
+    if count := sum(account.pk in stream.accounts_in(Condition.COVERED) for stream in streams):
         summary = Explanation("%(summary)s Streams that a standby checks: %(count)s.", summary=summary, count=count)
-    if count := its_watches.filter(condition=Condition.SERVER_DOWN).count():
+    if count := sum(account.pk in stream.accounts_in(Condition.SERVER_DOWN) for stream in streams):
         summary = Explanation("%(summary)s Live streams that may have ended: %(count)s.", summary=summary, count=count)
     if count := failing_actions().filter(account=account).count():
         summary = Explanation("%(summary)s Cuts and bans held up: %(count)s.", summary=summary, count=count)
@@ -111,21 +112,24 @@ def _account_trouble(trouble: Trouble, states: CheckStates) -> Cause:
 
 def _gaps(states: CheckStates, besides: set[int], *, is_behind: bool) -> Iterator[Cause]:
     """The streams that fall short for reasons of their own, and not because one of these accounts is in trouble."""
-    is_explained = Q(account__in=besides) | Q(condition__in=[Condition.SILENT] if is_behind else [])
-    explained = states.gaps().filter(is_explained, stream=OuterRef("pk"))
-    on_server_down = states.watches().filter(stream=OuterRef("pk"), condition=Condition.SERVER_DOWN)
-    is_accounted_for = Q(check_state=CheckState.UNCHECKED) & (states.is_planned_gap() | Q(Exists(on_server_down)))
-    streams = states.live_streams().exclude(Exists(explained)).exclude(is_accounted_for)
+    unexplained = {pk: stream for pk, stream in states.live.items() if not _is_explained(stream, besides, is_behind)}
     for kind, state, summary in (
         (Kind.STREAMS_UNCHECKED, CheckState.UNCHECKED, Explanation("Live streams that nobody checks: %(count)s.")),
         (Kind.STREAMS_PARTLY_CHECKED, CheckState.PARTIAL, Explanation("Live streams checked only in part: %(count)s.")),
     ):
-        ids = list(streams.filter(check_state=state).order_by("pk").values_list("pk", flat=True))
-        latest = list(states.live_streams().filter(pk=ids[-1])) if ids else []
-        states.explain(latest)
-        for stream in latest:
+        ids = [pk for pk, stream in unexplained.items() if stream.state == state]
+        if ids and (latest := cast(Any, Stream.objects.filter(pk=max(ids)).first())):
+            states.describe([latest])
             link = f"{reverse('streams')}?check_state={state}"
-            yield Cause(kind, Explanation(summary.template, count=len(ids)), link, detail=stream.check_reason)
+            yield Cause(kind, Explanation(summary.template, count=len(ids)), link, detail=latest.check_reason)
+
+
+def _is_explained(stream: LiveStream, troubled: set[int], is_behind: bool) -> bool:
+    """Whether another incident accounts for what the stream lacks, or someone chose it."""
+    has_troubled_account = bool(stream.accounts_in(*GAPS) & troubled)
+    may_wait_to_be_read = is_behind and bool(stream.accounts_in(Condition.SILENT))
+    may_be_over = stream.state == CheckState.UNCHECKED and bool(stream.accounts_in(Condition.SERVER_DOWN))
+    return has_troubled_account or may_wait_to_be_read or may_be_over or stream.is_planned_gap
 
 
 def _account_warnings(besides: set[int]) -> Iterator[Cause]:

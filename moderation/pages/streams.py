@@ -3,7 +3,7 @@ from typing import Any
 from django.core.exceptions import PermissionDenied
 from django.db.models import Prefetch
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST
@@ -39,13 +39,12 @@ def stream_list(request: HttpRequest) -> HttpResponse:
         if stream := form.save():
             return redirect(stream)
     latest = Watch.objects.select_related("account").order_by("-pk")[:3]
-    states = CheckStates()
-    streams = tiles.with_tile_data(states.annotate(Stream.objects.all()), user_of(request))
+    streams = tiles.with_tile_data(Stream.objects.all(), user_of(request))
     # Even for a member, a list is no place for such a picture.
     streams = streams.annotate(is_withheld=visibility.withholds_pictures_for(visibility.restricted_queues(), "pk"))
     filters = StreamPageFilter(request.GET, streams.prefetch_related(Prefetch("watches", latest, "latest_watches")))
     page = page_of(filters.qs, request)
-    states.explain(page.rows)
+    CheckStates().describe(page.rows)
     on_air = {tile.stream.pk: tile.image_url for tile in tiles.build([s for s in page.rows if s.is_live])}
     flagged = thumbnails_of([case for each in page.rows for case in each.open_cases[:1]], user_of(request))
     for each in page.rows:
@@ -56,11 +55,10 @@ def stream_list(request: HttpRequest) -> HttpResponse:
 
 @page_for(Ability.BROWSE)
 def stream_detail(request: HttpRequest, pk: int) -> HttpResponse:
-    if (current := stream_or_404(pk)).pk != pk:
-        return redirect(reverse("stream", args=[current.pk], query=request.GET))
-    states = CheckStates()
-    stream = get_object_or_404(states.annotate(Stream.objects.all()), pk=pk)
-    states.explain([stream])
+    stream: Any = stream_or_404(pk)
+    if stream.pk != pk:
+        return redirect(reverse("stream", args=[stream.pk], query=request.GET))
+    CheckStates().describe([stream])
     user = user_of(request)
     flagged = visibility.findings(user).filter(stream=stream, case__isnull=False)
     held_back = flagged.filter(joined=Joined.QUIET)

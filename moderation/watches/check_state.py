@@ -3,14 +3,15 @@
 It is worked out when asked and never stored, so that a stream cannot go on looking checked after the workers stop.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import cached_property
 from typing import Any
 
 from django.db import models
-from django.db.models import Case, Count, Exists, OuterRef, Q, QuerySet, Value, When
+from django.db.models import Case, Exists, OuterRef, Q, QuerySet, Value, When
 from django.db.models.functions import Coalesce
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
@@ -79,6 +80,32 @@ REGISTERED_UNCHECKED = Explanation("The platform registered it with no vendor.")
 STOPPED = Explanation("Its checks were stopped, and the push is still on air.")
 
 
+def state_of(conditions: set[Condition]) -> CheckState:
+    """The state of a live stream whose watches are in these conditions."""
+    if conditions.intersection(CHECKING):
+        return CheckState.PARTIAL if conditions.intersection(FALLING_SHORT) else CheckState.CHECKED
+    return CheckState.STARTING if conditions.intersection(BEGINNING) else CheckState.UNCHECKED
+
+
+@dataclass
+class LiveStream:
+    watches: list[tuple[int, Condition]] = field(default_factory=list)  # each one's account, and its condition
+    wants_no_vendor: bool = False
+
+    @cached_property
+    def state(self) -> CheckState:
+        return state_of({condition for _account_id, condition in self.watches})
+
+    def accounts_in(self, *conditions: Condition) -> set[int]:
+        """The ids of the accounts whose watch of this stream is in one of the conditions."""
+        return {account_id for account_id, condition in self.watches if condition in conditions}
+
+    @property
+    def is_planned_gap(self) -> bool:
+        """Whether it is unchecked because someone chose that, and not because a vendor fails."""
+        return self.state == CheckState.UNCHECKED and self.wants_no_vendor and not self.accounts_in(*GAPS)
+
+
 class CheckStates:
     """The check states of all streams, as of one look at the accounts."""
 
@@ -102,11 +129,6 @@ class CheckStates:
     def own_conditions(self) -> QuerySet[Any]:
         """The live watches, each with the `condition` that it would have if no standby helped."""
         return _with_conditions(self._conditions())
-
-    def is_planned_gap(self) -> Q:
-        """For unchecked streams: whether that is because someone chose it, and not because a vendor fails."""
-        is_chosen = Exists(_wanting_no_vendor().filter(stream=OuterRef("pk")))
-        return Q(is_chosen, ~Exists(self.gaps().filter(stream=OuterRef("pk"))))
 
     def gaps(self) -> QuerySet[Any]:
         """The watches that should be checking, and are not."""
@@ -155,64 +177,48 @@ class CheckStates:
             applies |= Q(account=account_id) & (~Q(address__has_key="domain") | Q(address__domain__iexact=name))
         return applies
 
-    def annotate(self, streams: QuerySet[Stream]) -> QuerySet[Any]:
-        """Give each stream its `check_state`, which is None when it is off air."""
-        own = self.watches().filter(stream=OuterRef("pk"))
-        is_checking = Exists(own.filter(condition__in=CHECKING))
-        falls_short = Exists(own.filter(condition__in=FALLING_SHORT))
-        state = Case(
-            When(~Q(status=StreamStatus.LIVE), then=None),
-            When(is_checking, then=Case(When(falls_short, then=_PARTIAL), default=_CHECKED)),
-            When(Exists(own.filter(condition__in=BEGINNING)), then=_STARTING),
-            default=_UNCHECKED,
-        )
-        return streams.annotate(check_state=state)
+    @cached_property
+    def live(self) -> dict[int, LiveStream]:
+        """Every live stream, by id. The conditions are slow to build into a query, so they are read just once."""
+        live_streams = Stream.objects.filter(status=StreamStatus.LIVE)
+        unwatched = live_streams.exclude(Exists(Watch.objects.filter(LIVE_WATCHES, stream=OuterRef("pk"))))
+        found = defaultdict(LiveStream, {pk: LiveStream() for pk in unwatched.values_list("pk", flat=True)})
+        watches = self.watches().filter(stream__status=StreamStatus.LIVE)
+        for stream_id, account_id, condition in watches.values_list("stream", "account", "condition"):
+            found[stream_id].watches.append((account_id, condition))
+        chosen = _wanting_no_vendor().filter(stream__status=StreamStatus.LIVE).values_list("stream", flat=True)
+        for stream_id in found.keys() & set(chosen):
+            found[stream_id].wants_no_vendor = True
+        return dict(found)
 
-    def describe(self, stream: Any) -> None:
-        """Give one stream what `annotate` and `explain` would. Their queries are too slow to build for each call."""
-        watches = self._watches_of(stream) if stream.is_live else []
-        conditions = {watch.condition for watch in watches}
-        if not stream.is_live:
-            stream.check_state = None
-        elif conditions.intersection(CHECKING):
-            stream.check_state = CheckState.PARTIAL if conditions.intersection(FALLING_SHORT) else CheckState.CHECKED
-        else:
-            stream.check_state = CheckState.STARTING if conditions.intersection(BEGINNING) else CheckState.UNCHECKED
-        self._give_reasons([stream], {stream.pk: watches})
-
-    def _watches_of(self, stream: Stream) -> list[Any]:
-        plain: list[Any] = list(_for_reasons(Watch.objects.filter(LIVE_WATCHES, stream=stream)))
-        if not all(map(_was_just_ordered, plain)):
-            return list(_for_reasons(self.watches().filter(stream=stream)))
-        for watch in plain:  # no trouble of an account's bears on these, so none need be looked for
-            watch.condition = Condition.STARTING
-        return plain
-
-    def live_streams(self) -> QuerySet[Any]:
-        return self.annotate(Stream.objects.filter(status=StreamStatus.LIVE))
+    def ids_in(self, state: str) -> list[int]:
+        return [pk for pk, stream in self.live.items() if stream.state == state]
 
     def counts(self) -> dict[str, int]:
-        found = dict(self.live_streams().order_by().values_list("check_state").annotate(Count("pk")))
-        return {state: found.get(state, 0) for state in CheckState.values}
+        found = Counter(stream.state for stream in self.live.values())
+        return {state.value: found[state] for state in CheckState}
 
-    def explain(self, streams: Iterable[Any]) -> None:
-        """Give each of these annotated streams its `check_reason`, which is None when all is well or it is off air."""
-        streams = list(streams)
-        wanting = [stream.pk for stream in streams if stream.check_state not in (None, CheckState.CHECKED)]
+    def describe(self, streams: Sequence[Any]) -> None:
+        """Give each stream its `check_state`, and a `check_reason` if that falls short. Off air, both are None."""
         watches = defaultdict(list)
-        for watch in _for_reasons(self.watches().filter(stream__in=wanting)) if wanting else ():
+        for watch in self._watches_of([stream.pk for stream in streams if stream.is_live]):
             watches[watch.stream_id].append(watch)
-        self._give_reasons(streams, watches)
-
-    def _give_reasons(self, streams: list[Any], watches: Mapping[int, list[Any]]) -> None:
+        for stream in streams:
+            stream.check_state = state_of({each.condition for each in watches[stream.pk]}) if stream.is_live else None
         unchecked = [stream.pk for stream in streams if stream.check_state == CheckState.UNCHECKED]
-        stops = (
-            _wanting_no_vendor().filter(stream__in=unchecked).values_list("stream", "stopped_at") if unchecked else ()
-        )
-        chosen = {pk: STOPPED if stopped_at else REGISTERED_UNCHECKED for pk, stopped_at in stops}
+        chosen = _reasons_for_no_vendor(unchecked)
         for stream in streams:
             is_well = stream.check_state in (None, CheckState.CHECKED)
             stream.check_reason = None if is_well else self._reason(stream, watches[stream.pk], chosen.get(stream.pk))
+
+    def _watches_of(self, stream_ids: list[int]) -> list[Any]:
+        if len(stream_ids) == 1:  # every registration waits for this, so spare it the look at the accounts
+            plain: list[Any] = list(_for_reasons(Watch.objects.filter(LIVE_WATCHES, stream=stream_ids[0])))
+            if all(map(_was_just_ordered, plain)):  # no trouble of an account's bears on these
+                for watch in plain:
+                    watch.condition = Condition.STARTING
+                return plain
+        return list(_for_reasons(self.watches().filter(stream__in=stream_ids))) if stream_ids else []
 
     def _reason(self, stream: Any, watches: list[Any], chosen: Explanation | None) -> Explanation:
         telling = BEGINNING if stream.check_state == CheckState.STARTING else FALLING_SHORT
@@ -250,7 +256,13 @@ def _wanting_no_vendor() -> QuerySet[Setup]:
     return Setup.objects.filter(Q(wishes=[]) | Q(stopped_at__isnull=False))
 
 
+def _reasons_for_no_vendor(stream_ids: list[int]) -> dict[int, Explanation]:
+    if not stream_ids:
+        return {}
+    stops = _wanting_no_vendor().filter(stream__in=stream_ids).values_list("stream", "stopped_at")
+    return {pk: STOPPED if stopped_at else REGISTERED_UNCHECKED for pk, stopped_at in stops}
+
+
 _ACCOUNT = ("account__name", "account__enabled")
 _NOT_ANSWERING = (IncidentKind.ACCOUNT_REFUSED, IncidentKind.ACCOUNT_UNREACHABLE)
 _WITH_OWN_WORDS = (Condition.FAILED, Condition.SLOW_TO_START, Condition.NOT_MODERATED, Condition.IMPAIRED)
-_STARTING, _CHECKED, _PARTIAL, _UNCHECKED = map(Value, CheckState.values)

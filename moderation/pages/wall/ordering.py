@@ -3,13 +3,13 @@
 from bisect import bisect_right
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from django.db.models import Max, QuerySet
 
 from moderation.access import visibility
-from moderation.models import CaseStatus, User
-from moderation.watches.check_state import CheckState
+from moderation.models import CaseStatus, Stream, User
+from moderation.watches.check_state import CheckState, CheckStates, LiveStream
 from moderation.web.paging import is_id
 from vendors.vocabulary import Suggestion
 
@@ -54,12 +54,12 @@ class WallPage:
         return self.first + len(self.ids) - 1
 
 
-def page_after(streams: QuerySet[Any], user: User, after: Place | None, size: int) -> WallPage:
-    """`streams` must have their `check_state`, and `is_planned` for those that someone chose to leave unchecked."""
+def page_after(streams: QuerySet[Stream], states: CheckStates, user: User, after: Place | None, size: int) -> WallPage:
     waiting = visibility.cases(user).filter(status=CaseStatus.OPEN, is_live=True)
     severities = dict(waiting.order_by().values_list("stream").annotate(Max("severity")))
-    rows = streams.values_list("pk", "check_state", "is_planned")
-    places = sorted(Place(_rank(severities.get(pk), state, is_planned), -pk) for pk, state, is_planned in rows)
+    live = states.live
+    ids = live.keys() & set(streams.values_list("pk", flat=True))
+    places = sorted(Place(_rank(severities.get(pk), live[pk]), -pk) for pk in ids)
     start = bisect_right(places, after) if after else 0
     shown = places[start : start + size]
     previous_after = str(places[start - size - 1]) if start > size else ""
@@ -73,7 +73,7 @@ def page_after(streams: QuerySet[Any], user: User, after: Place | None, size: in
     )
 
 
-def _rank(severity: int | None, check_state: CheckState, is_planned: bool) -> Rank:
+def _rank(severity: int | None, stream: LiveStream) -> Rank:
     if severity is None:
-        return Rank.CALM if is_planned else RANK_OF_STATE.get(check_state, Rank.CALM)
+        return Rank.CALM if stream.is_planned_gap else RANK_OF_STATE.get(stream.state, Rank.CALM)
     return Rank.BLOCK_WAITING if severity == Suggestion.BLOCK.severity else Rank.CASE_WAITING

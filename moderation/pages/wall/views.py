@@ -9,7 +9,7 @@ from django.views.decorators.http import require_POST
 from django_filters import rest_framework as filters
 
 from moderation.access import visibility
-from moderation.models import Ability, AuditEvent, CaseStatus, Preview, Stream, Watch
+from moderation.models import Ability, AuditEvent, CaseStatus, Preview, Stream, StreamStatus, Watch
 from moderation.models.restrictions import WATCHED
 from moderation.models.watches import LIVE_WATCHES
 from moderation.pages.wall import ordering, tiles
@@ -18,6 +18,7 @@ from moderation.review.flagging import flag_by_hand
 from moderation.streams.searching import search_streams
 from moderation.watches.check_state import CheckState, CheckStates
 from moderation.web.filters.base import IdFilter, SearchFilter
+from moderation.web.filters.streams import in_check_state
 from moderation.web.guards import page_for, user_of
 from moderation.web.paging import is_id
 from vendors.registry import vendor_choices
@@ -41,7 +42,9 @@ class WallFilter(filters.FilterSet):
         method="at_risk",
         empty_label=_("Any"),
     )
-    check_state = filters.ChoiceFilter(label=_("Checks"), choices=CheckState.choices, empty_label=_("Any"))
+    check_state = filters.ChoiceFilter(
+        label=_("Checks"), choices=CheckState.choices, method=in_check_state, empty_label=_("Any")
+    )
     before = IdFilter(field_name="pk", lookup_expr="lt", widget=forms.HiddenInput)
 
     def watched_by(self, streams: QuerySet[Stream], name: str, vendor: str) -> QuerySet[Stream]:
@@ -61,19 +64,15 @@ def wall(request: HttpRequest, template: str = "wall/wall.html") -> HttpResponse
     """Show the live streams or, with `ids`, just those, live or not: a wall being pointed at keeps its tiles."""
     user = user_of(request)
     states = CheckStates()
-    chosen = WallFilter(request.GET, states.live_streams(), request=request)
+    chosen = WallFilter(request.GET, Stream.objects.filter(status=StreamStatus.LIVE), request=request)
     page = None
     if not (ids := [int(pk) for pk in request.GET.get("ids", "").split(",") if is_id(pk)][:TILES]):
-        page = ordering.page_after(
-            chosen.qs.annotate(is_planned=states.is_planned_gap()),
-            user,
-            ordering.Place.read(request.GET.get("after", "")),
-            TILES,
-        )
+        after = ordering.Place.read(request.GET.get("after", ""))
+        page = ordering.page_after(chosen.qs, states, user, after, TILES)
         ids = page.ids
-    found = tiles.with_tile_data(states.annotate(Stream.objects.all()), user).in_bulk(ids)
+    found = tiles.with_tile_data(Stream.objects.all(), user).in_bulk(ids)
     streams = [found[pk] for pk in ids if pk in found]
-    states.explain(streams)
+    states.describe(streams)
     context: dict[str, Any] = {"filters": chosen.form, "page": page, "tiles": tiles.build(streams)}
     return render(request, template, context | {"categories": Category.choices, "flag_categories": Category.choices})
 

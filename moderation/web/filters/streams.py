@@ -19,7 +19,7 @@ def watched_by(streams: QuerySet[Stream], name: str, account: Account | int) -> 
 
 
 def in_check_state(streams: QuerySet[Stream], name: str, state: str) -> QuerySet[Stream]:
-    return streams.filter(pk__in=CheckStates().live_streams().filter(check_state=state).values("pk"))
+    return streams.filter(pk__in=CheckStates().ids_in(state))
 
 
 # The first three are released values of `attention`, which pages no longer offer.
