@@ -8,6 +8,7 @@ from django.conf import settings
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
 
 SWEEP_SECONDS = 1
+TASKS_FOR_EACH_CONNECTION = 1000
 # Each task that drains due work, and its queue.
 DRAINS = {
     "intake.process_deliveries": "intake",
@@ -50,6 +51,10 @@ app.conf.update(
     worker_enable_remote_control=False,
     beat_scheduler="config.celery:Scheduler",
 )
+if settings.DATABASES["default"]["ENGINE"] == "config.sqlite":
+    # Celery closes a connection after every task, and each new one reads SQLite's whole schema.
+    # PostgreSQL's must go back to their pool that often.
+    app.conf.update(CELERY_DB_REUSE_MAX=TASKS_FOR_EACH_CONNECTION)
 app.conf.beat_schedule = {
     f"sweep of {name}": {
         "task": "work.sweep",
