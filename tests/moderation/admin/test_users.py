@@ -1,4 +1,5 @@
 import pytest
+from django.core.management import call_command
 
 from moderation.models import ApiToken, Rule, User
 from tests.moderation.admin.tabs import Tab
@@ -55,6 +56,14 @@ def test_a_new_password_lifts_the_sign_in_block(admin, ana, bo):
         attempt(name, "wrong")
     page_of(admin, ana, "password").press("Change password", **NEW_PASSWORD)
     assert (is_in(attempt("ana", "another long one")), is_in(attempt("bo"))) == (True, False)
+
+
+def test_so_does_the_command_that_sets_one(ana, monkeypatch):
+    for _ in range(5):
+        attempt("ana", "wrong")
+    monkeypatch.setattr("getpass.getpass", lambda prompt: "another long one")
+    call_command("changepassword", "ana")
+    assert is_in(attempt("ana", "another long one"))
 
 
 def test_a_new_password_lifts_the_block_that_wrong_codes_made(admin, ana):
