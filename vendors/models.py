@@ -13,7 +13,7 @@ from django.utils.translation import gettext_lazy as _
 
 from vendors.adapter import Adapter, NotAuthentic
 from vendors.fields import EncryptedJSONField, ExplanationField
-from vendors.no_vendor import NO_VENDOR
+from vendors.no_vendor import NO_VENDOR, NoVendorAdapter
 from vendors.registry import adapter_of, vendor_choices
 
 
@@ -104,7 +104,7 @@ class Account(models.Model):
         verbose_name_plural = _("accounts")
 
     def __str__(self) -> str:
-        return self.name
+        return str(NoVendorAdapter.title) if self.is_placeholder else self.name
 
     @property
     def is_placeholder(self) -> bool:

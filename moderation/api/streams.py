@@ -1,6 +1,8 @@
+from datetime import datetime
 from typing import Any
 
-from django.db.models import OuterRef, Prefetch, QuerySet, Subquery
+from django.db.models import Exists, OuterRef, Prefetch, QuerySet, Subquery
+from django.utils import timezone
 from django.utils.translation import gettext as _
 from drf_spectacular.utils import extend_schema, inline_serializer
 from rest_framework import serializers, status
@@ -15,7 +17,7 @@ from moderation.api.spelling import ignored_fields
 from moderation.api.viewsets import ResultsViewSet, read_input
 from moderation.conflicts import Conflict
 from moderation.enforcement.ban_queries import with_banned_until
-from moderation.models import Ability, Ban, Broadcast, Stream, User, Verdict, Watch
+from moderation.models import Ability, Ban, Broadcast, Stream, User, Verdict, Watch, prepared
 from moderation.review import direct
 from moderation.review.rulings import Ruling
 from moderation.streams.broadcasters import set_viewers
@@ -25,6 +27,7 @@ from moderation.watches.check_state import CheckState, CheckStates
 from moderation.web.filters.streams import StreamFilter
 from moderation.web.guards import user_of
 from moderation.web.inputs import DirectInput, TagsField, reused
+from moderation.web.lookups import stream_or_404
 from moderation.web.pasted import PastedAddress
 from vendors.models import Account
 from vendors.no_vendor import NO_VENDOR
@@ -148,12 +151,13 @@ class StreamViewSet(ResultsViewSet):
     write_ability = Ability.DRIVE
 
     def visible_to(self, user: User) -> QuerySet[Stream]:
-        streams = super().visible_to(user)
-        if self.action != "list":  # `current` finds out the rest
-            return streams
-        streams = streams.prefetch_related(Prefetch("watches", WATCHES[:LATEST_WATCHES], to_attr="latest_watches"))
-        streams = streams.annotate(viewers=Subquery(VIEWERS.filter(stream=OuterRef("pk"))[:1]))
-        return with_banned_until(streams, visibility.bans(user))
+        latest = Prefetch("watches", WATCHES[:LATEST_WATCHES], to_attr="latest_watches")
+        streams = super().visible_to(user).prefetch_related(latest)
+        return with_banned_until(_with_viewers(streams), visibility.bans(user))
+
+    def get_object(self) -> Stream:
+        """A registration can take a stream in, whose id must go on working for a platform that has kept it."""
+        return stream_or_404(int(self.kwargs["pk"]))
 
     def paginate_queryset(self, queryset: Any) -> Any:
         CheckStates().describe(page := super().paginate_queryset(queryset) or [])
@@ -238,12 +242,26 @@ class StreamViewSet(ResultsViewSet):
         return Response(self.current(stream))
 
     def current(self, stream: Stream) -> Any:
-        """The stream as the list would give it now. Plain queries, as every registration waits for them."""
-        fresh: Any = Stream.objects.get(pk=stream.pk)
-        fresh.latest_watches = list(WATCHES.filter(stream=fresh)[:LATEST_WATCHES])
-        fresh.viewers = VIEWERS.filter(stream=fresh).first()
+        """The stream as the list would give it now."""
+        fresh = _with_viewers_and_ban.first(stream.pk, timezone.now())
+        fresh.latest_watches = _latest_watches(stream.pk)
         fresh.banned_until = None
-        if Ban.objects.covering(fresh, fresh.user_id).exists():
+        if fresh.is_banned:  # the caller may not be allowed to see each ban
             fresh.banned_until = visibility.bans(user_of(self.request)).covering(fresh, fresh.user_id).latest_end()
         CheckStates().describe([fresh])
         return reused(StreamSerializer).to_representation(fresh)
+
+
+def _with_viewers(streams: QuerySet[Stream]) -> QuerySet[Stream]:
+    return streams.annotate(viewers=Subquery(VIEWERS.filter(stream=OuterRef("pk"))[:1]))
+
+
+@prepared.reading
+def _with_viewers_and_ban(stream_id: int, now: datetime) -> QuerySet[Stream]:
+    is_banned = Exists(Ban.objects.covering(OuterRef("pk"), OuterRef("user_id"), now))
+    return _with_viewers(Stream.objects.filter(pk=stream_id)).annotate(is_banned=is_banned)
+
+
+@prepared.reading
+def _latest_watches(stream_id: int) -> QuerySet[Watch]:
+    return WATCHES.filter(stream=stream_id)[:LATEST_WATCHES]

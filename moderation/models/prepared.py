@@ -1,7 +1,7 @@
 """Queries that are built once. The ORM takes several times longer to write a query than the database to answer it.
 
-It uses private parts of Django, so it is only for the few queries that every verdict waits on. pyproject.toml lists
-the modules that may import it, and docs/performance.md has the gain.
+It uses private parts of Django, so it is only for the few queries that every verdict or registration waits on.
+pyproject.toml lists the modules that may import it, and docs/performance.md has the gain.
 
 Decorate a function that makes a query from its arguments alone. It is called with stand-ins, and later calls put their
 own values where those ended up. So each argument must reach the database as it is: a function that changes one, as

@@ -32,7 +32,7 @@ def went_on_air(broadcasts: Iterable[Broadcast]) -> None:
     if hosts := {broadcast.user_id: broadcast for broadcast in broadcasts if broadcast.user_id}:
         meet(hosts)
         active_bans = Ban.objects.active().filter(user_id__in=hosts)
-        if locks.update_in_order(active_bans, renew_at=timezone.now()):
+        if active_bans.exists() and locks.update_in_order(active_bans, renew_at=timezone.now()):
             nudge(TEND_ENFORCEMENT)
 
 

@@ -96,13 +96,22 @@ def _is_by_the_registered_user(broadcast: Broadcast, stream: Stream, has_changed
 
 def assign(watches: Sequence[Watch]) -> None:
     """Give each watch that lacks a broadcast the one going on, or a new one. A draft that it brings is saved."""
-    lacking = [watch for watch in watches if not watch.broadcast]
+    if lacking := [watch for watch in watches if not watch.broadcast]:
+        _join_or_draft(lacking, watches)
+    brought = [watch.broadcast_record for watch in watches if Watch.broadcast_record.is_cached(watch)]
+    if unsaved := {each.key: each for each in brought if not each.pk}:
+        begun = Broadcast.objects.bulk_create(unsaved.values())
+        went_on_air(begun)
+        _carry_restrictions_over(begun)
+
+
+def _join_or_draft(lacking: list[Watch], watches: Sequence[Watch]) -> None:
     # The stored ends are out of date until these watches are saved.
     others = Watch.objects.filter(LIVE_WATCHES, stream__in={watch.stream_id for watch in lacking})
     others = others.exclude(pk__in=[watch.pk for watch in watches if watch.pk])
     keys = {*others.values_list("broadcast_record__key", flat=True), *(w.broadcast for w in watches if w.is_live)}
     live = defaultdict(list)
-    for broadcast in Broadcast.objects.filter(key__in=keys if lacking else ()).order_by("-pk"):
+    for broadcast in Broadcast.objects.filter(key__in=keys).order_by("-pk"):
         live[broadcast.stream_id].append(broadcast)
     for watch in lacking:
         user_id = watch.reported_user
@@ -113,16 +122,13 @@ def assign(watches: Sequence[Watch]) -> None:
             same.user_is_certain = bool(user_id)
             going_on.insert(0, same)
         watch.broadcast_record = same
-    brought = [watch.broadcast_record for watch in watches if Watch.broadcast_record.is_cached(watch)]
-    unsaved = {each.key: each for each in brought if not each.pk}
-    begun = Broadcast.objects.bulk_create(unsaved.values())
-    went_on_air(begun)
-    _carry_restrictions_over(begun)
 
 
 def _carry_restrictions_over(begun: Sequence[Broadcast]) -> None:
     """Continue the stretch of a broadcast that we gave up for ended, since this may be the same one going on."""
     by_stream = {broadcast.stream_id: broadcast for broadcast in begun}
+    if not Restriction.objects.filter(stream__in=by_stream).exists():  # nearly always, and far quicker to ask
+        return
     between = Broadcast.objects.filter(stream=OuterRef("stream"), pk__gt=OuterRef("broadcast_record__pk"))
     presumed = Restriction.objects.not_allowed().filter(stream__in=by_stream, broadcast_record__end_presumed=True)
     latest = presumed.exclude(Exists(between.exclude(pk__in=[broadcast.pk for broadcast in begun])))
@@ -146,7 +152,8 @@ def refresh(changed: Collection[Watch]) -> None:
     watches = defaultdict(list)
     for watch in changed:
         watches[watch.broadcast].append(watch)
-    carriers = set(carrying_accounts().values_list("pk", flat=True))
+    may_have_pushes = not all(watch.is_driven for watch in changed)
+    carriers = set(carrying_accounts().values_list("pk", flat=True)) if may_have_pushes else set()
     found = Broadcast.objects.filter(Q(key__in=watches) | Q(stream__in=streams, ended_at=None))
     live = set(Watch.objects.filter(LIVE_WATCHES, stream__in=streams).values_list("broadcast_record", flat=True))
     fields = ["started_at", "ended_at", "end_presumed", "carriers"]

@@ -263,6 +263,6 @@ def _reasons_for_no_vendor(stream_ids: list[int]) -> dict[int, Explanation]:
     return {pk: STOPPED if stopped_at else REGISTERED_UNCHECKED for pk, stopped_at in stops}
 
 
-_ACCOUNT = ("account__name", "account__enabled")
+_ACCOUNT = ("account__name", "account__vendor", "account__enabled")
 _NOT_ANSWERING = (IncidentKind.ACCOUNT_REFUSED, IncidentKind.ACCOUNT_UNREACHABLE)
 _WITH_OWN_WORDS = (Condition.FAILED, Condition.SLOW_TO_START, Condition.NOT_MODERATED, Condition.IMPAIRED)

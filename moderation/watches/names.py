@@ -21,12 +21,13 @@ UNFINISHED = Q(wanted=True) | Q(status__in=ACTIVE_WATCH_STATUSES)
 
 def claim(account: Account, remote_name: str, stream: Stream, former_user: str) -> None:
     """Make it the stream's one name at this account."""
-    for given_up in stream.aliases.filter(account=account).exclude(remote_name=remote_name):
+    own = list(Alias.objects.filter(stream=stream, account=account))
+    for given_up in [alias for alias in own if alias.remote_name != remote_name]:
         record_past_owner(account.pk, given_up.remote_name, stream, former_user, timezone.now())
         given_up.delete()
     aliases = Alias.objects.select_for_update()
     alias, is_new = aliases.get_or_create(account=account, remote_name=remote_name, defaults={"stream": stream})
-    holder = alias.stream
+    holder = stream if alias.stream_id == stream.pk else alias.stream
     if holder != stream:
         watches = holder.watches.filter(account=account, remote_name=remote_name)
         if watches.filter(UNFINISHED).exists():

@@ -86,9 +86,14 @@ def _submit(first: Watch) -> None:
 
     with changing(Watch.objects.filter(pk__in=outcomes)) as watches:
         answered = list(watches)
+        task_ids = [outcome.remote_id for outcome in outcomes.values() if isinstance(outcome, RemoteWatch)]
+        if task_ids:  # first, so that a refusal of another order in the same rush stands
+            Account.objects.filter(pk=account.pk, failure__isnull=False).update(failure=None)
+        owners = Watch.objects.filter(account=account, remote_id__in=task_ids, end_presumed=False)
+        owned_ids = set(owners.values_list("remote_id", flat=True))
         for fresh in answered:
             fresh.account, outcome = account, outcomes[fresh.pk]
-            failure = _adopt(fresh, outcome, watches) if isinstance(outcome, RemoteWatch) else outcome
+            failure = _adopt(fresh, outcome, watches, owned_ids) if isinstance(outcome, RemoteWatch) else outcome
             if failure and not fresh.remote_id:
                 _start_failed(fresh, failure, fresh.pk in was_maybe_running or failure.may_have_acted)
         _release(claimed, answered)
@@ -155,9 +160,9 @@ def _call_start(adapter: Adapter, order: WatchOrder) -> RemoteWatch | CallFailed
         return failure
 
 
-def _adopt(watch: Watch, task: RemoteWatch, changed: list[Watch]) -> CallFailed | None:
-    owners = Watch.objects.filter(account=watch.account_id, remote_id=task.remote_id, end_presumed=False)
-    owner = owners.exclude(pk=watch.pk).first()
+def _adopt(watch: Watch, task: RemoteWatch, changed: list[Watch], owned_ids: set[str]) -> CallFailed | None:
+    """Make the task the watch's. `owned_ids` has those of the answered tasks that some watch has already."""
+    owner = _other_owner(watch, task) if task.remote_id in owned_ids else None
     if owner and owner.is_driven and owner.wanted and owner.is_active and needs_stop(watch) and not watch.remote_id:
         lifecycle.end(watch, timezone.now())  # whatever its lost order began is that watch's to close now
         return None
@@ -174,8 +179,12 @@ def _adopt(watch: Watch, task: RemoteWatch, changed: list[Watch]) -> CallFailed 
         Watch.objects.filter(pk=watch.pk, results_due_by=None).update(results_due_by=timezone.now() + SILENT_AFTER)
     if owner:
         _take_over(watch, owner, changed)
-    Account.objects.filter(pk=watch.account_id, failure__isnull=False).update(failure=None)
     return None
+
+
+def _other_owner(watch: Watch, task: RemoteWatch) -> Watch | None:
+    owners = Watch.objects.filter(account=watch.account_id, remote_id=task.remote_id, end_presumed=False)
+    return owners.exclude(pk=watch.pk).first()
 
 
 def _conflict_with(owner: Watch) -> CallFailed:

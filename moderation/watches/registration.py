@@ -1,6 +1,7 @@
 """The platform says once that a stream is live, and once that it stopped."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
@@ -76,54 +77,72 @@ def register(
     pushed = [] if any(wish.account.adapter.is_carrier() for wish in wishes) else _pushed_as(name)
     stream, is_new = _take_stream(name, [*wishes, *pushed], user_id)
     former_user = stream.user_id
+    _describe(stream, title, user_id)
+    going_on = _continue_broadcast(stream, former_user)
+    broadcast = going_on or Broadcast(stream=stream, user_id=stream.user_id, user_is_certain=True)
+    for wish in pushed:
+        names.claim(wish.account, name, stream, former_user)
+
+    watches = list(stream.watches.filter(names.UNFINISHED | Q(maybe_running=True)).order_by("pk"))
+    follows_another_user = former_user not in ("", stream.user_id)
+    if follows_another_user and not source:
+        _stop_borrowed_sources(watches)
+    for position, wish in enumerate(wishes):
+        existing = [each for each in watches if each.account_id == wish.account.pk]
+        for each in existing:
+            each.stands_in_for = None  # if it was a standby, it is now asked for in its own right
+        with _errors_of_wish(position):
+            if wish in later:
+                _check_later(wish, stream)
+                watches += _renew(wish, existing)
+            else:
+                watches += _grant(wish, stream, source, existing, former_user)
+    if wishes:
+        _stop_placeholders(watches)
+    else:
+        inherited = None if follows_another_user else _pulled(watches)
+        watches += _leave_unchecked(stream, source or inherited, watches)
+    if source:
+        watches += _move_to_source(watches, source)
+    watches += [lifecycle.replace(each) for each in watches if each.push and _has_failed(each)]
+    _put_on_air(watches, broadcast)
+    lifecycle.save(watches)
+
+    _keep_setup(stream, watch, {"play_url": play_url, "source": source}, goes_on=going_on is not None)
+    if later or pushed or _is_on_own_server(watches):
+        pushes.start_checks(stream)
+    _note_audience_and_tags(stream, viewers, tags)
+    return stream, is_new
+
+
+def _describe(stream: Stream, title: str | None, user_id: str | None) -> None:
+    """What is not given stays as it was."""
     described = (stream.title if title is None else title, stream.user_id if user_id is None else user_id)
     if described != (stream.title, stream.user_id):
         stream.title, stream.user_id = described
         stream.save(update_fields=["title", "user_id"])
+
+
+def _continue_broadcast(stream: Stream, former_user: str) -> Broadcast | None:
+    """Give the stream's names to its user, and return the live broadcast that is theirs, if there is one."""
     has_new_user = stream.user_id != former_user
     going_on = broadcasts.go_on(stream, has_changed_hands=has_new_user)
     if going_on:  # it may have taken in what another vendor saw of the same broadcast
         restricting.gather(stream)
     if has_new_user:
         names.change_hands(stream, former_user, since=going_on.started_at if going_on else None)
+    return going_on
 
-    for wish in pushed:
-        names.claim(wish.account, name, stream, former_user)
 
-    follows_another_user = bool(has_new_user and former_user)
-    with lifecycle.changing(stream.watches.filter(names.UNFINISHED | Q(maybe_running=True))) as watches:
-        if follows_another_user and not source:
-            _stop_borrowed_sources(watches)
-        for position, wish in enumerate(wishes):
-            try:
-                existing = [watch for watch in watches if watch.account_id == wish.account.pk]
-                for each in existing:
-                    each.stands_in_for = None  # if it was a standby, it is now asked for in its own right
-                if wish in later:
-                    _check_later(wish, stream)
-                    watches += _renew(wish, existing)
-                else:
-                    watches += _grant(wish, stream, source, existing, former_user)
-            except ValidationError as error:
-                raise _located(error, position) from None
-        if wishes:
-            _stop_placeholders(watches)
-        else:
-            inherited = None if follows_another_user else _pulled(watches)
-            watches += _leave_unchecked(stream, source or inherited, watches)
-        if source:
-            watches += _move_to_source(watches, source)
-        watches += [lifecycle.replace(each) for each in watches if each.push and _has_failed(each)]
-        _put_on_air(watches, going_on or Broadcast(stream=stream, user_id=stream.user_id, user_is_certain=True))
-    _keep_setup(stream, watch, {"play_url": play_url, "source": source}, goes_on=going_on is not None)
-    if later or pushed or any(each.account.adapter.is_own_server for each in watches):
-        pushes.start_checks(stream)
-    stream.refresh_from_db(fields=["status"])
+def _is_on_own_server(watches: list[Watch]) -> bool:
+    return any(watch.account.adapter.is_own_server for watch in watches)
+
+
+def _note_audience_and_tags(stream: Stream, viewers: int | None, tags: Iterable[str] | None) -> None:
     if viewers is not None:
         broadcasters.set_viewers(stream, viewers)
     if tags is not None and (broadcaster := Broadcaster.objects.filter(user_id=stream.user_id).first()):
         broadcasters.set_tags(broadcaster, tags, by_platform=True)
-    return stream, is_new
 
 
 def _stop_borrowed_sources(watches: list[Watch]) -> None:
@@ -225,9 +244,11 @@ def _check_later(wish: Wish, stream: Stream) -> None:
 
 def _pushed_as(name: str) -> list[Wish]:
     """A wish for the own server that has a stream of this name. It is the same stream, unless several have one."""
-    found = Account.objects.filter(vendor__in=own_servers(), streams__name=name)
-    is_carried = Alias.objects.filter(stream__name=name, stream__account=None, account__in=carrying_accounts())
-    return [Wish(account) for account in found] if len(found) == 1 and not is_carried.exists() else []
+    servers = list(Account.objects.filter(vendor__in=own_servers(), streams__name=name))
+    if len(servers) != 1:
+        return []
+    carried = Alias.objects.filter(stream__name=name, stream__account=None, account__in=carrying_accounts())
+    return [] if carried.exists() else [Wish(servers[0])]
 
 
 def _keep_setup(stream: Stream, wishes: Sequence[Wish] | None, addresses: dict[str, Any], *, goes_on: bool) -> None:
@@ -354,10 +375,13 @@ def _check_source_fits(account: Account, source: Mapping[str, Any] | None) -> No
         raise ValidationError({"source.type": _("The account “%(account)s” can pull only: %(types)s.") % values})
 
 
-def _located(error: ValidationError, position: int) -> ValidationError:
-    return ValidationError(
-        {
+@contextmanager
+def _errors_of_wish(position: int) -> Iterator[None]:
+    try:
+        yield
+    except ValidationError as error:
+        located = {
             path if path.startswith(STREAM_FIELDS) else f"watch.{position}.{path}": errors
             for path, errors in error.error_dict.items()
         }
-    )
+        raise ValidationError(located) from None

@@ -53,6 +53,7 @@ def test_a_push_keeps_its_address_when_it_is_registered(admin, tencent):
     tab = Tab(admin, old.get_absolute_url())
     new = register(admin, tencent, source=None).json()["id"]
     assert Tab(admin, f"{old.get_absolute_url()}?held_back=1").url == f"/streams/{new}/?held_back=1"
+    assert admin.get(f"streams/{old.pk}/")["id"] == new
     tab.press("Put under legal hold")
     assert Stream.objects.get().legal_hold
 

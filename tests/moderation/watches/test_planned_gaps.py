@@ -38,6 +38,7 @@ def leave(server):
 def test_a_stream_with_no_vendor_takes_complaints_and_is_no_incident(platform, admin, ana, later):
     stream = platform.create("streams/", name="room", user_id="ann", source=SOURCE, watch=[])
     assert (stream["status"], stream["check_state"], stream["watches"]) == ("live", "unchecked", [])
+    assert ">No vendor<" in admin.read("/streams/")
     assert stream["check_reason"] == "The platform registered it with no vendor."
     assert platform.post("streams/", name="room", watch=[]).status_code == 200
     run_for(later, 6)
