@@ -16,6 +16,9 @@ from tests.support.waiting import eventually
 from vendors.simulation.server import Answer
 from vendors.tencent.simulator.messages import labels
 
+# Between two callbacks or verdicts. While a test waits for a restart or a lease, a rush would only burn the processor.
+BRISK_SECONDS, LEISURELY_SECONDS = 0.15, 0.75
+
 
 class Traffic:
     def __init__(self, media, *nodes):
@@ -25,6 +28,7 @@ class Traffic:
         self.acknowledged, self.decided, self.answers = set(), set(), []
         self.numbers, self.stopping = itertools.count(), threading.Event()
         self.is_in_a_lull = False
+        self.is_awaited = threading.Event()
 
     def __enter__(self):
         first = self.nodes[0]
@@ -61,7 +65,8 @@ class Traffic:
         self.is_in_a_lull = False
 
     def repeat(self, job, *arguments):
-        while not self.stopping.wait(0.15):
+        while not self.stopping.wait(BRISK_SECONDS):
+            self.is_awaited.wait(LEISURELY_SECONDS - BRISK_SECONDS)
             with suppress(requests.RequestException):
                 job(*arguments)
 
@@ -88,16 +93,21 @@ class Traffic:
             if (decision := post(f"{case['id']}/decide", lease=lease, **ruling)).ok:
                 self.decided.add(decision.json()["id"])
 
+    def hurry_until(self, check):
+        self.is_awaited.set()
+        eventually(check)
+        self.is_awaited.clear()
+
     def next_answers(self):
         """The statuses of a few callbacks that are sent from now on."""
         first = len(self.answers) + len(self.nodes)  # those before may be on their way already
-        eventually(lambda: len(self.answers) >= first + 4)
+        self.hurry_until(lambda: len(self.answers) >= first + 4)
         return set(self.answers[first:])
 
     def flows(self):
         """Wait until new callbacks have come all the way to new decisions."""
         acknowledged, decided = len(self.acknowledged), len(self.decided)
-        eventually(lambda: len(self.acknowledged) > acknowledged + 8 and len(self.decided) > decided + 8)
+        self.hurry_until(lambda: len(self.acknowledged) > acknowledged + 8 and len(self.decided) > decided + 8)
 
     def count(self):
         """Every acknowledged callback is exactly one finding, and every decision reaches the platform."""
