@@ -1,5 +1,6 @@
 """The settings for company networks: a proxy, more trusted certificates, and TLS to the broker."""
 
+import inspect
 import ssl
 import tempfile
 from contextlib import suppress
@@ -70,6 +71,16 @@ def broker_tls(url: str, ca_file: str) -> tuple[str, dict[str, Any]]:
     url_wants_verifying = "none" not in given.get("ssl_cert_reqs", "").lower()
     is_verified = environment.flag("FRAMEWATCH_REDIS_VERIFY", default=url_wants_verifying)
     checks_name = is_verified and given.get("ssl_check_hostname", "").lower() not in environment.NO
-    options: dict[str, Any] = {"ssl_ca_certs": ca_file or None} | given
+    options: dict[str, Any] = {"ssl_ca_certs": ca_file or None} | _broker_without_pedantry() | given
     options |= {"ssl_cert_reqs": ssl.CERT_REQUIRED if is_verified else ssl.CERT_NONE, "ssl_check_hostname": checks_name}
     return parts._replace(query=urlencode(query)).geturl(), options
+
+
+def _broker_without_pedantry() -> dict[str, Any]:
+    """The option that makes redis-py verify as our other connections do. It has it from version 7."""
+    from redis import SSLConnection  # slow to import, and most set-ups have no TLS to the broker
+
+    from vendors.certificates import PEDANTRY
+
+    option = "ssl_exclude_verify_flags"
+    return {option: [PEDANTRY]} if option in inspect.signature(SSLConnection.__init__).parameters else {}

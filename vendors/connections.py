@@ -5,6 +5,7 @@ import socket
 import ssl
 import threading
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from typing import Any, Self
@@ -12,27 +13,21 @@ from typing import Any, Self
 import certifi
 import requests
 from requests.adapters import HTTPAdapter
-from requests_hardened.ip_filter import InvalidIPAddress, filter_host
 from urllib3 import HTTPConnectionPool, HTTPSConnectionPool, PoolManager
 from urllib3.connection import HTTPConnection, HTTPSConnection
+from urllib3.exceptions import NewConnectionError
 from urllib3.util import create_urllib3_context
+
+from vendors import dialing, links
+from vendors.certificates import without_pedantry
+from vendors.dialing import NotPublic as NotPublic  # released here
+from vendors.dialing import public_address as public_address
 
 HOSTS_KEPT, KEPT_PER_HOST = 32, 32
 # A firewall may forget an idle connection without a word, and the next request on it would hang.
 LONGEST_IDLE_SECONDS = 20
 
 _current = threading.local()
-
-
-class NotPublic(Exception):
-    """The host has a private address. This is no `OSError`, which urllib3 would take for a broken connection."""
-
-
-def public_address(name: str, port: int) -> str:
-    try:
-        return filter_host(name.strip("[]"), port, allow_loopback=False)
-    except InvalidIPAddress:
-        raise NotPublic from None
 
 
 class Deadline:
@@ -49,12 +44,20 @@ class Deadline:
 
     def __enter__(self) -> Self:
         _current.deadline = self
+        self._ends_at = time.monotonic() + self.seconds
         self._timer.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._timer.cancel()
         self.guard(None)
+
+    def dial(self, addresses: Sequence[dialing.Address], seconds: float) -> socket.socket:
+        """Connect within these seconds, or what is left of the whole, and guard the connection."""
+        connection = dialing.dial(addresses, min(seconds, self._ends_at - time.monotonic()))
+        connection.settimeout(seconds)
+        self.guard(connection)
+        return connection
 
     def guard(self, connection: socket.socket | None) -> None:
         """Make this the socket to shut when time is up. None lets go of it, before another thread can have it."""
@@ -81,15 +84,21 @@ def _pool_class(pool: type[HTTPConnectionPool], connection: type[HTTPConnection]
         idle_since = 0.0
 
         def _new_conn(self) -> socket.socket:
-            name = self._dns_host
-            if is_guarded:  # the name is looked up once, and the connection goes to the address that was checked
-                self._dns_host = public_address(name, self.port).strip("[]")
             try:
-                opened: socket.socket = super()._new_conn()
-            finally:
-                self._dns_host = name
-            _current.deadline.guard(opened)
+                addresses = dialing.look_up(self._dns_host, self.port)
+                if is_guarded:  # the name is looked up once, and the connection goes to an address that was checked
+                    addresses = dialing.only_public(addresses)
+                opened: socket.socket = _current.deadline.dial(addresses, self.timeout)
+            except OSError as error:
+                raise NewConnectionError(self, str(error)) from error
+            for option in self.socket_options or ():
+                opened.setsockopt(*option)
             return opened
+
+        def request(self, method: str, url: str, *arguments: Any, **options: Any) -> None:
+            """Ask for the link as it was given. By now `url` has been tidied, which would break a signature."""
+            proxied_origin = "" if url.startswith("/") else "/".join(url.split("/")[:3])
+            super().request(method, proxied_origin + _current.target, *arguments, **options)
 
     class Pool(pool):  # type: ignore[valid-type, misc]
         ConnectionCls = Connection
@@ -112,10 +121,28 @@ def _pool_class(pool: type[HTTPConnectionPool], connection: type[HTTPConnection]
     return Pool
 
 
-class _KeptAdapter(HTTPAdapter):
-    def __init__(self, context: ssl.SSLContext, *, is_guarded: bool) -> None:
-        super().__init__(HOSTS_KEPT, KEPT_PER_HOST)
-        self.context = context
+class TrustingAdapter(HTTPAdapter):
+    """Verifies hosts, and an HTTPS proxy, against this file of authorities or else the usual ones."""
+
+    def __init__(self, ca_bundle: str, *pool_sizes: int) -> None:
+        super().__init__(*pool_sizes)
+        self.context = _context(ca_bundle)
+
+    def proxy_manager_for(self, proxy: str, **options: Any) -> PoolManager:
+        manager: PoolManager = super().proxy_manager_for(proxy, proxy_ssl_context=self.context, **options)
+        return manager
+
+    def build_connection_pool_key_attributes(self, request: Any, verify: Any, cert: Any = None) -> Any:
+        host, _ = super().build_connection_pool_key_attributes(request, verify, cert)
+        return host, {"ssl_context": self.context}
+
+    def cert_verify(self, conn: Any, url: Any, verify: Any, cert: Any) -> None:
+        """The context verifies. Naming a file here would load it again for each connection."""
+
+
+class _KeptAdapter(TrustingAdapter):
+    def __init__(self, ca_bundle: str, *, is_guarded: bool) -> None:
+        super().__init__(ca_bundle, HOSTS_KEPT, KEPT_PER_HOST)
         self.proxy_lock = threading.Lock()
         self.poolmanager.pool_classes_by_scheme = self.pool_classes = {
             "http": _pool_class(HTTPConnectionPool, HTTPConnection, is_guarded=is_guarded),
@@ -124,6 +151,7 @@ class _KeptAdapter(HTTPAdapter):
 
     def send(self, request: requests.PreparedRequest, *arguments: Any, **options: Any) -> requests.Response:
         """Send it, and again if the host had just dropped the kept connection. Only a GET is safe to send twice."""
+        _current.target = links.target_of(request.url or "")
         deadline = _current.deadline
         while True:
             deadline.is_on_kept = False
@@ -136,21 +164,14 @@ class _KeptAdapter(HTTPAdapter):
 
     def proxy_manager_for(self, proxy: str, **options: Any) -> PoolManager:
         with self.proxy_lock:
-            manager: PoolManager = super().proxy_manager_for(proxy, proxy_ssl_context=self.context, **options)
+            manager = super().proxy_manager_for(proxy, **options)
             manager.pool_classes_by_scheme = self.pool_classes
         return manager
-
-    def build_connection_pool_key_attributes(self, request: Any, verify: Any, cert: Any = None) -> Any:
-        host, _ = super().build_connection_pool_key_attributes(request, verify, cert)
-        return host, {"ssl_context": self.context}
-
-    def cert_verify(self, conn: Any, url: Any, verify: Any, cert: Any) -> None:
-        """The context verifies. Naming a file here would load it again for each connection."""
 
 
 @cache
 def _context(ca_bundle: str) -> ssl.SSLContext:
-    context = create_urllib3_context()
+    context = without_pedantry(create_urllib3_context())
     context.load_verify_locations(ca_bundle or certifi.where())
     return context
 
@@ -158,7 +179,7 @@ def _context(ca_bundle: str) -> ssl.SSLContext:
 @cache
 def kept_adapter(ca_bundle: str, *, is_guarded: bool) -> HTTPAdapter:
     """The shared transport, for use inside a `Deadline`. An unguarded connection never serves a guarded request."""
-    return _KeptAdapter(_context(ca_bundle), is_guarded=is_guarded)
+    return _KeptAdapter(ca_bundle, is_guarded=is_guarded)
 
 
 os.register_at_fork(after_in_child=kept_adapter.cache_clear)

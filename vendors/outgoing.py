@@ -1,20 +1,21 @@
 """The one way out: every request has a deadline, a size cap and a check on where it goes."""
 
 import ipaddress
-import socket
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
-from urllib.parse import SplitResult, urljoin, urlsplit
+from urllib.parse import SplitResult, urlsplit
 
 import requests
 import urllib3
 from django.conf import settings
 
-from vendors.connections import Deadline, NotPublic, kept_adapter, public_address
+from vendors import certificates, dialing, links
+from vendors.connections import Deadline, TrustingAdapter, kept_adapter
+from vendors.dialing import NotPublic
 from vendors.explanations import Explanation, Problem
 from vendors.pooling import release_connections
 
@@ -22,6 +23,7 @@ CONNECT_SECONDS = 5
 MAX_REDIRECTS = 3
 REDIRECTS = (301, 302, 303, 307, 308)
 PROXY_WANTS_PASSWORD = 407
+PROXY_COULD_NOT_CONNECT = (500, 502, 503, 504)  # each proxy has its own choice
 HEADERS = {"User-Agent": "Framewatch", "Accept-Encoding": "identity"}
 
 
@@ -81,7 +83,7 @@ def _get(url: str, headers: Mapping[str, str] | None, limit: Deadline, read: Rea
             if reply.status not in REDIRECTS or not reply.location:
                 return reply
             _split(reply.location, relative=True)
-            url = urljoin(url, reply.location)
+            url = links.resolve(url, reply.location)
             headers = None  # a signature is for its own host only
     raise RequestFailed(Explanation("The link redirects too many times."), transient=False)
 
@@ -110,13 +112,18 @@ def follow(url: str, take: Callable[[bytes], object], *, seconds: float, silence
 
 
 def address_to_dial(host: str, port: int) -> str:
-    """For a protocol that we do not speak ourselves: an address of the host that has passed the same check."""
+    """For a protocol that we do not speak ourselves: an address of the host that has passed the same check.
+
+    Of several, it is one that has just taken a connection.
+    """
     try:
-        if host in settings.PRIVATE_HOSTS or f"{host}:{port}" in settings.PRIVATE_HOSTS:
-            found = sorted(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM))  # IPv4 first
-            *_, socket_address = found[0]
-            return str(socket_address[0])
-        return public_address(host, port).strip("[]")
+        addresses = dialing.look_up(host, port)
+        if not (host in settings.PRIVATE_HOSTS or f"{host}:{port}" in settings.PRIVATE_HOSTS):
+            addresses = dialing.only_public(addresses)
+        if len(addresses) == 1:
+            return str(addresses[0][0])
+        with dialing.dial(addresses, CONNECT_SECONDS) as connection:
+            return str(connection.getpeername()[0])
     except NotPublic:
         raise _private_address_error(f"{host}:{port}") from None
     except (OSError, UnicodeError) as error:
@@ -181,15 +188,23 @@ def _send(
     too_slow_at = time.monotonic() + deadline.silence  # a handshake times out sooner, with the same error as a read
     try:
         prepared = requests.Request(method, url, headers=HEADERS | dict(headers), data=body).prepare()
-        if url.isascii() and url.isprintable() and " " not in url:
-            prepared.url = url  # a signed link must go out exactly as it came
+        asked = urlsplit(prepared.url or "")  # its host is spelled as it will be sent
+        origins = [f"{asked.scheme}://{asked.netloc}"]
         if proxies and not may_be_private:
-            _check_for_proxy(prepared, parts, host)
+            addresses = _checked_for_proxy(asked, host)
+            if not is_https:
+                origins = [f"http://{_with_port(address[0], asked.port or 80)}" for address in addresses]
+                prepared.headers["Host"] = asked.netloc.rpartition("@")[2]
         timeout = (min(CONNECT_SECONDS, deadline.seconds), deadline.silence)
-        # A Session would read a redirect's body with no cap, and take proxies from the environment.
-        with adapter.send(prepared, stream=True, timeout=timeout, proxies=proxies) as response:
-            location, retry_after = response.headers.get("Location", ""), response.headers.get("Retry-After", "")
-            reply = Reply(response.status_code, read(response), location, url, retry_after)
+        for origin in origins:
+            prepared.url = origin + links.target_of(url)  # a signed link must go out exactly as it came
+            # A Session would read a redirect's body with no cap, and take proxies from the environment.
+            with adapter.send(prepared, stream=True, timeout=timeout, proxies=proxies) as response:
+                location, retry_after = (response.headers.get(name, "") for name in ("Location", "Retry-After"))
+                reply = Reply(response.status_code, read(response), links.from_header(location), url, retry_after)
+            # Such a status may be the host's own, and only a GET is safe to send twice.
+            if method != "GET" or reply.status not in PROXY_COULD_NOT_CONNECT:
+                break
     except NotPublic:
         raise _private_address_error(host) from None
     except ValueError:
@@ -215,34 +230,50 @@ def requests_options(url: str) -> dict[str, Any]:
     return {"proxies": proxies_for(url), "verify": settings.CA_BUNDLE or True}
 
 
-def _check_for_proxy(request: requests.PreparedRequest, parts: SplitResult, host: str) -> None:
-    """Refuse a private host before a request goes to the proxy.
+class Session(requests.Session):
+    """For addresses that the operator has set. It follows the same proxy and certificates, and has no guard."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        if settings.CA_BUNDLE:
+            self.mount("https://", TrustingAdapter(settings.CA_BUNDLE))
+
+    def request(self, method: Any, url: Any, *arguments: Any, **options: Any) -> requests.Response:
+        return super().request(method, url, *arguments, **requests_options(url) | options)
+
+
+def _checked_for_proxy(parts: SplitResult, host: str) -> list[dialing.Address]:
+    """The host's public addresses. It refuses a private host before a request goes to the proxy.
 
     The proxy would look the name up afresh, and might be told a private address the second time.
-    Over HTTPS that address would fail the certificate. Over HTTP, the proxy is given the address that was checked.
+    Over HTTPS that address would fail the certificate. Over HTTP, the proxy is given an address that was checked.
     """
     try:
-        address = public_address(parts.hostname or "", parts.port or 80)
-    except requests.ConnectionError:
+        addresses = dialing.look_up(parts.hostname or "", parts.port or 80)
+    except OSError:
         reason = Explanation(
             "%(host)s cannot be looked up on this machine, so it may be private. "
             "List it in FRAMEWATCH_PRIVATE_HOSTS to leave it to the proxy.",
             host=host,
         )
         raise RequestFailed(reason, transient=True) from None
-    if parts.scheme == "http":
-        request.url = f"http://{address}:{parts.port or 80}{request.path_url}"
-        request.headers["Host"] = host.encode("idna").decode()
+    public = dialing.only_public(addresses)
+    if parts.scheme == "https" and len(public) < len(addresses):  # the proxy may choose any of them
+        raise NotPublic
+    return public
+
+
+def _with_port(address: str, port: int) -> str:
+    return f"[{address}]:{port}" if ":" in address else f"{address}:{port}"
 
 
 def _explain(error: Exception, host: str) -> Explanation:
     if isinstance(error, requests.exceptions.ProxyError):
+        if certificates.fault_in(error):
+            return certificates.explain_failure(error, host_of(settings.PROXY_URL))
         return Explanation("The proxy of FRAMEWATCH_PROXY_URL is down, or refused to connect to %(host)s.", host=host)
     if isinstance(error, requests.exceptions.SSLError):
-        return Explanation(
-            "The secure connection to %(host)s failed. Its certificate may be invalid, or need FRAMEWATCH_CA_FILE.",
-            host=host,
-        )
+        return certificates.explain_failure(error, host)
     return Explanation("%(host)s could not be reached, or broke off its answer.", host=host)
 
 

@@ -9,6 +9,8 @@ from django.conf import settings
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
+from vendors import certificates
+
 logger = logging.getLogger(__name__)
 
 PAUSE_SECONDS = 1
@@ -30,9 +32,9 @@ def fault() -> Fault | None:
     except (TypeError, ValueError) as error:
         return Fault(f"REDIS_URL has an option that is not understood: {error}", "Take it out.")
     except redis.RedisError as error:
-        if "CERTIFICATE_VERIFY_FAILED" in str(error):
-            remedy = "Trust its authority with FRAMEWATCH_CA_FILE, or set FRAMEWATCH_REDIS_VERIFY=0 to accept any."
-            what = "The certificate of the server in REDIS_URL is not trusted, or is for another name."
+        if certificate_fault := certificates.fault_in(error):
+            remedy = f"{certificate_fault} To accept any certificate, set FRAMEWATCH_REDIS_VERIFY=0."
+            what = "The certificate of the server in REDIS_URL is refused."
             return Fault(what, remedy, is_certificate=True)
         remedy = "Check REDIS_URL and its server." if settings.REDIS_URL else "Start `serve`."
         return Fault(str(error).splitlines()[0], remedy)

@@ -26,10 +26,10 @@ from config.postgres import encoding
 from moderation.cases.staffing import unattended_queues
 from moderation.models import AlertChannel, Evidence, EvidenceStatus, Finding, FindingOrigin
 from moderation.reports.present import intake_lag
+from vendors import certificates, outgoing
 from vendors.control import CallFailed
 from vendors.fields import WrongEncryptionKey
 from vendors.models import Account
-from vendors.outgoing import requests_options
 
 MAX_DRIFT_SECONDS = 5
 RECENT = timedelta(hours=1)
@@ -78,16 +78,21 @@ def storage() -> Faults:
     except Exception as error:  # each storage backend has errors of its own
         in_s3 = "Check FRAMEWATCH_S3_BUCKET, FRAMEWATCH_S3_ENDPOINT, and that the AWS_ keys may put, get and delete."
         on_disk = f"Make room, and let us write to {settings.DATA_DIR}."
-        yield _first_line(error), in_s3 if settings.S3_BUCKET else on_disk
+        if certificate_fault := certificates.fault_in(error):
+            yield "The bucket's certificate is refused.", str(certificate_fault)
+        else:
+            yield _first_line(error), in_s3 if settings.S3_BUCKET else on_disk
 
 
 def public_url() -> Faults:
     url = f"{settings.PUBLIC_URL}/accounts/login/"
     direct: dict[str, Any] = {"proxies": {}} if is_local(url) else {}
     try:
-        response = requests.get(url, timeout=5, allow_redirects=False, **requests_options(url) | direct)
-    except requests.exceptions.SSLError:
-        yield f"The certificate of {settings.PUBLIC_URL} is not trusted.", "Vendors need one from a public authority."
+        with outgoing.Session() as session:
+            response = session.get(url, timeout=5, allow_redirects=False, **direct)
+    except requests.exceptions.SSLError as error:
+        failure = certificates.explain_failure(error, settings.PUBLIC_URL)
+        yield str(failure), "Vendors need a valid certificate from a public authority."
     except requests.RequestException:
         yield f"{settings.PUBLIC_URL} does not answer.", "Check FRAMEWATCH_PUBLIC_URL, its DNS, the proxy and `serve`."
     else:
@@ -109,9 +114,11 @@ def proxy() -> Faults:
 def single_sign_on() -> Faults:
     url = f"{settings.OIDC_ISSUER.partition('/.well-known/')[0].rstrip('/')}/.well-known/openid-configuration"
     try:
-        requests.get(url, timeout=5, **requests_options(url)).json()["token_endpoint"]
+        with outgoing.Session() as session:
+            session.get(url, timeout=5).json()["token_endpoint"]
     except (requests.RequestException, KeyError, TypeError) as error:
-        yield f"{url} gives no configuration ({type(error).__name__}).", "Check FRAMEWATCH_OIDC_ISSUER."
+        remedy = certificates.fault_in(error) or "Check FRAMEWATCH_OIDC_ISSUER."
+        yield f"{url} gives no configuration ({type(error).__name__}).", str(remedy)
 
 
 def configuration() -> Faults:

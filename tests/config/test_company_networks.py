@@ -56,6 +56,13 @@ def test_requests_go_through_the_proxy_unless_their_host_is_exempt(proxy, compan
     assert proxy.asked() == [f"GET {plain.url}/a?sign=%2F", f"CONNECT {secure.host}"]
 
 
+def test_a_hosts_certificate_is_not_blamed_on_the_proxy(proxy, company, settings):
+    settings.PROXY_URL = proxy.url
+    with with_tls(ScriptedHost(), company) as host, pytest.raises(outgoing.RequestFailed) as refusal:
+        get(host.url)
+    assert f"to {host.host} failed. Its certificate is from an unknown authority" in str(refusal.value.reason)
+
+
 @pytest.mark.parametrize("scheme", ["http", "https"])
 def test_the_guard_holds_through_a_proxy(proxy, settings, scheme):
     with ScriptedHost() as private, raw_host(redirect_to(f"{scheme}://{private.host}/")) as listed:

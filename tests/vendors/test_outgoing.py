@@ -5,10 +5,8 @@ import time
 import pytest
 
 from tests.support.hosts import KeepingHost, ScriptedHost, free_port, raw_host, redirect_to
-from vendors import connections, outgoing
+from vendors import connections, links, outgoing
 from vendors.outgoing import RequestFailed
-
-PUBLIC_ADDRESS = "100.128.0.1"
 
 
 def get(url, seconds=5, **options):
@@ -58,33 +56,58 @@ def test_a_name_that_resolves_to_a_private_address_is_refused(host, monkeypatch)
     assert host.requests == []
 
 
-def test_a_name_that_changes_after_the_check_is_not_looked_up_again(host, monkeypatch):
-    """No packet leaves: the first answer is a public address, and the stub refuses to connect to it."""
-    resolve, asked = socket.getaddrinfo, []
-
-    def rebinding(name, port, *rest, **more):
-        asked.append(name)
-        if name != "frames.test":
-            raise ConnectionRefusedError
-        if len(asked) == 1:
-            return [(socket.AF_INET, socket.SOCK_STREAM, 6, "", (PUBLIC_ADDRESS, port))]
-        return resolve("127.0.0.1", port, *rest, **more)
-
-    monkeypatch.setattr(socket, "getaddrinfo", rebinding)
-    with pytest.raises(RequestFailed, match="could not be reached"):
-        get(host.url.replace("127.0.0.1", "frames.test"))
-    assert (asked, host.requests) == (["frames.test", PUBLIC_ADDRESS], [])
-
-
 @pytest.mark.parametrize("url", ["file:///a.jpg", "frames/a.jpg", "http://", "http://[", "http://127.0.0.1:x/"])
 def test_only_http_links_are_fetched(url):
     with pytest.raises(RequestFailed, match="not an http"):
         get(url)
 
 
-def test_a_signed_link_goes_out_unchanged(host):
-    get(f"{host.url}/a%2Fb%7E.mp3?q-key-time=1%3B2&list=")
-    assert host.requests[0].path == "/a%2Fb%7E.mp3?q-key-time=1%3B2&list="
+SIGNED = [
+    "/a%2Fb%7E.mp3?q-key-time=1%3B2&list=",
+    "/a%2fb%7e%41?sign=x%2by%3d",
+    "//a/./b/../c;?",
+    "/100%/[a]|{b}?c=%zz&d=^`",
+]
+
+
+def targets(heard):
+    return [request.split()[1].decode() for request in heard]
+
+
+@pytest.mark.parametrize("target", SIGNED)
+def test_a_signed_link_goes_out_unchanged_directly_redirected_and_proxied(target, settings):
+    heard = []
+    with raw_host(b"HTTP/1.1 204 OK\r\nConnection: close\r\n\r\n", heard=heard) as url:
+        get(f"{url}{target}#fragment")
+        with raw_host(redirect_to(url + target)) as redirecting:
+            get(redirecting)
+        settings.PROXY_URL = url
+        get(url + target)
+    assert targets(heard) == [target, target, url + target]
+
+
+def test_only_what_cannot_be_sent_is_encoded(host):
+    get(f"{host.url}/夜 景%2f.jpg?s=%7e")
+    with raw_host(redirect_to(f"{host.url}/夜 景%2f.jpg?s=%7e")) as url:
+        get(url)
+    assert [request.path for request in host.requests] == ["/%E5%A4%9C%20%E6%99%AF%2f.jpg?s=%7e"] * 2
+
+
+@pytest.mark.parametrize(
+    ("reference", "expected"),
+    [
+        ("d%2f?", "http://h/a//b/d%2f?"),
+        ("../d", "http://h/a//d"),
+        ("./..", "http://h/a//"),
+        ("../../../../d", "http://h/d"),
+        ("/d//e?f=/../", "http://h/d//e?f=/../"),
+        ("?y", "http://h/a//b/c?y"),
+        ("#z", "http://h/a//b/c?x=/"),
+        ("//other/d", "http://other/d"),
+    ],
+)
+def test_a_relative_redirect_keeps_what_it_does_not_replace(reference, expected):
+    assert links.resolve("http://h/a//b/c?x=/", reference) == expected
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Email, through the SMTP server that the operator has set."""
 
 import smtplib
+import socket
 import ssl
 from contextlib import suppress
 from typing import Any
@@ -10,6 +11,7 @@ from django.conf import settings
 from django.core.mail import EmailMessage
 from django.core.mail.backends.smtp import EmailBackend
 
+from vendors import certificates, dialing
 from vendors.alerts.transport import DEADLINE_SECONDS, Destination, Message, NotSent, Transport
 from vendors.connections import Deadline
 from vendors.explanations import Explanation
@@ -51,17 +53,18 @@ class _Backend(EmailBackend):
         super().__init__(timeout=deadline.seconds)
         self.deadline = deadline
         self.refused: dict[str, tuple[int, bytes]] = {}
-        self.ssl_context = ssl.create_default_context(cafile=settings.CA_BUNDLE or certifi.where())
+        context = ssl.create_default_context(cafile=settings.CA_BUNDLE or certifi.where())
+        self.ssl_context = certificates.without_pedantry(context)
 
     @property
     def connection_class(self) -> type[smtplib.SMTP]:
         backend = self
 
         class Connection(super().connection_class):  # type: ignore[misc]
-            def getreply(self) -> Any:
-                if not backend.deadline.has_connected:  # the greeting is the first thing that a server can drip
-                    backend.deadline.guard(self.sock)
-                return super().getreply()
+            def _get_socket(self, host: str, port: int, timeout: float) -> socket.socket:
+                """smtplib's own would wait out the whole deadline on a first address that is dead."""
+                opened = backend.deadline.dial(dialing.look_up(host, port), timeout)
+                return backend.ssl_context.wrap_socket(opened, server_hostname=host) if backend.use_ssl else opened
 
             def sendmail(self, *arguments: Any, **options: Any) -> Any:
                 backend.refused = super().sendmail(*arguments, **options)
@@ -95,11 +98,7 @@ def _explain(error: OSError, deadline: Deadline) -> NotSent:
         )
         return NotSent(reason, transient=error.smtp_code < FIRST_LASTING_CODE)
     if isinstance(error, ssl.SSLCertVerificationError):
-        reason = Explanation(
-            "The secure connection to %(host)s failed. Its certificate may be invalid, or need FRAMEWATCH_CA_FILE.",
-            host=host,
-        )
-        return NotSent(reason, transient=False)
+        return NotSent(certificates.explain_failure(error, host), transient=False)
     if isinstance(error, smtplib.SMTPNotSupportedError | ssl.SSLError):
         reason = Explanation(
             "%(host)s does not offer the encryption or sign-in that is set. "

@@ -14,9 +14,9 @@ from moderation.models import User
 from moderation.pages.signin.provider import reason_for, refuse
 from moderation.review import claims
 from moderation.web.guards import user_of
+from vendors import outgoing
 from vendors.explanations import Explanation, Problem
 from vendors.fields import decrypt, encrypt
-from vendors.outgoing import requests_options
 from vendors.pooling import release_connections
 
 PROVIDER_SECONDS = 5
@@ -64,11 +64,11 @@ class ProviderAdapter(DefaultSocialAccountAdapter):
         return _Session()
 
 
-class _Session(requests.Session):
+class _Session(outgoing.Session):
     def request(self, method: Any, url: Any, *args: Any, **options: Any) -> requests.Response:
         options.setdefault("timeout", PROVIDER_SECONDS)
         release_connections()
-        return super().request(method, url, *args, **options | requests_options(url))
+        return super().request(method, url, *args, **options)
 
 
 def _user_for(sociallogin: Any) -> User:

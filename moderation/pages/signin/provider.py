@@ -16,6 +16,7 @@ from django.utils import translation
 
 from moderation.models import AuditEvent
 from moderation.records import audit
+from vendors import certificates
 from vendors.explanations import Explanation
 
 logger = logging.getLogger(__name__)
@@ -31,7 +32,9 @@ def refuse(request: HttpRequest, reason: Explanation, who: str = "") -> HttpResp
 
 def reason_for(request: HttpRequest, error: Exception | None) -> Explanation:
     if isinstance(error, requests.exceptions.SSLError):
-        return Explanation("The sign-in service's certificate is not trusted. An admin can set FRAMEWATCH_CA_FILE.")
+        return Explanation(
+            "The secure connection to the sign-in service failed. %(reason)s", reason=certificates.reason_for(error)
+        )
     if (
         isinstance(error, requests.HTTPError)
         and error.response is not None
