@@ -8,11 +8,13 @@ from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from moderation.intake import batches
-from moderation.models import AccountJob, Delivery, JobKind, Watch
+from moderation.models import AccountJob, Delivery, HistoryEntry, JobKind, Watch
 from moderation.work import due, jobs
 from moderation.work.nudge import nudge
 from vendors.control import Blame, CallFailed
+from vendors.explanations import Explanation
 from vendors.models import Account
+from vendors.text import digest
 
 TASK = "intake.recover_results"
 LEASE_SECONDS = 45
@@ -48,8 +50,7 @@ def _recover(job: AccountJob) -> None:
         return
     since, until = (datetime.fromisoformat(progress[name]) for name in ("since", "until"))
     watches = job.account.watches.filter(Q(ended_at=None) | Q(ended_at__gte=since), pk__gt=progress["after"])
-    refusal = None
-    for watch in watches.exclude(remote_id="").defer("source").order_by("pk"):
+    for watch in watches.exclude(remote_id="").select_related("stream").defer("source").order_by("pk"):
         try:
             if not _ask(job, watch, since, until):
                 return
@@ -57,9 +58,26 @@ def _recover(job: AccountJob) -> None:
             if failure.blame != Blame.REQUEST:
                 jobs.failed(job, failure, RETRY_SECONDS)
                 return
-            refusal = failure.reason  # of this task only
+            _note_refusal(watch, failure.reason, progress)  # of this task only
         due.held(job).update(progress=progress | {"after": watch.pk})
-    jobs.succeeded(job, timezone.now(), warning=refusal, progress=None)
+    warning = Explanation.from_json(progress["warning"]) if "warning" in progress else None
+    jobs.succeeded(job, timezone.now(), warning=warning, progress=None)
+
+
+def _note_refusal(watch: Watch, reason: Explanation, progress: dict[str, Any]) -> None:
+    """Tell the stream's history, once for each reason, and count it toward the warning that the recovery ends with."""
+    summary = Explanation("Results that may have been lost could not be recovered. %(reason)s", reason=reason)
+    key = digest("unrecovered", watch.pk, reason.template)
+    HistoryEntry.objects.bulk_create(
+        [HistoryEntry(stream=watch.stream, summary=summary, key=key)], ignore_conflicts=True
+    )
+    progress["refused"] = progress.get("refused", 0) + 1
+    progress["warning"] = Explanation(
+        "Checks whose lost results could not be recovered: %(count)s. The last is of “%(stream)s”. %(reason)s",
+        count=progress["refused"],
+        stream=watch.stream.name,
+        reason=reason,
+    ).as_json()
 
 
 @transaction.atomic

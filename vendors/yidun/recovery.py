@@ -3,12 +3,13 @@
 import json
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from vendors.control import RemoteWatch
+from vendors.control import Blame, CallFailed, RemoteWatch
 from vendors.events import Event, FindingEvent
+from vendors.explanations import Explanation
 from vendors.payload import Fields
 from vendors.yidun import parser
 from vendors.yidun.api import YidunApi
@@ -19,30 +20,47 @@ OLDEST_FIRST = "9"
 AUDIO_WINDOW = timedelta(minutes=10)
 # Yidun allows under 200 frame queries and under 20 audio queries in 10 s.
 FRAME_PAUSE_SECONDS, AUDIO_PAUSE_SECONDS = 0.06, 0.55
+ANSWERED = 0
+UNANSWERED: dict[int | None, Explanation] = {
+    20: Explanation("Yidun answers only about the tasks of the last seven days."),
+    30: Explanation("Yidun does not know the task. It may belong to another product or business ID."),
+}
 
 
 def ask(api: YidunApi, watch: RemoteWatch, since: datetime, until: datetime) -> Iterator[bytes | None]:
-    yield from _frames(api, watch, since, until)
+    """Raises `CallFailed` if Yidun could not give all the frames, once it has been asked for the clips too."""
+    shortfall = yield from _frames(api, watch, since, until)
     while api.product.has_audio and since < until:
         time.sleep(AUDIO_PAUSE_SECONDS)
         window = _window(watch, since, min(since + AUDIO_WINDOW, until))
         reply = api.call(*api.product.route("query/audio/task"), window)
         yield _wrapped(watch, reply) if _flagged_clips(reply) else None
         since += AUDIO_WINDOW
+    if shortfall:
+        raise CallFailed(shortfall, Blame.REQUEST)
 
 
-def _frames(api: YidunApi, watch: RemoteWatch, since: datetime, until: datetime) -> Iterator[bytes | None]:
+def _frames(
+    api: YidunApi, watch: RemoteWatch, since: datetime, until: datetime
+) -> Generator[bytes | None, None, Explanation | None]:
+    """Yields each page, and returns why frames may be missing, if they may."""
     fields = _window(watch, since, until) | {"levels": "[1,2]", "orderType": OLDEST_FIRST, "pageSize": str(PAGE_SIZE)}
     read = 0
     for page in range(1, MAX_PAGES + 1):
         time.sleep(FRAME_PAUSE_SECONDS)
         reply = api.call(*api.product.route("query/image"), fields | {"pageNum": str(page)})
-        images = reply.child("result").child("images")
-        rows = images.children("rows")
+        result = reply.child("result")
+        rows, count = result.child("images").children("rows"), result.child("images").integer("count") or 0
         read += len(rows)
         yield _wrapped(watch, reply) if rows else None
-        if not rows or read >= (images.integer("count") or 0):
-            return
+        if result.has("status") and result.integer("status") != ANSWERED:
+            unknown = Explanation("Yidun answered with status %(status)s.", status=result.text("status"))
+            return UNANSWERED.get(result.integer("status"), unknown)
+        if read >= count:
+            return None
+        if not rows:
+            break
+    return Explanation("Yidun gave only %(read)s of the %(count)s frames that it flagged.", read=read, count=count)
 
 
 def _window(watch: RemoteWatch, since: datetime, until: datetime) -> dict[str, str]:

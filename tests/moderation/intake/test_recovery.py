@@ -7,10 +7,11 @@ import time
 import pytest
 from django.db import connections
 
+from moderation.incidents.causes import find_causes
 from moderation.intake import polling
 from moderation.intake.batches import process_due
 from moderation.intake.recovery import recover_due
-from moderation.models import Case, Finding
+from moderation.models import Case, Finding, HistoryEntry
 from tests.moderation.intake.test_polling import poll
 from tests.support.remotes import make_jobs_due, register, statuses, survey, work
 from tests.support.senders import CREDENTIALS, NOWHERE, sighting
@@ -154,3 +155,23 @@ def test_a_clip_that_yidun_could_not_listen_to_is_no_pass(watching, admin, media
     yidun.hear(yidun.task, sighting(media))
     work()
     assert admin.rows("streams/")[0]["check_state"] == "checked"
+
+
+@pytest.mark.parametrize(("status", "reason"), [(20, "last seven days"), (30, "does not know the task")])
+def test_a_task_that_yidun_cannot_answer_for_is_not_taken_for_clean(watching, admin, platform, media, status, reason):
+    yidun = watching(results="poll")
+    register(platform, yidun, name="next")
+    work()
+    yidun.see(yidun.running[1], sighting(media))
+    if status == 20:
+        yidun.task.is_over_a_week_old = True
+    else:
+        yidun.tasks.remove(yidun.task)
+    admin.post(f"accounts/{yidun.account.pk}/recover/")
+    yidun.before_replying("frames", lambda: yidun.fail("frames", 503))  # so that it has to resume
+    recover()
+    make_jobs_due()
+    recover()
+    (warning,) = [str(cause.detail) for cause in find_causes() if cause.kind == "account_warning"]
+    assert ("recovered: 1. The last is of “room”" in warning, reason in warning, len(found())) == (True, True, 1)
+    assert reason in str(HistoryEntry.objects.get(stream__name="room").summary)

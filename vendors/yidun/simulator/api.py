@@ -42,6 +42,7 @@ class Task:
     request: Message
     is_running: bool = True
     outcome: int = 0  # the task query's callbackStatus
+    is_over_a_week_old: bool = False
     frames: list[Message] = field(default_factory=list)
     clips: list[Message] = field(default_factory=list)
 
@@ -138,6 +139,8 @@ class SimulatedYidun(SimulatedVendor):
             raise Refused(405, "param error")
         if not (task := self._tasks(fields).get(fields.get("taskId", ""))):
             return _ok({"status": 30})
+        if task.is_over_a_week_old:
+            return _ok({"status": 20})
         since, until = int(fields.get("startTime", 0)), int(fields.get("endTime", 2**62))
         rows = [row for row in task.frames if row["labelLevel"] in levels and since <= row["endTime"] <= until]
         first = (int(fields.get("pageNum", 1)) - 1) * size
