@@ -108,8 +108,8 @@ class AppField(CodeField):
 
 
 class FlagField(forms.BooleanField):
-    def __init__(self, **kwargs: Any) -> None:
-        super().__init__(required=False, initial=False, **kwargs)
+    def __init__(self, *, initial: bool = False, **kwargs: Any) -> None:
+        super().__init__(required=False, initial=initial, **kwargs)
 
 
 class NumberListField(forms.Field):

@@ -37,6 +37,8 @@ class AgoraSource(StrictForm):
         coerce=int,
         required=False,
     )
+    enableH265Support = FlagField(label=_("Check H.265 video too"))
+    enableIntraRequest = FlagField(label=_("Ask for key frames"), initial=True)
     subscribeMode = forms.ChoiceField(
         label=_("Subscribe mode"),
         choices=[(mode, mode) for mode in ("", "AUTO", "TRUSTED", "UNTRUSTED")],
@@ -114,11 +116,13 @@ SOURCE_TITLES = {
 
 
 def check_source(source: Mapping[str, Any]) -> dict[str, Any]:
-    """The source with only the fields that have a value. Raises a `ValidationError` keyed by field."""
+    """The source with only the fields that differ from the usual. Raises a `ValidationError` keyed by field."""
     fields = dict(source)
     kind = fields.pop("type", None)
     if not isinstance(kind, str) or kind.lower() not in SOURCES:
         raise ValidationError({"type": _("Choose from: %(names)s.") % {"names": ", ".join(SOURCES)}})
-    cleaned = SOURCES[kind.lower()].check(fields).items()
-    filled = {name: value for name, value in cleaned if value not in (None, "", []) and value is not False}
+    form = SOURCES[kind.lower()]
+    usual = form.defaults()
+    cleaned = form.check(fields).items()
+    filled = {name: value for name, value in cleaned if value not in (None, "", [], usual[name])}
     return {"type": kind.lower()} | filled

@@ -11,7 +11,7 @@ from vendors.control import CallFailed, RemoteWatch
 from vendors.explanations import Explanation
 from vendors.payload import Fields
 from vendors.shumei import codes
-from vendors.shumei.submission import Submission
+from vendors.shumei.submission import Submission, with_short_token_id
 from vendors.vocabulary import Category, Kind
 
 FEEDBACK_HOST = "https://api-web.fengkongcloud.com"
@@ -56,6 +56,8 @@ class ShumeiApi:
         # The code that comes with a duplicate is not documented, so the duplicate's id is looked for first.
         if running := reply.child("detail").name("dupRequestId"):
             return RemoteWatch(running, address=submission.address)
+        if reply.integer("code") == codes.BAD_PARAMETER and (shorter := with_short_token_id(submission)):
+            return self.submit(shorter, secrets)
         if reply.integer("code") != codes.SUCCESS:
             raise codes.failure(reply, self.key, secrets)
         if not reply.name("requestId"):
@@ -116,6 +118,11 @@ class ShumeiApi:
         reply = self.call("finish_videostream", {}, {"requestId": uuid.uuid4().hex})
         if reply.integer("code") != codes.SUCCESS:
             raise codes.failure(reply, self.key, bad_parameter=codes.UNPROVEN)
+        if self.options["cluster"] == "yd":
+            return Explanation(
+                "Shumei accepted a request to close a made-up task. Its newer pages list the India cluster for "
+                "nothing else, so only a real stream can prove that it starts checks."
+            )
         return Explanation(
             "Shumei accepted a request to close a made-up task. "
             "Only a real stream can prove the app ID, the event ID and the balance."

@@ -23,7 +23,8 @@ IMAGE_BUSINESS = """
 """
 OFFERED = {
     "v3": {
-        "img_type": "POLITICS PERSON VIOLENCE PORN AD OCR PORTRAIT BUSINESSRISK",
+        # DEFAULT is in three of its samples, and not in its table.
+        "img_type": "POLITICS PERSON VIOLENCE PORN AD OCR PORTRAIT BUSINESSRISK DEFAULT",
         "audio_type": "POLITICAL PORN AD MOAN SING ANTHEN ABUSE LANGUAGE AUDIOPOLITICAL NONE",
         "img_business_type": IMAGE_BUSINESS,
         "audio_business_type": "SING LANGUAGE MINOR GENDER TIMBRE APPNAME",

@@ -6,6 +6,8 @@ from django.utils.translation import gettext_lazy as _
 from vendors.forms import CodeField, CredentialsForm, FlagField, KeyField, OptionsForm, StrictForm, validate_http_url
 from vendors.shumei import checks
 
+V4_ONLY = ("device_id", "receive_token_id", "gender", "level")
+
 
 class ShumeiCredentials(CredentialsForm):
     access_key = KeyField(label=_("Access key"), help_text=_("The accessKey that Shumei gave your company."))
@@ -26,6 +28,7 @@ class ShumeiChecks(StrictForm):
     cluster = forms.ChoiceField(
         label=_("Cluster"),
         choices=[("sh", _("Shanghai")), ("xjp", _("Singapore")), ("gg", _("Silicon Valley")), ("yd", _("India"))],
+        help_text=_("Shumei's newer pages list India only for closing a check. Ask Shumei before you choose it."),
         initial="sh",
     )
     app_id = CodeField(".", label=_("App ID"), help_text=_("As agreed with Shumei."), initial="default", max_length=64)
@@ -55,6 +58,9 @@ class ShumeiChecks(StrictForm):
         label=_("Seconds between frames"), help_text=_("Empty means 3."), required=False, min_value=1, max_value=60
     )
     detect_step = forms.IntegerField(label=_("Check one frame in"), required=False, min_value=1, max_value=10_000)
+    img_business_detect_step = forms.IntegerField(
+        label=_("Give business labels to one frame in"), required=False, min_value=1, max_value=10_000
+    )
     audio_detect_step = forms.IntegerField(
         label=_("Clips to skip between checks"), required=False, min_value=1, max_value=36
     )
@@ -98,8 +104,15 @@ class ShumeiStreamOptions(ShumeiChecks):
     live_cover = _text_field(1024)
     anchor_name = _text_field()
     img_compare_base = _text_field(1024, validators=[validate_http_url])
+    device_id = _text_field()
+    receive_token_id = _text_field(64)
+    gender = forms.ChoiceField(choices=[(name, name) for name in ("male", "female", "ambiguity")], required=False)
+    level = forms.IntegerField(required=False, min_value=0, max_value=4)
 
     def check_together(self, given: dict[str, Any]) -> None:
         super().check_together(given)
+        for name in V4_ONLY if given["api_version"] != "v4" else ():
+            if given[name] not in (None, ""):
+                self.add_error(name, _("Only version 4 takes this."))
         if given["img_compare_base"] and "FACECOMPARE" not in checks.chosen(given, "img_business_type"):
             self.add_error("img_compare_base", _("This needs version 4, with FACECOMPARE in img_business_type."))

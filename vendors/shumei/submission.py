@@ -1,7 +1,7 @@
 """Build a submit request, and hold it to Shumei's rules before it is sent."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -10,7 +10,7 @@ from django.utils.translation import gettext as _
 from vendors.control import WatchOrder
 from vendors.forms import check_length, check_protocol, errors_under
 from vendors.shumei import checks
-from vendors.shumei.forms import ShumeiStreamOptions
+from vendors.shumei.forms import V4_ONLY, ShumeiStreamOptions
 from vendors.text import digest
 
 STREAM_TYPES = {"url": "NORMAL", "agora": "AGORA", "trtc": "TRTC", "zego": "ZEGO", "volc": "VOLC", "ali": "ALI"}
@@ -18,7 +18,10 @@ PROTOCOLS = ("rtmp", "rtmps", "hls", "http", "https")
 TOKEN_ID_LENGTH = {"v3": 40, "v4": 64}
 V4_URL_LENGTH, V4_ROOM_LENGTH = 600, 64
 TYPE_FIELDS = ("img_type", "audio_type", "img_business_type", "audio_business_type")
-PLAIN_FIELDS = ("lang", "ip", "live_cover", "anchor_name", "detect_step", "audio_detect_step", "img_compare_base")
+PLAIN_FIELDS = (
+    *("lang", "ip", "live_cover", "anchor_name", "img_compare_base"),
+    *("detect_step", "img_business_detect_step", "audio_detect_step", *V4_ONLY),
+)
 FLAG_FIELDS = ("return_all_text", "return_pre_text", "return_pre_audio")
 
 
@@ -43,6 +46,14 @@ def build(order: WatchOrder, account_options: Mapping[str, Any]) -> Submission:
     }
     address = {name: options[name] for name in ("api_version", "cluster")}
     return Submission(_filled(body) | {"data": _data(order, options, is_v4) | _source(order.source, is_v4)}, address)
+
+
+def with_short_token_id(submission: Submission) -> Submission | None:
+    """The same request within the 40 characters that v4's older page allows a tokenId, if it is not already."""
+    data = submission.body["data"]
+    if len(data["tokenId"]) <= TOKEN_ID_LENGTH["v3"]:
+        return None
+    return replace(submission, body=submission.body | {"data": data | {"tokenId": digest(data["tokenId"])}})
 
 
 def _data(order: WatchOrder, options: Mapping[str, Any], is_v4: bool) -> dict[str, Any]:
@@ -79,6 +90,12 @@ def _source(source: Mapping[str, Any], is_v4: bool) -> dict[str, Any]:
         fields["channelKey"] = fields.pop("token")
     if kind == "trtc" and "appScene" in fields and not is_v4:
         raise ValidationError({"source.appScene": _("Only version 4 takes this.")})
+    if kind == "zego" and is_v4:
+        if "roomId" not in fields:
+            raise ValidationError({"source.roomId": _("Version 4 checks a ZEGO room, and needs its roomId.")})
+        if "testEnv" in fields:
+            raise ValidationError({"source.testEnv": _("Only version 3 takes this.")})
+        fields.pop("streamId", None)
     return {"streamType": STREAM_TYPES[kind], f"{kind}Param": fields}
 
 

@@ -12,7 +12,7 @@ SOURCES = {
     "AGORA": {"type": "agora", "appId": "a", "channel": "c", "channelKey": "k", "uid": 0, "channelProfile": 1}
     | {"subscribeMode": "TRUSTED", "trustedUserIdList": [1, 2]},
     "TRTC": {"type": "trtc", "sdkAppId": 14, "demoSences": 4, "userId": "rec-1", "userSig": "s", "strRoomId": "r_1"},
-    "ZEGO": {"type": "zego", "tokenId": "t", "streamId": "s", "testEnv": True},
+    "ZEGO": {"type": "zego", "tokenId": "t", "streamId": "s", "roomId": "r"},
     "VOLC": {"type": "volc", "app_id": "a", "room_id": "r", "user_id": "u", "token": "t"},
 }
 

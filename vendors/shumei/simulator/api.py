@@ -23,7 +23,7 @@ ROUTES = {
 }
 TYPES = {
     "v3": {
-        "imgType": "POLITICS|PERSON|VIOLENCE|PORN|AD|OCR|PORTRAIT|BUSINESSRISK",
+        "imgType": "POLITICS|PERSON|VIOLENCE|PORN|AD|OCR|PORTRAIT|BUSINESSRISK|DEFAULT",
         "audioType": "POLITICAL|PORN|AD|MOAN|SING|ANTHEN|ABUSE|LANGUAGE|AUDIOPOLITICAL|NONE",
     },
     "v4": {
@@ -52,6 +52,10 @@ class Task:
     request: Message
     source: str
     is_running: bool = True
+    level: str = "PASS"  # the worst that it has given, which the finish callbacks repeat
+
+    def judge(self, level: str) -> None:
+        self.level = max(self.level, level, key=("PASS", "REVIEW", "REJECT").index)
 
 
 def _require(holds: object, field: str) -> None:
@@ -72,6 +76,7 @@ class SimulatedShumei(SimulatedVendor):
         self.tasks: list[Task] = []
         self.spots_duplicates = True
         self.balance = 1234.5  # with none, it refuses to start a task
+        self.v4_token_id_length = 64  # its older page says 40
         self.wrong_key_code = 9101  # some of Shumei's pages give 1902
 
     @property
@@ -92,7 +97,7 @@ class SimulatedShumei(SimulatedVendor):
     def do_submit(self, fields: Message) -> Message:
         self.limit_rate("submit", calls=100, seconds=1, code=1901)
         _check_request(fields, fields["version"])
-        _check_data(fields["data"], fields["version"])
+        _check_data(fields["data"], fields["version"], self.v4_token_id_length)
         source = _source(fields["data"], fields["version"])
         if self.balance <= 0:
             return self.refusal(9100, "余额不足")
@@ -126,11 +131,13 @@ class SimulatedShumei(SimulatedVendor):
         return {"code": "1100", "message": "成功"}
 
     def see(self, task: Task, seen: Sighting, member: str = "") -> None:
+        task.judge(messages.level_of(seen, seen.is_clean))
         if not seen.is_clean or task.request["data"].get("returnAllImg"):
             message = messages.frame(task.version, task.id, task.request["data"], seen, member)
             self.courier.send(task.request["imgCallback"], messages.encoded(message))
 
     def hear(self, task: Task, seen: Sighting) -> None:
+        task.judge(messages.level_of(seen, is_clean=False))
         message = messages.audio(task.version, task.id, task.request["data"], seen)
         self.courier.send(task.request["audioCallback"], messages.encoded(message))
 
@@ -141,9 +148,8 @@ class SimulatedShumei(SimulatedVendor):
         for of_audio in (audio_first, not audio_first):
             url = task.request.get("audioCallback" if of_audio else "imgCallback")
             if url and task.request["data"].get("returnFinishInfo"):
-                message = messages.finish(
-                    task.version, task.id, task.request["data"], of_audio=of_audio, error_code=error_code, code=code
-                )
+                ending: Message = {"of_audio": of_audio, "error_code": error_code, "code": code, "level": task.level}
+                message = messages.finish(task.version, task.id, task.request["data"], **ending)
                 (self.courier.send if wait else self.courier.send_later)(url, messages.encoded(message))
 
 
@@ -163,13 +169,17 @@ def _check_request(fields: Message, version: str) -> None:
         _require(version == "v4" and len(base) <= 1024 and "FACECOMPARE" in fields["imgBusinessType"], "imgCompareBase")
 
 
-def _check_data(data: Message, version: str) -> None:
-    _require(_is(data.get("tokenId"), str) and len(data["tokenId"]) <= (40 if version == "v3" else 64), "tokenId")
+def _check_data(data: Message, version: str, v4_token_id_length: int) -> None:
+    longest = 40 if version == "v3" else v4_token_id_length
+    _require(_is(data.get("tokenId"), str) and len(data["tokenId"]) <= longest, "tokenId")
+    _require(data.get("gender", "male") in ("male", "female", "ambiguity"), "gender")
+    _require(data.get("level", 0) in range(5), "level")
     _require(_is(data.get("lang"), str), "lang")
     for name in ("returnAllImg", "returnAllText", "returnPreText", "returnPreAudio", "returnFinishInfo"):
         kind = bool if version == "v3" and name != "returnAllImg" else int
         _require(name not in data or (_is(data[name], kind) and data[name] in (0, 1)), name)
-    for name, highest in (("detectFrequency", 60), ("audioDetectStep", 36), ("detectStep", 2**31)):
+    steps = (("audioDetectStep", 36), ("detectStep", 2**31), ("imgBusinessDetectStep", 2**31))
+    for name, highest in (("detectFrequency", 60), *steps):
         may_be_fraction = (name, version) == ("detectFrequency", "v3")
         _require(name not in data or ((may_be_fraction or _is(data[name], int)) and 1 <= data[name] <= highest), name)
     for name in ("room", "streamName"):
@@ -184,6 +194,8 @@ def _source(data: Message, version: str) -> str:
     _require(data.get("streamType") in SOURCES, "streamType")
     name, required, rooms = SOURCES[data["streamType"]]
     source = data.get(name, {})
+    if (name, version) == ("zegoParam", "v4"):
+        rooms = ("roomId",)
     for field, kind in required.items():
         _require(_is(source.get(field), kind), f"{name}.{field}")
     room = next(filter(None, map(source.get, rooms)), None)
@@ -192,6 +204,8 @@ def _source(data: Message, version: str) -> str:
     if name == "agoraParam":
         key, other_versions_key = ("channelKey", "token") if version == "v3" else ("token", "channelKey")
         _require(other_versions_key not in source and (key not in source or _is(source.get("uid"), int)), key)
+        for flag in ("enableIntraRequest", "enableH265Support"):
+            _require(_is(source.get(flag, True), bool), flag)
         users = {"TRUSTED": "trustedUserIdList", "UNTRUSTED": "untrustedUserIdList"}.get(source.get("subscribeMode"))
         _require(not users or 0 < len(source.get(users, [])) <= 17, "subscribeMode")
     return f"{name}/{room}"

@@ -30,7 +30,7 @@ def _clock(at: float, timespec: str = "seconds") -> str:
     return datetime.fromtimestamp(at, BEIJING).replace(tzinfo=None).isoformat(" ", timespec)
 
 
-def _level(seen: Sighting, is_clean: bool) -> str:
+def level_of(seen: Sighting, is_clean: bool) -> str:
     if is_clean:
         return "PASS"
     return "REJECT" if seen.is_certain else "REVIEW"
@@ -67,13 +67,15 @@ def _matched(word: str) -> Message:
 def frame(version: str, request_id: str, data: Message, seen: Sighting, member: str = "") -> Message:
     """`data` is that of the submit request."""
     risk_type, labels, description = RISKS[seen.scene]
-    level, envelope = _level(seen, seen.is_clean), _envelope(f"{request_id}_vs24_{seen.frame.moment:07}", 1)
+    level, envelope = level_of(seen, seen.is_clean), _envelope(f"{request_id}_vs24_{seen.frame.moment:07}", 1)
+    risk_source = 1000 if seen.is_clean else 1001 if seen.text else 1002
     if version == "v3":
         detail = {"imgUrl": seen.link(), "imgTime": _clock(seen.at), "imgText": seen.text, "requestParams": data}
         verdict = {"riskType": risk_type, "descriptionV2": description, "matchedItem": seen.text and PHONE_NUMBER}
+        verdict |= {"riskSource": risk_source} | ({"stillTime": 45} if seen.scene == Scene.BLACK else {})
         verdict |= {"qrContent": QR_CONTENT} if seen.scene == Scene.QR_CODE else {}
         return envelope | {"riskLevel": level, "detail": detail | verdict | _aux(data, seen, member)}
-    risk: Message = {"riskSource": 1001 if seen.text else 1002}
+    risk: Message = {"riskSource": risk_source}
     if seen.text:
         risk["ocrText"] = {"text": seen.text} | _matched(PHONE_NUMBER)
     if seen.corners:
@@ -85,7 +87,7 @@ def frame(version: str, request_id: str, data: Message, seen: Sighting, member: 
 
 def audio(version: str, request_id: str, data: Message, seen: Sighting) -> Message:
     risk_type, labels, description = RISKS[Scene.BANNER]
-    level, envelope = _level(seen, is_clean=False), _envelope(f"{request_id}_{seen.frame.moment}", 2)
+    level, envelope = level_of(seen, is_clean=False), _envelope(f"{request_id}_{seen.frame.moment}", 2)
     times = _aux(data, seen) | {"audioStartTime": _clock(seen.at - CLIP_SECONDS), "audioEndTime": _clock(seen.at)}
     clip = {"audioUrl": seen.link("wav"), "audioText": SPOKEN_ADVERT, "vadCode": 1}
     if version == "v3":
@@ -97,8 +99,24 @@ def audio(version: str, request_id: str, data: Message, seen: Sighting) -> Messa
     }
 
 
+def skipped_frame(version: str, request_id: str, data: Message, seen: Sighting) -> Message:
+    """A frame that `detectStep` left unchecked. No page promises it a level."""
+    envelope = _envelope(f"{request_id}_vs24_{seen.frame.moment:07}", 1)
+    aux = _aux(data, seen) | {"imgTime": _clock(seen.at), "detectType": 2}
+    if version == "v3":
+        return envelope | {"detail": aux | {"imgUrl": seen.link(), "requestParams": data}}
+    return envelope | {"frameDetail": {"imgUrl": seen.link(), "auxInfo": aux}}
+
+
 def finish(
-    version: str, request_id: str, data: Message, *, of_audio: bool = False, error_code: int = 0, code: int = 1100
+    version: str,
+    request_id: str,
+    data: Message,
+    *,
+    of_audio: bool = False,
+    error_code: int = 0,
+    code: int = 1100,
+    level: str = "PASS",
 ) -> Message:
     if code != 1100:  # nothing else is promised then
         return {"code": code, "message": "服务失败", "requestId": request_id, "statCode": 1}
@@ -108,6 +126,6 @@ def finish(
     return (
         _envelope(request_id, 2 if of_audio else 1, stat_code=1)
         | (echo if of_audio and version == "v4" else {"detail": echo})
-        | {"riskLevel": "PASS", "pullStreamSuccess": not error_code}
+        | {"riskLevel": level, "pullStreamSuccess": not error_code}
         | {aux_name: aux}
     )
