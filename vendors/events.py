@@ -37,6 +37,10 @@ class LabelEvent:
     is_descriptive: bool = False  # such as an age or a language: it says what is there, and flags nothing
 
 
+# The one label of a verdict on a whole check.
+SUMMARY_LABEL = LabelEvent(Category.OTHER, "whole_check", term=("整场检测的结论", "Verdict on the whole check"))
+
+
 @dataclass(frozen=True)
 class Origin:
     """The stream and watch that an event is about, as far as its message says."""
@@ -83,10 +87,16 @@ class FindingEvent:
     # A recovery query gives an outline of a lost result. The outline and the whole result share this key.
     outline_key: str = ""
     own_text: str | None = None  # without the words of the clip before, if `text` begins with those
+    # A vendor may sum up a whole check when it ends. That verdict and all the check's results share this key.
+    summary_key: str = ""
 
     @property
     def is_outline(self) -> bool:
         return self.key == self.outline_key
+
+    @property
+    def is_summary(self) -> bool:
+        return self.key == self.summary_key
 
 
 @dataclass(frozen=True)

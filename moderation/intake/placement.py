@@ -54,7 +54,7 @@ def note_results(watches: Mapping[Report, Watch]) -> None:
     renewed = defaultdict(set)
     for report, watch in watches.items():
         event = report.event
-        if isinstance(event, FindingEvent | SnapshotTaken) and not report.delivery.replayed_at:
+        if isinstance(event, FindingEvent | SnapshotTaken) and not (report.delivery.replayed_at or report.is_summary):
             is_plain_frame = isinstance(event, SnapshotTaken) or (event.kind, event.suggestion) == PASSED_FRAME
             if is_plain_frame or watch.results_due_by:
                 renewed[watch.account_id].add(watch)
@@ -142,6 +142,8 @@ class _Watches:
         elif isinstance(event, VendorNote) and event.is_trouble and watch.is_live:
             if watch.wanted or not event.is_routine:
                 self._change(watch, error=event.summary, error_mended_by=event.mended_by)
+        elif report.is_summary:
+            pass  # it comes at the end, and so is no sign that the check works
         elif isinstance(event, FindingEvent) and watch.is_live and watch.error_mended_by in ("any", event.kind):
             self._change(watch, error_mended_by="", error=None if watch.status == WatchStatus.RUNNING else watch.error)
         elif (
@@ -232,7 +234,7 @@ class _Watches:
 
 def _outlives_presumed_end(report: Report, watch: Watch) -> bool:
     """Whether the report shows that we were wrong to give the watch up. It then gets a new one."""
-    if not (watch.end_presumed and watch.ended_at) or isinstance(report.event, WatchEnded):
+    if not (watch.end_presumed and watch.ended_at) or isinstance(report.event, WatchEnded) or report.is_summary:
         return False
     return report.at > watch.ended_at or (isinstance(report.event, WatchStarted) and not report.event.origin.remote_id)
 

@@ -44,6 +44,11 @@ class Report:
         assert isinstance(self.event, FindingEvent)
         return self.delivery.key_for(self.event.outline_key, self.event.suggestion)
 
+    @property
+    def is_summary(self) -> bool:
+        """Whether it is a vendor's verdict on a whole check."""
+        return isinstance(self.event, FindingEvent) and self.event.is_summary
+
     def work_out(self) -> None:
         """Fill in what is lazy and will be needed, so that it is not done while the database is locked."""
         _ = self.at, self.key

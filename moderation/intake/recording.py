@@ -8,6 +8,7 @@ from moderation.intake.outlines import Outlines
 from moderation.intake.placement import note_heard, note_results, place
 from moderation.intake.reading import Reading, Report
 from moderation.intake.repair import Repair
+from moderation.intake.summaries import Summaries
 from moderation.models import Finding, HistoryEntry, Snapshot, Watch
 from moderation.models.updates import update_each
 from moderation.records.sampling import sample_passes
@@ -26,6 +27,8 @@ def record(readings: list[Reading], vendors: Mapping[int, str]) -> None:
     outlines = Outlines(reports, repair.earlier)
     reports = outlines.without_known(reports)
     watches = place(reports, also_lock=repair.stream_ids | outlines.stream_ids)
+    summaries = Summaries(watches)
+    reports = summaries.without_needless(reports)
 
     drafts = {
         report: draft_finding(report, watches[report]) for report in reports if isinstance(report.event, FindingEvent)
@@ -38,6 +41,7 @@ def record(readings: list[Reading], vendors: Mapping[int, str]) -> None:
     findings = [drafts[report] for report in new]
     broadcasters.meet({finding.user_id: finding.broadcast_record for finding in drafts.values() if finding.is_guest})
     wanting_evidence = triage([(drafts[report], labels[report]) for report in new], vendors)
+    withdrawn = summaries.withdraw_superseded()
     _keep_details_of_queued_passes({report: drafts[report] for report in new})
     note_heard(watches.values())
     note_results(watches)
@@ -48,7 +52,7 @@ def record(readings: list[Reading], vendors: Mapping[int, str]) -> None:
     HistoryEntry.objects.bulk_create(entries, ignore_conflicts=True)
     _keep_snapshots({report: watches[report] for report in reports if isinstance(report.event, SnapshotTaken)})
     repair.remove_leftovers(kept=watches.values())
-    count_findings(repair.misread_passes, vendors, -1)
+    count_findings([*repair.misread_passes, *withdrawn], vendors, -1)
     count_findings(findings, vendors)  # last, because every node updates the same few rows
 
 

@@ -80,7 +80,8 @@ class Repair:
                 is_pass = event.suggestion == Suggestion.PASS and not has_restricted_label(event.labels)
                 if was_read and _is_past_keeping(report, "passes" if is_pass else "flagged"):
                     continue
-                if was_read and delivery.findings_read and _is_past_keeping(report, "passes"):
+                may_have_been_a_pass = was_read and delivery.findings_read and not report.is_summary
+                if may_have_been_a_pass and _is_past_keeping(report, "passes"):
                     as_read = {"suggestion": Suggestion.PASS, "received_at": delivery.received_at}
                     self.misread_passes.append(Finding(account_id=delivery.account_id, **as_read))
             kept.append(report)
@@ -100,8 +101,8 @@ class Repair:
             if finding.pk in replacements:
                 case_ids.add(mend_finding(finding, *replacements[finding.pk]))
                 streams.add(finding.stream)
-            elif finding.delivery_id not in self.partly_read and not _is_decided(finding):
-                case_ids.add(_withdraw(finding))
+            elif finding.delivery_id not in self.partly_read and not is_in_decided_case(finding):
+                case_ids.add(withdraw(finding))
         mended = Finding.objects.filter(delivery__in=self.deliveries)
         count_findings(mended, self.vendors)
         SearchText.objects.filter(finding__in=mended).delete()
@@ -123,7 +124,7 @@ def _is_past_keeping(report: Report, kind: str) -> bool:
     return timezone.now() - report.delivery.received_at > timedelta(days=settings.KEEP_DAYS[kind])
 
 
-def _is_decided(finding: Finding) -> bool:
+def is_in_decided_case(finding: Finding) -> bool:
     return finding.case is not None and not finding.case.is_open
 
 
@@ -131,7 +132,7 @@ def mend_finding(finding: Finding, draft: Finding, labels: list[Label]) -> int |
     """Correct a stored finding from its draft. Returns the id of the case that it was in, for `recount_and_gather`."""
     was_flagged = finding.suggestion != Suggestion.PASS
     was_grounds = finding.grounds_for_id is not None
-    is_decided = _is_decided(finding)
+    is_decided = is_in_decided_case(finding)
     is_moving = not is_decided and finding.stream_id != draft.stream_id
     _mend_description(finding, draft, is_decided=is_decided)
     if is_moving and finding.stream.legal_hold:
@@ -185,8 +186,8 @@ def recount_and_gather(case_ids: Iterable[int | None], streams: Iterable[Stream]
         restricting.gather(stream)
 
 
-def _withdraw(finding: Finding) -> int | None:
-    """Remove a finding that the new parse did not make. Returns the id of the case that it leaves."""
+def withdraw(finding: Finding) -> int | None:
+    """Remove an undecided finding that should not be there. Returns the id of the case that it leaves."""
     finding.refresh_from_db(fields=["case"])
     if finding.case and finding.case.queue.is_restricted:
         return None  # that is for a member to dismiss

@@ -13,6 +13,7 @@ from django.db.models.functions import Coalesce, RowNumber
 
 from moderation.models import Coverage, Decision, Finding, FindingOrigin, Label, Rule, RuleOutcome, Verdict
 from moderation.rules.broadcaster_facts import Records
+from vendors.events import SUMMARY_LABEL
 from vendors.vocabulary import Category, Suggestion
 
 AGREEMENT_WINDOW = timedelta(seconds=60)
@@ -30,6 +31,11 @@ class Fact:
     @property
     def accusations(self) -> set[str]:
         return {label.category for label in self.labels if not label.is_descriptive}
+
+    @property
+    def is_summary(self) -> bool:
+        """Whether it is a verdict on a whole check. Such a one names no act and nobody, so no rule may act on it."""
+        return any(label.code == SUMMARY_LABEL.code for label in self.labels)
 
 
 def with_verdict_times(findings: QuerySet[Finding]) -> QuerySet[Finding]:
@@ -83,7 +89,8 @@ class Matcher:
         self.records = Records(in_hindsight=in_hindsight)
 
     def remember(self, fact: Fact) -> None:
-        if self.window and fact.finding.suggestion != Suggestion.PASS and fact.finding.origin == FindingOrigin.VENDOR:
+        is_vendors_flag = fact.finding.suggestion != Suggestion.PASS and fact.finding.origin == FindingOrigin.VENDOR
+        if self.window and is_vendors_flag and not fact.is_summary:
             horizon = fact.finding.received_at - 2 * self.window
             past = self.past[fact.finding.stream_id]
             while past and past[0].finding.received_at <= horizon:
@@ -92,6 +99,8 @@ class Matcher:
 
     def why(self, rule: Rule, fact: Fact) -> dict[str, Any] | None:
         """A record of the match that outlives the rule, or None."""
+        if rule.outcome != RuleOutcome.QUEUE and fact.is_summary:
+            return None
         labels = _meeting_labels(rule, fact)
         if labels is None or not self.records.meets(rule, fact.finding):
             return None

@@ -140,6 +140,9 @@ class Placement:
         rule_queue = rule.queue if rule and not is_restricted else None
         queue = rule_queue or self.queues[Queue.RESTRICTED if is_restricted else Queue.DEFAULT]
         route = Route(queue, rule.priority, why) if rule else Route(queue)
+        if fact.is_summary:  # nothing decides it or holds it back
+            self.queued.append((finding, route))
+            return
         is_cleared = False
         self.quiets.notice(finding, labels, is_restricted=is_restricted)
         since = stretch.created_at if stretch else None

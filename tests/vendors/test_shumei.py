@@ -3,9 +3,9 @@ from datetime import UTC, datetime
 
 import pytest
 
-from tests.support.senders import fixture
+from tests.support.senders import fixture, sighting
 from tests.vendors.parsing import adapter, finding, labels, parse, parse_one
-from vendors.events import Box, Origin, VendorNote, WatchEnded
+from vendors.events import Box, Origin, SnapshotTaken, VendorNote, WatchEnded
 from vendors.shumei.simulator import messages
 
 
@@ -86,3 +86,15 @@ def test_a_list_of_details_is_a_finding_each():
 def test_text_survives_the_usual_encodings(encoding):
     (event,) = adapter("shumei").parse(json.dumps(fixture("shumei-v3-audio"), ensure_ascii=False).encode(encoding))
     assert event.text == "闭嘴吧你"
+
+
+@pytest.mark.parametrize("version", ["v3", "v4"])
+def test_a_frame_that_was_not_checked_is_a_snapshot_even_with_no_level(media, version):
+    seen = sighting(media)
+    event = parse_one("shumei", messages.skipped_frame(version, "r", {"room": "quay"}, seen))
+    assert (type(event), event.url) == (SnapshotTaken, seen.link())
+
+
+def test_a_flag_outranks_the_word_that_its_frame_was_not_checked():
+    assert v3_image(None, detectType=2).suggestion == "review"
+    assert v3_image("REJECT", detectType=2, riskType=0).suggestion == "block"

@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 from functools import partial
 
 from vendors.events import (
+    SUMMARY_LABEL,
     Event,
     FindingEvent,
     Origin,
@@ -23,7 +24,7 @@ from vendors.vocabulary import Kind, Suggestion
 
 FINISH = 1
 IMAGE, AUDIO = 1, 2
-NOT_CHECKED = 2
+NOT_CHECKED = verdicts.NOT_CHECKED
 SINGLE_USE_TOKENS = ("ZEGO", "ALI")
 NO_AUDIO, BAD_TOKEN = 3004, 3005
 LASTING_FAILURES = (NO_AUDIO, BAD_TOKEN)
@@ -55,20 +56,26 @@ REDACTOR = Redactor(
 
 
 def read_message(message: Fields) -> list[Event]:
-    v4_details = message.children("frameDetail") + message.children("audioDetail")
-    details = v4_details or message.children("detail")
-    detail, *others = details or [Fields({})]
+    detail, *others = details_in(message) or [Fields({})]
     extra = [_result(message, other, is_extra=True) for other in others if other.has(*RESULT_FIELDS)]
     read = ("framedetail", "audiodetail") if message.has("frameDetail", "audioDetail") else ("detail",)
     rest = [value for name, value in message.raw.items() if fold(name) not in read]
     return [*_read_detail(message, detail), *extra, *unread_verdicts(rest)]
 
 
+def details_in(message: Fields) -> list[Fields]:
+    v4_details = message.children("frameDetail") + message.children("audioDetail")
+    return v4_details or message.children("detail")
+
+
+def is_finish(message: Fields, detail: Fields) -> bool:
+    return message.integer("statCode") == FINISH and not detail.has("imgUrl", "audioUrl")
+
+
 def _read_detail(message: Fields, detail: Fields) -> list[Event]:
-    has_media = detail.has("imgUrl", "audioUrl")
-    if message.integer("statCode") == FINISH and not has_media:
-        return [_finish(message, detail)]
-    if detail.has(*RESULT_FIELDS) or message.has("riskLevel"):
+    if is_finish(message, detail):
+        return [_finish(message, detail), *_summary(message, detail)]
+    if detail.has(*RESULT_FIELDS) or message.has("riskLevel") or verdicts.was_skipped(detail):
         return [_result(message, detail)]
     if error := _error(message):
         # With an error, only the id is promised. One that has no counter is about the whole task.
@@ -84,8 +91,7 @@ def _error(message: Fields) -> Explanation | None:
 
 def _result(message: Fields, detail: Fields, *, is_extra: bool = False) -> Event:
     finding = _finding(message, detail, is_extra=is_extra)
-    was_skipped = any(place.integer("detectType") == NOT_CHECKED for place in (detail, detail.child("auxInfo")))
-    if was_skipped and finding.kind == Kind.SCREENSHOT and finding.suggestion == Suggestion.PASS:
+    if verdicts.was_skipped(detail) and finding.kind == Kind.SCREENSHOT and finding.suggestion == Suggestion.PASS:
         return SnapshotTaken(finding.origin, finding.at, finding.media_url)
     return finding
 
@@ -127,6 +133,20 @@ def _finish(message: Fields, detail: Fields) -> Event:
     return WatchEnded(origin, None, failure, may_restart=may_restart)
 
 
+def _summary(message: Fields, detail: Fields) -> list[Event]:
+    """The finish callback's verdict on the whole stream, if it flags it. It has no id that feedback could name."""
+    origin = _origin(message, detail)
+    suggestion = verdicts.stated_level(message, detail)
+    if suggestion is None or suggestion == Suggestion.PASS or not origin.stream_name:
+        return []
+    key, details = _summary_key(origin), partial(REDACTOR.details, message.raw)
+    return [FindingEvent(origin, key, None, Kind.VIDEO, suggestion, (SUMMARY_LABEL,), "", details, summary_key=key)]
+
+
+def _summary_key(origin: Origin) -> str:
+    return digest("summary", origin.remote_id or origin.stream_name)
+
+
 def _trouble(origin: Origin, reason: Explanation, mended_by: str = "") -> Event:
     if not origin.remote_id:
         return Unsupported(reason)
@@ -147,8 +167,9 @@ def _finding(message: Fields, detail: Fields, *, is_extra: bool = False) -> Find
     own = [detail.long_text("audioText"), detail.long_text("imgText")]
     own += [text for risk in risks for text in (risk.long_text("audioText"), risk.child("ocrText").long_text("text"))]
     may_begin_with_clip_before = is_audio and content not in ("", *own)
+    origin = _origin(message, detail)
     return FindingEvent(
-        origin=_origin(message, detail),
+        origin=origin,
         key=digest(request_id, kind.value) if has_own_id else digest(request_id, detail.raw),
         at=_captured_at(detail.child("auxInfo") or detail),
         kind=kind,
@@ -164,6 +185,7 @@ def _finding(message: Fields, detail: Fields, *, is_extra: bool = False) -> Find
             for box in verdicts.boxes_in(label.child("businessDetail"))
         ),
         remote_id=request_id,
+        summary_key="" if suggestion == Suggestion.PASS else _summary_key(origin),
         member_id=_member(detail),
         details=partial(REDACTOR.details, message.raw),
     )

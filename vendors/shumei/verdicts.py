@@ -7,6 +7,7 @@ from vendors.payload import Fields, box_from_corners, fold
 from vendors.shumei import terms
 from vendors.vocabulary import Category, Kind, Suggestion, worst
 
+NOT_CHECKED = 2
 LEVELS = {"PASS": Suggestion.PASS, "REVIEW": Suggestion.REVIEW, "REJECT": Suggestion.BLOCK}
 # 210 is suggestive in an image and abuse in audio.
 RISK_TYPES: dict[Kind, dict[int | None, Category]] = {
@@ -58,17 +59,25 @@ ADULTS = {"adult", "chengnian", "chengnianren", "成年", "成年人"}
 
 def verdict(message: Fields, detail: Fields, kind: Kind) -> tuple[Suggestion, list[LabelEvent]]:
     risks = _v3_labels(detail, kind) + _v4_labels(detail)
-    # v4 has the level in the detail, v3 at the top.
-    levels = [holder.text("riskLevel").upper() for holder in (detail, message) if holder.has("riskLevel")]
-    if levels:
-        suggestion = worst(*(LEVELS.get(level, Suggestion.REVIEW) for level in levels))
-    else:
-        says_no_risk = detail.has("riskType", "riskLabel1") and not risks
-        suggestion = Suggestion.PASS if says_no_risk else Suggestion.REVIEW
+    suggestion = stated_level(message, detail)
+    if suggestion is None:
+        needs_no_level = detail.has("riskType", "riskLabel1") or (kind == Kind.SCREENSHOT and was_skipped(detail))
+        suggestion = Suggestion.PASS if needs_no_level and not risks else Suggestion.REVIEW
     # Shumei flagged it, and then passed it only for being like the frame before.
     if any(place.integer("similarityDedup") for place in (detail, detail.child("auxInfo"))):
         suggestion = worst(suggestion, Suggestion.REVIEW)
     return suggestion, risks + [_business_label(entry) for entry in detail.children("businessLabels")]
+
+
+def stated_level(message: Fields, detail: Fields) -> Suggestion | None:
+    """v4 has the level in the detail, v3 at the top."""
+    levels = [holder.text("riskLevel").upper() for holder in (detail, message) if holder.has("riskLevel")]
+    return worst(*(LEVELS.get(level, Suggestion.REVIEW) for level in levels)) if levels else None
+
+
+def was_skipped(detail: Fields) -> bool:
+    """Whether Shumei took the frame and, for `detectStep`, did not check it."""
+    return any(place.integer("detectType") == NOT_CHECKED for place in (detail, detail.child("auxInfo")))
 
 
 def _business_label(entry: Fields) -> LabelEvent:
