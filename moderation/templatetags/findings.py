@@ -11,9 +11,11 @@ from django.utils.safestring import SafeString
 from django.utils.translation import get_language
 from django.utils.translation import gettext as _
 
-from moderation.models import Evidence, Finding, Label
+from moderation.models import Evidence, Finding, FindingOrigin, Label
 from moderation.pages import complaints
 from moderation.web.disclosure import disclose
+from vendors.registry import adapter_of
+from vendors.remarks import Remark
 from vendors.vocabulary import Category
 
 register = template.Library()
@@ -92,6 +94,12 @@ def _only_says(term: str, title: str) -> bool:
 
 def _distinct(words: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(filter(None, words)))
+
+
+@register.filter
+def vendor_remarks(finding: Finding) -> list[Remark]:
+    """Read from the details at each showing, so that old findings have them, and withheld details give none."""
+    return adapter_of(finding.account.vendor).remarks(finding.details) if finding.origin == FindingOrigin.VENDOR else []
 
 
 @register.filter

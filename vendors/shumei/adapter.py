@@ -10,7 +10,8 @@ from vendors.control import CallFailed, RemoteWatch, Survey, WatchOrder
 from vendors.events import Event
 from vendors.explanations import Explanation
 from vendors.payload import Fields, decode, read_messages
-from vendors.shumei import parser, submission
+from vendors.remarks import Remark
+from vendors.shumei import parser, remarks, submission
 from vendors.shumei.api import ShumeiApi
 from vendors.shumei.forms import ShumeiCredentials, ShumeiOptions
 
@@ -37,6 +38,10 @@ class ShumeiAdapter(Adapter):
 
     def parse(self, body: bytes) -> list[Event]:
         return read_messages(decode(body), parser.read_message)
+
+    @classmethod
+    def remarks(cls, details: Mapping[str, Any]) -> list[Remark]:
+        return list(remarks.read(Fields(details)))
 
     @property
     def api(self) -> ShumeiApi:

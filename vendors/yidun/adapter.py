@@ -10,7 +10,8 @@ from vendors.control import CallFailed, PollReply, RemoteWatch, Survey, WatchOrd
 from vendors.events import Event, Unreadable
 from vendors.explanations import Explanation
 from vendors.payload import Fields, decode, read_items, read_messages
-from vendors.yidun import parser, products, recovery, signatures, tasks
+from vendors.remarks import Remark
+from vendors.yidun import parser, products, recovery, remarks, signatures, tasks
 from vendors.yidun.api import YidunApi
 from vendors.yidun.forms import YidunCredentials, YidunOptions
 
@@ -51,6 +52,10 @@ class YidunAdapter(Adapter):
         is_form = not decode(body).lstrip().startswith("{")
         data = _callback_data(body) if is_form else ""
         return self.redactor.show(data or decode(body))
+
+    @classmethod
+    def remarks(cls, details: Mapping[str, Any]) -> list[Remark]:
+        return list(remarks.read(Fields(details)))
 
     @property
     def api(self) -> YidunApi:

@@ -77,6 +77,7 @@ def tianyu(stream: str, seen: Sighting) -> Message:
         "hotScore": 0,
         "pornScore": 0,
         "abductionRisk": [{"level": 4, "type": 20006}] if seen.scene == Scene.CARDS and seen.is_certain else [],
+        "gameDetails": {"gameList": [{"name": "斗地主", "confidence": 88}] if seen.scene == Scene.CARDS else []},
         "faceDetails": [{"gender": 40, "age": 29, "x": left, "y": top, "width": right - left, "height": bottom - top}],
     }
 
@@ -123,6 +124,7 @@ def labels(stream: str, seen: Sighting, domain: str = DOMAIN, app: str = APP) ->
             objects.append(hit | {"Scene": "QrCode", "Details": [detail | {"Name": "QRCODE", "Value": QR_CONTENT}]})
         else:
             objects.append(hit | {"Scene": label, "Details": [detail | {"Name": sub_label}]})
+    in_library = {"Id": 0, "ImageId": "simulated-1", "Label": label, "Tag": "黑屏", "Score": score}
     flagged_type = 8 if label == "Ad" else 7
     return (
         _screenshot(stream, seen)
@@ -137,7 +139,7 @@ def labels(stream: str, seen: Sighting, domain: str = DOMAIN, app: str = APP) ->
             "labelResults": [miss | {"Scene": scene} for scene in ("Porn", "Sexy", "Terror", "Illegal")],
             "objectResults": objects,
             "ocrResults": texts,
-            "libResults": None,
+            "libResults": [hit | {"Scene": "Similar", "Details": [in_library]}] if label == "Custom" else None,
         }
     )
 
