@@ -124,8 +124,8 @@ def _pool_class(pool: type[HTTPConnectionPool], connection: type[HTTPConnection]
 class TrustingAdapter(HTTPAdapter):
     """Verifies hosts, and an HTTPS proxy, against this file of authorities or else the usual ones."""
 
-    def __init__(self, ca_bundle: str, *pool_sizes: int) -> None:
-        super().__init__(*pool_sizes)
+    def __init__(self, ca_bundle: str, **options: Any) -> None:
+        super().__init__(**options)
         self.context = _context(ca_bundle)
 
     def proxy_manager_for(self, proxy: str, **options: Any) -> PoolManager:
@@ -142,7 +142,7 @@ class TrustingAdapter(HTTPAdapter):
 
 class _KeptAdapter(TrustingAdapter):
     def __init__(self, ca_bundle: str, *, is_guarded: bool) -> None:
-        super().__init__(ca_bundle, HOSTS_KEPT, KEPT_PER_HOST)
+        super().__init__(ca_bundle, pool_connections=HOSTS_KEPT, pool_maxsize=KEPT_PER_HOST)
         self.proxy_lock = threading.Lock()
         self.poolmanager.pool_classes_by_scheme = self.pool_classes = {
             "http": _pool_class(HTTPConnectionPool, HTTPConnection, is_guarded=is_guarded),

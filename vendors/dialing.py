@@ -10,7 +10,7 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from requests_hardened.ip_filter import InvalidIPAddress, filter_host
-from urllib3.util.connection import allowed_gai_family  # type: ignore[attr-defined]
+from urllib3.util.connection import allowed_gai_family
 
 Address = tuple[Any, ...]  # as a socket takes it: an IP address and a port, and for IPv6 its flow and scope
 

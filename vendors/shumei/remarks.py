@@ -17,10 +17,10 @@ def read(message: Fields) -> Iterator[Remark]:
     detail = details[0] if len(details) == 1 else Fields({})  # of several, nothing says which is this finding's
     if parser.is_finish(message, detail):
         yield from _about_the_whole(message)
+    yield from remark(_("Risks of the broadcaster's account"), map(_account_label, message.children("tokenRiskLabels")))
     yield from _about_the_flag(detail)
     yield from _about_the_scene(detail)
     yield from _about_the_sound(detail)
-    yield from remark(_("Risks of the broadcaster's account"), map(_account_label, message.children("tokenRiskLabels")))
     yield from remark(
         _("Traits of the broadcaster's account"), map(_account_label, message.children("tokenProfileLabels"))
     )
