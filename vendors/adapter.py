@@ -14,6 +14,7 @@ from vendors.explanations import Explanation, Problem
 from vendors.forms import CredentialsForm, DomainForm, OptionsForm, StrictForm, errors_under
 from vendors.payload import decode
 from vendors.redaction import Redactor
+from vendors.remarks import Remark
 
 if TYPE_CHECKING:
     from django_stubs_ext import StrOrPromise
@@ -94,6 +95,11 @@ class Adapter(ABC):
     def show(self, body: bytes) -> str:
         """A delivery's body for an admin to read, without its secrets."""
         return self.redactor.show(decode(body))
+
+    @classmethod
+    def remarks(cls, details: Mapping[str, Any]) -> list[Remark]:
+        """What a finding's stored details say about the account and the scene, in the reader's language."""
+        return []
 
     def media_requests(self, url: str) -> list[MediaRequest]:
         """The ways to ask for a piece of evidence. The next is tried when one is denied."""

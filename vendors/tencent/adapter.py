@@ -9,8 +9,9 @@ from vendors.adapter import Adapter, MediaRequest, Outcome
 from vendors.control import Blame, CallFailed, DomainPlan, RemoteWatch, Survey
 from vendors.events import Event
 from vendors.explanations import Explanation
-from vendors.payload import decode, read_messages
-from vendors.tencent import cos, enforcement, online, parser, signatures
+from vendors.payload import Fields, decode, read_messages
+from vendors.remarks import Remark
+from vendors.tencent import cos, enforcement, online, parser, remarks, signatures
 from vendors.tencent.api import INTERNATIONAL_ADDRESS, LiveApi
 from vendors.tencent.domains import DomainPlanner
 from vendors.tencent.forms import TencentCredentials, TencentDomain, TencentOptions
@@ -42,6 +43,10 @@ class TencentAdapter(Adapter):
 
     def parse(self, body: bytes) -> list[Event]:
         return read_messages(decode(body), parser.read_message)
+
+    @classmethod
+    def remarks(cls, details: Mapping[str, Any]) -> list[Remark]:
+        return list(remarks.read(Fields(details)))
 
     def media_requests(self, url: str) -> list[MediaRequest]:
         custom_hosts = self.options["bucket_hosts"].lower().replace(",", " ").split()
