@@ -7,6 +7,7 @@ import shutil
 import sqlite3
 import tarfile
 import tempfile
+from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
@@ -48,14 +49,22 @@ def back_up(target: Path) -> int:
             header.size = len(manifest)
             archive.addfile(header, io.BytesIO(manifest))
             archive.add(snapshot, DATABASE)
-            for names in copy.execute(f"SELECT file, thumbnail FROM {Evidence._meta.db_table}"):
-                for name in filter(None, names):
-                    with suppress(FileNotFoundError):  # purged since the snapshot, or kept in S3
-                        archive.add(settings.DATA_DIR / EVIDENCE / name, f"{EVIDENCE}/{name}")
-                        count += 1
+            for name in evidence_names(copy):
+                with suppress(FileNotFoundError):  # purged since the snapshot, or kept in S3
+                    archive.add(settings.DATA_DIR / EVIDENCE / name, f"{EVIDENCE}/{name}")
+                    count += 1
         draft.chmod(0o600)
         draft.replace(target)
     return count
+
+
+def evidence_names(snapshot: sqlite3.Connection) -> Iterator[str]:
+    """A backup is often taken just before an upgrade's migrations, so the table may lack our newest columns."""
+    table = Evidence._meta.db_table
+    present = {name for (name,) in snapshot.execute("SELECT name FROM pragma_table_info(?)", [table])}
+    columns = ", ".join(field for field in Evidence.FILES if field in present)
+    for names in snapshot.execute(f"SELECT {columns} FROM {table}"):
+        yield from filter(None, names)
 
 
 def restore(source: Path) -> None:

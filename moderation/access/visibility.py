@@ -27,6 +27,7 @@ from moderation.models import (
     Queue,
     Restriction,
     Role,
+    Statement,
     User,
     Verdict,
     prepared,
@@ -144,10 +145,11 @@ def complaints(user: User) -> QuerySet[Complaint]:
     """The complaints that the user may see. No queue hides one from the platform, which has filed them all.
 
     Those in a case that the user is checking are left out, because their status would give the verdict away.
+    A complaint has the words of all its statements, so one hidden statement hides it.
     """
     judged = _checks_in_hand(user.pk, timezone.now()).filter(decision__isnull=False).values("decision__case")
-    visible = Complaint.objects.exclude(finding__case__queue__in=hidden_from_decisions(user))
-    return visible.exclude(finding__case__in=judged)
+    is_hidden = Q(finding__case__queue__in=hidden_from_decisions(user)) | Q(finding__case__in=judged)
+    return Complaint.objects.exclude(Exists(Statement.objects.filter(is_hidden, complaint=OuterRef("pk"))))
 
 
 def history(user: User) -> QuerySet[HistoryEntry]:

@@ -113,12 +113,16 @@ class FindingAdmin(RecordAdmin):
         link(_("Finding"), "finding", "pk", str),
         STREAM,
         CASE,
-        column(_("Account"), "account.name"),
+        "source",
         column(_("Suggestion"), "get_suggestion_display"),
         column(_("Category"), "get_category_display"),
         column(_("Captured"), "captured_at"),
     ]
     list_filter = [by(_("Suggestion"), "suggestion"), by(_("Category"), "category")]
+
+    @admin.display(description=_("Account"))
+    def source(self, finding: Finding) -> str:
+        return account.name if (account := finding.source_account) else finding.source_title
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Finding]:
         return visibility.findings(user_of(request)).defer("details", "text").prefetch_related("stream", "account")

@@ -10,8 +10,9 @@ from rest_framework.response import Response
 
 from moderation.access import visibility
 from moderation.api.viewsets import ResultsViewSet, read_input
-from moderation.intake import complaints
-from moderation.models import Ability, Complaint, User
+from moderation.cases.complaints import findings_of, with_statements
+from moderation.intake import additions, complaints
+from moderation.models import Ability, Complaint, Statement, User
 from moderation.web.disclosure import disclose
 from moderation.web.filters.base import within_calendar
 from moderation.web.filters.people import ComplaintFilter
@@ -26,18 +27,30 @@ from vendors.vocabulary import Category
 class ComplaintListSerializer(serializers.ListSerializer):
     def to_representation(self, data: Any) -> list[Any]:
         rows = list(data)
-        disclose(list({complaint.finding for complaint in rows}))
+        disclose(findings_of(rows))
         return super().to_representation(rows)
+
+
+class StatementSerializer(serializers.ModelSerializer):
+    case = serializers.IntegerField(source="finding.case_id")
+
+    class Meta:
+        model = Statement
+        fields = ["finding", "case", "category", "text", "made_at"]
 
 
 class ComplaintSerializer(serializers.ModelSerializer):
     case = serializers.IntegerField(source="finding.case_id")
     stream = serializers.IntegerField(source="finding.stream_id")
     stream_name = serializers.CharField(source="finding.stream.name")
+    statements = StatementSerializer(many=True, help_text="What the viewer first said, and then each addition.")
 
     class Meta:
         model = Complaint
-        fields = ["id", "case", "status", "stream", "stream_name", "reporter_id", "category", "text", "filed_at"]
+        fields = [
+            *("id", "case", "status", "stream", "stream_name", "reporter_id", "category", "text", "filed_at"),
+            "statements",
+        ]
         list_serializer_class = ComplaintListSerializer
 
 
@@ -72,19 +85,22 @@ class ComplaintViewSet(ResultsViewSet):
     write_ability = Ability.DRIVE
 
     def visible_to(self, user: User) -> QuerySet[Complaint]:
-        return visibility.complaints(user).select_related("finding__stream").defer("finding__details")
+        return with_statements(visibility.complaints(user))
 
     def get_object(self) -> Any:
         complaint = super().get_object()
-        disclose([complaint.finding])
+        disclose(findings_of([complaint]))
         return complaint
 
     @extend_schema(request=ComplaintInput, responses={201: ComplaintSerializer, 200: ComplaintSerializer, 429: None})
     def create(self, request: Request) -> Response:
-        """File a complaint. While the reporter has one open about the stream, the answer is 200 with that one."""
+        """File a complaint. While the reporter has one open, what is new is added to it, and the answer is 200."""
         given = {name: value for name, value in read_input(ComplaintInput, request).items() if value}
         try:
             complaint, is_new = complaints.file(complaints.stream_called(given.pop("stream_name")), **given)
         except complaints.TooMany as excess:
             raise Throttled(excess.seconds, _("This reporter has filed too many complaints.")) from None
+        except additions.ComplaintFull:
+            refusal = _("This reporter has added too much to one complaint, so this was not kept. Send it again later.")
+            raise Throttled(detail=refusal) from None
         return Response(ComplaintSerializer(complaint).data, status.HTTP_201_CREATED if is_new else status.HTTP_200_OK)

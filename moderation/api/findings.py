@@ -15,6 +15,7 @@ from moderation.evidence.copying import retry_copies
 from moderation.models import Ability, Evidence, EvidenceStatus, Finding, Label, User
 from moderation.web.disclosure import disclose
 from moderation.web.filters.findings import FindingFilter
+from vendors.no_vendor import NO_VENDOR
 
 
 @extend_schema_field({"type": "string", "format": "uri", "nullable": True})
@@ -53,7 +54,7 @@ class LabelSerializer(serializers.ModelSerializer):
 
 
 class ContextSerializer(serializers.ModelSerializer):
-    url = PublicLinkField()
+    url = PublicLinkField(source="original_url")
     error = serializers.CharField(allow_null=True)
 
     class Meta:
@@ -68,13 +69,18 @@ class FindingListSerializer(serializers.ListSerializer):
 
 
 class FindingSerializer(serializers.ModelSerializer):
-    vendor = serializers.CharField(source="account.vendor")
+    account = serializers.IntegerField(source="source_account.pk", allow_null=True)
+    vendor = serializers.CharField(
+        source="source_account.vendor", default=NO_VENDOR, help_text="`none` for a complaint, or what was seen live."
+    )
     stream_name = serializers.CharField(source="stream.name")
     is_guest = serializers.BooleanField(help_text="The vendor names someone other than the broadcast's own user.")
     evidence_status = serializers.ChoiceField(
         EvidenceStatus.choices, source="main_evidence.status", default=EvidenceStatus.NONE.value
     )
-    evidence_url = PublicLinkField(source="main_evidence.url", allow_null=True)
+    evidence_url = PublicLinkField(source="main_evidence.original_url", allow_null=True, help_text="The original.")
+    evidence_sha256 = serializers.CharField(source="main_evidence.sha256", default="", help_text="Of the original.")
+    display_url = PublicLinkField(source="main_evidence.url", allow_null=True, help_text="What a browser can show.")
     evidence_error = serializers.CharField(source="main_evidence.error", allow_null=True)
     thumbnail_url = PublicLinkField(source="main_evidence.thumbnail_url", allow_null=True)
     context_evidence = ContextSerializer(many=True, help_text="The frames or the clip that came just before.")
@@ -88,6 +94,7 @@ class FindingSerializer(serializers.ModelSerializer):
             *("id", "account", "vendor", "stream", "stream_name", "case", "case_version", "joined"),
             *("user_id", "is_guest", "origin", "kind", "suggestion", "captured_at", "received_at", "text"),
             *("evidence_status", "evidence_url", "evidence_error", "thumbnail_url", "context_evidence"),
+            *("evidence_sha256", "display_url"),
             *("labels", "regions", "details"),
         ]
         list_serializer_class = FindingListSerializer

@@ -6,7 +6,7 @@ from typing import Any
 
 from django.db.models import BooleanField, ExpressionWrapper, F, QuerySet
 from django.db.models.fields.files import FieldFile
-from django.http import Http404, HttpResponse
+from django.http import FileResponse, Http404, HttpResponse, HttpResponseBase
 from rest_framework.request import Request
 
 from moderation.access import visibility
@@ -24,22 +24,24 @@ class EvidenceView(FixedFormatView):
     read_ability = Ability.READ
     schema = None
 
-    def get(self, request: Request, pk: int, small: bool = False) -> HttpResponse:
+    def get(self, request: Request, pk: int, small: bool = False, original: bool = False) -> HttpResponseBase:
         evidence = _stored(pk, visibility.hidden_queues(user_of(request))).first()
         if evidence is None:
             raise Http404
         is_restricted = evidence.is_restricted
         if is_restricted:
             audit.record(AuditEvent.RESTRICTED_VIEW, f"evidence {pk}", case=evidence.case_id, thumbnail=small)
-        file = evidence.thumbnail if small and evidence.thumbnail else evidence.file
-        range_header = request.headers.get("Range", "")
+        response: HttpResponseBase
         try:
-            response = _thumbnail_response(evidence) if small else _file_response(file, range_header)
+            if original:  # it can be too large to read at once
+                response = FileResponse(
+                    evidence.file.open("rb"), as_attachment=True, content_type=evidence.content_type
+                )
+                response.block_size = 2**18
+            else:
+                response = _shown_response(evidence, request.headers.get("Range", ""), small=small)
         except (FileNotFoundError, ValueError, NotMedia):
             raise Http404 from None
-        response["Content-Type"] = "image/jpeg" if small else evidence.content_type
-        response["Content-Disposition"] = f'inline; filename="{PurePath(str(file.name)).name}"'
-        response["Accept-Ranges"] = "bytes"
         response["Cache-Control"] = "no-store" if is_restricted else "private, max-age=600"
         response["Content-Security-Policy"] = "sandbox; default-src 'none'; img-src 'self'; media-src 'self'"
         return response
@@ -49,6 +51,15 @@ def _stored(pk: int, hidden: list[int]) -> QuerySet[Any]:
     is_restricted = visibility.is_evidence_of(Queue.objects.filter(RESTRICTED_QUEUES))
     copies = visibility.evidence_outside(hidden).filter(pk=pk, status=EvidenceStatus.STORED)
     return copies.annotate(case_id=F("finding__case"), is_restricted=ExpressionWrapper(is_restricted, BooleanField()))
+
+
+def _shown_response(evidence: Evidence, range_header: str, *, small: bool) -> HttpResponse:
+    file = evidence.thumbnail if small and evidence.thumbnail else evidence.rendition or evidence.file
+    response = _thumbnail_response(evidence) if small else _file_response(file, range_header)
+    response["Content-Type"] = "image/jpeg" if small or evidence.rendition else evidence.content_type
+    response["Content-Disposition"] = f'inline; filename="{PurePath(str(file.name)).name}"'
+    response["Accept-Ranges"] = "bytes"
+    return response
 
 
 def _thumbnail_response(evidence: Evidence) -> HttpResponse:

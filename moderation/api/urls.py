@@ -52,4 +52,5 @@ urlpatterns = [
     path("api/v1/exports/cases/<int:id>.zip", CaseExport.as_view(), name="export-case"),
     path("evidence/<int:pk>/", EvidenceView.as_view(), name="evidence"),
     path("evidence/<int:pk>/small/", EvidenceView.as_view(), {"small": True}, name="thumbnail"),
+    path("evidence/<int:pk>/original/", EvidenceView.as_view(), {"original": True}, name="original"),
 ]

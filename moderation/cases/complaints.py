@@ -1,30 +1,96 @@
 """Keep complaints in step with the cases that their findings are in. Lock the stream first."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, OuterRef, Prefetch, QuerySet
 
-from moderation.models import Case, Complaint, ComplaintStatus, Decision, EventType, Verdict
+from moderation.models import Case, Complaint, ComplaintStatus, EventType, Finding, Statement, Verdict
+from moderation.models.updates import update_each
 from moderation.records import events
+
+# A complaint has the first of these that any of its statements has.
+PRECEDENCE = [ComplaintStatus.OPEN, ComplaintStatus.UPHELD, ComplaintStatus.DISMISSED]
+# Whether a finding stands for an addition. A verdict that was given without it on show leaves it to a person.
+IS_ADDITION = Exists(Statement.objects.filter(finding=OuterRef("pk"), is_addition=True))
 
 
 def count_reporters(case: Case) -> int:
-    return Complaint.objects.filter(finding__case=case).values("reporter_id").distinct().count()
+    return Statement.objects.filter(finding__case=case).values("complaint__reporter_id").distinct().count()
+
+
+def with_statements(complaints: QuerySet[Complaint]) -> QuerySet[Complaint]:
+    statements = Statement.objects.select_related("finding").defer("folded_text", "finding__details")
+    rows = complaints.select_related("finding__stream").defer("finding__details")
+    return rows.prefetch_related(Prefetch("statements", statements))
+
+
+def findings_of(complaints: Iterable[Complaint]) -> list[Finding]:
+    return list({statement.finding for complaint in complaints for statement in complaint.statements.all()})
+
+
+def words_of(statements: Iterable[Statement]) -> str:
+    return "\n".join(dict.fromkeys(statement.text for statement in statements if statement.text))
 
 
 def settle(cases: Iterable[Case]) -> None:
-    """Give each complaint the status that its case implies, and announce changes. Call after a decision or an undo."""
+    """Give each complaint the status that its cases imply, and announce changes. Call after a decision or an undo."""
     for case in (case for case in cases if case.reporter_count):
-        decision = None if case.is_open else case.decisions.filter(undo=None).first()
-        for status, complaints in _by_status(Complaint.objects.filter(finding__case=case), decision).items():
-            changing = complaints.exclude(status=status).order_by("pk")
-            ids = list(changing.values_list("pk", flat=True)) if decision else _to_reopen(changing, case)
-            if not ids:
-                continue
-            Complaint.objects.filter(pk__in=ids).update(status=status)
-            event = EventType.COMPLAINT_RESOLVED if decision else EventType.COMPLAINT_REOPENED
-            events.announce(event, ({"stream_id": case.stream_id, "payload": {"id": pk}} for pk in ids))
+        changing, moved = defaultdict(list), []
+        for complaint, (status, finding_id) in _outcomes(case).items():
+            if complaint.status != status:
+                changing[status].append(complaint.pk)
+            if complaint.finding_id != finding_id:
+                complaint.finding_id = finding_id
+                moved.append(complaint)
+        update_each(moved, ["finding"])
+        for status in (each for each in PRECEDENCE if each in changing):
+            is_open, ids = status == ComplaintStatus.OPEN, sorted(changing[status])
+            if is_open:
+                ids = _to_reopen(Complaint.objects.filter(pk__in=ids).order_by("pk"), case)
+            if ids:
+                Complaint.objects.filter(pk__in=ids).update(status=status)
+                event = EventType.COMPLAINT_REOPENED if is_open else EventType.COMPLAINT_RESOLVED
+                events.announce(event, ({"stream_id": case.stream_id, "payload": {"id": pk}} for pk in ids))
+
+
+def _outcomes(case: Case) -> dict[Complaint, tuple[ComplaintStatus, int]]:
+    """For each complaint with a statement in the case: its status, and the latest finding that gives it that."""
+    involved = Statement.objects.filter(finding__case=case).values("complaint")
+    columns = ("category", "finding__case", "complaint__status", "complaint__finding")
+    statements = list(
+        Statement.objects.filter(complaint__in=involved).select_related("complaint", "finding").only(*columns)
+    )
+    others = Case.objects.filter(pk__in={each.finding.case_id or 0 for each in statements} - {case.pk})
+    judges = {each.pk: _judge(each) for each in (case, *others)}
+    outcomes: dict[Complaint, tuple[ComplaintStatus, int]] = {}
+    for statement in statements:
+        status, so_far = judges[statement.finding.case_id or 0](statement), outcomes.get(statement.complaint)
+        if so_far is None or PRECEDENCE.index(status) <= PRECEDENCE.index(so_far[0]):
+            outcomes[statement.complaint] = status, statement.finding_id
+    return outcomes
+
+
+def _judge(case: Case) -> Callable[[Statement], ComplaintStatus]:
+    """A function that gives the status of a statement in the case.
+
+    Marking one frame as the violation does not mean that a viewer who reported the same thing was wrong.
+    """
+    if case.is_open:
+        return lambda statement: ComplaintStatus.OPEN
+    decision = case.decisions.filter(undo=None).first()  # it may have been purged
+    if decision is None or decision.verdict == Verdict.ALLOW:
+        return lambda statement: ComplaintStatus.DISMISSED
+    cleared = set(decision.coverage.filter(is_violating=False).values_list("finding", flat=True))
+
+    def status_of(statement: Statement) -> ComplaintStatus:
+        is_wrong = statement.finding_id in cleared and statement.category not in (
+            decision.category,
+            decision.flagged_as,
+        )
+        return ComplaintStatus.DISMISSED if is_wrong else ComplaintStatus.UPHELD
+
+    return status_of
 
 
 def _to_reopen(resolved: QuerySet[Complaint], case: Case) -> list[int]:
@@ -47,20 +113,3 @@ def _to_reopen(resolved: QuerySet[Complaint], case: Case) -> list[int]:
             open_about[reporter_id].add(user_id)
             ids.append(pk)
     return sorted(ids)
-
-
-def _by_status(complaints: QuerySet[Complaint], decision: Decision | None) -> dict[str, QuerySet[Complaint]]:
-    """Group the complaints by the status that the decision gives them.
-
-    Marking one frame as the violation does not mean that a viewer who reported the same thing was wrong.
-    """
-    if decision is None:
-        return {ComplaintStatus.OPEN: complaints}
-    if decision.verdict == Verdict.ALLOW:
-        return {ComplaintStatus.DISMISSED: complaints}
-    cleared = Q(finding__in=decision.coverage.filter(is_violating=False).values("finding"))
-    is_wrong = cleared & ~Q(category__in=(decision.category, decision.flagged_as))
-    return {
-        ComplaintStatus.UPHELD: complaints.exclude(is_wrong),
-        ComplaintStatus.DISMISSED: complaints.filter(is_wrong),
-    }

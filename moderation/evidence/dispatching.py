@@ -24,6 +24,7 @@ logger = logging.getLogger(__name__)
 
 THREADS = 16
 THREADS_PER_HOST = 8  # so that a host that hangs leaves threads for the others
+THREADS_FOR_VIEWERS = 3  # their pictures are large and slow, and must not hold up the vendors' frames
 CHOSEN_AMONG = 16
 ROUND_SECONDS = 0.04
 
@@ -32,48 +33,63 @@ Running = dict[Future[dict[str, Any]], Any]  # each job's evidence, with its fin
 
 def copy_due() -> None:
     running: Running = {}
-    with ThreadPoolExecutor(THREADS, "copy") as pool:
-        while True:
-            finished = {job: running.pop(job) for job in list(running) if job.done()}
-            chosen = _choose(Counter(evidence.host for evidence in running.values()))
-            if not (finished or chosen or running):
-                return
-            claimed = _record_and_claim(finished, chosen) if finished or chosen else []
-            if claimed:
-                accounts = {account.pk: account for account in _accounts({each.account_id for each in claimed})}
-                for evidence in claimed:
-                    future = pool.submit(copying.copy, evidence, accounts[evidence.account_id], evidence.preview)
-                    running[future] = evidence
-            time.sleep(ROUND_SECONDS if running else 0)
+    try:
+        with ThreadPoolExecutor(THREADS, "copy") as pool:
+            while _run_round(pool, running):
+                time.sleep(ROUND_SECONDS if running else 0)
+    finally:  # if the database has failed, no row will ever name the files of these
+        for job in running:
+            if job.exception() is None:
+                copying.delete_stored(job.result())
 
 
-def _choose(busy: Counter[str]) -> list[int]:
-    if not (free_threads := THREADS - busy.total()):
-        return []
-    full = [host for host, count in busy.items() if count >= THREADS_PER_HOST]
-    ids = []
-    for pk, host in _waiting(full, timezone.now())[:free_threads]:
-        busy[host] += 1
-        if busy[host] <= THREADS_PER_HOST:
-            ids.append(pk)
-    return ids
-
-
-def _record_and_claim(finished: Running, chosen: list[int]) -> list[Any]:
-    """Record the finished copies and lease the chosen ones, in one commit.
-
-    Returns those that were leased: another machine may have taken some meanwhile.
-    """
+def _run_round(pool: ThreadPoolExecutor, running: Running) -> bool:
+    """Record what has finished, and start what there is room for. Says whether there was anything to do."""
+    finished = {job: evidence for job, evidence in running.items() if job.done()}
+    chosen = _choose([evidence for job, evidence in running.items() if job not in finished])
+    if not (finished or chosen):
+        return bool(running)
     lease, now = uuid.uuid4(), timezone.now()
     with transaction.atomic():
         _record(finished)
-        taken = chosen and _lease(chosen, lease, now, now + timedelta(seconds=copying.LEASE_SECONDS))
-    return list(_leased(chosen, lease)) if taken else []
+        taken = _lease_each(chosen, lease, now)  # another machine may have taken some meanwhile
+        for job in finished:  # before the commit: one that seems to fail may have gone through
+            del running[job]
+    if claimed := list(_leased(list(chosen), lease)) if taken else []:
+        accounts = {account.pk: account for account in _accounts({each.account_id for each in claimed})}
+        for evidence in claimed:
+            running[pool.submit(copying.copy, evidence, accounts[evidence.account_id], evidence.preview)] = evidence
+    return True
 
 
-def _waiting(full_hosts: list[str], now: datetime) -> QuerySet[Evidence, tuple[int, str]]:
+def _choose(copying_now: list[Evidence]) -> dict[int, int]:
+    """The ids to copy next, each with the seconds of its lease."""
+    if not (free_threads := THREADS - len(copying_now)):
+        return {}
+    busy = Counter(evidence.host for evidence in copying_now)
+    free_for_viewers = THREADS_FOR_VIEWERS - sum(evidence.is_viewers for evidence in copying_now)
+    full = [host for host, count in busy.items() if count >= THREADS_PER_HOST]
+    chosen = {}
+    for pk, host, is_viewers in _waiting(full, timezone.now(), with_viewers=free_for_viewers > 0)[:free_threads]:
+        if busy[host] < THREADS_PER_HOST and (free_for_viewers > 0 or not is_viewers):
+            busy[host] += 1
+            free_for_viewers -= is_viewers
+            chosen[pk] = copying.VIEWERS_LEASE_SECONDS if is_viewers else copying.LEASE_SECONDS
+    return chosen
+
+
+def _waiting(full_hosts: list[str], now: datetime, *, with_viewers: bool) -> QuerySet[Evidence, tuple[int, str, bool]]:
     waiting = due.due(Evidence.objects.exclude(host__in=full_hosts), now)
-    return waiting.order_by("-urgency", "id").values_list("pk", "host")[:CHOSEN_AMONG]
+    waiting = waiting if with_viewers else waiting.filter(is_viewers=False)
+    return waiting.order_by("-urgency", "id").values_list("pk", "host", "is_viewers")[:CHOSEN_AMONG]
+
+
+def _lease_each(chosen: dict[int, int], lease: UUID, now: datetime) -> int:
+    taken = 0
+    for seconds in set(chosen.values()):
+        ids = [pk for pk in chosen if chosen[pk] == seconds]
+        taken += _lease(ids, lease, now, now + timedelta(seconds=seconds))
+    return taken
 
 
 def _lease(ids: list[int], lease: UUID, now: datetime, until: datetime) -> int:

@@ -15,6 +15,7 @@ from moderation.cases.findings import unflagged
 from moderation.cases.queueing import Route
 from moderation.cases.routing import restricted_queue_for, usual_queue
 from moderation.evidence.copying import request_copies
+from moderation.intake import additions
 from moderation.models import (
     Case,
     CaseStatus,
@@ -31,7 +32,9 @@ from moderation.models import (
     Rule,
     RuleMode,
     RuleOutcome,
+    SearchText,
     Snapshot,
+    Statement,
     Stream,
 )
 from moderation.models.queues import CHILD_SAFETY_QUEUES
@@ -76,42 +79,41 @@ def file(
     seen_at: datetime | None = None,
     user_id: str = "",
 ) -> tuple[Complaint, bool]:
-    """File a complaint, and say whether it is new. A reporter has one open complaint about a person on a stream."""
+    """File a complaint, and say whether it is new.
+
+    A reporter has one open complaint about a person on a stream. Whatever else they say of them is added to it.
+    """
     stream = lock_streams([stream.pk]).get(stream.pk) or stream_called(stream.name)
     now = timezone.now()
     own = Complaint.objects.filter(reporter_id=reporter_id)
     draft = _draft(stream, category, image_url, min(seen_at or now, now), user_id)
+    statement = Statement(category=category, text=text, folded_text=SearchText.fold(text), made_at=now)
     about_them = own.filter(finding__stream=stream, finding__user_id__in=("", draft.user_id)).order_by("pk")
     earlier = about_them.filter(status=ComplaintStatus.OPEN).last()
-    if earlier:
-        is_raised_to_child_abuse = category == Category.CHILD_ABUSE and earlier.category != Category.CHILD_ABUSE
-        if not is_raised_to_child_abuse:
-            if category == Category.CHILD_ABUSE:  # they may be telling of another broadcast now
-                restricting.restrict_sighting(draft.broadcast_record, draft.captured_at)
-            return earlier, False
+    if earlier and not additions.admit(earlier, statement, draft):
+        if category == Category.CHILD_ABUSE:  # they may be telling of another broadcast now
+            restricting.restrict_sighting(draft.broadcast_record, draft.captured_at)
+        return earlier, False
     label = Label(finding=draft, category=category)
     stretch = restricting.screen([(draft, [label])]).stretch_of(draft)
-    queue = _queue_for(draft, is_restricted=stretch is not None)
-    answer = _answer_to(draft, queue, stretch)
-    if answer and (answered := about_them.filter(finding__case=answer.case, category=category).last()):
-        return answered, False
-    _check_rate(own, category, now)
-    finding = _place(draft, label, queue, answer)
-    complaint = earlier or Complaint(reporter_id=reporter_id, filed_at=now)
-    former = earlier.finding if earlier else None
-    complaint.finding, complaint.category = finding, category
-    complaint.text = "\n".join(filter(None, (complaint.text, text)))
-    complaint.save()
-    case = finding.case
-    assert case
-    if former and former.case and former.case != case:  # the same viewer now says that it is child abuse
-        if not former.complaints.exists():
-            queueing.move(Finding.objects.filter(pk=former.pk), former.case, stream, case.queue)
-        queueing.recount(former.case)
-    if former:  # what they first reported is the same thing
-        restricting.make_grounds([former])
-        former.save(update_fields=["grounds_for"])
-        case.refresh_from_db()
+    queue = _queue_for(draft, earlier, is_restricted=stretch is not None)
+    answer = None if earlier else _answer_to(draft, queue, stretch)
+    if answer:
+        earlier = about_them.filter(statements__finding__case=answer.case, statements__category=category).last()
+        if earlier and not additions.admit(earlier, statement, draft):
+            return earlier, False
+    if not earlier:
+        _check_rate(own, category, now)
+    statement.is_addition = earlier is not None
+    statement.finding = _place(draft, label, queue, answer, may_share=not statement.is_addition)
+    complaint = earlier or Complaint.objects.create(
+        finding=statement.finding, reporter_id=reporter_id, category=category, text=text, filed_at=now
+    )
+    statement.complaint = complaint
+    statement.save()
+    if earlier:
+        additions.absorb(statement)
+    case = Case.objects.get(findings=statement.finding)
     queueing.update(case, reporter_count=complaints.count_reporters(case))
     if not case.is_open:
         complaints.settle([case])
@@ -156,11 +158,11 @@ def _answer_to(draft: Finding, queue: Queue, stretch: Restriction | None) -> Dec
     return allow
 
 
-def _place(draft: Finding, label: Label, queue: Queue, answer: Decision | None) -> Finding:
+def _place(draft: Finding, label: Label, queue: Queue, answer: Decision | None, *, may_share: bool) -> Finding:
     """The finding that stands for the complaint, in its case."""
     case = answer.case if answer else queueing.open_case_of(draft.stream, queue)
     route = _route(draft, label, queue)
-    if case and (shared := _finding_to_share(draft, case)):
+    if case and may_share and (shared := _finding_to_share(draft, case)):
         if case.is_open and route.priority > case.priority:
             queueing.update(case, priority=route.priority, why=route.why)
         return shared
@@ -176,15 +178,17 @@ def _place(draft: Finding, label: Label, queue: Queue, answer: Decision | None) 
     return draft
 
 
-def _queue_for(draft: Finding, *, is_restricted: bool) -> Queue:
+def _queue_for(draft: Finding, earlier: Complaint | None, *, is_restricted: bool) -> Queue:
     """The queue of the stream's open case, else the default. Among open cases a restricted one comes first.
 
+    Next comes the one in which the viewer's earlier complaint waits, so that one moderator reads both.
     Nothing proves when a viewer took a picture, so it goes to the members for as long as the live picture is withheld.
     """
     cases = Case.objects.filter(stream=draft.stream_id, status=CaseStatus.OPEN).select_related("queue__escalated_from")
     queues = [case.queue for case in cases]
     restricted = [queue for queue in queues if restricted_queue_for(queue) == queue]
-    queue = min(restricted or queues or [usual_queue(is_restricted=False)], key=lambda each: each.pk)
+    theirs = [case.queue for case in cases.filter(findings=earlier.finding_id)] if earlier else []
+    queue = min(restricted or theirs or queues or [usual_queue(is_restricted=False)], key=lambda each: each.pk)
     withheld = Stream.objects.filter(visibility.withholds_pictures_for(Queue.objects.filter(CHILD_SAFETY_QUEUES), "pk"))
     may_show_a_stretch = bool(draft.media_url) and withheld.filter(pk=draft.stream_id).exists()
     return restricted_queue_for(queue) if is_restricted or may_show_a_stretch else queue

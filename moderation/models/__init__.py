@@ -7,7 +7,7 @@ from moderation.models.audit import AuditEntry, AuditEvent
 from moderation.models.broadcasters import Broadcaster, Note
 from moderation.models.broadcasts import Broadcast
 from moderation.models.cases import Case, CaseStatus, Skip
-from moderation.models.complaints import Complaint, ComplaintStatus
+from moderation.models.complaints import Complaint, ComplaintStatus, Statement
 from moderation.models.decisions import Coverage, Decision, Undo
 from moderation.models.deliveries import Delivery, DeliveryStatus
 from moderation.models.due import DueWork
@@ -112,6 +112,7 @@ __all__ = [
     "ShadowHit",
     "Skip",
     "Snapshot",
+    "Statement",
     "Stream",
     "StreamStatus",
     "Undo",

@@ -20,16 +20,20 @@ class EvidenceStatus(models.TextChoices):
 class Evidence(DueWork):
     """Our copy of a finding's image or clip, or of one that came just before it."""
 
+    FILES = ("file", "thumbnail", "rendition")  # the fields that name something in storage
+
     finding = models.ForeignKey(Finding, models.CASCADE, related_name="evidence", db_index=False)
     position = models.PositiveSmallIntegerField(default=0)  # 0 is the finding itself; the rest are context
     source_url = models.TextField()
     frame = models.CharField(max_length=32, blank=True)  # the same for every link to one image or clip
     host = models.CharField(max_length=255, blank=True)
     urgency = models.PositiveSmallIntegerField(default=0)
+    is_viewers = models.BooleanField(default=False, db_default=False)  # a viewer sent it, with a complaint
     status = models.CharField(max_length=16, choices=EvidenceStatus, default=EvidenceStatus.PENDING)
 
-    file = models.FileField(blank=True)
+    file = models.FileField(blank=True)  # the original, byte for byte. The type, size and hash are of this
     thumbnail = models.FileField(blank=True)
+    rendition = models.FileField(blank=True, default="", db_default="")  # see `moderation.evidence.renditions`
     content_type = models.CharField(max_length=64, blank=True)
     size = models.PositiveIntegerField(null=True)
     sha256 = models.CharField(max_length=64, blank=True)
@@ -65,7 +69,12 @@ class Evidence(DueWork):
 
     @property
     def url(self) -> str | None:
+        """What a page shows: the rendition if there is one, else the original."""
         return reverse("evidence", args=[self.pk]) if self.status == EvidenceStatus.STORED else None
+
+    @property
+    def original_url(self) -> str | None:
+        return reverse("original", args=[self.pk]) if self.rendition else self.url
 
     @property
     def thumbnail_url(self) -> str | None:

@@ -38,6 +38,11 @@ class FindingOrigin(models.TextChoices):
     COMPLAINT = "complaint"  # it stands for viewers' complaints
 
 
+# Such a finding borrows its watch and account, whose vendor had no part in it.
+WITHOUT_VENDOR = {FindingOrigin.COMPLAINT: _("Reported by viewers"), FindingOrigin.LIVE: _("Seen live")}
+FROM_A_VENDOR = ~Q(origin__in=list(WITHOUT_VENDOR))
+
+
 class Finding(models.Model):
     """One screenshot, audio clip or video clip, with the vendor's suggestion."""
 
@@ -108,6 +113,16 @@ class Finding(models.Model):
     @property
     def severity(self) -> int:
         return Suggestion(self.suggestion).severity
+
+    @property
+    def source_account(self) -> Account | None:
+        """The account whose vendor took the frame or clip, if one did."""
+        return None if self.origin in WITHOUT_VENDOR else self.account
+
+    @property
+    def source_title(self) -> str:
+        account = self.source_account
+        return account.get_vendor_display() if account else str(WITHOUT_VENDOR[FindingOrigin(self.origin)])
 
     @property
     def is_guest(self) -> bool:

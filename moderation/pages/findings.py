@@ -3,6 +3,7 @@ from django.shortcuts import get_object_or_404, render
 
 from moderation.access import visibility
 from moderation.cases.findings import in_full, with_evidence
+from moderation.cases.searching import viewers_words
 from moderation.models import Ability, Broadcaster, Evidence, Finding
 from moderation.web.disclosure import disclose
 from moderation.web.filters.findings import FindingFilter
@@ -17,8 +18,10 @@ def search(request: HttpRequest) -> HttpResponse:
     )
     page = page_of(filters.qs, request)
     disclose(page.rows)
-    context = {"filters": filters.page_form, "page": page}
     wanted = filters.form.cleaned_data.get("q") if request.GET else None
+    words = viewers_words(page.rows, wanted or "")
+    rows = [(finding, words.get(finding.pk) or finding.text) for finding in page.rows]
+    context = {"filters": filters.page_form, "page": page, "rows": rows}
     person = Broadcaster.objects.filter(user_id=wanted).first() if wanted else None
     return render(request, "findings/search.html", context | {"broadcaster": person})
 

@@ -7,7 +7,8 @@ from operator import or_
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
-from moderation.evidence.copying import delete_files
+from moderation.cases.complaints import words_of
+from moderation.evidence.copying import delete_files, lock_files
 from moderation.models import (
     Action,
     Alert,
@@ -21,6 +22,7 @@ from moderation.models import (
     Case,
     CaseStatus,
     Check,
+    Complaint,
     Coverage,
     Decision,
     Delivery,
@@ -33,6 +35,7 @@ from moderation.models import (
     Note,
     PastNameOwner,
     PendingRepeat,
+    Statement,
     Undo,
     Watch,
     WorkTally,
@@ -70,6 +73,12 @@ def _is_needed(finding: str = "") -> Q:
     return _in_use(f"{path}case") | Q(Exists(by_rule.filter(_in_use("decision__case"))))
 
 
+def _holds_other_statements() -> Q:
+    """A complaint would go with it, and take along statements whose own findings are still kept."""
+    elsewhere = Statement.objects.filter(complaint__finding=OuterRef("pk")).exclude(finding=OuterRef("pk"))
+    return Q(Exists(elsewhere))
+
+
 def _has_carrier_name() -> Q:
     """A ban has been tied to the name. Its last past owner says whose bans hold there, while nobody else has it."""
     return Q(Exists(CarrierName.objects.filter(account=OuterRef("account"), remote_name=OuterRef("remote_name"))))
@@ -105,8 +114,9 @@ def _has_held_or_needed_finding() -> Q:
 
 def _remove_files(evidence: QuerySet[Evidence]) -> None:
     """Delete the files, then mark their rows, so that a purge cut short leaves a row to retry, never a stray file."""
-    delete_files(name for pair in evidence.values_list("file", "thumbnail") for name in pair)
-    evidence.update(status=EvidenceStatus.PURGED, file="", thumbnail="", source_url="", due_at=None, lease=None)
+    delete_files(lock_files(evidence))
+    no_files = dict.fromkeys(Evidence.FILES, "")
+    evidence.update(status=EvidenceStatus.PURGED, **no_files, source_url="", due_at=None, lease=None)
 
 
 def _remove_findings(findings: QuerySet[Finding]) -> None:
@@ -114,7 +124,13 @@ def _remove_findings(findings: QuerySet[Finding]) -> None:
     coverage = Coverage.objects.filter(finding__in=findings)
     Check.objects.filter(Q(sample__in=findings) | Q(decision__in=coverage.values("decision")), checked_at=None).delete()
     coverage.delete()
+    outliving = list(
+        Complaint.objects.filter(statements__finding__in=findings).exclude(finding__in=findings).distinct()
+    )
     findings.only("pk").delete()
+    for complaint in outliving:
+        complaint.text = words_of(complaint.statements.all())
+        complaint.save(update_fields=["text"])
 
 
 def _remove_deliveries(deliveries: QuerySet[Delivery]) -> None:
@@ -180,7 +196,7 @@ KINDS = {
         _findings,
         "received_at",
         "stream",
-        lambda: _is_needed() | (Q(case=None) & ~_has(Coverage.objects.all(), "finding")),
+        lambda: _is_needed() | _holds_other_statements() | (Q(case=None) & ~_has(Coverage.objects.all(), "finding")),
         _remove_findings,
     ),
     "decisions": Kind(

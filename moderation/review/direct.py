@@ -15,6 +15,7 @@ from django.utils.translation import gettext as _
 
 from moderation.access import visibility
 from moderation.cases import queueing, restricting
+from moderation.cases.complaints import IS_ADDITION
 from moderation.cases.findings import summaries, worst_first
 from moderation.cases.routing import is_private_enough, usual_queue
 from moderation.conflicts import Conflict
@@ -171,13 +172,14 @@ def _same_offence(waiting: QuerySet[Finding], ruling: Ruling) -> QuerySet[Findin
 
     A cut or ban also deals with what people flagged by hand and, if it names no category, with the worst that waits.
     A warning leaves the stream on air, so it takes nothing on a guess.
+    What a viewer has added to a complaint may tell of something else, and so waits to be read.
     """
     is_alike = Q(category__in=[ruling.category] if ruling.category else [])
     if ruling.action in STOPPING_ACTIONS:
         is_alike |= Q(origin__in=FLAGGED_BY_PEOPLE)
         if not ruling.category:
             is_alike |= Q(category__in=list(worst_first(waiting).values_list("category", flat=True)[:1]))
-    return waiting.filter(is_alike)
+    return waiting.filter(is_alike, ~IS_ADDITION)
 
 
 def _bring_together(lead: User, findings: QuerySet[Finding]) -> Case | None:

@@ -6,6 +6,13 @@ let view = WHOLE;
 
 const current = () => document.querySelector(".zoom");
 
+/** How close the frame must be to fill the stage. A very long screenshot cannot be read before that. */
+function scaleToFill(layer) {
+  const { naturalWidth, naturalHeight } = layer.querySelector("img");
+  const fit = naturalWidth / naturalHeight / (layer.offsetWidth / layer.offsetHeight);
+  return Math.max(fit, 1 / fit) || 1;
+}
+
 function place(layer, { scale, x, y }) {
   const within = (offset, size) => Math.min(0, Math.max(offset, size * (1 - scale)));
   view = { scale, x: within(x, layer.offsetWidth), y: within(y, layer.offsetHeight) };
@@ -27,13 +34,13 @@ export function zoomBy(factor, pointer) {
   const x = (pointer?.clientX ?? target.x + target.width / 2) - stage.x;
   const y = (pointer?.clientY ?? target.y + target.height / 2) - stage.y;
   const [toX, toY] = pointer ? [x, y] : [stage.width / 2, stage.height / 2];
-  const scale = Math.min(MAX_SCALE, Math.max(1, view.scale * factor));
+  const scale = Math.min(Math.max(MAX_SCALE, scaleToFill(layer)), Math.max(1, view.scale * factor));
   const ratio = scale / view.scale;
   place(layer, { scale, x: toX - (x - view.x) * ratio, y: toY - (y - view.y) * ratio });
 }
 
 export function toggleZoom(pointer) {
-  if (current()) zoomBy(view.scale > 1 ? 0 : CLOSE, pointer);
+  if (current()) zoomBy(view.scale > 1 ? 0 : Math.max(CLOSE, scaleToFill(current()) / 2), pointer);
 }
 
 let dragged = 0;

@@ -7,11 +7,14 @@ import pytest
 import requests
 
 from tests.support.databases import ROOT
+from tests.support.hosts import ScriptedHost
 from tests.support.nodes import MANAGE
+from tests.support.pictures import sample
 from tests.support.senders import sighting
 from tests.support.waiting import eventually
 from vendors.simulation.live import LiveHost
 from vendors.simulation.scenes import Frame, Scene
+from vendors.simulation.server import Answer
 from vendors.tencent.simulator.messages import labels
 
 # It only judges the address, and connects to nothing.
@@ -42,6 +45,12 @@ def test_the_lowest_versions_take_a_callback_play_a_stream_and_guard_private_add
         stream = node.api("POST", "streams/", name="room", play_url=host.address("room"), watch=watch).json()
         assert node.call_back(account, labels("room", sighting(media))).status_code == 200
         eventually(lambda: [row["evidence_status"] for row in node.rows("findings/")] == ["stored"])
+        for name in ("turned.heic", "grey-pq.avif"):
+            with ScriptedHost(Answer(sample(name))) as phone:
+                node.api(
+                    "POST", "complaints/", stream_name="room", reporter_id=name, category="ad", image_url=phone.url
+                )
+                eventually(lambda: node.rows("findings/")[0]["thumbnail_url"])
 
         def fragments():
             look = requests.post(f"{node.url}/streams/{stream['id']}/live/", json={}, headers=headers, timeout=60)

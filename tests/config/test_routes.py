@@ -45,7 +45,7 @@ TABLE = [
     (None, LEADS, "retry-incident"),
     (USERS, None, "api-stream-detail api-finding-list api-finding-detail api-queue-list api-queue-detail"),
     (USERS, None, "api-case-list api-case-detail api-decision-list api-decision-detail api-appeal-detail"),
-    (USERS, None, "api-action-list api-action-detail api-ban-list api-ban-detail evidence thumbnail"),
+    (USERS, None, "api-action-list api-action-detail api-ban-list api-ban-detail evidence thumbnail original"),
     (None, REVIEWERS, "api-case-claim api-case-decide api-case-escalate api-case-release api-case-renew"),
     (None, REVIEWERS, "api-case-skip api-decision-undo api-appeal-resolve api-finding-retry-evidence"),
     (None, REVIEWERS, "api-case-restrict review-next review-decide review-take-back undo flag answer-check"),

@@ -15,7 +15,7 @@ from vendors.models import Account
 # For each route that takes an id, whose it is. A new route fails the crawl until it is listed here.
 ROWS = {
     models.Finding: "finding finding-panel api-finding-detail",
-    models.Evidence: "evidence thumbnail",
+    models.Evidence: "evidence thumbnail original",
     models.Preview: "preview",
     models.Case: "case review-tiles review-outcome api-case-detail export-case",
     models.Check: "check-tiles check-panel",

@@ -10,11 +10,13 @@ from django.db.migrations.loader import MigrationLoader
 from django.utils import timezone
 
 from moderation import models
+from moderation.cases.searching import search_findings
 from moderation.enforcement import upkeep
 from tests.support.roomy_stack import with_roomy_stack
 from vendors.explanations import Explanation
 
 FIRST_RELEASE = [("moderation", "0009_indexes"), ("vendors", "0003_access_and_retention")]
+BEFORE_STATEMENTS = [("moderation", "0025_incidents_alerts_and_standbys")]
 NOT_STOPPED = Explanation("The check could not be stopped, and may still be running. %(reason)s", reason="")
 TRIGGERS = {
     "sqlite": "SELECT sql FROM sqlite_master WHERE type = 'trigger'",
@@ -76,11 +78,22 @@ def print_what_migrations_made():
     print(json.dumps(made, default=str))
 
 
+def add_complaint(apps):
+    """As the last release without statements kept one."""
+    finding = apps.get_model("moderation", "Finding").objects.order_by("pk").first()
+    finding.details = {"is_viewers": True}
+    finding.save()
+    complaints = apps.get_model("moderation", "Complaint").objects
+    complaints.create(finding_id=finding.pk, reporter_id="viewer", category="ad", text="加ＷeChat", status="upheld")
+
+
 @with_roomy_stack
 def main():
     migrate_as_the_first_release()
     executor = MigrationExecutor(connection)
     fill(executor.loader.project_state(FIRST_RELEASE).apps)
+    add_complaint(executor.migrate(BEFORE_STATEMENTS).apps)
+    executor = MigrationExecutor(connection)
     executor.migrate(executor.loader.graph.leaf_nodes())
     upkeep.tend()
     findings, decision = models.Finding.objects.order_by("pk"), models.Decision.objects.get()
@@ -91,6 +104,8 @@ def main():
         "states": [watch.state.name for watch in models.Watch.objects.order_by("pk")],
         "broadcasters": sorted(models.Broadcaster.objects.values_list("user_id", flat=True)),
         "frames": findings[0].main_evidence.frame == models.Evidence.frame_of("http://frames.example/1.jpg"),
+        "found": [each.complaints.get().text for each in search_findings(findings, "q", "加wechat")],
+        "from viewers": [finding.main_evidence.is_viewers for finding in findings],
         "to ban": sorted(
             models.Action.objects.filter(status="pending").values_list("carrier_name__remote_name", "kind")
         ),

@@ -32,5 +32,7 @@ def test_the_first_releases_database_becomes_like_a_new_one_and_gains_its_broadc
         "states": ["EXPECTED", "ABANDONED"],
         "broadcasters": ["77", "host"],
         "frames": True,
+        "found": ["加ＷeChat"],
+        "from viewers": [True, False],
         "to ban": [["key-a", "ban"], ["key-b", "ban"]],
     }

@@ -6,15 +6,21 @@ import json
 import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import groupby
+from operator import attrgetter
 from pathlib import PurePath
 from typing import Any
 
+from django.db.models.fields.files import FieldFile
+
 from moderation.access import visibility
+from moderation.api.complaints import StatementSerializer
 from moderation.api.exports.tables import as_json_lines, chunks
 from moderation.api.findings import FindingSerializer
 from moderation.api.serializers import CaseSerializer, DecisionSerializer
+from moderation.cases.complaints import words_of
 from moderation.cases.findings import in_full
-from moderation.models import Case, Evidence, EvidenceStatus, User
+from moderation.models import Case, EvidenceStatus, Statement, User
 from moderation.web import timeline
 
 
@@ -62,24 +68,37 @@ def _entries(case: Case, user: User) -> Iterator[tuple[str, Iterator[bytes], str
     record = {
         "case": CaseSerializer(case).data,
         "decisions": DecisionSerializer(visibility.decisions(user).filter(case=case).order_by("pk"), many=True).data,
-        # A case's file may be shown to its broadcaster, so it does not say who complained.
-        "complaints": [
-            row | {"filed_at": row["filed_at"].isoformat()}
-            for row in visibility.complaints(user)
-            .filter(finding__case=case)
-            .order_by("pk")
-            .values("id", "finding", "category", "text", "status", "filed_at")
-        ],
+        "complaints": list(_complaints(case, user)),
     }
     yield "case.json", iter([json.dumps(record | {"history": history}, ensure_ascii=False, indent=2).encode()]), ""
     yield "findings.jsonl", as_json_lines(chunks(in_full(case.findings.all()), FindingSerializer)), ""
     for evidence in list(visibility.evidence(user).filter(finding__case=case, status=EvidenceStatus.STORED)):
         earlier = f"-earlier-{evidence.position}" if evidence.is_context else ""
         suffix = PurePath(str(evidence.file.name)).suffix
-        yield f"evidence/{evidence.finding_id}{earlier}{suffix}", _read(evidence), evidence.sha256
+        yield f"evidence/{evidence.finding_id}{earlier}{suffix}", _read(evidence.file), evidence.sha256
+        if evidence.rendition:
+            yield f"renditions/{evidence.finding_id}{earlier}.jpeg", _read(evidence.rendition), ""
 
 
-def _read(evidence: Evidence) -> Iterator[bytes]:
+def _complaints(case: Case, user: User) -> Iterator[dict[str, Any]]:
+    """What viewers said in this case. Its file may be shown to its broadcaster, so it does not say who they are."""
+    said = Statement.objects.filter(finding__case=case, complaint__in=visibility.complaints(user))
+    for complaint, group in groupby(
+        said.select_related("complaint", "finding").order_by("complaint", "pk"), attrgetter("complaint")
+    ):
+        statements = list(group)
+        yield {
+            "id": complaint.pk,
+            "finding": statements[0].finding_id,
+            "category": complaint.category,
+            "text": words_of(statements),
+            "status": complaint.status,
+            "filed_at": complaint.filed_at.isoformat(),
+            "statements": StatementSerializer(statements, many=True).data,
+        }
+
+
+def _read(stored: FieldFile) -> Iterator[bytes]:
     # A file that has gone from storage comes out empty, and so fails its hash.
-    with suppress(FileNotFoundError), evidence.file.open("rb") as file:
+    with suppress(FileNotFoundError), stored.open("rb") as file:
         yield from file.chunks()

@@ -39,6 +39,7 @@ FINDING_COLUMNS: tables.Columns = _plain(
     "score": lambda row: max((label["score"] for label in row["labels"] if label["score"] is not None), default=None),
     "keywords": lambda row: "; ".join(word for label in row["labels"] for word in label["keywords"]),
     "user_id": lambda row: row["user_id"],
+    "origin": lambda row: row["origin"],
 }
 DECISION_COLUMNS = (
     _plain(
@@ -47,7 +48,9 @@ DECISION_COLUMNS = (
     | {"rule": lambda row: row["rule"] and row["rule"]["name"]}
     | _plain("scope reason")
 )
-COMPLAINT_COLUMNS = _plain("id filed_at case stream stream_name reporter_id category text status")
+COMPLAINT_COLUMNS = _plain("id filed_at case stream stream_name reporter_id category text status") | {
+    "categories": lambda row: " ".join(dict.fromkeys(statement["category"] for statement in row["statements"]))
+}
 
 
 TABLES: dict[str, tuple[Callable[[User], QuerySet], Any, Any, tables.Columns]] = {

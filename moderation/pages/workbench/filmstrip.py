@@ -14,11 +14,13 @@ from moderation.access import visibility
 from moderation.cases.findings import summaries
 from moderation.cases.new_content import words_in
 from moderation.evidence.perceptual_hash import are_alike
-from moderation.models import Case, Evidence, EvidenceStatus, Finding, FindingOrigin, User, prepared
+from moderation.models import Case, Evidence, EvidenceStatus, Finding, FindingOrigin, Statement, User, prepared
 from vendors.vocabulary import Suggestion
 
 # How many tiles back a frame may fold. A stream that cuts between a few cameras still folds.
 LOOK_BACK = 4
+# An allow must have shown this many of viewers' additions, the newest. A crowd cannot make it take all day.
+ADDITIONS_TO_SEE = 10
 FINDING_COLUMNS = (
     "pk",
     "account",
@@ -77,6 +79,7 @@ def _tiles(findings: Iterable[Any], evidence: Iterable[Any]) -> list[list[dict[s
     zone = timezone.get_current_timezone()
     rows = sorted(findings, key=attrgetter("captured_at", "pk"))
     known_words = set(words_in(max(rows, key=_rank).text)) if rows else set()
+    additions = _additions_to_see(rows)
     for row in rows:
         frame = {"finding": row.pk, "kind": row.kind}
         for copy in copies[row.pk]:
@@ -91,13 +94,21 @@ def _tiles(findings: Iterable[Any], evidence: Iterable[Any]) -> list[list[dict[s
             "user": row.user_id,
             "rank": _rank(row),
             "isReported": row.origin == FindingOrigin.COMPLAINT,
+            "isAddition": row.pk in additions,
             "hasNewWords": bool(new_words),
             "time": f"{row.captured_at.astimezone(zone):%H:%M:%S}",
         }
         main = next((copy for copy in copies[row.pk] if copy.position == 0), None)
         # Frames fold only if the vendor said the same of them, so that a fold never hides a worse one.
-        add(frame, main, (row.account, row.user_id, row.suggestion, row.category, row.text, row.origin))
+        said = (row.account, row.user_id, row.suggestion, row.category, row.text, row.origin)
+        add(frame, main, row.pk if row.pk in additions else said)
     return [tile.frames for tile in tiles]
+
+
+def _additions_to_see(rows: list[Any]) -> set[int]:
+    reported = [row.pk for row in rows if row.origin == FindingOrigin.COMPLAINT]
+    additions = Statement.objects.filter(finding__in=reported, is_addition=True).order_by("-pk")
+    return set(additions.values_list("finding", flat=True)[:ADDITIONS_TO_SEE]) if reported else set()
 
 
 @prepared.reading

@@ -7,6 +7,7 @@ from django_filters import rest_framework as filters
 
 from moderation.enforcement import strikes
 from moderation.models import ActionKind, Case, CaseStatus, Decision, Finding, Label, Queue, Stream, Verdict
+from moderation.models.findings import FROM_A_VENDOR
 from moderation.streams.searching import search_streams, streams_called
 from moderation.web.filters.base import IdFilter, PeriodFilterSet, SearchFilter
 from moderation.web.lookups import queues_called
@@ -67,4 +68,4 @@ class CasePageFilter(filters.FilterSet):
         return cases.filter(Exists(labelled.filter(case=OuterRef("pk"))))
 
     def with_finding(self, cases: QuerySet[Case], lookup: str, value: Any) -> QuerySet[Case]:
-        return cases.filter(Exists(Finding.objects.filter(case=OuterRef("pk"), **{lookup: value})))
+        return cases.filter(Exists(Finding.objects.filter(FROM_A_VENDOR, case=OuterRef("pk"), **{lookup: value})))

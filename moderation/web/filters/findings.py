@@ -7,6 +7,7 @@ from django_filters import rest_framework as filters
 
 from moderation.cases.searching import search_findings
 from moderation.models import Finding, Label
+from moderation.models.findings import FROM_A_VENDOR
 from moderation.web.filters.base import IdFilter, PeriodFilterSet, SearchFilter
 from vendors.models import Account
 from vendors.registry import vendor_choices
@@ -17,7 +18,7 @@ class FindingFilter(PeriodFilterSet):
     time_field = "received_at"
 
     q = SearchFilter(label=_("Text, stream or user"), method=search_findings)
-    account = IdFilter(widget=forms.HiddenInput)
+    account = IdFilter(method="from_account", widget=forms.HiddenInput)
     stream = IdFilter(widget=forms.HiddenInput)
     case = IdFilter(widget=forms.HiddenInput)
     vendor = filters.ChoiceFilter(
@@ -33,7 +34,11 @@ class FindingFilter(PeriodFilterSet):
         return findings.filter(pk__in=Label.objects.filter(category=category).values("finding"))
 
     def from_vendor(self, findings: QuerySet[Finding], name: str, vendor: str) -> QuerySet[Finding]:
-        return findings.filter(account__in=list(Account.objects.filter(vendor=vendor).values_list("pk", flat=True)))
+        accounts = list(Account.objects.filter(vendor=vendor).values_list("pk", flat=True))
+        return findings.filter(FROM_A_VENDOR, account__in=accounts)
+
+    def from_account(self, findings: QuerySet[Finding], name: str, account_id: int) -> QuerySet[Finding]:
+        return findings.filter(FROM_A_VENDOR, account=account_id)
 
     def filter_period(self, rows: QuerySet[Finding], name: str, value: Any) -> QuerySet[Finding]:
         """Bound the id as well as the time. Lists walk back by id, so this spares them the rows outside the period."""

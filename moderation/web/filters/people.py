@@ -3,7 +3,8 @@ from django.db.models import Q, QuerySet
 from django.utils.translation import gettext_lazy as _
 from django_filters import rest_framework as filters
 
-from moderation.models import Broadcaster, ComplaintStatus
+from moderation.cases.searching import statements_saying
+from moderation.models import Broadcaster, Complaint, ComplaintStatus, Statement
 from moderation.streams.broadcasters import fold_tag
 from moderation.web.filters.base import IdFilter, PeriodFilterSet, SearchFilter
 from vendors.vocabulary import Category
@@ -26,8 +27,17 @@ class BroadcasterFilter(PeriodFilterSet):
 class ComplaintFilter(PeriodFilterSet):
     time_field = "filed_at"
 
+    q = SearchFilter(label=_("What viewers said"), method="search")
     status = filters.ChoiceFilter(label=_("Status"), choices=ComplaintStatus.choices, empty_label=_("Any"))
-    category = filters.ChoiceFilter(label=_("Category"), choices=Category.choices, empty_label=_("Any"))
+    category = filters.ChoiceFilter(
+        "category", label=_("Category"), choices=Category.choices, method="with_statement", empty_label=_("Any")
+    )
     reporter_id = filters.CharFilter(strip=False, widget=forms.HiddenInput)
     stream = IdFilter("finding__stream", widget=forms.HiddenInput)
-    case = IdFilter("finding__case", widget=forms.HiddenInput)
+    case = IdFilter("finding__case", method="with_statement", widget=forms.HiddenInput)
+
+    def search(self, complaints: QuerySet[Complaint], name: str, text: str) -> QuerySet[Complaint]:
+        return complaints.filter(pk__in=statements_saying(text).values("complaint"))
+
+    def with_statement(self, complaints: QuerySet[Complaint], lookup: str, value: object) -> QuerySet[Complaint]:
+        return complaints.filter(pk__in=Statement.objects.filter(**{lookup: value}).values("complaint"))

@@ -12,6 +12,7 @@ from moderation.evidence.dispatching import copy_due
 from moderation.evidence.media import inspect
 from moderation.models import Evidence
 from tests.support.hosts import ScriptedHost
+from tests.support.pictures import png_header
 from tests.support.senders import Tencent, sighting
 from tests.support.waiting import eventually
 from vendors.simulation.scenes import Frame, Scene
@@ -95,7 +96,7 @@ def test_a_private_bucket_gets_a_signature_and_a_public_one_can_do_without(media
         (Answer(b"ID3<html>" + bytes(300), "audio/mpeg"), "does not lead to an image"),
         (Answer(b"", "image/jpeg"), "does not lead to an image"),
         (Answer(JPEG.body[:3000]), "damaged"),
-        (Answer(png((6000, 6000))), "25 million pixels"),
+        (Answer(png_header(16_000, 16_000)), "250 million pixels"),
         (Answer(bytes(copying.MAX_BYTES + 1)), "limit of 32 MiB"),
         (Answer(b"", status=403), "denied access"),
         (Answer(b"", status=500), "HTTP status 500"),

@@ -6,34 +6,12 @@ import zipfile
 import pytest
 from django.utils import timezone
 
-from moderation.enforcement.sending import send_due
 from moderation.evidence.dispatching import copy_due
 from moderation.intake import complaints
 from moderation.models import AuditEntry, Case, Complaint, Decision, Finding, Stream
+from tests.support.complaints import heard, statuses
 from tests.support.senders import sighting
 from vendors.simulation.scenes import Scene
-
-
-@pytest.fixture
-def report(tencent, platform):
-    for name, user in (("room", "ann"), ("other", "bob")):
-        platform.create("streams/", name=name, user_id=user, watch=[{"account": tencent.account.pk}])
-
-    def file(reporter="viewer-1", category="ad", stream="room", status=201, **fields):
-        response = platform.post("complaints/", stream_name=stream, reporter_id=reporter, category=category, **fields)
-        assert response.status_code == status, response.content
-        return response.json()
-
-    return file
-
-
-def statuses():
-    return list(Complaint.objects.order_by("pk").values_list("status", flat=True))
-
-
-def heard(receiver):
-    send_due()
-    return [(m["type"], m["data"]["id"], m["data"]["status"]) for m in receiver.messages if "complaint" in m["type"]]
 
 
 def test_it_joins_the_open_case_and_a_repeat_is_the_same_complaint(tencent, report, ana):

@@ -23,6 +23,7 @@ from moderation.models import (
     FindingTally,
     Incident,
     Restriction,
+    Statement,
     Stream,
     Watch,
 )
@@ -153,13 +154,19 @@ def each_complaint_follows_its_case(world):
         assert about_them.filter(status="open").count() <= 1
         has_given_way = case.is_open and about_them.count() > 1  # to a later one, when its decision was undone
         assert has_given_way or complaint.status == {None: "open", "allow": "dismissed", "violation": "upheld"}[verdict]
+        waiting = complaint.statements.filter(finding__case__status="open")
+        assert case.is_open == waiting.exists(), "resolved with something unread"
         assert complaint.category != "child_abuse" or case.queue.is_restricted
         assert (
             case.stream.name in world.given_up
             or world.platform.complaints.get(complaint.pk, "open") == complaint.status
         )
     for case in Case.objects.filter(status="open"):
-        assert case.reporter_count == len(set(Complaint.objects.filter(finding__case=case).values_list("reporter_id")))
+        said = Statement.objects.filter(finding__case=case)
+        assert case.reporter_count == len(set(said.values_list("complaint__reporter_id")))
+    kept = set(Statement.objects.values_list("text", "finding__media_url"))
+    for frame in world.reported:
+        assert (frame.description, frame.url) in kept or world.clock.time - frame.at > timedelta(KEEP_DAYS["flagged"])
 
 
 def a_wanted_stream_is_checked_or_loudly_unchecked(world):

@@ -15,10 +15,11 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
+from moderation.cases.complaints import IS_ADDITION
 from moderation.conflicts import Conflict
 from moderation.enforcement import ban_queries, planning
 from moderation.evidence import previews
-from moderation.intake import batches, complaints
+from moderation.intake import additions, batches, complaints
 from moderation.models import Action, Appeal, Ban, Check, Decision, Delivery, Evidence, Finding, Rule, Stream, Watch
 from moderation.pages.wall import tiles
 from moderation.retention import purging
@@ -34,6 +35,7 @@ DAY = 86400
 one_of = st.sampled_from
 streams, users, keys = one_of(["room-a", "room-b"]), one_of(["ann", "bob"]), one_of(["key-1", "key-2"])
 kinds, reviewers = one_of(["ad", "porn", "ad", "child", "clean"]), one_of(["mei", "ana", "lin"])
+reported_kinds = one_of(["ad", "porn", "child"])
 any_one = st.integers(0, 5)
 RULINGS = [
     {"verdict": "violation", "action": "ban", "ban_seconds": 30 * DAY},
@@ -175,13 +177,29 @@ class AnyOrder(RuleBasedStateMachine):
             self.world.finish(task, code)
             self.step()
 
-    @rule(stream=streams, reporter=one_of(["viewer-1", "viewer-2"]), kind=one_of(["ad", "porn", "child"]))
+    @rule(stream=streams, reporter=one_of(["viewer-1", "viewer-2"]), kind=reported_kinds)
     def complain(self, stream, reporter, kind):
         if airing := self.platform.airings.get(stream):
             frame = self.world.photograph(airing, kind)
             row, category = Stream.objects.get(name=stream, account=None), "child_abuse" if kind == "child" else kind
-            with suppress(complaints.TooMany):
-                complaints.file(row, reporter, category, "", frame.url)
+            with suppress(complaints.TooMany, additions.ComplaintFull):
+                complaint, _ = complaints.file(row, reporter, category, frame.description, frame.url)
+                self.world.reported.add(frame)
+                said = complaint.statements.count()
+                assert complaints.file(row, reporter, category, frame.description, frame.url) == (complaint, False)
+                assert complaint.statements.count() == said, "a repeat added something"
+            self.step()
+
+    @rule(stream=streams, kinds=st.tuples(reported_kinds, reported_kinds), ruling=one_of(RULINGS), name=reviewers)
+    def follow_up_while_someone_decides(self, stream, kinds, ruling, name):
+        self.complain(stream, "viewer-1", kinds[0])
+        case = claims.claim(user := self.user(name))
+        self.complain(stream, "viewer-1", kinds[1])
+        if case:
+            with suppress(Conflict, Http404, ValidationError):  # it may have been restricted meanwhile
+                decisions.decide(user, case.pk, str(case.lease), case.version, decisions.Ruling(**ruling))
+                unseen = Finding.objects.filter(IS_ADDITION, case=case, case_version__gt=case.version)
+                assert not unseen.exists(), "decided past an addition"
             self.step()
 
     @rule(stream=streams, ruling=one_of([r for r in RULINGS if "action" in r]), is_prompt=st.booleans())

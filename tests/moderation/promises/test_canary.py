@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import initialize, invariant, rule
 
 from moderation.evidence.media import inspect
+from moderation.evidence.renditions import render
 from moderation.models import Finding
 from tests.moderation.promises.test_any_order import RULES, AnyOrder, kinds, one_of, run
 from tests.moderation.promises.world import picture
@@ -33,12 +34,14 @@ class Canary(AnyOrder):
         self.frames(0, [(before, "tencent", "")], True)
         if is_first_decided:
             self.decide("ana", {"verdict": "allow"}, None, False, True)
+        self.complain("room-a", "viewer-1", "ad")
         self.frames(0, [("child" if how == "label" else "porn", "shumei", "")], True)
         if how == "key":
             self.hand_on("ana", True)
         elif how == "verdict":
             self.decide("ana", {"verdict": "violation", "category": "child_abuse"}, None, False, True)
         self.note_secrets()
+        self.complain("room-a", "viewer-1", "porn")
         self.frames(0, [(after, "tencent", "")], True)
 
     def note_secrets(self):
@@ -60,6 +63,7 @@ class Canary(AnyOrder):
             pictures = [picture(frame) for frame in self.secret]
             canaries = [*(frame.mark for frame in self.secret), *(frame.description for frame in self.secret)]
             canaries += [*pictures, *(inspect(data).thumbnail for data in pictures)]
+            canaries += [render(data, upright=True).jpeg for data in pictures]
             assert leaks(crawl(*self.outsiders), canaries) == []
 
 

@@ -15,7 +15,7 @@ from django.test import override_settings
 from PIL import Image
 
 from moderation.enforcement import sending, upkeep, vendor_actions
-from moderation.evidence import copying, dispatching, previews
+from moderation.evidence import copying, dispatching, previews, rendering_process, renditions
 from moderation.intake import batches, surveys
 from moderation.models import Action, Decision, Delivery, Evidence, PendingRepeat, Policy, Queue, Watch, Webhook
 from moderation.retention import purging
@@ -67,6 +67,7 @@ class World:
         self.platform = Platform(self.told)
         self.frames, self.marks = {}, itertools.count(1)
         self.in_flight, self.delivered = [], []  # each is an account, a message, a ref and maybe a frame
+        self.reported = set()  # the frames that viewers sent, and were not refused
         self.subjects = {}  # for each decision, the frames at fault
         self.verdicts, self.undone = {}, set()  # people's decisions, which outlast their purge here
         self.acknowledged, self.given_up, self.action = set(), set(), None
@@ -96,6 +97,7 @@ class World:
         enter(mock.patch.object(dispatching, "ThreadPoolExecutor", InlinePool))
         enter(mock.patch.object(outgoing, "post", self.platform.post))
         enter(mock.patch.object(vendor_actions, "perform", lambda action: perform(self.performing(action))))
+        enter(mock.patch.object(rendering_process, "render", renditions.render))  # a process for each is slow
         for module in (copying, previews):
             enter(mock.patch.object(module, "download", self.download))
         for name in ("cut", "ban", "on_air_since"):
@@ -109,7 +111,7 @@ class World:
         self.action = action
         return action
 
-    def download(self, account, url, seconds):
+    def download(self, account, url, *limits):
         frame = self.frame_at(url)
         if self.clock.time - frame.at > LINKS_LAST:
             raise copying.CopyFailed(Explanation("Expired."), 0)
