@@ -105,3 +105,14 @@ def test_a_leads_form_follows_the_reason(tencent, lead, visit):
     page.locator("#direct .danger").click()
     expect(page.get_by_text("The decision is recorded")).to_be_visible()
     assert lead.rows("decisions/")[0]["ban_seconds"] == 7200
+
+
+def test_an_allow_first_shows_what_a_viewer_added_in_the_same_category(visit, yidun, platform, ana):
+    name = register(platform, yidun).json()["name"]
+    for text in ("Sells pills.", "Now he has a knife."):
+        platform.post("complaints/", stream_name=name, reporter_id="viewer", category="ad", text=text)
+    page = visit(ana)
+    in_sight(page, "absent")
+    page.keyboard.press("a")
+    expect(page.locator(".voices .text")).to_have_text("Now he has a knife.")
+    assert not Decision.objects.exists()

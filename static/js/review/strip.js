@@ -29,13 +29,13 @@ export class Strip {
     return this.groups.flat().filter((frame) => !frame.earlier);
   }
 
-  /** What an allow must have shown: the worst of all, and a block and a complaint of each person and category.
+  /** What an allow must have shown: the worst of all, a block and a complaint of each person and category, and viewers' additions.
    *  Keeping quiet hides more of the same, so it must have shown each category and each new word too. */
   essentials(isQuiet) {
     const telling = this.findings.filter((frame) => isQuiet || frame.suggestion === "block" || frame.isReported);
     const kinds = new Map();
     for (const frame of telling) {
-      const kind = JSON.stringify([frame.user, frame.category, frame.isReported]);
+      const kind = JSON.stringify([frame.user, frame.category, frame.isReported, frame.isAddition && frame.finding]);
       kinds.set(kind, worst([kinds.get(kind) ?? frame, frame]));
     }
     return [worst(this.findings), ...kinds.values(), ...telling.filter((frame) => isQuiet && frame.hasNewWords)];
