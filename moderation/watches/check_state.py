@@ -17,9 +17,10 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 from django.utils.translation import pgettext_lazy
 
-from moderation.models import Domain, DomainGoal, Finding, IncidentKind, Setup, Stream, StreamStatus, Watch, WatchStatus
+from moderation.models import Domain, DomainGoal, IncidentKind, Setup, Stream, StreamStatus, Watch, WatchStatus
 from moderation.models.watches import LIVE_WATCHES, STANDING_IN
 from moderation.watches.account_trouble import FAILURES_BEFORE_TROUBLE, Trouble, troubles
+from moderation.watches.check_warnings import has_results
 from vendors import no_vendor
 from vendors.explanations import Explanation
 from vendors.registry import own_servers
@@ -144,7 +145,7 @@ class CheckStates:
         is_own_server, is_starting = Q(account__vendor__in=own_servers()), Q(status=WatchStatus.STARTING)
         keeps_failing = Q(error__isnull=False, attempts__gte=FAILURES_BEFORE_TROUBLE)
         is_expected = Q(wanted=True, ref=None, remote_id="", address={})
-        is_unseen = is_expected & Q(~Exists(Finding.objects.filter(watch=OuterRef("pk"))))
+        is_unseen = is_expected & Q(~has_results())
         is_unconfirmed = Q(heard_at__lte=now - LONGEST_UNCONFIRMED)
         failed_beside = Watch.objects.filter(stream=OuterRef("stream"), wanted=True, status=WatchStatus.FAILED)
         return [

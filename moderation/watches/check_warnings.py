@@ -5,7 +5,7 @@ from datetime import datetime
 
 from django.db.models import Exists, OuterRef
 
-from moderation.models import Domain, DomainGoal, Finding, Watch, WatchStatus
+from moderation.models import Domain, DomainGoal, Finding, FindingOrigin, Watch, WatchStatus
 from moderation.watches import lifecycle
 from vendors.explanations import Explanation
 from vendors.models import Account
@@ -17,6 +17,11 @@ TOO_EARLY = Explanation(
 )
 
 
+def has_results() -> Exists:
+    """Whether the outer query's watch has a finding of its vendor's. A complaint only borrows the watch."""
+    return Exists(Finding.objects.filter(watch=OuterRef("pk"), origin=FindingOrigin.VENDOR))
+
+
 def never_seen(watch: Watch) -> bool:
     return watch.wanted and not (watch.is_driven or watch.remote_id or watch.address)
 
@@ -24,7 +29,7 @@ def never_seen(watch: Watch) -> bool:
 def review(account: Account, unlisted: set[int], unmoderated: Mapping[int, Explanation] | None = None) -> None:
     """Set or clear the warning on each running push that has no finding. A finding shows that it is moderated."""
     domains = {domain.name: domain for domain in account.domains.all()}
-    silent = account.watches.filter(~Exists(Finding.objects.filter(watch=OuterRef("pk"))))
+    silent = account.watches.filter(~has_results())
     pushes = silent.filter(status=WatchStatus.RUNNING, ref=None)
     warnings = {
         watch: _warning_for(watch, domains, unlisted) or (unmoderated or {}).get(watch.pk)

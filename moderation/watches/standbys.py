@@ -12,13 +12,14 @@ from functools import cached_property
 from typing import Any
 
 from django.core.exceptions import ValidationError
-from django.db.models import Exists, F, OuterRef, QuerySet
+from django.db.models import F, QuerySet
 from django.utils import timezone
 
-from moderation.models import Finding, HistoryEntry, Setup, Watch, WatchState, WatchStatus
+from moderation.models import HistoryEntry, Setup, Watch, WatchState, WatchStatus
 from moderation.models.watches import STANDING_IN
 from moderation.watches import lifecycle, pushes, states
 from moderation.watches.check_state import CHECKING, GAPS, CheckStates
+from moderation.watches.check_warnings import has_results
 from moderation.watches.states import Event
 from moderation.work.batching import batches
 from vendors.explanations import Explanation
@@ -44,8 +45,7 @@ def rearrange(check_states: CheckStates, out_of_order: set[int]) -> None:
     if not out_of_order and not check_states.has_standbys_at_work:
         return
     planner = _Planner(out_of_order)
-    has_findings = Exists(Finding.objects.filter(watch=OuterRef("pk")))
-    live = check_states.own_conditions().annotate(has_findings=has_findings)
+    live = check_states.own_conditions().annotate(has_findings=has_results())
     with_standby = [pk for pk in out_of_order if any(planner.standbys_of(pk))]
     stream_ids = {
         *live.filter(account__in=with_standby, condition__in=GAPS).values_list("stream", flat=True),

@@ -78,6 +78,7 @@ def test_a_push_of_a_disabled_account(tencent, state):
 def test_a_registered_push_that_tencent_knows_nothing_of(remote, tencent, platform, state, later, can_list):
     account = remote("tencent").account if can_list else tencent.account
     platform.create("streams/", name="room", watch=[{"account": account.pk}])
+    platform.create("complaints/", stream_name="room", reporter_id="viewer", category="ad")  # no word of Tencent's
     assert state()[0] == "starting"
     if can_list:
         Watch.objects.update(heard_at=timezone.now() - timedelta(minutes=2))
