@@ -24,7 +24,9 @@ class Outcome(Enum):
     STORED = auto()
     REFUSED = auto()
     NOT_STORED = auto()
-    KEPT_OFF = auto()  # only the customer's own media server asks whether a publisher may go on air
+    # Only the customer's own media server asks whether a publisher may go on air.
+    KEPT_OFF = auto()
+    ADMITTED = auto()
 
 
 class NotAuthentic(Problem):
@@ -44,6 +46,8 @@ class Publisher:
     name: str
     disguises: tuple[str, ...] = ()  # other names that this one may be a way round
     objection: Explanation | None = None  # why a stream of this name could not be cut or pulled safely
+    session: str = ""
+    seconds_on_air: float | None = None  # if they are on air already, and ask to stay
 
 
 class Adapter(ABC):
@@ -134,6 +138,10 @@ class Adapter(ABC):
     def publisher(self, body: bytes) -> Publisher | None:
         """Who asks to go on air, if this callback does. Needed with `is_own_server`."""
         return None
+
+    def disguises(self, name: str) -> set[str]:
+        """The other names that a push of this name may be a way round."""
+        return set()
 
     def play_address(self, watch: RemoteWatch, until: datetime) -> str | None:
         """Where a push that this vendor carries can be pulled from, at least until then."""

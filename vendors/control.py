@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from enum import Enum, auto
 from typing import Any
 
@@ -48,6 +49,14 @@ class RemoteWatch:
     remote_id: str
     remote_name: str = ""
     address: Mapping[str, str] = field(default_factory=dict)
+    # These two are given for a push that is on air as far as we know, so that its end needs evidence.
+    session: str = ""
+    live_since: datetime | None = None
+
+
+def may_be_same_place(one: Mapping[str, str], other: Mapping[str, str]) -> bool:
+    """Whether two addresses agree on the domain and the app, as far as both give them."""
+    return all(one[part].lower() == other[part].lower() for part in ("domain", "app") if part in one and part in other)
 
 
 @dataclass(frozen=True)
@@ -69,6 +78,8 @@ class Survey:
     outdated_domains: frozenset[str] = frozenset()  # those that report to another URL, or sign with another key
     balance: float | None = None  # in the vendor's own currency, if it could be read
     unmoderated: dict[int, Explanation] = field(default_factory=dict)  # on air, with no rule that covers it now
+    # The list could not show these. They are `missing` too if their hooks would, and so their silence counts.
+    out_of_reach: list[int] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,10 @@ import time
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any, ClassVar
+from urllib.parse import parse_qs, urlsplit
 
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
@@ -27,9 +28,14 @@ from vendors.redaction import HIDDEN, Redactor
 from vendors.text import clean_name
 
 STILL_ON_AIR = Explanation("The server was told to drop the publisher, and still lists them.")
+OUT_OF_REACH = Explanation(
+    "The server's list and its drops do not reach this publisher, as after a reload of nginx. "
+    "With the manual's on_update they are cut within seconds. Without it, restart nginx."
+)
+DEFAULT_VHOST = "__defaultVhost__"
 CHECKS_AFTER_CUT = (0, 0.2, 1)
 CALL_SECONDS = 3  # a cut makes several, within one lease
-MEDIA_SUFFIX = re.compile(r"(\.live(?=\.)|\.(flv|m3u8|ts|mp4))+$", re.IGNORECASE)
+MEDIA_SUFFIX = re.compile(r"(\.(live|flv|f4v|m3u8|ts|mp3|mp4))+$", re.IGNORECASE)
 
 
 class ServerCredentials(CredentialsForm):
@@ -58,6 +64,13 @@ class Push:
     vhost: str = ""
     session: str = ""
     seconds_on_air: float | None = None
+    # What else the server says of it, to be kept in the watch's address. Under `route`, a list says that the push
+    # is not where its hook implied.
+    notes: Mapping[str, str] = field(default_factory=dict, hash=False)
+
+    @property
+    def route(self) -> str:
+        return self.notes.get("route", "")
 
     @property
     def place(self) -> str:
@@ -66,8 +79,12 @@ class Push:
 
     @property
     def origin(self) -> Origin:
-        address = {"app": self.app, "vhost": self.vhost, "place": self.place}
+        address = {"app": self.app, "vhost": self.vhost, "place": self.place, **self.notes}
         return Origin(self.name, address=address, session=self.session)
+
+    @property
+    def can_be_stored(self) -> bool:
+        return bool(self.name) and all(clean_name(part) == part for part in (self.name, self.place, self.route))
 
 
 @dataclass(frozen=True)
@@ -83,6 +100,7 @@ class OwnServerAdapter(Adapter):
     options_form: ClassVar[type[OptionsForm]] = ServerOptions
     answers = {
         Outcome.STORED: {"code": 0},
+        Outcome.ADMITTED: {"code": 0},
         Outcome.KEPT_OFF: {"code": 1, "msg": "This stream may not go on air."},
         Outcome.NOT_STORED: {"code": 1},
         Outcome.REFUSED: {"code": 2},
@@ -110,9 +128,24 @@ class OwnServerAdapter(Adapter):
         """Disconnect a push that has just been listed. It is no failure if it has gone since."""
 
     def objection(self, push: Push) -> Explanation | None:
-        if playing.is_safe_in_path(f"{push.app}/{push.name}") and clean_name(push.name) == push.name:
-            return None
-        return Explanation("The name “%(name)s” is empty, too long, or not safe in an address.", name=push.name)
+        """Why the push may not go on air: it could not be cut, or not be played by its name."""
+        path = f"{push.vhost or DEFAULT_VHOST}/{push.app}/{push.name}"
+        if not (push.can_be_stored and playing.is_safe_in_path(path)):
+            return _unsafe(push)
+        if playing.ENDS_A_NAME.search(path) or MEDIA_SUFFIX.search(push.name) or self.misreads(push):
+            return Explanation(
+                "“%(name)s” could not be played, or would be taken for another stream. "
+                "Keep names to letters, digits, - and _.",
+                name=push.name,
+            )
+        return None
+
+    def misreads(self, push: Push) -> bool:
+        """Whether this server in particular would not play the push to someone who asks for its name."""
+        return False
+
+    def disguises(self, name: str) -> set[str]:
+        return {MEDIA_SUFFIX.sub("", name)} - {name}
 
     def authenticate(self, body: bytes, headers: Mapping[str, str]) -> None:
         """These servers sign nothing. The token in the callback URL is all that vouches for them."""
@@ -124,8 +157,8 @@ class OwnServerAdapter(Adapter):
             return [Unreadable(error.reason)]
         if hook is None:
             return [Unsupported(Explanation("This hook is not about a publisher's start or end."))]
-        if objection := self.objection(hook.push):
-            return [Unreadable(objection)]
+        if not hook.push.can_be_stored:
+            return [Unreadable(_unsafe(hook.push))]
         event_class = WatchStarted if hook.asks else WatchEnded
         return [event_class(hook.push.origin, None)]
 
@@ -133,8 +166,9 @@ class OwnServerAdapter(Adapter):
         with suppress(NotJSON):
             hook = self.read_hook(self.fields(body))
             if hook and hook.asks:
-                disguises = {MEDIA_SUFFIX.sub("", hook.push.name), *hook.disguises} - {hook.push.name}
-                return Publisher(hook.push.name, tuple(sorted(disguises)), self.objection(hook.push))
+                push = hook.push
+                disguises = tuple(sorted({*self.disguises(push.name), *hook.disguises} - {push.name}))
+                return Publisher(push.name, disguises, self.objection(push), push.session, push.seconds_on_air)
         return None
 
     def show(self, body: bytes) -> str:
@@ -146,9 +180,27 @@ class OwnServerAdapter(Adapter):
         return self.redactor.show(json.dumps(shown))
 
     def play_address(self, watch: RemoteWatch, until: datetime) -> str | None:
-        place = {name: watch.address.get(name, "") for name in ("app", "vhost")}
+        address = watch.address
+        return self.address_of(Push(watch.remote_name, address.get("app", ""), address.get("vhost", ""), notes=address))
+
+    def address_of(self, push: Push) -> str | None:
+        """The address that plays this very push. None if there is none, rather than one that may play another."""
+        template = self.template_for(push)
+        if not template or self.objection(push):
+            return None
+        if "{vhost}" not in template:
+            written_out = parse_qs(urlsplit(template).query).get("vhost")
+            if written_out and written_out != [push.vhost]:
+                return None
+            if not written_out and push.vhost not in ("", DEFAULT_VHOST):
+                template = playing.with_query(template, "vhost={vhost}")
         key = self.credentials.get("play_key", "")
-        return playing.fill(self.options["play_url"], name=watch.remote_name, key=key, **place)
+        return playing.fill(template, name=push.name, app=push.app, vhost=push.vhost, key=key)
+
+    def template_for(self, push: Push) -> str:
+        """The account's playback address, if it can lead to the push."""
+        template: str = self.options["play_url"]
+        return template if playing.leads_to_app(template, push.app) else ""
 
     def test_connection(self) -> Explanation:
         count = len(self.pushes())
@@ -156,10 +208,11 @@ class OwnServerAdapter(Adapter):
 
     def survey(self, watches: Sequence[RemoteWatch], domains: Sequence[Mapping[str, Any]]) -> Survey:
         asked_at = timezone.now()
-        listed = self.pushes()
-        well_named = [push for push in listed if push.name and push.name == clean_name(push.name)]
+        return self.compare(watches, self.pushes(), asked_at)
+
+    def compare(self, watches: Sequence[RemoteWatch], listed: Sequence[Push], asked_at: datetime) -> Survey:
         # A watch with no known place is on air if its name is, anywhere.
-        on_air = {(push.name, place) for push in listed for place in (push.place, None)}
+        on_air = {(push.name, place) for push in listed for place in (push.origin.address["place"], None)}
         missing = [
             position
             for position, watch in enumerate(watches)
@@ -167,10 +220,20 @@ class OwnServerAdapter(Adapter):
         ]
         return Survey(
             # As of the question, so that an end which overtakes the answer stands.
-            alive=[WatchStarted(push.origin, asked_at) for push in well_named],
+            alive=[WatchStarted(push.origin, asked_at) for push in listed if push.can_be_stored],
             missing=missing,
-            warning=next(filter(None, map(self.objection, listed)), None),
+            warning=next(filter(None, map(self._warning_about, listed)), None),
         )
+
+    def _warning_about(self, push: Push) -> Explanation | None:
+        if objection := self.objection(push):
+            return objection
+        if self.options["play_url"] and not self.address_of(push):
+            return Explanation(
+                "No playback address of the account leads to the push “%(name)s”, so nobody can check it.",
+                name=f"{push.app}/{push.name}",
+            )
+        return None
 
     def locate(self, watch: RemoteWatch, domains: Sequence[Mapping[str, Any]]) -> RemoteWatch | None:
         return watch if watch.remote_name else None
@@ -189,16 +252,15 @@ class OwnServerAdapter(Adapter):
 
     def take_off(self, watch: RemoteWatch, *, anywhere: bool) -> None:
         """Drop the publisher, and check that their session has gone. One who reconnects at once has a new session."""
-        found = self._listed(watch, anywhere=anywhere)
+        self.drop_all(self._listed(watch, anywhere=anywhere))
+
+    def drop_all(self, found: Sequence[Push]) -> None:
         for push in found:
             self.drop(push)
-        dropped = {(push.place, push.session) for push in found}
+        dropped = {(push.name, push.place, push.session) for push in found}
         for pause in CHECKS_AFTER_CUT:
             time.sleep(pause)
-            if not dropped:
-                return
-            still_listed = {(push.place, push.session) for push in self._listed(watch, anywhere=True)}
-            if dropped.isdisjoint(still_listed):
+            if not dropped or dropped.isdisjoint((push.name, push.place, push.session) for push in self.pushes()):
                 return
         raise CallFailed(STILL_ON_AIR, Blame.PASSING, may_have_acted=True)
 
@@ -211,6 +273,10 @@ class OwnServerAdapter(Adapter):
     @property
     def api_url(self) -> str:
         return str(self.options["api_url"]).rstrip("/")
+
+
+def _unsafe(push: Push) -> Explanation:
+    return Explanation("The name “%(name)s” is empty, too long, or not safe in an address.", name=push.name)
 
 
 def json_fields(body: bytes) -> dict[str, Any]:

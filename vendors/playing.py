@@ -12,6 +12,7 @@ from vendors.forms import AddressField
 PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
 KNOWN = ("name", "app", "vhost", "key")
 SCHEMES = ("rtmp", "rtmps", "http", "https")
+ENDS_A_NAME = re.compile(r"[\s?#&]")
 
 
 def validate_play_address(url: str) -> None:
@@ -22,7 +23,7 @@ def validate_play_address(url: str) -> None:
     raise ValidationError(_("Enter an address such as rtmp://host/app/name."))
 
 
-def _validate_template(template: str) -> None:
+def validate_template(template: str) -> None:
     validate_play_address(template)
     names = PLACEHOLDER.findall(template)
     if "name" not in names or not set(names) <= set(KNOWN):
@@ -38,7 +39,7 @@ def template_field() -> AddressField:
         required=False,
         initial="",
         max_length=1000,
-        validators=[_validate_template],
+        validators=[validate_template],
     )
 
 
@@ -48,16 +49,26 @@ def is_safe_in_path(text: str) -> bool:
     return text.isprintable() and not any(segment in ("", ".", "..") for segment in segments)
 
 
+def leads_to_app(template: str, app: str) -> bool:
+    """Whether the template takes the app from the push, or has this one written out."""
+    return "{app}" in template or f"/{app}/" in urlsplit(template).path
+
+
+def with_query(url: str, query: str) -> str:
+    return url + ("&" if "?" in url else "?") + query
+
+
 def fill(template: str, **values: str) -> str | None:
     """The template with its placeholders filled in, or None if something that it needs is unknown or unsafe."""
     needed = {name: values.get(name, "") for name in PLACEHOLDER.findall(template)}
     in_path = [value for name, value in needed.items() if name != "key"]
     if not template or not all(needed.values()) or not all(map(is_safe_in_path, in_path)):
         return None
+    is_rtmp = template.startswith("rtmp")
+    if is_rtmp and any(map(ENDS_A_NAME.search, in_path)):
+        return None  # RTMP decodes nothing, so the escaped name would be another stream's
 
     def escape(value: str) -> str:
-        if template.startswith("rtmp"):  # it decodes nothing, so only what would end the name is escaped
-            return re.sub(r"[\s?#&]", lambda found: quote(found[0]), value)
-        return quote(value, safe="/")
+        return ENDS_A_NAME.sub(lambda found: quote(found[0]), value) if is_rtmp else quote(value, safe="/")
 
     return PLACEHOLDER.sub(lambda found: escape(needed[found[1]]), template)

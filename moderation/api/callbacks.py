@@ -104,7 +104,10 @@ class CallbackView(FixedFormatView):
             outcome, code = _receive(request, _account(vendor, token), ref)
         except (Error, UnreadablePostError) as error:
             return not_stored(request.path_info, error)
-        return _answer(ADAPTERS[vendor].answers[outcome], code)
+        response = _answer(ADAPTERS[vendor].answers[outcome], code)
+        if outcome == Outcome.KEPT_OFF:  # so that the relay can tell this from the 403 of a proxy in between
+            response["Framewatch-Kept-Off"] = "1"
+        return response
 
 
 def _account(vendor: str, token: str) -> Account:
@@ -132,7 +135,7 @@ def _receive(request: Request, account: Account, ref: str) -> tuple[Outcome, int
     if publisher and _keeps_off(account, publisher):
         return Outcome.KEPT_OFF, account.adapter.kept_off_status
     inbox.store(Delivery(account_id=account.pk, body=body, watch_ref=ref))
-    return Outcome.STORED, status.HTTP_200_OK
+    return Outcome.ADMITTED if publisher else Outcome.STORED, status.HTTP_200_OK
 
 
 def _keeps_off(account: Account, publisher: Publisher) -> bool:

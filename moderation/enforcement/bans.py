@@ -13,7 +13,16 @@ from django.db.models import Exists, Min, OuterRef, Q
 from django.utils import timezone
 
 from moderation.enforcement import ordering
-from moderation.enforcement.carriers import NO_ADDRESS, Holder, NameKey, Overtaken, holders_of, is_held_by, locate_name
+from moderation.enforcement.carriers import (
+    NO_ADDRESS,
+    Holder,
+    NameKey,
+    Overtaken,
+    holders_of,
+    is_held_by,
+    locate_name,
+    on_air_under,
+)
 from moderation.models import (
     Action,
     Alias,
@@ -29,8 +38,10 @@ from moderation.models import (
 from moderation.records import events
 from moderation.streams.broadcasts import carrying_accounts
 from moderation.work import locks
+from vendors.adapter import Adapter
 from vendors.control import Blame, CallFailed, RemoteWatch
 from vendors.explanations import Explanation
+from vendors.own_server import OUT_OF_REACH
 
 RENEW_AHEAD = timedelta(days=7)
 
@@ -144,24 +155,48 @@ def send(action: Action) -> None:
             raise CallFailed(NO_ADDRESS, Blame.ACCOUNT)
         # The carrier may tell one name apart by its address.
         main_address = dict(remote.address)
-        other_addresses = [address for address in name.reached if address != remote.address]
-        reached = [main_address, *other_addresses]
+        targets = _targets(name, remote, on_air_under(name.account, name.remote_name) if longest else [])
+        reached = [dict(target.address) for target in targets if target.remote_name == name.remote_name]
         row.update(reached=reached)
     adapter = name.account.adapter
     assert adapter.longest_ban
     limit = timezone.now() + adapter.longest_ban
     until = min(longest.until, limit) if longest else None
     try:
-        adapter.ban(remote, until)
+        _ban_each(adapter, targets, until)
     except CallFailed as failure:
         if not failure.may_have_acted:
             row.update(is_confirmed=name.is_confirmed, reached=name.reached)
         raise
-    for address in other_addresses:
-        adapter.ban(replace(remote, address=address), until)
     with transaction.atomic():
         _renew_by([ban for ban in bans if ban.until > limit], limit - RENEW_AHEAD)
         row.update(is_confirmed=True, forbidden_until=until, address=main_address, reached=reached if until else [])
+
+
+def _targets(name: CarrierName, latest: RemoteWatch, on_air: list[RemoteWatch]) -> list[RemoteWatch]:
+    """Where to call: at each push that is on air, at the latest address, and wherever a ban went before."""
+    covered = [push.address for push in on_air if push.remote_name == name.remote_name]
+    targets = list(on_air)
+    for address in (latest.address, *name.reached):
+        if address not in covered:
+            covered.append(address)
+            targets.append(replace(latest, address=address))
+    return targets
+
+
+def _ban_each(adapter: Adapter, targets: list[RemoteWatch], until: datetime | None) -> None:
+    """A push that is out of reach fails the ban, but only after the others have been taken off."""
+    out_of_reach = None
+    for position, target in enumerate(targets):
+        try:
+            adapter.ban(target, until)
+        except CallFailed as failure:
+            failure.may_have_acted |= position > 0
+            if failure.reason != OUT_OF_REACH:
+                raise
+            out_of_reach = failure
+    if out_of_reach:
+        raise out_of_reach
 
 
 def in_force(name: CarrierName) -> list[Ban]:

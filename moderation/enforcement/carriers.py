@@ -4,10 +4,12 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
-from django.db.models import Max
+from django.db.models import Max, Q
 
 from moderation.models import Alias, Broadcast, DomainGoal, PastNameOwner, Stream, Watch
+from moderation.models.watches import LIVE_WATCHES
 from moderation.watches.domains import places_of
+from moderation.watches.pushes import remote_of
 from vendors.control import RemoteWatch
 from vendors.explanations import Explanation, Problem
 from vendors.models import Account
@@ -27,11 +29,28 @@ class Holder(NamedTuple):
 
 
 def locate(watch: Watch) -> RemoteWatch | None:
-    return locate_name(watch.account, watch.remote)
+    return locate_name(watch.account, remote_of(watch))
 
 
 def locate_name(account: Account, remote: RemoteWatch) -> RemoteWatch | None:
     return account.adapter.locate(remote, places_of(account, DomainGoal.CONNECTED, DomainGoal.PAUSED))
+
+
+def on_air_under(account: Account, remote_name: str) -> list[RemoteWatch]:
+    """The pushes that a ban on this name must take off, newest first: its own, and those that disguise it.
+
+    A registered name is nobody's disguise.
+    """
+    is_alike = Q(remote_name=remote_name)
+    if account.adapter.is_own_server:
+        is_alike |= Q(remote_name__startswith=f"{remote_name}.", stream__account__isnull=False)
+    alike = Watch.objects.filter(LIVE_WATCHES, is_alike, account=account).exclude(address={}).defer("source")
+    located = [
+        locate_name(account, remote_of(push))
+        for push in alike.order_by("-pk")
+        if remote_name in {push.remote_name, *account.adapter.disguises(push.remote_name)}
+    ]
+    return list(filter(None, located))
 
 
 def holders(account_id: int, remote_name: str) -> list[Holder]:

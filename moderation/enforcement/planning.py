@@ -41,6 +41,7 @@ from moderation.models.enforcement import UNFINISHED
 from moderation.records import audit, events
 from moderation.streams import broadcasts
 from moderation.streams.state import lock_streams
+from moderation.watches.pushes import BORROWS_ITS_WATCH, shown_among
 from moderation.work import batching, locks
 from moderation.work.nudge import nudge
 from moderation.work.task_names import TEND_ENFORCEMENT
@@ -75,6 +76,7 @@ class _Likelihood(NamedTuple):
     is_pulled_from: bool
     had_begun: bool
     was_shown: bool
+    was_on_air: bool
     seniority: int
 
 
@@ -197,17 +199,21 @@ def _pushes(stream_ids: list[int]) -> QuerySet[Watch]:
 def _carriers(finding: Finding, watches: list[Watch]) -> list[Watch]:
     """For each account that carries the stream, the push in which the finding was most likely seen."""
     has_several_places = len({watch.as_push for watch in watches}) > 1
+    has_own_watch = bool(finding.watch_id) and not (has_several_places and finding.origin in BORROWS_ITS_WATCH)
+    # Any other finding is about what the live view showed.
+    on_air = [watch for watch in watches if watch.ended_at is None or watch.ended_at > finding.captured_at]
+    on_air = [] if has_own_watch else on_air
+    shown = shown_among(on_air, finding.captured_at) if on_air and has_several_places else None
 
     def likelihood(watch: Watch) -> _Likelihood:
-        # With no watch of its own, it is what the live view showed: the oldest push on air.
-        was_shown = not finding.watch_id and (watch.ended_at is None or watch.ended_at > finding.captured_at)
         return _Likelihood(
-            is_its_watch=watch.pk == finding.watch_id,
+            is_its_watch=has_own_watch and watch.pk == finding.watch_id,
             is_its_broadcast=watch.broadcast == finding.broadcast,
-            is_pulled_from=has_several_places and bool(finding.watch_id) and finding.watch.push == watch.as_push,
+            is_pulled_from=has_several_places and has_own_watch and finding.watch.push == watch.as_push,
             had_begun=watch.started_at <= finding.captured_at + CLOCK_SLACK,
-            was_shown=was_shown,
-            seniority=-watch.pk if was_shown else 0,
+            was_shown=watch == shown,
+            was_on_air=watch in on_air,
+            seniority=-watch.pk if watch in on_air else 0,
         )
 
     likeliest_last = sorted(watches, key=likelihood)

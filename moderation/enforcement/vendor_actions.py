@@ -10,8 +10,9 @@ from moderation.models import Action, VendorActionKind, Watch
 from moderation.models.enforcement import REPORTS
 from moderation.watches.lifecycle import on_air
 from vendors.adapter import Adapter
-from vendors.control import Blame, CallFailed, RemoteWatch
+from vendors.control import Blame, CallFailed, RemoteWatch, may_be_same_place
 from vendors.explanations import Explanation
+from vendors.own_server import OUT_OF_REACH
 
 PROMPT = timedelta(seconds=3)
 CLOCK_SLACK = timedelta(seconds=1)
@@ -36,13 +37,15 @@ def perform(action: Action) -> None:
         raise Overtaken(BROADCAST_OVER)
     if not is_held_by(holders(watch.account_id, watch.remote_name), action.decision.broadcast_record):
         raise Overtaken(Explanation("Someone else has this name at the vendor now."))
+    if action.error == OUT_OF_REACH and not watch.is_live:
+        return  # the hook has refused them since, or they have left
     _cut(adapter, watch, datetime.fromisoformat(action.payload["seen_at"]), action.created_at)
 
 
 def _cut(adapter: Adapter, watch: Watch, seen_at: datetime, decided_at: datetime) -> None:
     """Cut the push that was seen, but only while it still has the name, because the vendor cuts by name."""
     same_name = on_air().filter(stream=watch.stream_id, account=watch.account_id, remote_name=watch.remote_name)
-    pushes = [push for push in same_name.defer("source") if push.as_push == watch.as_push or not watch.address]
+    pushes = [push for push in same_name.defer("source") if _may_share_a_place(push, watch)]
     others = [push for push in pushes if push != watch]
     if watch.end_presumed:  # it may be going on under a new watch, and only the vendor can tell
         is_over = any(push.remote_id not in ("", watch.remote_id) for push in others)
@@ -60,6 +63,12 @@ def _cut(adapter: Adapter, watch: Watch, seen_at: datetime, decided_at: datetime
         if on_air_since is not None and on_air_since > seen_at + CLOCK_SLACK:
             raise Overtaken(BROADCAST_OVER)
     adapter.cut(remote)
+
+
+def _may_share_a_place(push: Watch, watch: Watch) -> bool:
+    if "place" in watch.address:
+        return push.as_push == watch.as_push
+    return may_be_same_place(push.address, watch.address)
 
 
 def _on_air_since(adapter: Adapter, remote: RemoteWatch) -> datetime | None:

@@ -1,13 +1,14 @@
 """Ask the vendors what is on air, to notice the starts and ends that nobody reported."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
 
 from moderation.intake import recovery
-from moderation.intake.backlog import is_intake_behind
+from moderation.intake.backlog import intake_lag, is_intake_behind
 from moderation.intake.placement import note_heard, place
 from moderation.intake.reading import Report
 from moderation.models import AccountJob, Delivery, DomainGoal, IncidentKind, JobKind, Watch, WatchStatus
@@ -68,7 +69,7 @@ def _survey(job: AccountJob) -> None:
     places = [place | {"callback_url": account.callback_url} for place in places_of(account, DomainGoal.CONNECTED)]
     domains.send_updates(job)
     try:
-        survey = account.adapter.survey([watch.remote for watch in watches], places)
+        survey = account.adapter.survey([pushes.remote_of(watch) for watch in watches], places)
     except CallFailed as failure:
         jobs.failed(job, failure, SURVEY_RETRY_SECONDS)
         if account.adapter.is_own_server and failure.blame == Blame.PASSING:
@@ -76,6 +77,8 @@ def _survey(job: AccountJob) -> None:
         return
     if job.succeeded_at and timezone.now() - job.succeeded_at > OUTAGE:
         recovery.request(account, job.succeeded_at)
+    if survey.out_of_reach:
+        survey = _spare_out_of_reach(survey, watches, job)
     _apply_ends(survey, watches, account.adapter.unlisted_grace)
     asked = Delivery(account=account)
     for alive in batches(survey.alive):
@@ -91,6 +94,23 @@ def _survey(job: AccountJob) -> None:
         domains.note_outdated(job, survey.outdated_domains)
     balance = job.balance if survey.balance is None else survey.balance
     jobs.succeeded(job, timezone.now() + account.adapter.survey_pause, warning=survey.warning, balance=balance)
+
+
+def _spare_out_of_reach(survey: Survey, asked: list[Watch], job: AccountJob) -> Survey:
+    """Judge the pushes that the server's list could not show by other signs.
+
+    One that no hook keeps reporting is alive while a vendor pulls it. The silence of the others counts only if we
+    have been listening.
+    """
+    now, adapter = timezone.now(), job.account.adapter
+    unreported = [asked[index].pk for index in set(survey.out_of_reach) - set(survey.missing)]
+    checks = Watch.objects.filter(stream=OuterRef("stream"), status=WatchStatus.RUNNING, ref__isnull=False)
+    for ids in batches(unreported):
+        Watch.objects.filter(Exists(checks), pk__in=ids).update(heard_at=now)
+    was_up = job.succeeded_at is not None and now - job.succeeded_at < adapter.unlisted_grace
+    if was_up and intake_lag() < adapter.survey_pause.total_seconds():
+        return survey
+    return replace(survey, missing=sorted(set(survey.missing) - set(survey.out_of_reach)))
 
 
 def _apply_ends(survey: Survey, asked: list[Watch], grace: timedelta) -> None:

@@ -89,6 +89,9 @@ def seen_on_air(account_id: int, pushes: Collection[Watch]) -> None:
     """Have the bans on these pushes sent again. An own server let them on while we were away, or just before a ban."""
     now = timezone.now()
     remote_names = {push.remote_name for push in pushes}
+    adapter = Account.objects.get(pk=account_id).adapter
+    unannounced = [push for push in pushes if push.stream.account_id]  # a registered name is nobody's disguise
+    remote_names |= {name for push in unannounced for name in adapter.disguises(push.remote_name)}
     banned = CarrierName.objects.filter(account=account_id, remote_name__in=remote_names, forbidden_until__gt=now)
     theirs = Q(stream__in={push.stream_id for push in pushes}) | Q(names__in=banned)
     theirs |= Q(user_id__in={push.stream.user_id for push in pushes} - {""})

@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from datetime import timedelta
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ from django.db import transaction
 from django.db.models import Q
 from django.utils import timezone
 
-from moderation.models import Action, Setup, Stream, StreamStatus, Watch, WatchState
+from moderation.models import Action, Finding, FindingOrigin, Setup, Stream, StreamStatus, Watch, WatchState
 from moderation.models.watches import LIVE_WATCHES
 from moderation.records import events
 from moderation.streams import broadcasts
@@ -19,6 +19,7 @@ from moderation.streams.state import lock_streams
 from moderation.watches import lifecycle, states
 from moderation.work.batching import batches
 from moderation.work.nudge import nudge
+from vendors.control import RemoteWatch
 from vendors.explanations import Explanation
 from vendors.models import Account
 
@@ -29,19 +30,40 @@ REAPPEARS_WITHIN = timedelta(minutes=2)
 UNCHECKED = Explanation(
     "No vendor is checking this push. Give its account a playback address, and mark a vendor as “watch by default”."
 )
+BORROWS_ITS_WATCH = (FindingOrigin.LIVE, FindingOrigin.COMPLAINT)
+
+
+def remote_of(watch: Watch) -> RemoteWatch:
+    """The watch for its adapter, with what shows that a push is on air."""
+    return replace(watch.remote, session=watch.session, live_since=watch.started_at if watch.is_live else None)
+
+
+def shown_among(on_air: Sequence[Watch], at: datetime) -> Watch:
+    """Which of a stream's pushes the live view shows at this time: the last to be flagged, else the oldest."""
+    oldest_first = sorted(on_air, key=lambda push: push.pk)
+    if len(oldest_first) == 1:
+        return oldest_first[0]
+    by_place = {push.as_push: push for push in reversed(oldest_first)}
+    flagged = Finding.objects.filter(stream=oldest_first[0].stream_id, case__isnull=False, received_at__lte=at)
+    flagged = flagged.filter(received_at__gte=oldest_first[0].started_at).exclude(origin__in=BORROWS_ITS_WATCH)
+    seen_in_them = flagged.filter(Q(watch__in=oldest_first) | Q(watch__push__in=by_place))
+    watch_id, place = seen_in_them.order_by("received_at", "pk").values_list("watch", "watch__push").last() or (0, "")
+    return next((push for push in oldest_first if push.pk == watch_id), by_place.get(place, oldest_first[0]))
 
 
 def follow(changed: Iterable[Watch]) -> None:
-    """Start or close checks for the pushes that began or ended, among any watches that have just been saved.
+    """Start or close checks for the pushes that began, ended or were rerouted, among watches that were just saved.
 
     The queries do not grow with their number.
     """
-    begun_or_ended = [watch for watch in changed if not watch.is_driven and (watch.has_just_begun or not watch.is_live)]
+    undriven = [watch for watch in changed if not watch.is_driven]
+    begun_or_ended = [watch for watch in undriven if watch.has_just_begun or not watch.is_live or _is_rerouted(watch)]
     if not begun_or_ended:
         return
     carriers = broadcasts.carrying_accounts().in_bulk({watch.account_id for watch in begun_or_ended})
-    _retry_actions([watch for watch in begun_or_ended if watch.account_id in carriers and watch.is_live])
-    followed = {pk for pk, each in carriers.items() if each.adapter.is_own_server or each.options.get("play_url")}
+    own_servers = {pk for pk, each in carriers.items() if each.adapter.is_own_server}
+    _retry_actions([w for w in begun_or_ended if w.account_id in (carriers if w.is_live else own_servers)])
+    followed = own_servers | {pk for pk, each in carriers.items() if each.options.get("play_url")}
     by_stream = defaultdict(list)
     for push in (watch for watch in begun_or_ended if watch.account_id in followed):
         push.account = carriers[push.account_id]
@@ -55,10 +77,15 @@ def follow(changed: Iterable[Watch]) -> None:
     _start_checks(begun, _live_watches(by_stream) if closing else watches)
 
 
-def _retry_actions(begun: list[Watch]) -> None:
-    """Try the cuts and bans that are failing for these pushes now. An address may be all that they lacked."""
-    lanes = {events.lane_of(account_id=push.account_id) for push in begun}
-    is_for_them = Q(watch__in=begun) | Q(carrier_name__remote_name__in={push.remote_name for push in begun})
+def _is_rerouted(push: Watch) -> bool:
+    """Whether the server's list has shown that the push does not play where its hook implied."""
+    return bool(push.address.get("route"))
+
+
+def _retry_actions(pushes: list[Watch]) -> None:
+    """Try the cuts and bans that are failing for these pushes now. They may have lacked only an address, or an end."""
+    lanes = {events.lane_of(account_id=push.account_id) for push in pushes}
+    is_for_them = Q(watch__in=pushes) | Q(carrier_name__remote_name__in={push.remote_name for push in pushes})
     failing = Action.objects.filter(is_for_them, lane__in=lanes, due_at__isnull=False, attempts__gt=0)
     if ids := list(failing.values_list("pk", flat=True)):
         # Afterwards, because this transaction may yet lock bans, which come before actions.
@@ -67,11 +94,14 @@ def _retry_actions(begun: list[Watch]) -> None:
 
 
 def _needless_checks(watches: list[Watch], pushes: list[Watch]) -> list[Watch]:
-    """Those of a stream's live watches that check a push which is over, now that these have begun or ended."""
+    """Those of a stream's live watches that check a push which is over or elsewhere, now that these have changed."""
     on_air = {watch.as_push for watch in _carried(watches)}
     # The customer's own server has the last word. A check that the platform asked for outlasts a vendor's push.
     is_over = not on_air and any(push.account.adapter.is_own_server and push.address for push in pushes)
     checks = [w for w in watches if w.is_driven and (is_over or (w.push and w.push not in on_air))]
+    for push in pushes:
+        if push.is_live and _is_rerouted(push) and push.account.options.get("play_url"):
+            checks += [w for w in watches if w.is_driven and w.push == push.as_push and w.source != _source_of(push)]
     return checks + [w for w in watches if w.account.is_placeholder and (on_air or is_over)]  # the push takes its place
 
 
@@ -97,10 +127,10 @@ def _start_checks(
             checks = [check for check in wanted if check.account_id not in running]
             watches += checks
             new += checks
-        own = [watch.pk for watch in _carried(watches) if watch.account.adapter.is_own_server]
-        has_vendor = any(not watch.account.adapter.is_own_server for watch in watches)
-        is_as_planned = has_vendor or not own or wishes.wants_none(stream)
-        (checked if is_as_planned else unchecked).extend(own)
+        covered = {watch.push for watch in watches if not watch.account.adapter.is_own_server}
+        for push in (watch for watch in _carried(watches) if watch.account.adapter.is_own_server):
+            is_as_planned = not covered.isdisjoint(("", push.as_push)) or wishes.wants_none(stream)
+            (checked if is_as_planned else unchecked).append(push.pk)
     lifecycle.save(new)
     Watch.objects.filter(pk__in=checked).update(error=None)
     Watch.objects.filter(pk__in=unchecked).update(error=UNCHECKED)
@@ -109,9 +139,8 @@ def _start_checks(
 def catch_up(account: Account, pushes: Iterable[Watch]) -> None:
     """Start the checks of those that had none, if the set-up allows it by now. It takes its own locks."""
     carried = _carried(list(pushes))
-    unchecked = {push.stream_id for push in carried if push.error == UNCHECKED}
-    can_check = unchecked and account.options.get("play_url")
-    if not (can_check and Account.objects.filter(enabled=True, watch_by_default=True)):
+    unchecked = {push.stream_id for push in carried if push.error == UNCHECKED and _can_be_played(account, push)}
+    if not (unchecked and Account.objects.filter(enabled=True, watch_by_default=True)):
         unchecked = set()
     if carried and account.adapter.is_own_server:  # its list may have named a stopped push's session, or another's
         stopped = Setup.objects.filter(stream__status=StreamStatus.LIVE, stopped_at__isnull=False).in_bulk()
@@ -122,6 +151,10 @@ def catch_up(account: Account, pushes: Iterable[Watch]) -> None:
         with transaction.atomic():
             live = _live_watches(lock_streams(stream_ids).values())
             _start_checks({stream: _carried(watches) for stream, watches in live.items()}, live)
+
+
+def _can_be_played(account: Account, push: Watch) -> bool:
+    return account.adapter.play_address(push.remote, timezone.now()) is not None
 
 
 def note_stop(stream: Stream, watches: list[Watch]) -> list[Watch]:

@@ -3,10 +3,12 @@
 from moderation.enforcement import sending
 from moderation.models import AccountJob, Action, JobKind, Webhook
 from moderation.records import audit
+from moderation.watches import hooks
 from vendors.adapter import Adapter
 from vendors.control import CallFailed
 from vendors.explanations import Explanation
 from vendors.models import Account
+from vendors.own_server import OwnServerAdapter
 
 
 def try_account(account: Account) -> Explanation:
@@ -25,6 +27,8 @@ def try_settings(account: Account, adapter: Adapter) -> Explanation:
     """Test settings that need not be the saved ones. Raises `CallFailed`."""
     try:
         proof = adapter.test_connection()
+        if account.pk and isinstance(adapter, OwnServerAdapter):
+            hooks.check_newest_push(account, adapter)
     except CallFailed as failure:
         audit.record_test(account, failure.reason)
         raise

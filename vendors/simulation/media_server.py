@@ -20,6 +20,9 @@ class Session:
     stream: str
     query: str
     began: float = field(default_factory=time.monotonic)
+    protocol: str = "rtmp"
+    layers: tuple[str, ...] = ()  # of a WebRTC simulcast
+    has_rtmp: bool = True
 
     @property
     def seconds(self) -> float:
@@ -34,6 +37,8 @@ class SimulatedMediaServer(LoopbackServer):
         self.credentials, self.hook_url = credentials, ""
         self.on_air: dict[tuple[str, str, str], Session] = {}
         self.hooks_reach_us = self.obeys = True
+        self.relay_answer: dict[str, Any] = {"code": 0}
+        self.has_hooks = True
         self.refusals: list[str] = []  # calls that the real server would have taken badly
         self.numbers = itertools.count(1)
 
@@ -42,8 +47,10 @@ class SimulatedMediaServer(LoopbackServer):
         return sorted(f"{app}/{stream}" for _, app, stream in self.on_air)
 
     def hook(self, message: Mapping[str, Any]) -> tuple[int, Any]:
-        if not self.hooks_reach_us:
+        if not self.has_hooks:
             return 200, {"code": 0}
+        if not self.hooks_reach_us:
+            return 200, self.relay_answer
         with requests.Session() as session:
             session.trust_env = False
             response = session.post(self.hook_url, json=message, timeout=10, allow_redirects=False)
@@ -56,6 +63,11 @@ class SimulatedMediaServer(LoopbackServer):
         """No hook tells of it."""
         self.on_air.clear()
         self.numbers = itertools.count(1)
+
+
+def as_ffmpeg_asks(url: str) -> str:
+    """The app, name and query that FFmpeg asks an RTMP server for. Vendors pull with it, or with its like."""
+    return url.split("/", 3)[3].removesuffix(".flv")
 
 
 def as_json(reply: Mapping[str, Any]) -> Answer:

@@ -1,21 +1,22 @@
 import base64
 from collections.abc import Mapping
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
 from django.core.validators import RegexValidator
 from django.utils.translation import gettext_lazy as _
 
-from vendors import control
+from vendors import control, own_server
 from vendors.control import Blame, CallFailed
 from vendors.explanations import Explanation
 from vendors.forms import KeyField, PasswordField
 from vendors.own_server import CALL_SECONDS, Hook, OwnServerAdapter, Push, ServerCredentials, json_fields, text_of
 from vendors.payload import Fields, as_number
 
-DEFAULT_VHOST = "__defaultVhost__"
+DEFAULT_VHOST = own_server.DEFAULT_VHOST
 ONE_PAGE = "?start=0&count=100000"  # its order shifts between pages
 NO_SUCH_CLIENT = 2049
+UNAUTHORIZED = "HTTP 401"
 
 
 class SrsCredentials(ServerCredentials):
@@ -49,6 +50,44 @@ class SrsAdapter(OwnServerAdapter):
         disguises = (push.name.partition("/")[0],) if fields.get("param") else ()
         return Hook(push, asks=action == "on_publish", disguises=disguises)
 
+    def misreads(self, push: Push) -> bool:
+        """It strips a dotted ending again for a player, and does not decode an HTTP address."""
+        path = f"{push.app}/{push.name}"
+        is_escaped = self.options["play_url"].startswith("http") and quote(path) != path
+        return is_escaped or "." in push.name.rpartition("/")[2]
+
+    def disguises(self, name: str) -> set[str]:
+        folder, slash, stream = name.rpartition("/")
+        return {folder + slash + stream.partition(".")[0]} - {name}
+
+    def template_for(self, push: Push) -> str:
+        """HLS is served from files, which go by their path whatever the query says."""
+        template = super().template_for(push)
+        path = urlsplit(template).path
+        gives_default_vhost = path.endswith(".m3u8") and "{vhost}" not in path
+        return "" if gives_default_vhost and push.vhost != DEFAULT_VHOST else template
+
+    def test_connection(self) -> Explanation:
+        proof = super().test_connection()
+        if self._asks_for_password():
+            return proof
+        if self.credentials.get("password"):
+            reason = Explanation(
+                "SRS answers without the password. It ignores a second http_api or vhost block, "
+                "so merge the manual's lines into the blocks that you have."
+            )
+            raise CallFailed(reason, Blame.ACCOUNT)
+        return Explanation("%(proof)s Its API asks for no password, so let only Framewatch reach it.", proof=proof)
+
+    def _asks_for_password(self) -> bool:
+        try:
+            control.call("GET", self._url("streams/"), None, {}, CALL_SECONDS)
+        except CallFailed as failure:
+            if failure.blame == Blame.PASSING:
+                raise
+            return True
+        return False
+
     def pushes(self) -> list[Push]:
         """The active streams. One stays listed while anyone waits to play it, with its last publisher's id."""
         streams = self._list("streams")
@@ -72,12 +111,20 @@ class SrsAdapter(OwnServerAdapter):
     def _call(self, method: str, path: str, *harmless: int) -> Fields:
         pair = ":".join(self.credentials.get(name, "") for name in ("username", "password"))
         headers = {"Authorization": f"Basic {base64.b64encode(pair.encode()).decode()}"} if pair != ":" else {}
-        url = f"{self.api_url.removesuffix('/api/v1')}/api/v1/{path}"
-        reply = control.read_reply(control.call(method, url, None, headers, CALL_SECONDS), "code")
+        try:
+            reply = control.read_reply(control.call(method, self._url(path), None, headers, CALL_SECONDS), "code")
+        except CallFailed as failure:
+            if failure.code != UNAUTHORIZED:
+                raise
+            reason = Explanation("SRS answered 401. Check the account's user name and password against its http_api.")
+            raise CallFailed(reason, Blame.ACCOUNT, code=UNAUTHORIZED) from None
         if reply.integer("code") not in (0, *harmless):
             reason = Explanation("The server answered with code %(code)s.", code=reply.text("code"))
             raise CallFailed(reason, Blame.PASSING)
         return reply
+
+    def _url(self, path: str) -> str:
+        return f"{self.api_url.removesuffix('/api/v1')}/api/v1/{path}"
 
 
 def _push_at(url: str, session: str, seconds_on_air: float | None = None) -> Push:

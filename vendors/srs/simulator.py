@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
-from vendors.simulation.media_server import Session, SimulatedMediaServer, as_json
+from vendors.simulation.media_server import Session, SimulatedMediaServer, as_ffmpeg_asks, as_json
 from vendors.simulation.server import Answer, Request
 
 DEFAULT = "__defaultVhost__"
@@ -21,6 +21,7 @@ class SimulatedSrs(SimulatedMediaServer):
     def __init__(self, credentials: Mapping[str, str]) -> None:
         super().__init__(credentials)
         self.awaited: list[Session] = []  # over, and still listed because someone waits to play them
+        self.asks_for_password = True  # not if a stock `http_api` block stands above the operator's
 
     def publish(self, key: str, app: str = "live") -> bool:
         """Whether the publisher gets on air with this stream key."""
@@ -35,13 +36,24 @@ class SimulatedSrs(SimulatedMediaServer):
             return False
         return self.on_air.setdefault(_key(session), session) is session  # a second one goes without a hook
 
+    def play(self, url: str) -> Session | None:
+        """Whose picture the address gives. Nothing in it is decoded."""
+        is_rtmp = url.startswith("rtmp")
+        path, _, query = (as_ffmpeg_asks(url) if is_rtmp else url.split("/", 3)[3]).partition("?")
+        app, _, stream = path.rpartition("/")
+        asked = parse_qs(query).get("vhost", [""])[0]
+        if not (is_rtmp or stream.endswith((".flv", ".m3u8"))):
+            return None
+        return self.on_air.get(_key(Session("", asked if asked in self.vhosts else DEFAULT, app, stream, "")))
+
     def leave(self, session: Session) -> None:
         self.awaited.append(self.on_air.pop(_key(session)))
         self.hook(_message("on_unpublish", session))
 
     def answer(self, request: Request) -> Answer:
         pair = f"{self.credentials['username']}:{self.credentials['password']}"
-        if request.headers.get("Authorization") != f"Basic {base64.b64encode(pair.encode()).decode()}":
+        is_known = request.headers.get("Authorization") == f"Basic {base64.b64encode(pair.encode()).decode()}"
+        if self.asks_for_password and not is_known:
             return Answer(b"", status=401)
         url = urlsplit(request.path)
         kind, slash, client = url.path.removeprefix("/api/v1/").partition("/")

@@ -1,21 +1,65 @@
 """The traps of a real nginx-rtmp."""
 
+import subprocess
+from urllib.parse import parse_qs
+
 import pytest
 
-from moderation.models import Delivery
-from tests.moderation.watches.test_own_servers import live, rule, settle
+from moderation.intake.batches import process_due
+from moderation.models import Action, Delivery
+from tests.moderation.watches.test_own_servers import checks, live, rule, settle
+from tests.support.carriers import ffmpeg
+from tests.support.receivers import send_through_retries
+from tests.support.remotes import survey
 from tests.support.waiting import eventually
 from vendors.models import Account
+from vendors.simulation.server import Answer, LoopbackServer
+
+SELDOM, OFTEN = "1h", "500ms"
 
 
 @pytest.fixture
-def server(live_server, answered, settings, nginx_rtmp):
+def nginx(live_server, answered, settings, nginx_rtmp):
+    """Not started yet. Use it as `with nginx.hooked()`."""
     settings.PUBLIC_URL = live_server.url
-    nginx_rtmp.account = Account.objects.create(
-        vendor="nginx_rtmp", name="own", credentials={}, options=nginx_rtmp.addresses
+    account = Account.objects.create(vendor="nginx_rtmp", name="own", credentials={}, options=nginx_rtmp.addresses)
+    nginx_rtmp.account = account
+    nginx_rtmp.hooked = lambda update_every=SELDOM, **more: nginx_rtmp.calling(
+        account.callback_url, update_every=update_every, **more
     )
-    with nginx_rtmp.calling(nginx_rtmp.account.callback_url):
-        yield nginx_rtmp
+    return nginx_rtmp
+
+
+@pytest.fixture
+def server(nginx):
+    with nginx.hooked():
+        yield nginx
+
+
+class Recorder(LoopbackServer):
+    """Keeps the forms that are posted to it, and answers each with `status_for(form)`."""
+
+    def __init__(self, status_for):
+        super().__init__()
+        self.status_for, self.forms, self.paths = status_for, [], set()
+
+    def answer(self, request):
+        self.forms.append(form := {name: values[0] for name, values in parse_qs(request.body.decode()).items()})
+        self.paths.add((request.method, request.path))
+        return Answer(b"", status=self.status_for(form))
+
+
+def action_once_nginx_has_reported(kind):
+    def is_settled():
+        process_due()
+        send_through_retries(1)
+        return Action.objects.filter(kind=kind, due_at=None).first()
+
+    return eventually(is_settled).status
+
+
+def warning(server):
+    return str(server.account.jobs.get(kind="survey").warning)
 
 
 def on_air(server, *keys):
@@ -41,7 +85,117 @@ def test_a_rejected_second_publisher_does_not_end_the_stream_and_a_cut_hits_one_
 def test_a_ban_holds_whatever_is_added_and_a_name_that_could_not_be_cut_is_refused(server, lead):
     on_air(server, "room")
     rule(lead, "room", "ban")
-    dodgers = [server.publish(key) for key in ("room?name=x&call=play", "room.flv", "a&name=", "直播")]
+    dodgers = [server.publish(key) for key in ("room?name=x&call=play", "a&name=", "x/room", "room.flv")]
     assert [each.wait(20) != 0 for each in dodgers] == [True] * 4
+    assert server.publish("直播").wait(20) != 0
     server.account.refresh_from_db()
     assert "could not cut" in str(server.account.last_refusal)
+
+
+def test_after_a_reload_checks_go_on_and_bans_and_cuts_still_land(nginx, checker, lead, later):
+    with nginx.hooked(OFTEN):
+        banned, cut, bystander = on_air(nginx, "banned", "cut", "other")
+        nginx.reload()
+        later(seconds=20)
+        seen = Delivery.objects.count()
+        eventually(lambda: Delivery.objects.count() > seen + 3)
+        settle(), survey(), survey(), settle()
+        assert {name for name, _ in checks(checker)} == {"banned", "cut", "other"}
+        for name, kind, publisher in (("banned", "ban", banned), ("cut", "cut", cut)):
+            rule(lead, name, kind)
+            assert action_once_nginx_has_reported(kind) == "done"
+            assert name not in live()
+            publisher.wait(20)
+        assert (bystander.poll(), warning(nginx)) == (None, "None")
+
+
+@pytest.mark.parametrize("was_listed", [True, False])
+def test_without_on_update_a_ban_after_a_reload_is_not_done_until_they_leave(nginx, checker, lead, later, was_listed):
+    with nginx.hooked(update_every=None):
+        (publisher,) = on_air(nginx, "room")
+        if was_listed:
+            survey()
+        nginx.reload()
+        later(seconds=60)
+        survey(), survey(), settle()
+        assert (len(checks(checker)), "on_update" in warning(nginx)) == (1, True)
+        rule(lead, "room", "ban")
+        ban = Action.objects.get(kind="ban")
+        assert (ban.status, "on_update" in str(ban.error), publisher.poll()) == ("pending", True, None)
+        publisher.kill()
+        assert action_once_nginx_has_reported("ban") == "done"
+
+
+def test_a_push_whose_updates_stop_has_ended_unless_we_were_not_listening(nginx, later):
+    with nginx.hooked(OFTEN):
+        on_air(nginx, "room")
+        eventually(lambda: Delivery.objects.count() > 1)
+        survey()
+    with nginx.hooked():
+        settle()
+        later(seconds=60)
+        survey()
+        assert live() == {"room"}
+        survey()
+        assert live() == set()
+
+
+def test_a_restart_is_told_from_a_reload_by_the_next_connection(nginx, later):
+    with nginx.hooked(update_every=None):
+        for _ in range(100):  # it has been up for a while
+            nginx.statistics()
+        on_air(nginx, "room")
+        survey()
+    with nginx.hooked(update_every=None):
+        on_air(nginx, "new")
+        later(seconds=20)
+        survey(), survey(), settle()
+        assert live() == {"new"}
+
+
+def test_on_update_spares_viewers_and_cuts_nobody_while_framewatch_is_away(nginx_rtmp):
+    statuses = [200, 503, 403, 400, 301, 429]  # none is Framewatch's own refusal
+    away = Recorder(lambda form: statuses[len(away.forms) % len(statuses)])
+    with away, nginx_rtmp.calling(f"{away.url}/callback/", update_every="50ms"):
+        publisher = nginx_rtmp.publish("room?key=streamKey")
+        eventually(lambda: len(away.forms) > len(statuses))
+        watch = ffmpeg(
+            "-probesize", 32, "-i", f"{nginx_rtmp.base}/live/room", "-t", 0.5, "-c", "copy", "-f", "null", "-"
+        )
+        assert subprocess.run(watch, timeout=60).returncode == 0
+        assert {form["call"] for form in away.forms} == {"publish", "update_publish"}
+        assert (publisher.poll(), away.paths) == (None, {("POST", "/callback/")})
+
+
+def test_the_operators_own_check_and_ours_both_hold(nginx, lead):
+    theirs = Recorder(lambda form: {"right": 200, "broken": 500}.get(form.get("key"), 403))
+    with theirs, nginx.hooked(own_check=theirs.url):
+        assert [nginx.publish(f"stranger?key={key}").wait(20) != 0 for key in ("wrong", "broken")] == [True, True]
+        on_air(nginx, "room?key=right")
+        assert (live(), theirs.paths) == ({"room"}, {("POST", "/your-check")})
+        rule(lead, "room", "ban")
+        assert nginx.publish("room?key=right").wait(20) != 0
+
+
+def test_a_push_to_a_second_server_block_has_its_own_check_and_can_be_cut(nginx, checker, lead):
+    nginx.account.options |= {"further_play_urls": nginx.second_base + "/{app}/{name}"}
+    nginx.account.save()
+    with nginx.hooked(has_second_block=True):
+        (first,) = on_air(nginx, "twin")
+        twin, room = (nginx.publish(name, nginx.second_base) for name in ("twin", "room"))
+        eventually(lambda: len(nginx.account.adapter.pushes()) == 3)
+        settle(), survey(), survey(), settle()
+        expected = {f"{nginx.base}/live/twin", f"{nginx.second_base}/live/twin", f"{nginx.second_base}/live/room"}
+        assert {url for _, url in checks(checker)} == expected
+        rule(lead, "room", "ban")
+        rule(lead, "twin", "cut")
+        room.wait(20), first.wait(20)
+        assert twin.poll() is None
+
+
+def test_the_connection_test_notices_a_missing_control_location(server, admin):
+    path = f"accounts/{server.account.pk}/test/"
+    assert admin.post(path).status_code == 200
+    server.account.options["api_url"] = server.addresses["api_url"].replace("control", "elsewhere")
+    server.account.save()
+    assert "rtmp_control" in admin.post(path).text

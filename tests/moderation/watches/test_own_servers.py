@@ -13,7 +13,6 @@ from moderation.enforcement.upkeep import tend
 from moderation.live import addresses
 from moderation.models import Action, Broadcast, Delivery, Stream, Watch
 from tests.support.remotes import SERVERS, register, survey, work
-from vendors.models import Account
 
 PLAY = "rtmp://media.example.net/{app}/{name}?key={key}"
 
@@ -21,13 +20,6 @@ PLAY = "rtmp://media.example.net/{app}/{name}?key={key}"
 @pytest.fixture(params=SERVERS)
 def server(request, remote):
     return remote(request.param, {"play_key": "playbackKey"}, play_url=PLAY)
-
-
-@pytest.fixture
-def checker(remote):
-    simulator = remote("shumei")
-    Account.objects.filter(pk=simulator.account.pk).update(watch_by_default=True)
-    return simulator
 
 
 def settle():
@@ -215,7 +207,7 @@ def test_wrong_credentials_are_named(server, admin):
     server.credentials = dict.fromkeys(server.credentials, "changed")
     answer = admin.post(f"accounts/{server.account.pk}/test/")
     assert answer.status_code == 502
-    assert {"srs": "401", "zlmediakit": "API secret"}[server.account.vendor] in answer.text
+    assert {"srs": "user name and password", "zlmediakit": "API secret"}[server.account.vendor] in answer.text
 
 
 @pytest.mark.parametrize("body", [b"", b"[]", b"\xff", b'{"action": "on_publish", "originType": 1, "stream": 5}'])
