@@ -1,6 +1,8 @@
+import re
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any
+from urllib.parse import urlsplit
 
 from django.utils.translation import gettext_lazy as _
 
@@ -69,8 +71,8 @@ class TencentAdapter(Adapter):
         url = playing.fill(self.options["play_url"], name=watch.remote_name, app=watch.address.get("app", ""))
         if not url or not key:
             return url
-        separator = "&" if "?" in url else "?"
-        return url + separator + signatures.for_playback(key, watch.remote_name, until)
+        stream_name = _stream_name_in(self.options["play_url"], watch.remote_name)
+        return playing.with_query(url, signatures.for_playback(key, stream_name, until, self.options["play_hash"]))
 
     @property
     def api(self) -> LiveApi:
@@ -116,10 +118,34 @@ class TencentAdapter(Adapter):
         return enforcement.locate(watch, domains) if all(self.api_keys) else None
 
     def on_air_since(self, watch: RemoteWatch) -> datetime | None:
-        return online.on_air_since(self.api, watch)
+        starts = [online.on_air_since(self.api, each) for each in enforcement.candidates(watch)]
+        return min(filter(None, starts), default=None)
 
     def cut(self, watch: RemoteWatch) -> None:
-        enforcement.cut(self.api, watch)
+        """Tencent says yes to a drop in the wrong place, so a place that is in doubt is looked up first."""
+        places = enforcement.candidates(watch)
+        listed = [each for each in places if online.on_air_since(self.api, each)] if len(places) > 1 else []
+        if len(listed) > 1:
+            reason = Explanation(
+                "This name is on air on several domains or apps, and Tencent did not say which was flagged. "
+                "A ban would stop them all."
+            )
+            raise CallFailed(reason, Blame.REQUEST)
+        for place in listed or places:  # its list lags
+            enforcement.cut(self.api, place)
 
     def ban(self, watch: RemoteWatch, until: datetime | None) -> None:
-        enforcement.ban(self.api, watch, until)
+        for position, place in enumerate(enforcement.candidates(watch)):
+            try:
+                enforcement.ban(self.api, place, until)
+            except CallFailed as failure:
+                failure.may_have_acted |= position > 0
+                raise
+
+
+def _stream_name_in(template: str, name: str) -> str:
+    """The stream that the address asks for. That of `{name}_hd.flv` is a transcoded one, with a name of its own."""
+    last_part = urlsplit(template).path.rpartition("/")[2]
+    if "{name}" not in last_part:
+        return name
+    return re.sub(r"\.(flv|m3u8)$", "", last_part).replace("{name}", name)

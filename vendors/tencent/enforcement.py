@@ -23,7 +23,8 @@ def is_ip_address(host: str) -> bool:
 def locate(watch: RemoteWatch, domains: Sequence[Mapping[str, Any]]) -> RemoteWatch | None:
     """The watch with the domain and app that a cut or ban needs, or None if they are unknown.
 
-    The callbacks are trusted. A connected domain fills in what they leave out, or give as an IP address.
+    The callbacks are trusted. A connected domain fills in what they leave out, or give as an IP address. If
+    several could, the address has them all under `candidates`.
     """
     host = watch.address.get("domain", watch.address.get("host", "")).lower()
     domain = "" if is_ip_address(host) else host
@@ -31,7 +32,20 @@ def locate(watch: RemoteWatch, domains: Sequence[Mapping[str, Any]]) -> RemoteWa
     # The same domain counts for more than the same app. With neither, the first connected domain is taken.
     best = max(domains, key=lambda each: (each["domain"] == domain, each["app"] == app), default={})
     address = {"domain": domain or best.get("domain", host), "app": app or best.get("app", "")}
-    return replace(watch, address=address) if watch.remote_name and all(address.values()) else None
+    if not (watch.remote_name and all(address.values())):
+        return None
+    fitting = {f"{each['domain']}/{app or each['app']}" for each in domains if domain in ("", each["domain"])}
+    if len(fitting) > 1:
+        address["candidates"] = " ".join(sorted(fitting))
+    elif "candidates" in watch.address:  # where a ban went, its lift must go
+        address["candidates"] = watch.address["candidates"]
+    return replace(watch, address=address)
+
+
+def candidates(watch: RemoteWatch) -> list[RemoteWatch]:
+    """A located watch at each place where its push may be."""
+    places = [each.partition("/") for each in watch.address.get("candidates", "").split()]
+    return [replace(watch, address={"domain": domain, "app": app}) for domain, _slash, app in places] or [watch]
 
 
 def cut(api: LiveApi, watch: RemoteWatch) -> None:

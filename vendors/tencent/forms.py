@@ -47,6 +47,13 @@ class TencentOptions(OptionsForm):
         max_length=1000,
     )
     play_url = playing.template_field()
+    play_hash = forms.ChoiceField(
+        label=_("Playback signature"),
+        help_text=_("The encryption type that your playback domain's key is used with."),
+        choices=[("md5", "MD5"), ("sha256", "SHA256")],
+        required=False,
+        initial="md5",
+    )
 
 
 class TencentDomain(DomainForm):

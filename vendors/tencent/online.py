@@ -1,12 +1,13 @@
 """Compare our watches with Tencent's list of streams that are online."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from vendors.control import Blame, CallFailed, RemoteWatch, Survey, garbled
+from vendors.control import Blame, CallFailed, RemoteWatch, Survey, garbled, may_be_same_place
 from vendors.events import Origin, WatchStarted
 from vendors.explanations import Explanation
 from vendors.payload import Fields
@@ -19,6 +20,7 @@ MAX_PAGES = 20
 
 
 Place = tuple[str, str]  # a domain and an app. Either is empty where it is unknown
+Key = tuple[str, str, str]  # a name, a domain and an app
 DEFAULT_APP = "live"
 
 
@@ -35,11 +37,13 @@ def survey(
 
     found = Survey([])
     watched = {watch.remote_name for watch in watches}
-    uncovered: dict[str, Explanation] = {}
-    for name, stream in online.items():
-        domain, app = stream.text("DomainName").lower(), stream.text("AppName")
+    uncovered: dict[Key, Explanation] = {}
+    by_name: dict[str, list[Key]] = defaultdict(list)
+    for key, stream in online.items():
+        name, domain, app = key
+        by_name[name].append(key)
         if coverage and domain in connected and not coverage.covers(domain, app, name):
-            uncovered[name] = Explanation(
+            uncovered[key] = Explanation(
                 "No rule at Tencent moderates “%(name)s” on %(domain)s/%(app)s. Connect that app.",
                 name=name,
                 domain=domain,
@@ -48,12 +52,16 @@ def survey(
         elif name in watched or (name and domain in connected):  # a watch on any other would be a false comfort
             found.alive.append(_started(stream))
     for position, watch in enumerate(watches):
-        if watch.remote_name in uncovered and watch.remote_id:  # it may have begun while a rule did, and keep that
-            found.unmoderated[position] = uncovered[watch.remote_name]
-            found.alive.append(_started(online[watch.remote_name]))
-        elif watch.remote_name in uncovered:
-            found.ended[position] = uncovered[watch.remote_name]
-        elif watch.remote_name not in online and _place(watch) not in refused:
+        its_pushes = [
+            key for key in by_name[watch.remote_name] if may_be_same_place(watch.address, _address(online[key]))
+        ]
+        is_uncovered = bool(its_pushes) and all(key in uncovered for key in its_pushes)
+        if is_uncovered and watch.remote_id:  # it may have begun while a rule did, and keep that
+            found.unmoderated[position] = uncovered[its_pushes[0]]
+            found.alive.append(_started(online[its_pushes[0]]))
+        elif is_uncovered:
+            found.ended[position] = uncovered[its_pushes[0]]
+        elif not its_pushes and _place(watch) not in refused:
             found.missing.append(position)
     first = next(iter(uncovered.values()), None)
     more = len(uncovered) - 1
@@ -73,13 +81,13 @@ def _place(watch: RemoteWatch) -> Place:
     return domain, watch.address.get("app", "")
 
 
-def _online(api: LiveApi, places: set[Place]) -> tuple[dict[str, Fields], set[Place]]:
-    """The pushes by name, and the places that Tencent would not list. One of those must not hide the others."""
-    online: dict[str, Fields] = {}
+def _online(api: LiveApi, places: set[Place]) -> tuple[dict[Key, Fields], set[Place]]:
+    """The pushes, and the places that Tencent would not list. One of those must not hide the others."""
+    online: dict[Key, Fields] = {}
     refusals: dict[Place, CallFailed] = {}
     for place in sorted(places):
         try:
-            online |= {stream.name("StreamName"): stream for stream in _listed(api, place)}
+            online |= {_key(stream): stream for stream in _listed(api, place)}
         except CallFailed as failure:
             if failure.blame != Blame.REQUEST:
                 raise
@@ -110,10 +118,18 @@ def _listed(api: LiveApi, place: Place) -> Iterator[Fields]:
     raise garbled()
 
 
-def _started(stream: Fields) -> WatchStarted:
+def _key(stream: Fields) -> Key:
+    return stream.name("StreamName"), stream.text("DomainName").lower(), stream.text("AppName")
+
+
+def _address(stream: Fields) -> dict[str, str]:
     address = {"domain": stream.text("DomainName"), "app": stream.text("AppName")}
+    return {name: value for name, value in address.items() if value}
+
+
+def _started(stream: Fields) -> WatchStarted:
     began = None
     with suppress(ValueError):
         began = datetime.fromisoformat(stream.child("PublishTimeList").text("PublishTime"))
-    origin = Origin(stream.name("StreamName"), address={name: value for name, value in address.items() if value})
+    origin = Origin(stream.name("StreamName"), address=_address(stream))
     return WatchStarted(origin, began if began and began.tzinfo else None)

@@ -50,7 +50,7 @@ def _signature_fields(text: str) -> Fields:
         return Fields(dict(SIGNATURE_FIELD.findall(text)))
 
 
-def for_playback(key: str, stream_name: str, until: datetime) -> str:
+def for_playback(key: str, stream_name: str, until: datetime, algorithm: str = "md5") -> str:
     expiry = f"{int(until.timestamp()):X}"
-    secret = hashlib.md5(f"{key}{stream_name}{expiry}".encode()).hexdigest()
+    secret = hashlib.new(algorithm or "md5", f"{key}{stream_name}{expiry}".encode()).hexdigest()
     return f"txSecret={secret}&txTime={expiry}"
