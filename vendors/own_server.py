@@ -136,7 +136,7 @@ class OwnServerAdapter(Adapter):
             return Explanation(
                 "“%(name)s” could not be played, or would be taken for another stream. "
                 "Keep names to letters, digits, - and _.",
-                name=push.name,
+                name=push.name.partition("?")[0],  # SRS can leave the query in it, with a key
             )
         return None
 

@@ -54,6 +54,10 @@ def leads_to_app(template: str, app: str) -> bool:
     return "{app}" in template or f"/{app}/" in urlsplit(template).path
 
 
+def is_hls(template: str) -> bool:
+    return urlsplit(template).path.endswith(".m3u8")
+
+
 def with_query(url: str, query: str) -> str:
     return url + ("&" if "?" in url else "?") + query
 

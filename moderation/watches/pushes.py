@@ -57,7 +57,7 @@ def follow(changed: Iterable[Watch]) -> None:
     The queries do not grow with their number.
     """
     undriven = [watch for watch in changed if not watch.is_driven]
-    begun_or_ended = [watch for watch in undriven if watch.has_just_begun or not watch.is_live or _is_rerouted(watch)]
+    begun_or_ended = [watch for watch in undriven if watch.has_just_begun or not watch.is_live or _has_route(watch)]
     if not begun_or_ended:
         return
     carriers = broadcasts.carrying_accounts().in_bulk({watch.account_id for watch in begun_or_ended})
@@ -77,9 +77,9 @@ def follow(changed: Iterable[Watch]) -> None:
     _start_checks(begun, _live_watches(by_stream) if closing else watches)
 
 
-def _is_rerouted(push: Watch) -> bool:
-    """Whether the server's list has shown that the push does not play where its hook implied."""
-    return bool(push.address.get("route"))
+def _has_route(push: Watch) -> bool:
+    """Whether the server's list has said where the push plays, which need not be where its hook implied."""
+    return "route" in push.address
 
 
 def _retry_actions(pushes: list[Watch]) -> None:
@@ -99,9 +99,11 @@ def _needless_checks(watches: list[Watch], pushes: list[Watch]) -> list[Watch]:
     # The customer's own server has the last word. A check that the platform asked for outlasts a vendor's push.
     is_over = not on_air and any(push.account.adapter.is_own_server and push.address for push in pushes)
     checks = [w for w in watches if w.is_driven and (is_over or (w.push and w.push not in on_air))]
-    for push in pushes:
-        if push.is_live and _is_rerouted(push) and push.account.options.get("play_url"):
-            checks += [w for w in watches if w.is_driven and w.push == push.as_push and w.source != _source_of(push)]
+    for push in (push for push in pushes if push.is_live and _has_route(push)):
+        source = _source_of(push)
+        is_elsewhere = bool(push.address["route"] and push.account.options.get("play_url"))
+        if source or is_elsewhere:  # otherwise its checks pull the source that the platform gave
+            checks += [w for w in watches if w.is_driven and w.push == push.as_push and w.source != source]
     return checks + [w for w in watches if w.account.is_placeholder and (on_air or is_over)]  # the push takes its place
 
 

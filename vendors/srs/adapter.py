@@ -1,12 +1,13 @@
 import base64
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 from urllib.parse import quote, urlsplit
 
 from django.core.validators import RegexValidator
 from django.utils.translation import gettext_lazy as _
 
-from vendors import control, own_server
+from vendors import control, own_server, playing
 from vendors.control import Blame, CallFailed
 from vendors.explanations import Explanation
 from vendors.forms import KeyField, PasswordField
@@ -46,26 +47,34 @@ class SrsAdapter(OwnServerAdapter):
         vhost, stream = text_of(fields, "vhost").replace(DEFAULT_VHOST, ""), text_of(fields, "stream")
         url = text_of(fields, "stream_url") or f"{vhost}/{text_of(fields, 'app')}/{stream.rpartition('.')[0] or stream}"
         push = _push_at(url, text_of(fields, "client_id"))
+        if "." in stream:
+            push = replace(push, notes={"ending": "dotted"})
         # The key `a?t=x/b` goes on air as `a/b`.
         disguises = (push.name.partition("/")[0],) if fields.get("param") else ()
         return Hook(push, asks=action == "on_publish", disguises=disguises)
 
     def misreads(self, push: Push) -> bool:
-        """It strips a dotted ending again for a player, and does not decode an HTTP address."""
-        path = f"{push.app}/{push.name}"
-        is_escaped = self.options["play_url"].startswith("http") and quote(path) != path
-        return is_escaped or "." in push.name.rpartition("/")[2]
+        """Whether SRS would lose the name on its way back.
+
+        It strips a dotted ending again for a player, but leaves the key's in the name of an HLS file. It decodes no
+        HTTP address, and cannot tell a query from a name that is not ASCII.
+        """
+        template, path = self.template_for(push), f"{push.app}/{push.name}"
+        has_dot = "." in push.name.rpartition("/")[2] or (playing.is_hls(template) and "ending" in push.notes)
+        is_escaped = template.startswith("http") and quote(path) != path
+        needs_query = "?" in template or push.vhost != DEFAULT_VHOST
+        return has_dot or is_escaped or (needs_query and not path.isascii())
 
     def disguises(self, name: str) -> set[str]:
         folder, slash, stream = name.rpartition("/")
         return {folder + slash + stream.partition(".")[0]} - {name}
 
     def template_for(self, push: Push) -> str:
-        """HLS is served from files, which go by their path whatever the query says."""
         template = super().template_for(push)
-        path = urlsplit(template).path
-        gives_default_vhost = path.endswith(".m3u8") and "{vhost}" not in path
-        return "" if gives_default_vhost and push.vhost != DEFAULT_VHOST else template
+        if push.vhost == DEFAULT_VHOST:
+            return template if push.name.isascii() else template.removesuffix("?vhost={vhost}")
+        # HLS is served from files, which go by their path whatever the query says.
+        return "" if playing.is_hls(template) and "{vhost}" not in urlsplit(template).path else template
 
     def test_connection(self) -> Explanation:
         proof = super().test_connection()

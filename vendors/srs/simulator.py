@@ -37,12 +37,15 @@ class SimulatedSrs(SimulatedMediaServer):
         return self.on_air.setdefault(_key(session), session) is session  # a second one goes without a hook
 
     def play(self, url: str) -> Session | None:
-        """Whose picture the address gives. Nothing in it is decoded."""
+        """Whose picture the address gives. Nothing in it is decoded, and a Chinese name can have no query."""
         is_rtmp = url.startswith("rtmp")
         path, _, query = (as_ffmpeg_asks(url) if is_rtmp else url.split("/", 3)[3]).partition("?")
         app, _, stream = path.rpartition("/")
         asked = parse_qs(query).get("vhost", [""])[0]
-        if not (is_rtmp or stream.endswith((".flv", ".m3u8"))):
+        if not is_rtmp and stream.endswith(".m3u8"):  # a file, named after the key as it was given
+            files = {f"{each.app}/{each.stream}.m3u8": each for each in self.on_air.values() if each.vhost == DEFAULT}
+            return files.get(path)
+        if not (is_rtmp or stream.endswith(".flv")) or (query and not path.isascii()):
             return None
         return self.on_air.get(_key(Session("", asked if asked in self.vhosts else DEFAULT, app, stream, "")))
 

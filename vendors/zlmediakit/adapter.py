@@ -1,11 +1,11 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
-from urllib.parse import parse_qs, urlencode, urlsplit
+from urllib.parse import parse_qs, urlencode
 
 from django.utils.translation import gettext_lazy as _
 
-from vendors import control
+from vendors import control, playing
 from vendors.adapter import Outcome
 from vendors.control import Blame, CallFailed
 from vendors.explanations import Explanation
@@ -50,7 +50,7 @@ class ZlmediakitAdapter(OwnServerAdapter):
 
     def address_of(self, push: Push) -> str | None:
         schema, listed_name = _listed_as(push)
-        is_hls = urlsplit(self.options["play_url"]).path.endswith(".m3u8")
+        is_hls = playing.is_hls(self.options["play_url"])
         return super().address_of(replace(push, name=listed_name)) if schema == SCHEMA or is_hls else None
 
     def test_connection(self) -> Explanation:
@@ -74,11 +74,11 @@ class ZlmediakitAdapter(OwnServerAdapter):
         """
         rows = [row.raw for row in self._call("getMediaList").children("data")]
         rows.sort(key=lambda row: (row.get("schema") != SCHEMA, text_of(row, "stream"), text_of(row, "schema")))
-        found: dict[tuple[str, str], Push] = {}
+        found: dict[tuple[str, str, str], Push] = {}
         for row in rows:
             if row.get("originSock") and not text_of(row, "originTypeStr").endswith(("pull", "vod")):
                 push = _listed_push(row)
-                found.setdefault((push.place, push.name), push)
+                found.setdefault((push.place, push.name, push.session), push)  # a simulcast leaves its name free
         return list(found.values())
 
     def drop(self, push: Push) -> None:

@@ -12,6 +12,7 @@ from tests.support.senders import sighting
 RTMP = "rtmp://media.example.net/{app}/{name}"
 TEMPLATES = [
     ("srs", RTMP),
+    ("srs", RTMP + "?key=k"),
     ("srs", "http://media.example.net/{app}/{name}.flv?vhost={vhost}"),
     ("zlmediakit", RTMP + "?vhost={vhost}"),
     ("zlmediakit", "http://media.example.net/{app}/{name}.live.flv"),
@@ -62,6 +63,24 @@ def test_each_admitted_push_is_checked_at_an_address_that_plays_it(remote, check
     assert all(admitted[: len(ORDINARY)])
     played = [getattr(server.play(url), "id", "nothing") for _name, url in checks(checker)]
     assert sorted(played) == sorted(session.id for session in server.on_air.values())
+
+
+def test_srs_plays_a_chinese_name_by_the_manuals_address(remote, checker):
+    server = remote("srs", play_url=RTMP + "?vhost={vhost}")
+    assert on_air(server, "直播", "中文?vhost=tv.example.test") == [True, False]
+    assert pulled(server, checker) == ["live/直播"]
+
+
+def test_srs_gives_hls_only_where_its_file_has_the_pushs_name(remote, checker):
+    server = remote("srs", play_url="http://media.example.net/{app}/{name}.m3u8")
+    assert on_air(server, "room", "room?vhost=tv.example.test", "b.v2") == [True, True, False]
+    assert (pulled(server, checker), checker.account.watches.count()) == (["live/room"], 1)
+
+
+def test_a_refusal_shows_no_key_that_the_server_left_in_the_name(remote):
+    adapter = remote("srs").account.adapter
+    hook = '{"action": "on_publish", "stream": "中文?key=streamKey", "stream_url": "/live/中文?key=streamKey"}'
+    assert str(adapter.publisher(hook.encode()).objection).startswith("“中文”")
 
 
 @pytest.mark.parametrize("key", ["a:b", "a?vhost=x%26y"])
@@ -163,6 +182,13 @@ def test_a_simulcast_is_one_stream_that_is_checked_at_a_layer_and_dropped_by_a_b
     assert (live(), pulled(zlm, checker)) == ({"room", "room_2"}, ["live/room", "live/room_2"])
     rule(lead, "room", "ban")
     assert (zlm.names, Stream.objects.count()) == (["live/room_2"], 2)
+
+
+def test_a_check_leaves_a_layer_when_the_publisher_is_back_without_simulcast(zlm, checker):
+    while_away(zlm, "room", protocol="rtc", layers=("h",))
+    zlm.restart()
+    while_away(zlm, "room")
+    assert pulled(zlm, checker) == ["live/room"]
 
 
 def connection_test(admin, server):
