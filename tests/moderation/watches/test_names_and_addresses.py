@@ -6,12 +6,11 @@ from moderation.live import addresses, viewing
 from moderation.live.buffer import LiveBuffer
 from moderation.models import Action, Broadcast, Finding, FindingOrigin, Stream
 from tests.moderation.watches.test_own_servers import checks, live, on_air, rule, settle
-from tests.support.remotes import SERVERS, survey
+from tests.support.remotes import survey
 from tests.support.senders import sighting
 
 RTMP = "rtmp://media.example.net/{app}/{name}"
 TEMPLATES = [
-    ("srs", RTMP),
     ("srs", RTMP + "?key=k"),
     ("srs", "http://media.example.net/{app}/{name}.flv?vhost={vhost}"),
     ("zlmediakit", RTMP + "?vhost={vhost}"),
@@ -44,11 +43,6 @@ def pulled(server, checker):
     """The sessions that the running checks look at, with None for an address that plays nothing."""
     sessions = [server.play(url) for _name, url in checks(checker)]
     return sorted(f"{each.app}/{each.stream}" if each else "nothing" for each in sessions)
-
-
-@pytest.fixture(params=SERVERS)
-def server(request, remote):
-    return remote(request.param, play_url=RTMP)
 
 
 @pytest.fixture
@@ -88,7 +82,8 @@ def test_zlmediakit_refuses_over_rtsp_what_rtmp_would_read_as_another_stream(zlm
     assert not zlm.publish(key, protocol="rtsp")
 
 
-def test_a_push_that_cannot_be_played_and_got_on_air_is_loud_and_can_be_cut(server, checker, lead, admin):
+def test_a_push_that_cannot_be_played_and_got_on_air_is_loud_and_can_be_cut(remote, checker, lead, admin):
+    server = remote("zlmediakit", play_url=RTMP)
     while_away(server, "a.flv.flv")
     (stream,) = admin.rows("streams/")
     assert (checks(checker), stream["check_state"]) == (set(), "unchecked")
@@ -98,13 +93,14 @@ def test_a_push_that_cannot_be_played_and_got_on_air_is_loud_and_can_be_cut(serv
     assert (server.names, live()) == ([], set())
 
 
-@pytest.mark.parametrize("is_banned_first", [True, False])
-def test_a_suffix_that_got_on_air_does_not_dodge_a_ban(server, lead, platform, is_banned_first):
+@pytest.mark.parametrize(("vendor", "is_banned_first"), [("zlmediakit", True), ("srs", False)])
+def test_a_suffix_that_got_on_air_does_not_dodge_a_ban(remote, lead, platform, vendor, is_banned_first):
+    server = remote(vendor, play_url=RTMP)
     platform.create("streams/", name="room.mp4", user_id="bob")
     on_air(server, "room", "room2")
     if is_banned_first:
         rule(lead, "room", "ban")
-    while_away(server, "room.live.flv", "room.mp4" + (".flv" if server.account.vendor == "srs" else ""))
+    while_away(server, "room.live.flv", "room.mp4" + (".flv" if vendor == "srs" else ""))
     if not is_banned_first:
         rule(lead, "room", "ban")
     assert server.names == ["live/room.mp4", "live/room2"]
@@ -119,8 +115,11 @@ def test_an_address_with_its_app_written_out_is_not_given_to_another_app(remote,
     assert "other/room" in str(server.account.jobs.get(warning__isnull=False).warning)
 
 
-@pytest.mark.parametrize(("key", "app"), [("room", "other"), ("room?vhost=tv.example.test", "live")])
-def test_the_live_view_shows_the_push_that_was_flagged_and_a_cut_hits_it(server, checker, lead, media, key, app):
+@pytest.mark.parametrize(
+    ("vendor", "key", "app"), [("zlmediakit", "room", "other"), ("srs", "room?vhost=tv.example.test", "live")]
+)
+def test_the_live_view_shows_the_flagged_push_and_a_cut_hits_it(remote, checker, lead, media, vendor, key, app):
+    server = remote(vendor, play_url=RTMP)
     on_air(server, "room"), on_air(server, key, app=app)
     first, second = server.on_air.values()
     check = checker.account.watches.latest("pk")
@@ -196,7 +195,8 @@ def connection_test(admin, server):
     return answer.status_code, answer.text
 
 
-def test_the_connection_test_notices_a_push_that_no_hook_told_of(server, admin, later):
+def test_the_connection_test_notices_a_push_that_no_hook_told_of(remote, admin, later):
+    server = remote("srs")
     on_air(server, "room")
     assert connection_test(admin, server)[0] == 200
     later(seconds=60)

@@ -9,6 +9,7 @@ from moderation.intake.batches import process_due
 from moderation.models import Action, Delivery
 from tests.moderation.watches.test_own_servers import checks, live, rule, settle
 from tests.support.carriers import ffmpeg
+from tests.support.hosts import is_listening
 from tests.support.receivers import send_through_retries
 from tests.support.remotes import survey
 from tests.support.waiting import eventually
@@ -143,7 +144,7 @@ def test_a_push_whose_updates_stop_has_ended_unless_we_were_not_listening(nginx,
 def test_a_restart_is_told_from_a_reload_by_the_next_connection(nginx, later):
     with nginx.hooked(update_every=None):
         for _ in range(100):  # it has been up for a while
-            nginx.statistics()
+            is_listening(nginx.port)
         on_air(nginx, "room")
         survey()
     with nginx.hooked(update_every=None):
