@@ -157,13 +157,14 @@ def test_a_restart_is_told_from_a_reload_by_the_next_connection(nginx, later):
 def test_on_update_spares_viewers_and_cuts_nobody_while_framewatch_is_away(nginx_rtmp):
     statuses = [200, 503, 403, 400, 301, 429]  # none is Framewatch's own refusal
     away = Recorder(lambda form: statuses[len(away.forms) % len(statuses)])
-    with away, nginx_rtmp.calling(f"{away.url}/callback/", update_every="50ms"):
-        publisher = nginx_rtmp.publish("room?key=streamKey")
-        eventually(lambda: len(away.forms) > len(statuses))
-        watch = ffmpeg(
-            "-probesize", 32, "-i", f"{nginx_rtmp.base}/live/room", "-t", 0.5, "-c", "copy", "-f", "null", "-"
-        )
-        assert subprocess.run(watch, timeout=60).returncode == 0
+    source = f"{nginx_rtmp.base}/live/room"
+    watch = ffmpeg("-probesize", 32, "-i", source, "-t", 0.5, "-c", "copy", "-f", "null", "-")
+    with nginx_rtmp.calling(f"{away.url}/callback/", update_every="100ms"):
+        with away:
+            publisher = nginx_rtmp.publish("room?key=streamKey")
+            eventually(lambda: len(away.forms) > len(statuses))
+            subprocess.run(watch, timeout=60, check=True)
+        subprocess.run(watch, timeout=60, check=True)  # now that nothing listens there
         assert {form["call"] for form in away.forms} == {"publish", "update_publish"}
         assert (publisher.poll(), away.paths) == (None, {("POST", "/callback/")})
 
