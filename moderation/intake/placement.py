@@ -16,6 +16,7 @@ from moderation.streams import broadcasts
 from moderation.streams.broadcasts import is_before
 from moderation.streams.state import remove_if_empty
 from moderation.watches import lifecycle, names, pushes, silence
+from vendors.control import may_be_same_place
 from vendors.events import FindingEvent, SnapshotTaken, VendorNote, WatchEnded, WatchStarted
 from vendors.text import NAME_LENGTH, clean
 from vendors.vocabulary import Kind, Suggestion
@@ -174,6 +175,7 @@ class _Watches:
             for watch in self.by_stream[account_id, stream.pk]
             if watch.remote_name == event.origin.stream_name
             and watch.address.get("place") in (None, event.origin.address.get("place"))
+            and may_be_same_place(watch.address, event.origin.address)
             and self.name_history.may_have_seen(watch, report)
             and not _outlives_presumed_end(report, watch)
         ]

@@ -12,7 +12,7 @@ from django.core import signing
 from django.db.models import Q, QuerySet
 
 from moderation.access import visibility
-from moderation.live import addresses, pulling
+from moderation.live import addresses, pulling, switching
 from moderation.live.buffer import WANTED_SECONDS, LiveBuffer, client, named
 from moderation.models import AuditEvent, Broadcast, Queue, Stream, User
 from moderation.models.queues import RESTRICTED_QUEUES
@@ -67,6 +67,7 @@ def _is_for_members(stream: str) -> Q:
 def look(broadcast: Broadcast, *, stills: bool) -> tuple[str, Explanation | None]:
     """Have it pulled for a few more seconds. Returns a ticket, and what is wrong meanwhile. Raises `Problem`."""
     buffer = LiveBuffer(broadcast.key)
+    switching.end_pull_of_another_push(broadcast, buffer)
     has_puller = buffer.has_puller()
     if not has_puller:
         if importlib.util.find_spec("av") is None:

@@ -155,7 +155,7 @@ class Watch(DueWork):
 
     @property
     def as_push(self) -> str:
-        return f"{self.account_id} {self.address.get('place', '')}"
+        return f"{self.account_id} {self.address.get('place') or self.address.get('app', '')}"
 
     @property
     def remote(self) -> RemoteWatch:
