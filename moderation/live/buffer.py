@@ -19,6 +19,7 @@ from vendors.pooling import release_connections
 
 WANTED_SECONDS = 7  # a page asks again every three
 PULLER_SECONDS = 4
+FLOWING_SECONDS = 3  # the child reports each second of the stream
 KEPT_SECONDS = 60
 KEPT_FRAGMENTS = 72  # a fragment is a quarter of a second
 _PAUSE_AFTER_FAILURE_SECONDS = 2
@@ -56,6 +57,7 @@ class LiveBuffer:
         self.redis = client()
         self.wanted = named("wanted")
         self.facts_key, self.puller, self.stills = (named(broadcast, name) for name in ("facts", "puller", "stills"))
+        self.flowing = named(broadcast, "flowing")
 
     def want(self, *, stills: bool) -> bool:
         """Ask for the broadcast to be pulled a little longer. False if as many others are being pulled as may be."""
@@ -77,28 +79,41 @@ class LiveBuffer:
         """Make this run the broadcast's puller. False if someone else pulls it."""
         is_ours = bool(self.redis.set(self.puller, run, nx=True, ex=PULLER_SECONDS))
         if is_ours:  # what an earlier run left is not live, but its trouble may still hold
-            self.redis.hdel(self.facts_key, "run", "type", "key", "still", "still_id", "sound")
+            self.redis.hdel(self.facts_key, "run", "type", "key", "still", "still_id", "sound", "picture", "is_live")
         return is_ours
 
-    def go_on(self, run: str) -> tuple[bool, bool]:
-        """Whether the run should go on, and whether anyone wants stills."""
+    def go_on(self, run: str, current: str = "") -> tuple[bool, bool]:
+        """Whether the pull that began with `run` should go on, and whether anyone wants stills.
+
+        `current` is its run by now, if its tracks have changed since.
+        """
         steps = self.redis.pipeline().zscore(self.wanted, self.broadcast).get(self.puller).exists(self.stills)
         steps.expire(self.puller, PULLER_SECONDS).expire(self.facts_key, KEPT_SECONDS)
-        steps.expire(named(self.broadcast, "header", run), KEPT_SECONDS)
-        until, puller, wants_stills, *_ = steps.expire(self._fragments(run), KEPT_SECONDS).execute()
+        steps.expire(named(self.broadcast, "header", current or run), KEPT_SECONDS)
+        until, puller, wants_stills, *_ = steps.expire(self._fragments(current or run), KEPT_SECONDS).execute()
         is_wanted = (until or 0) > time.time()
         is_ours = puller == run.encode()
         return is_wanted and is_ours, bool(wants_stills)
 
     def end(self, run: str, trouble: Explanation | None) -> None:
         """Give up the puller's place. After a failure it stays taken briefly, so a bad source is tried with pauses."""
-        self.redis.expire(self._fragments(run), KEPT_SECONDS)
         if self.redis.get(self.puller) == run.encode():
-            self.note(run="", trouble=json.dumps(trouble.as_json()) if trouble else "")
+            self.note(run="")
+            self.note_trouble(trouble)
             self.redis.expire(self.puller, _PAUSE_AFTER_FAILURE_SECONDS if trouble else 0)
 
     def note(self, **facts: str | bytes) -> None:
         self.redis.pipeline().hset(self.facts_key, mapping=facts).expire(self.facts_key, KEPT_SECONDS).execute()
+
+    def note_state(self, **facts: str) -> None:
+        """Like `note`, and the stream counts as flowing for a few seconds."""
+        self.redis.pipeline().hset(self.facts_key, mapping=facts).set(self.flowing, 1, ex=FLOWING_SECONDS).execute()
+
+    def note_trouble(self, trouble: Explanation | None) -> None:
+        self.note(trouble=json.dumps(trouble.as_json()) if trouble else "")
+
+    def is_flowing(self) -> bool:
+        return bool(self.redis.exists(self.flowing))
 
     def facts(self, *names: str) -> list[bytes]:
         return [value or b"" for value in self.redis.hmget(self.facts_key, names)]
@@ -116,7 +131,9 @@ class LiveBuffer:
 
     def add(self, run: str, data: bytes, seconds: float, *, is_key: bool) -> None:
         fields = {"data": data, "seconds": seconds, "is_key": int(is_key)}
-        added = self.redis.xadd(self._fragments(run), fields, maxlen=KEPT_FRAGMENTS, approximate=False)
+        steps = self.redis.pipeline(transaction=False)
+        steps.xadd(self._fragments(run), fields, maxlen=KEPT_FRAGMENTS, approximate=False)
+        added, _ = steps.expire(self._fragments(run), KEPT_SECONDS).execute()
         if is_key:
             self.note(key=added)
 

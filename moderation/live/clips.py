@@ -19,6 +19,7 @@ from moderation.cases.findings import unflagged
 from moderation.cases.routing import is_private_enough, usual_queue
 from moderation.evidence import copying
 from moderation.live.buffer import LiveBuffer, client, named
+from moderation.live.clip_files import clip_file
 from moderation.models import (
     Broadcast,
     Case,
@@ -42,6 +43,7 @@ from vendors.vocabulary import Kind
 CLIP_SECONDS = 10
 SET_ASIDE_SECONDS = 15 * 60
 GONE = Explanation("What you watched is no longer there to be kept.")
+_KINDS = {"image": Kind.SCREENSHOT, "audio": Kind.AUDIO, "video": Kind.VIDEO}
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,10 @@ def set_aside(user: User, broadcast: UUID | str, run: str, since: float, until: 
         clip_start = max(since, until - CLIP_SECONDS)
         before_start = [index for index in keyframes if watched[index].seconds <= clip_start]
         first = before_start[-1] if before_start else keyframes[0]
-        data = header + b"".join(each.data for each in watched[first:])
+        try:
+            data = clip_file(header, [each.data for each in watched], first)
+        except ValueError:
+            raise Problem(GONE) from None
     else:
         data = buffer.facts("still")[0]
     if not data:
@@ -137,7 +142,7 @@ def _keeping(clip: Clip, category: str) -> Iterator[tuple[Finding, Queue] | None
         if Finding.objects.filter(key=clip.token).exists():
             yield None
             return
-        kind = Kind.SCREENSHOT if stored["content_type"].startswith("image/") else Kind.VIDEO
+        kind = _KINDS[stored["content_type"].partition("/")[0]]
         finding = unflagged(stream, clip.broadcast, FindingOrigin.LIVE, category, clip.seen_at)
         finding.key, finding.kind = clip.token, kind
         label = Label(finding=finding, category=category)

@@ -18,11 +18,11 @@ _SAMPLE_SIZE = 0x200
 _SAMPLE_FLAGS = 0x400
 
 
-def take(buffer: bytearray) -> Iterator[tuple[bytes, bytes]]:
+def take(buffer: bytearray, largest: int = LARGEST_BOX) -> Iterator[tuple[bytes, bytes]]:
     """Each whole box at the front of the buffer, with its type. They are taken out of it."""
     while len(buffer) >= 8:
         size = int.from_bytes(buffer[:4])
-        if size < 8 or size > LARGEST_BOX:
+        if size < 8 or size > largest:
             raise ValueError("a box of an impossible size")
         if len(buffer) < size:
             return

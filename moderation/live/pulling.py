@@ -1,6 +1,5 @@
 """Pull one broadcast for everyone who is looking at it, and stop when nobody is."""
 
-import json
 import logging
 import os
 import selectors
@@ -17,6 +16,10 @@ import redis
 
 from moderation.live import addresses, feeds, mp4_boxes
 from moderation.live.buffer import LiveBuffer
+from moderation.live.fetching import Stopped
+from moderation.live.playlists import UNKNOWN_FORMAT
+from moderation.live.rtmp import UNREACHABLE
+from moderation.live.storing import Store
 from moderation.models import Broadcast
 from vendors.explanations import Explanation, Problem
 from vendors.outgoing import PrivateAddress, RequestFailed
@@ -26,7 +29,6 @@ logger = logging.getLogger(__name__)
 TASK = "live.pull"
 CHILD = [sys.executable, "-I", str(Path(__file__).with_name("remux.py"))]
 SILENT_SECONDS = 20
-AAC_TYPES = {"HE-AAC": 5, "HE-AACv2": 29}
 NO_PICTURE = Explanation("The stream's server sends no picture. It may be off air, or its address may be wrong.")
 BROKE_OFF = Explanation("The picture broke off.")
 
@@ -52,12 +54,10 @@ class _Pull:
         self.url = url
         self.stopping = threading.Event()
         self.failure: Explanation | None = None
-        self.header = b""
-        self.fragment = b""
-        self.sound = ""
-        self.timescale = 0
-        self.has_shown = False
-        self.seconds = 0.0
+        self.feed_trouble: Explanation | None = None
+        self.heard_at = time.monotonic()
+        self.store = Store(buffer, run)
+        self.noted: tuple[Explanation | None, bool] = (None, False)
 
     def run(self) -> None:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
@@ -76,22 +76,26 @@ class _Pull:
 
     def _feed(self) -> None:
         try:
-            feeds.feed(self.url, self._send, self.stopping)
+            feeds.feed(self.url, self._send, self.stopping, self._hear_from_feed)
         except PrivateAddress:  # the usual reasons name the host, which a browser must not learn
             self.failure = Explanation(
                 "The stream's address is private, and FRAMEWATCH_PRIVATE_HOSTS does not list it."
             )
         except RequestFailed:
-            self.failure = Explanation("The stream's server could not be reached, or broke off.")
+            self.failure = UNREACHABLE
         except Problem as problem:
             self.failure = problem.reason
-        except feeds.Stopped:
+        except Stopped:
             pass
         except Exception as error:  # a playlist can be wrong in many ways, and its text may hold a key
             logger.warning("A live view could not read its source (%s).", type(error).__name__)
-            self.failure = feeds.UNKNOWN_FORMAT
+            self.failure = UNKNOWN_FORMAT
         finally:
             self.child.stdin.close()
+
+    def _hear_from_feed(self, trouble: Explanation | None) -> None:
+        """A playlist that does not grow is waited for. Starting again would play its old segments once more."""
+        self.feed_trouble, self.heard_at = trouble, time.monotonic()
 
     def _send(self, data: bytes) -> None:
         rest = memoryview(data)
@@ -99,58 +103,38 @@ class _Pull:
             try:
                 rest = rest[self.child.stdin.write(rest) :]
             except BrokenPipeError:  # as an OSError, it would pass for the source's fault
-                raise feeds.Stopped from None
+                raise Stopped from None
 
     def _relay(self) -> Explanation | None:
         """Store the child's output in the buffer. Returns what went wrong, if it ends while someone is looking."""
         unread = bytearray()
-        heard_at = time.monotonic()
         next_look = 0.0
         with selectors.DefaultSelector() as selector:
             selector.register(self.child.stdout, selectors.EVENT_READ)
-            while time.monotonic() - heard_at < SILENT_SECONDS:
+            while time.monotonic() - self.heard_at < SILENT_SECONDS:
                 if time.monotonic() >= next_look:
-                    is_wanted, wants_stills = self.buffer.go_on(self.id)
+                    is_wanted, wants_stills = self.buffer.go_on(self.id, self.store.run)
                     if not is_wanted:
                         return None
-                    if wants_stills and self.sound:  # it has its handler by the time that it speaks
+                    if wants_stills and self.store.has_flowed:  # it has its handler by the time that it speaks
                         self.child.send_signal(signal.SIGUSR1)
                     next_look = time.monotonic() + 1
                 if selector.select(0.5):
                     if not (data := os.read(self.child.stdout.fileno(), 2**20)):
                         break
                     unread += data
-                    heard_at = time.monotonic()
+                    self.heard_at = time.monotonic()
                     try:
                         for kind, box in mp4_boxes.take(unread):
-                            self._store_box(kind, box)
-                    except (ValueError, KeyError):
+                            self.store.take(kind, box)
+                    except ValueError:
                         break
-        return self.failure or (BROKE_OFF if self.has_shown else NO_PICTURE)
+                self._note_trouble()
+        return self.failure or self.store.trouble or (BROKE_OFF if self.store.has_flowed else NO_PICTURE)
 
-    def _store_box(self, kind: bytes, box: bytes) -> None:
-        if kind == b"info":
-            info = json.loads(box[8:])
-            self.sound = str(info["sound"])
-            if info["only_stills"]:
-                self.buffer.note(sound=self.sound, run=self.id)
-            else:
-                self.buffer.note(sound=self.sound)
-        elif kind == b"stil":
-            self.buffer.note(still=box[8:], still_id=uuid.uuid4().hex, trouble="")
-            self.has_shown = True
-        elif kind in (b"ftyp", b"moof"):
-            self.fragment = box
-        elif kind == b"moov":
-            self.timescale = mp4_boxes.timescale(box)
-            self.header = self.fragment + box
-            sound = "" if self.sound in ("none", "unplayable") else f"mp4a.40.{AAC_TYPES.get(self.sound, 2)}"
-            codecs = filter(None, (mp4_boxes.video_codec(box), sound))
-            self.buffer.set_header(self.id, self.header)
-            self.buffer.note(run=self.id, type=f'video/mp4; codecs="{",".join(codecs)}"', trouble="")
-        elif kind == b"mdat" and self.header:
-            start, is_key = mp4_boxes.start_of(self.fragment) or (None, False)
-            if start is not None:
-                self.seconds = start / self.timescale
-            self.buffer.add(self.id, self.fragment + box, self.seconds, is_key=is_key)
-            self.has_shown = True
+    def _note_trouble(self) -> None:
+        """The last pull's trouble stands until this one has shown something, or has trouble of its own."""
+        trouble = self.store.trouble or self.feed_trouble
+        if (trouble, self.store.has_flowed) != self.noted:
+            self.noted = (trouble, self.store.has_flowed)
+            self.buffer.note_trouble(trouble)

@@ -14,6 +14,7 @@ from django.db.models import Q, QuerySet
 from moderation.access import visibility
 from moderation.live import addresses, pulling, switching
 from moderation.live.buffer import WANTED_SECONDS, LiveBuffer, client, named
+from moderation.live.messages import Picture
 from moderation.models import AuditEvent, Broadcast, Queue, Stream, User
 from moderation.models.queues import RESTRICTED_QUEUES
 from moderation.records import audit
@@ -87,17 +88,27 @@ def summon(broadcast_id: int) -> None:
     current_app.send_task(pulling.TASK, [broadcast_id], expires=WANTED_SECONDS, ignore_result=True)
 
 
-def news(ticket: str, run: str, after: str, *, stills: bool) -> Answer:
+def news(ticket: str, run: str, after: str, *, stills: bool, with_sound: bool = False) -> Answer:
     """The fragments, or the still, that came after the id `after`. Raises `signing.BadSignature`.
 
+    A picture that cannot move comes as stills, unless `with_sound` asks for the fragments, which then hold its sound.
     It makes no query, as each viewer asks several times a second.
     """
     buffer = LiveBuffer(_signer().unsign(ticket, max_age=WANTED_SECONDS))
-    stored = buffer.facts("run", "type", "key", "still_id", "sound")
-    current, kind, key, still_id, sound = (each.decode() for each in stored)
-    facts = {"run": current, "type": kind, "sound": sound, "after": after if run == current else ""}
-    if current and (stills or not kind):
-        is_new = still_id != facts["after"]
+    stored = buffer.facts("run", "type", "key", "still_id", "picture", "sound", "is_live")
+    current, kind, key, still_id, picture, sound, is_live = (each.decode() for each in stored)
+    facts: dict[str, Any] = {
+        "run": current,
+        "type": kind,
+        "picture": picture,
+        "sound": sound,
+        "still": still_id,
+        "is_live": bool(is_live),
+        "is_flowing": bool(current) and buffer.is_flowing(),
+        "after": after if run == current else "",
+    }
+    if current and (stills or (picture == Picture.STILLS and not with_sound)):
+        is_new = still_id not in ("", facts["after"])
         return Answer(buffer.facts("still")[0] if is_new else b"", facts | {"after": still_id, "is_still": True})
     if current and FRAGMENT_ID.fullmatch(facts["after"]):
         header, fragments = b"", buffer.fragments(current, f"({after}")

@@ -32,8 +32,9 @@ def serve_fragments(get_response: Page) -> Page:
         if request.path_info != FRAGMENTS:
             return get_response(request)
         run, after = (request.GET.get(name, "")[:64] for name in ("run", "after"))
+        wishes = {name: name in request.GET for name in ("stills", "with_sound")}
         try:
-            answer = viewing.news(request.headers.get("X-Ticket", ""), run, after, stills="stills" in request.GET)
+            answer = viewing.news(request.headers.get("X-Ticket", ""), run, after, **wishes)
         except signing.BadSignature:
             return HttpResponse(status=403)
         except redis.RedisError:

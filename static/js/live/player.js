@@ -3,18 +3,21 @@ const FURTHEST_BEHIND = 1.3;
 const CUSHION = 0.6;
 const KEPT_SECONDS = 15;
 
-const Source = window.MediaSource;
+const Source = window.MediaSource ?? window.ManagedMediaSource; // an iPhone has only the second
 const once = (target, type) => new Promise((resolve) => target.addEventListener(type, resolve, { once: true }));
 
 export const canPlay = (type) => Boolean(Source?.isTypeSupported(type));
 
 export class Player {
-  constructor(video, type) {
+  constructor(video, type, run) {
     const source = new Source();
     this.video = video;
+    this.run = run;
+    this.hasPicture = type.startsWith("video/");
+    video.disableRemotePlayback = true; // or a ManagedMediaSource never opens
     this.buffer = once(source, "sourceopen").then(() => source.addSourceBuffer(type));
-    video.src = URL.createObjectURL(source);
-    this.buffer.finally(() => URL.revokeObjectURL(video.src));
+    const address = (video.src = URL.createObjectURL(source));
+    this.buffer.finally(() => URL.revokeObjectURL(address));
   }
 
   /** Throws if the browser cannot make sense of it. */
@@ -29,10 +32,17 @@ export class Player {
     const [start, end] = [buffered.start(buffered.length - 1), buffered.end(buffered.length - 1)];
     if (video.currentTime < start || end - video.currentTime > FURTHEST_BEHIND) video.currentTime = Math.max(start, end - CUSHION);
     this.since ??= video.currentTime;
-    if (video.paused) video.play().catch(() => {});
+    if (video.paused) this.play();
     if (video.currentTime - buffered.start(0) > 2 * KEPT_SECONDS) {
       buffer.remove(0, video.currentTime - KEPT_SECONDS);
       await once(buffer, "updateend");
     }
+  }
+
+  /** A browser that allows no sound without a tap still plays the picture. */
+  play() {
+    this.video.play().catch((error) => {
+      if (error.name === "NotAllowedError") this.video.muted = true;
+    });
   }
 }

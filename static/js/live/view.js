@@ -7,8 +7,10 @@ import { canPlay, Player } from "./player.js";
 const RENEW_MS = 3000;
 const RENEW_IN_TROUBLE_MS = 1000;
 const POLL_MS = 300;
-const FROZEN_MS = { moving: 3000, still: 15_000 };
+const FROZEN_MS = 3000;
 const REMARK_MS = 4000;
+const FORGIVEN_MS = 30_000;
+const PICTURE_OUTRANKS_SOUND_MS = 10_000;
 
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
@@ -17,12 +19,14 @@ export class LiveView {
   constructor(host, streamId, userId) {
     this.element = document.importNode(document.getElementById("live").content.firstElementChild, true);
     this.video = this.element.querySelector("video");
-    Object.assign(this, { streamId, userId, words: this.element.dataset, run: "", after: "", wantsStills: false, shownAt: 0 });
+    Object.assign(this, { streamId, userId, words: this.element.dataset, run: "", after: "", facts: {}, wantsStills: false });
+    Object.assign(this, { playedAt: 0, polledAt: 0, failedAt: 0, pictureWatchedAt: 0 });
     this.element.querySelector("[data-flag-live]")?.addEventListener("click", () => this.flag());
-    this.video.addEventListener("timeupdate", () => this.video.readyState >= HTMLMediaElement.HAVE_CURRENT_DATA && this.shown());
+    this.video.addEventListener("timeupdate", () => this.video.readyState >= HTMLMediaElement.HAVE_CURRENT_DATA && this.played());
+    this.element.addEventListener("click", () => (applyMute(), this.player?.play()));
     host.append(this.element);
     applyMute();
-    this.say(this.words.waiting);
+    this.draw();
     this.keepAsking();
   }
 
@@ -32,90 +36,165 @@ export class LiveView {
 
   close() {
     this.element.remove();
-    this.video.removeAttribute("src");
-    this.video.load();
+    this.dropPlayer();
+    this.dropStill();
   }
 
-  say(message) {
-    this.element.querySelector(".live-message").textContent = message;
+  played() {
+    if (!this.player || this.video.paused) return;
+    this.playedAt = Date.now();
+    this.draw();
   }
 
-  remark(text) {
-    this.element.querySelector(".live-remark").textContent = text;
+  get showsStills() {
+    return this.facts.picture === "stills" || (this.wantsStills && this.facts.picture === "moving");
   }
 
-  shown() {
-    if (!this.ticket) return;
-    this.shownAt = Date.now();
-    this.watched = { broadcast: this.broadcast, run: this.run, since: this.player?.since, until: this.player && this.video.currentTime };
-    this.say("");
+  get isPlaying() {
+    return Date.now() - this.playedAt < FROZEN_MS;
   }
 
-  /** A picture that has stopped must not pass for the present. */
-  get isFrozen() {
-    return Date.now() - this.shownAt > FROZEN_MS[this.player ? "moving" : "still"];
+  /** What has stopped must not pass for the present, whether the source, our server or the player has stopped. */
+  get isCurrent() {
+    const { picture, is_flowing: isFlowing } = this.facts;
+    if (!this.ticket || !isFlowing || Date.now() - this.polledAt > FROZEN_MS) return false;
+    if (this.showsStills) return Boolean(this.still);
+    if (picture === "moving") return this.isPlaying && this.player.hasPicture;
+    return this.isPlaying || picture !== "awaited";
+  }
+
+  /** Why there is no picture, although the stream flows. */
+  get notice() {
+    const { words } = this;
+    return { awaited: words.waiting, none: words.noPicture, unplayable: words.unplayablePicture }[this.facts.picture] ?? "";
+  }
+
+  /** Why nothing is heard. */
+  get soundRemark() {
+    const { words, facts } = this;
+    if (this.wantsStills) return this.showsStills ? words.stills : words.cannotPlay;
+    if (facts.sound !== "playing") return facts.sound === "unplayable" ? words.unplayable : words.noSound;
+    if (!this.video.muted) return "";
+    return document.documentElement.hasAttribute("data-mute") ? words.muted : words.blocked;
+  }
+
+  draw() {
+    const { words, isCurrent } = this;
+    const write = (selector, text) => {
+      const part = this.element.querySelector(selector);
+      if (part.textContent !== text) part.textContent = text;
+      return part;
+    };
+    const remarks = [this.showsStills && !this.wantsStills && words.keyFrames, this.soundRemark];
+    const isLive = isCurrent && this.facts.is_live;
+    write(".live-message", isCurrent ? "" : this.trouble || words.waiting);
+    write(".live-notice", this.notice);
+    write(".live-remark", this.answer || remarks.filter(Boolean).join(" "));
+    write(".status", isLive ? words.liveLabel : words.unconfirmed).classList.toggle("live", isLive);
+    if (isLive) this.noteWatched();
+  }
+
+  /** Only what is known to be live is evidence: the rest may be an earlier user's. */
+  noteWatched() {
+    const { broadcast, player } = this;
+    const played = this.isPlaying && this.video.currentTime > 0 && { broadcast, run: player.run, since: player.since, until: this.video.currentTime };
+    if (this.showsStills || this.facts.picture === "moving") {
+      this.watched = this.showsStills ? { broadcast, run: this.facts.run } : played || this.watched;
+      this.pictureWatchedAt = Date.now();
+    } else if (played && Date.now() - this.pictureWatchedAt > PICTURE_OUTRANKS_SOUND_MS) {
+      this.watched = played; // not at once, or turning the camera off would wipe what it has just shown
+    }
   }
 
   async keepAsking() {
     let renewedAt = 0;
+    const drawing = setInterval(() => this.draw(), 1000); // also while a request hangs
     while (this.isOpen) {
       const began = Date.now();
       if (document.hidden) {
-        this.video.pause();
-        this.run = "";
+        this.stop();
       } else {
-        if (began - renewedAt > (this.isFrozen ? RENEW_IN_TROUBLE_MS : RENEW_MS)) (renewedAt = began), await this.renew();
+        if (began - renewedAt > (this.isCurrent ? RENEW_MS : RENEW_IN_TROUBLE_MS)) (renewedAt = began), await this.renew();
         if (this.ticket) await this.poll().catch(() => (renewedAt = 0));
-        if (this.isFrozen || !this.ticket) this.say(this.trouble || this.words.waiting);
       }
-      await pause((this.isFrozen && this.ticket ? POLL_MS / 2 : POLL_MS) - (Date.now() - began));
+      this.draw();
+      await pause((!this.isCurrent && this.ticket ? POLL_MS / 2 : POLL_MS) - (Date.now() - began));
     }
+    clearInterval(drawing);
+  }
+
+  stop() {
+    this.video.pause();
+    Object.assign(this, { run: "", playedAt: 0, still: "", facts: {} });
   }
 
   async renew() {
     const asking = json(`/streams/${this.streamId}/live/`, { user_id: this.userId, stills: this.wantsStills });
     const answer = await asking.catch((error) => ({ message: error.message || this.words.offline }));
     Object.assign(this, { ticket: answer.ticket, broadcast: answer.broadcast, trouble: answer.message });
-    if (!this.ticket) this.video.pause(), (this.run = ""), (this.shownAt = 0);
+    if (!this.ticket) this.stop();
+  }
+
+  async fetchNews(query) {
+    const request = { headers: { "X-Ticket": this.ticket }, signal: AbortSignal.timeout(5000) };
+    const response = await fetch(`/live/fragments/?${new URLSearchParams(query)}`, request);
+    if (response.status !== 200) throw new Error("refused");
+    return [JSON.parse(response.headers.get("X-Live")), await response.arrayBuffer()];
   }
 
   async poll() {
-    const query = new URLSearchParams({ run: this.run, after: this.after, ...(this.wantsStills && { stills: 1 }) });
-    const request = { headers: { "X-Ticket": this.ticket }, signal: AbortSignal.timeout(5000) };
-    const response = await fetch(`/live/fragments/?${query}`, request);
-    if (response.status !== 200) throw new Error("refused");
-    const [facts, data] = [JSON.parse(response.headers.get("X-Live")), await response.arrayBuffer()];
-    if (!data.byteLength || !this.isOpen) return;
-    const isNew = facts.run !== this.run;
-    Object.assign(this, { run: facts.run, after: facts.after });
-    if (facts.is_still) return this.showStill(data);
+    const query = this.wantsStills ? { run: this.facts.run, after: this.still, stills: 1 } : { run: this.run, after: this.after, with_sound: 1 };
+    const [facts, data] = await this.fetchNews(query);
+    if (!this.isOpen) return;
+    // What a pull first found may be old, and is not made live by what follows it in another run.
+    if (facts.run !== this.facts.run && !this.facts.is_live) this.stop();
+    Object.assign(this, { facts, polledAt: Date.now() });
+    if (!this.showsStills) this.dropStill();
+    if (facts.is_still) return this.showsStills && data.byteLength && this.showStill(facts, data);
+    if (data.byteLength) await this.play(facts, data);
+    if (this.showsStills && facts.still && facts.still !== this.still) this.showStill(...(await this.fetchNews({ stills: 1 })));
+  }
+
+  async play(facts, data) {
     if (!canPlay(facts.type)) return this.turnToStills();
-    if (isNew) {
-      this.player = new Player(this.video, facts.type);
-      this.remark(this.words[facts.sound] ?? "");
-    }
+    if (facts.run !== this.run) this.player = new Player(this.video, facts.type, facts.run);
+    Object.assign(this, { run: facts.run, after: facts.after });
     await this.player.add(data).catch(() => this.startOver());
   }
 
-  /** One fault may be the stream's. A second means that this browser cannot play it. */
+  /** One fault may be the stream's. A second soon after means that this browser cannot play it. */
   startOver() {
     this.run = "";
-    if (this.hasFailed) this.turnToStills();
-    this.hasFailed = true;
+    if (Date.now() - this.failedAt < FORGIVEN_MS) this.turnToStills();
+    this.failedAt = Date.now();
   }
 
   turnToStills() {
-    Object.assign(this, { wantsStills: true, run: "" });
+    this.wantsStills = true;
+    this.dropPlayer();
     return this.renew();
   }
 
-  showStill(data) {
-    if (this.player) this.video.removeAttribute("src"), this.video.load();
-    else if (!this.video.poster) this.remark(this.words.stills);
-    this.player = undefined;
+  dropPlayer() {
+    Object.assign(this, { player: undefined, run: "", playedAt: 0 });
+    this.video.removeAttribute("src");
+    this.video.load();
+  }
+
+  /** A video element shows its poster for as long as it plays no picture, so a still can have sound. */
+  showStill(facts, data) {
+    if (!facts.is_still || !data.byteLength) return;
+    if (this.player?.hasPicture) this.dropPlayer();
     URL.revokeObjectURL(this.video.poster);
     this.video.poster = URL.createObjectURL(new Blob([data], { type: "image/jpeg" }));
-    this.shown();
+    this.still = facts.after;
+  }
+
+  dropStill() {
+    if (!this.video.poster) return;
+    URL.revokeObjectURL(this.video.poster);
+    this.video.removeAttribute("poster");
+    this.still = "";
   }
 
   /** Has the server set the last seconds aside. Resolves with their token, "" if it could not, or undefined if none were seen. */
@@ -129,8 +208,8 @@ export class LiveView {
     const form = await ask(dialog, dialog.querySelector("select"));
     if (!form) return;
     const answer = await json("/live/flag/", { clip: await kept, category: form.category.value }).catch(() => null);
-    const before = this.element.querySelector(".live-remark").textContent;
-    this.remark(answer ? answer.message || this.words.flagged : this.words.notFlagged);
-    setTimeout(() => this.remark(before), REMARK_MS);
+    this.answer = answer ? answer.message || this.words.flagged : this.words.notFlagged;
+    this.draw();
+    setTimeout(() => (this.answer = ""), REMARK_MS);
   }
 }

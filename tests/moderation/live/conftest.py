@@ -1,7 +1,12 @@
 import io
 import json
+import select
+import socket
+import socketserver
+import ssl
 import subprocess
 import threading
+from contextlib import suppress
 
 import av
 import psutil
@@ -9,7 +14,9 @@ import pytest
 
 from moderation.live import buffer, pulling, viewing
 from moderation.models import Stream
-from tests.support.carriers import ffmpeg
+from tests.support.carriers import MODULE, ffmpeg
+from tests.support.hosts import free_port
+from tests.support.servers import Server, find_tool
 from tests.support.waiting import eventually
 from vendors.simulation.server import Answer, LoopbackServer
 
@@ -64,7 +71,7 @@ def children():
     return [child for child in psutil.Process().children() if child.status() != "zombie" and "-I" in child.cmdline()]
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture
 def pulled_here(monkeypatch):
     """No worker listens in these tests."""
     monkeypatch.setattr(viewing, "summon", pulling.start)
@@ -85,14 +92,47 @@ def hls(footage, files):
 
     def make(flags="-c copy", name="live"):
         live = "-f hls -hls_time 2 -hls_flags omit_endlist"
-        subprocess.run(ffmpeg("-i", footage, *f"{flags} {live} {name}.m3u8".split()), cwd=files.folder, check=True)
+        subprocess.run(ffmpeg("-i", footage, *f"{live} {flags} {name}.m3u8".split()), cwd=files.folder, check=True)
         return f"{files.url}/{name}.m3u8?key=playbackKey"
 
     return make
 
 
 @pytest.fixture
-def airing(tencent, platform, ana):
+def secure_rtmp(tmp_path, company, send_footage):
+    """The address of a stream on nginx-rtmp, behind TLS as stunnel would put it."""
+    port = free_port()
+    (tmp_path / "nginx.conf").write_text(
+        f"load_module {MODULE}; daemon off; master_process off; pid nginx.pid; events {{}} "
+        f"rtmp {{ access_log off; server {{ listen 127.0.0.1:{port}; application live {{ live on; }} }} }}"
+    )
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(company.certificate, company.key)
+
+    class Tunnel(socketserver.BaseRequestHandler):
+        def handle(self):
+            with (
+                suppress(OSError),
+                context.wrap_socket(self.request, server_side=True) as outer,
+                socket.create_connection(("127.0.0.1", port)) as inner,
+            ):
+                while (source := select.select([outer, inner], [], [])[0][0]) and (piece := source.recv(2**16)):
+                    (inner if source is outer else outer).sendall(piece)
+
+    nginx = [find_tool("nginx", "/usr/sbin"), "-e", "stderr", "-p", tmp_path, "-c", "nginx.conf"]
+    with (
+        Server(port, nginx, stderr=subprocess.DEVNULL),
+        socketserver.ThreadingTCPServer(("127.0.0.1", 0), Tunnel) as tls,
+    ):
+        tls.daemon_threads = True
+        threading.Thread(target=tls.serve_forever, args=[0.02], daemon=True).start()
+        send_footage(f"rtmp://127.0.0.1:{port}/live/room")
+        yield f"rtmps://127.0.0.1:{tls.server_address[1]}/live/room"
+        tls.shutdown()
+
+
+@pytest.fixture
+def airing(tencent, platform, ana, pulled_here):
     """Puts a stream on air with this address, and returns a viewer of it."""
 
     def start(url, name="room"):

@@ -1,15 +1,19 @@
 """Real FFmpeg on real streams, through the broker."""
 
+import ctypes
 import importlib.util
+import io
 import json
 import subprocess
 import sys
 from pathlib import Path
 
+import av
 import psutil
 import pytest
 
-from moderation.live import buffer, pulling
+from moderation.live import buffer, pulling, storing, viewing
+from moderation.live.child.sandbox import LANDLOCK_CREATE
 from moderation.models import Action, AuditEntry, Decision, Evidence, Finding, Queue, Stream
 from tests.moderation.live.conftest import Files, Viewer, children
 from tests.support.hosts import free_port
@@ -34,9 +38,32 @@ def test_http_flv_plays_and_goes_on(airing, send_footage):
     assert after - before >= 24  # three seconds at ten frames a second, with none dropped to catch up
 
 
-@pytest.mark.parametrize("flags", ["", "-hls_segment_type fmp4", "-hls_enc 1 -hls_enc_key 0123456789abcdef"])
-def test_hls_plays(airing, hls, flags):
-    assert plays(airing(hls(f"-c copy {flags}")).watch())
+def test_rtmps_plays_only_with_a_certificate_for_its_host(airing, secure_rtmp, company, settings):
+    settings.PRIVATE_HOSTS = ["127.0.0.1", "localhost"]
+    assert "FRAMEWATCH_CA_FILE" in airing(secure_rtmp, "unknown authority").trouble()
+    settings.CA_BUNDLE = str(company.ca)
+    assert "certificate" in airing(secure_rtmp.replace("127.0.0.1", "localhost"), "another name").trouble()
+    assert plays(airing(secure_rtmp).watch())
+
+
+def test_a_playlist_that_never_grows_is_not_live_and_is_not_played_again(airing, hls, files, monkeypatch):
+    monkeypatch.setattr(buffer, "FLOWING_SECONDS", 1)
+    monkeypatch.setattr("moderation.live.hls._SHORTEST_STALL_SECONDS", 0)
+    viewer = airing(hls("-c copy -t 1 -hls_time 0.5"))
+    viewer.watch(1)
+    assert "stopped growing" in viewer.trouble()
+
+    def facts():
+        return viewing.news(viewer.look()["ticket"], "", "", stills=False).facts
+
+    eventually(lambda: not facts()["is_flowing"])
+    assert (facts()["is_live"], facts()["run"], files.asked.count("/live1.ts")) == (False, viewer.facts["run"], 1)
+
+
+def test_a_server_that_sends_no_media_is_not_called_off_air(airing, files):
+    (files.folder / "a.m3u8").write_text(SEGMENT.format("", "a.m3u8"))
+    assert airing(f"{files.url}/a.m3u8").trouble() == str(storing.UNREADABLE)
+    assert "could not be reached" in airing(f"rtmp://127.0.0.1:{free_port()}/live/room", "other").trouble()
 
 
 def test_it_is_pulled_once_for_all_and_only_while_someone_looks(airing, hls, files, bo, monkeypatch):
@@ -72,6 +99,9 @@ def test_a_codec_that_browsers_cannot_play_shows_as_key_frames(airing, hls):
     viewer = airing(hls("-c:v libx265 -preset ultrafast -x265-params log-level=none:keyint=10 -c:a copy"))
     assert eventually(lambda: viewer.look() and viewer.poll()).startswith(b"\xff\xd8")
     assert viewer.facts["is_still"]
+    viewer.data, viewer.facts = b"", {}
+    eventually(lambda: viewer.look() and viewer.poll(with_sound=1))
+    assert (viewer.facts["picture"], viewer.facts["type"]) == ("stills", 'audio/mp4; codecs="mp4a.40.2"')
 
 
 @pytest.mark.parametrize(
@@ -95,8 +125,9 @@ def test_a_playlist_reaches_no_local_file_and_no_private_host(airing, hls, files
         assert (viewer.poll(), forbidden.asked) == (b"", [])
 
 
-def test_rtmp_obeys_the_guard(airing, files, settings):
-    viewer = airing(f"rtmp://{files.host}/live/room")
+@pytest.mark.parametrize("scheme", ["rtmp", "rtmps"])
+def test_rtmp_obeys_the_guard(airing, files, settings, scheme):
+    viewer = airing(f"{scheme}://{files.host}/live/room")
     settings.PRIVATE_HOSTS = []
     assert "FRAMEWATCH_PRIVATE_HOSTS" in viewer.trouble()
 
@@ -109,6 +140,16 @@ def test_the_child_can_read_no_key_and_take_no_more_than_its_memory(tmp_path):
     folder = Path(pulling.CHILD[-1]).parent
     said = subprocess.run([sys.executable, "-Bc", script], cwd=folder, capture_output=True, text=True, check=True)
     assert said.stdout.split() == ["MemoryError", "PermissionError"]
+
+
+def test_the_child_cannot_empty_a_file_of_its_own_user(tmp_path):
+    if sys.platform != "linux" or ctypes.CDLL(None).syscall(LANDLOCK_CREATE, None, 0, 1) < 3:
+        pytest.skip("Landlock knows truncation from Linux 6.2.")
+    (evidence := tmp_path / "evidence").write_text("kept")
+    script = f"import os, sandbox; sandbox._landlock(None); os.truncate({str(evidence)!r}, 0)"
+    folder = Path(pulling.CHILD[-1]).with_name("child")
+    said = subprocess.run([sys.executable, "-Bc", script], cwd=folder, capture_output=True, text=True)
+    assert ("PermissionError" in said.stderr, evidence.read_text()) == (True, "kept")
 
 
 def test_it_says_plainly_what_stands_in_the_way(airing, files, tencent, platform, settings, monkeypatch):
@@ -154,7 +195,10 @@ def test_a_flag_from_the_live_picture_opens_one_case_with_what_was_seen(airing, 
         assert viewer.post("/live/flag/", clip=token, category="ad") == {"message": ""}
     finding, evidence = Finding.objects.get(), Evidence.objects.get()
     assert (finding.case.status, finding.user_id, evidence.content_type) == ("open", "ann", "video/mp4")
-    assert evidence.file.read().startswith(viewer.data[: viewer.data.index(b"moof") - 4])
+    kept = next(av.open(io.BytesIO(evidence.file.read())).decode(video=0))
+    viewer.poll()
+    assert kept.time == 0
+    assert kept.to_image() in [seen.to_image() for seen in av.open(io.BytesIO(viewer.data)).decode(video=0)]
 
 
 @pytest.mark.parametrize(
