@@ -14,6 +14,7 @@ from moderation.live.child.timeline import Timeline
 _PIECE = 2**16
 _FLV_SKEW, _HLS_SKEW = 3, 60  # seconds
 _TICK_SECONDS = 0.08
+_WAITED_SECONDS, _REST_SECONDS = 0.002, 0.06
 
 
 def demux(order: dict[str, Any], pipes: Pipes) -> Iterator[Sample | Notice]:
@@ -22,7 +23,17 @@ def demux(order: dict[str, Any], pipes: Pipes) -> Iterator[Sample | Notice]:
     else:
         pieces = containers.rtmp_pieces(order) if "url" in order else iter(lambda: pipes.read(_PIECE), b"")
         yield Notice.LIVE
-        yield from map(Timeline(_FLV_SKEW).place, flv.samples(pieces))
+        yield from map(Timeline(_FLV_SKEW).place, flv.samples(_in_batches(pieces)))
+
+
+def _in_batches(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """Rest after each piece that had to be waited for. Waking for every frame costs more than the work on it."""
+    asked_at = time.monotonic()
+    for piece in pieces:
+        if time.monotonic() - asked_at > _WAITED_SECONDS:
+            time.sleep(_REST_SECONDS)
+        yield piece
+        asked_at = time.monotonic()
 
 
 class _Segments:

@@ -40,16 +40,17 @@ class Packager:
         self.sound_at: float | None = None
         self.sound_alone = 0.0  # seconds of sound since the last picture
         self.picture_alone_since: float | None = None  # the time of the first picture after the last sound
-        self.said, self.said_at = "", -math.inf
+        self.said: dict[str, object] = {}
+        self.said_at = -math.inf
 
     def take(self, sample: Sample) -> None:
         if sample.encoding.is_picture:
             self._take_picture(sample)
         else:
             self._take_sound(sample)
-        state = json.dumps({"picture": self.picture, "sound": self.sound, "is_live": self.is_live})
+        state = {"picture": self.picture, "sound": self.sound, "is_live": self.is_live}
         if state != self.said or sample.time - self.said_at >= _STATE_EVERY:
-            self.pipes.say(messages.STATE, state.encode())
+            self.pipes.say(messages.STATE, json.dumps(state).encode())
             self.said, self.said_at = state, sample.time
 
     def end_run(self) -> None:

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Encoding:
+class Encoding(NamedTuple):
     is_picture: bool
     codec: str  # the name of FFmpeg's decoder, or empty if there is none
     setup: bytes = b""  # what FFmpeg calls extradata
