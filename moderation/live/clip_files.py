@@ -51,13 +51,13 @@ def _tracks(header: bytes) -> Iterator[Track]:
 
 
 def _samples(fragment: bytes, track_id: int) -> Iterator[Timed]:
-    for track in _boxes(inside(fragment, b"moof"), b"traf"):
-        if inside(track, b"tfhd")[4:8] == words(track_id):
-            run = inside(track, b"trun")
-            tick, at = int.from_bytes(inside(track, b"tfdt")[4:]), int.from_bytes(run[8:12])
-            for duration, size, flags, delay in ENTRY.iter_unpack(run[12:]):
-                yield tick, Entry(fragment[at : at + size], duration, delay, not flags & NOT_A_KEY)
-                tick, at = tick + duration, at + size
+    tracks = _boxes(inside(fragment, b"moof"), b"traf")
+    track = next((each for each in tracks if inside(each, b"tfhd")[4:8] == words(track_id)), b"")
+    run = inside(track, b"trun")
+    tick, at = int.from_bytes(inside(track, b"tfdt")[4:]), int.from_bytes(run[8:12])
+    for duration, size, flags, delay in ENTRY.iter_unpack(run[12:]):
+        yield tick, Entry(fragment[at : at + size], duration, delay, not flags & NOT_A_KEY)
+        tick, at = tick + duration, at + size
 
 
 def _file(tracks: list[tuple[Track, list[Entry]]]) -> bytes:

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from moderation.evidence.media import inspect
 from moderation.live import mp4_boxes
+from moderation.live.child import stills
 from moderation.live.clip_files import clip_file
 from moderation.live.pulling import CHILD
 from tests.moderation.live.media import AAC, PICTURE, SOUND, X264, X265, flv, later, made, remuxed, tags, without
@@ -123,6 +124,12 @@ def test_an_unknown_codec_is_named_as_that_and_spares_the_other_track(kind, numb
     )
     assert output.states[-1][name] == "unplayable"
     assert [run.tracks for run in output.runs] == [["video" if kind == SOUND else "audio"]]
+
+
+def test_a_frame_with_too_many_pixels_is_not_decoded(monkeypatch):
+    monkeypatch.setattr(stills, "MOST_PIXELS", "1000")
+    output = remuxed(flv(tags()))
+    assert (output.changes("picture"), [run.tracks for run in output.runs]) == (["unplayable"], [["audio"]])
 
 
 @pytest.mark.parametrize(("first", "second"), [(0, 0), (0, 3600), (2**32 / 1000 - 3, 3)], ids=["back", "on", "wrap"])
