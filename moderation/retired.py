@@ -169,3 +169,20 @@ def unchecked_watches() -> QuerySet[Any]:
 
 def impaired_watches() -> QuerySet[Any]:
     return CheckStates().watches().filter(condition=Condition.IMPAIRED)
+
+
+MUXING = {
+    "movflags": "empty_moov+default_base_moof+frag_keyframe+delay_moov",
+    "frag_duration": "250000",
+    "flush_packets": "1",
+    "max_interleave_delta": "250000",
+}
+
+
+def still(packet: Any) -> bytes:
+    from moderation.live.child.stills import jpeg  # it needs PyAV, an extra
+
+    decoder = packet.stream.codec_context
+    frames = [*decoder.decode(packet), *decoder.decode(None)]
+    decoder.flush_buffers()
+    return jpeg(frames[0]) if frames else b""

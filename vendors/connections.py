@@ -183,3 +183,9 @@ def kept_adapter(ca_bundle: str, *, is_guarded: bool) -> HTTPAdapter:
 
 
 os.register_at_fork(after_in_child=kept_adapter.cache_clear)
+
+
+@cache
+def context_without_http(ca_bundle: str) -> ssl.SSLContext:
+    """The same trust, for another protocol. urllib3 makes the contexts that it uses announce HTTP."""
+    return _context.__wrapped__(ca_bundle)

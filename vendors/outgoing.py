@@ -76,10 +76,17 @@ def get(
     return _get(url, headers, Deadline(seconds), partial(_read, max_bytes=max_bytes), trusted)
 
 
-def _get(url: str, headers: Mapping[str, str] | None, limit: Deadline, read: Reader, trusted: Collection[str]) -> Reply:
+def _get(
+    url: str,
+    headers: Mapping[str, str] | None,
+    limit: Deadline,
+    read: Reader,
+    trusted: Collection[str],
+    headers_for: Callable[[str], Mapping[str, str]] = lambda url: {},
+) -> Reply:
     with _within(limit) as deadline:
         for _ in range(MAX_REDIRECTS + 1):
-            reply = _send("GET", url, headers or {}, None, deadline, read, trusted)
+            reply = _send("GET", url, headers or headers_for(url), None, deadline, read, trusted)
             if reply.status not in REDIRECTS or not reply.location:
                 return reply
             _split(reply.location, relative=True)
@@ -100,15 +107,27 @@ def request(
         return _send(method, url, headers, body, deadline, partial(_read, max_bytes=max_bytes))
 
 
-def follow(url: str, take: Callable[[bytes], object], *, seconds: float, silence: float) -> Reply:
-    """Like `get`, for a body with no end: each piece of a 200 goes to `take`, which may raise to stop."""
+def follow(
+    url: str,
+    take: Callable[[bytes], object],
+    *,
+    seconds: float,
+    silence: float,
+    headers_for: Callable[[str], Mapping[str, str]] = lambda url: {},
+    on_response: Callable[[requests.Response], object] = lambda response: None,
+) -> Reply:
+    """Like `get`, for a body that may have no end: each piece of a 200 or 206 goes to `take`, which may raise to stop.
+
+    The last two are called for each request, redirects included, so that the caller can keep cookies.
+    """
 
     def relay(response: requests.Response) -> bytes:
-        while response.status_code == 200 and (piece := response.raw.read1(2**18, decode_content=False)):
+        on_response(response)
+        while response.status_code in (200, 206) and (piece := response.raw.read1(2**18, decode_content=True)):
             take(piece)
         return b""
 
-    return _get(url, None, Deadline(seconds, silence), relay, ())
+    return _get(url, None, Deadline(seconds, silence), relay, (), headers_for)
 
 
 def address_to_dial(host: str, port: int) -> str:
