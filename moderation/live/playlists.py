@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import urljoin
 
 import m3u8
 
 from moderation.live.fetching import Resource
 from vendors.explanations import Explanation, Problem
+from vendors.links import resolve
 
 UNKNOWN_FORMAT = Explanation("The live view takes RTMP, HTTP-FLV and HLS, and this address gives none of them.")
 DAMAGED = Explanation("The stream's playlist is damaged.")
@@ -89,7 +89,7 @@ def _variants(read: dict[str, Any], url: str) -> list[Variant]:
         renditions = [each for each in read["media"] if each.get("type") == "AUDIO" and each.get("group_id") == group]
         chosen: dict[str, str] = max(renditions, key=lambda each: each.get("default") == "YES", default={})
         is_apart = chosen.get("uri") not in (None, listed["uri"]) and _may_have_picture(listed["stream_info"])
-        variants.append(Variant(urljoin(url, listed["uri"]), urljoin(url, chosen["uri"]) if is_apart else None))
+        variants.append(Variant(resolve(url, listed["uri"]), resolve(url, chosen["uri"]) if is_apart else None))
     return variants
 
 
@@ -116,9 +116,9 @@ def _segments(read: dict[str, Any], url: str) -> Iterator[Segment]:
         opening = listed.get("init_section")
         yield Segment(
             number,
-            Resource(urljoin(url, listed["uri"]), span),
+            Resource(resolve(url, listed["uri"]), span),
             listed.get("duration", 0),
-            Resource(urljoin(url, opening["uri"]), _span(opening.get("byterange"), 0)) if opening else None,
+            Resource(resolve(url, opening["uri"]), _span(opening.get("byterange"), 0)) if opening else None,
             _key(opening["key"], number, url) if opening else None,
             _key(listed.get("key"), number, url),
             follows_break=bool(listed["discontinuity"]),
@@ -151,4 +151,4 @@ def _key(listed: dict[str, str] | None, number: int, url: str) -> Key | None:
         return None
     if listed["method"] != "AES-128" or listed.get("keyformat", "identity") != "identity":
         raise Problem(PROTECTED)
-    return Key(urljoin(url, listed["uri"]), (int(listed["iv"], 16) if "iv" in listed else number).to_bytes(16))
+    return Key(resolve(url, listed["uri"]), (int(listed["iv"], 16) if "iv" in listed else number).to_bytes(16))

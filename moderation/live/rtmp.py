@@ -12,15 +12,12 @@ from urllib.parse import SplitResult, urlsplit
 from django.conf import settings
 
 from moderation.live.fetching import SILENT_SECONDS
-from vendors import outgoing
+from vendors import certificates, outgoing
 from vendors.connections import context_without_http
 from vendors.explanations import Explanation, Problem
 
 RTMP_PORT, RTMPS_PORT = 1935, 443
 _PIECE = 2**16  # more than a TLS record, so that none is left half read
-BAD_CERTIFICATE = Explanation(
-    "The secure connection to the stream's server failed. Its certificate may be invalid, or need FRAMEWATCH_CA_FILE."
-)
 UNREACHABLE = Explanation("The stream's server could not be reached, or broke off.")
 
 
@@ -63,8 +60,11 @@ def _secure_connection(name: str, address: str, port: int) -> ssl.SSLSocket:
     try:
         with socket.create_connection((address, port), outgoing.CONNECT_SECONDS) as plain:
             return context_without_http(settings.CA_BUNDLE).wrap_socket(plain, server_hostname=name)
-    except ssl.SSLError:
-        raise Problem(BAD_CERTIFICATE) from None
+    except ssl.SSLError as error:  # the page must not name the host
+        reason = certificates.reason_for(error)
+        raise Problem(
+            Explanation("The secure connection to the stream's server failed. %(reason)s", reason=reason)
+        ) from None
     except OSError:
         raise Problem(UNREACHABLE) from None
 
