@@ -11,7 +11,7 @@ import tempfile
 import time
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -115,7 +115,11 @@ class Stage:
         return float(sum(sum(each.cpu_times()[:2]) for each in self.family()))
 
     def megabytes(self) -> float:
-        return float(sum(each.memory_full_info().pss for each in self.family()) / 1e6)
+        total = 0
+        for process in self.family():
+            with suppress(psutil.NoSuchProcess):  # a live view's child may end meanwhile
+                total += process.memory_full_info().pss
+        return total / 1e6
 
     def family(self) -> list[psutil.Process]:
         root = psutil.Process(self.process.pid)

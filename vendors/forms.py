@@ -1,9 +1,12 @@
 """A vendor describes its credentials and options as forms, which serve the admin and the API alike."""
 
+import json
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from copy import deepcopy
 from datetime import timedelta
+from functools import lru_cache
 from typing import Any, ClassVar
 from urllib.parse import urlsplit
 
@@ -139,6 +142,18 @@ class StrictForm(forms.Form):
     @classmethod
     def check(cls, values: Mapping[str, Any], over: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """The cleaned values, laid over others and then the defaults. Raises a `ValidationError` keyed by field."""
+        if over and not values:
+            return deepcopy(cls._check_unchanged(json.dumps(dict(over))))
+        return cls._check(values, over)
+
+    @classmethod
+    @lru_cache(maxsize=64)
+    def _check_unchanged(cls, options_as_json: str) -> dict[str, Any]:
+        """An account's own options. They are checked three times for each stream that starts, and forms are slow."""
+        return cls._check({}, json.loads(options_as_json))
+
+    @classmethod
+    def _check(cls, values: Mapping[str, Any], over: Mapping[str, Any] | None) -> dict[str, Any]:
         names = {fold(name): name for name in cls.base_fields} | {fold(old): new for old, new in cls.aliases.items()}
         given, errors = {}, {}
         for spelling, value in values.items():

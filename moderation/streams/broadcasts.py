@@ -68,6 +68,8 @@ def set_user(broadcast: Broadcast, user_id: str) -> None:
 
 def go_on(stream: Stream, *, has_changed_hands: bool) -> Broadcast | None:
     """The live broadcast that a registration continues, if there is one."""
+    if not stream.is_live:
+        return None
     live = stream.broadcasts.filter(ended_at=None).order_by("started_at", "pk")
     ours = [each for each in live if _is_by_the_registered_user(each, stream, has_changed_hands)]
     if not ours:

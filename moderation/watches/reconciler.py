@@ -4,6 +4,7 @@ A call is made outside any transaction. Its outcome is applied to the watch as i
 callback may have come in between.
 """
 
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from functools import partial
@@ -29,7 +30,7 @@ from vendors.pooling import release_connections
 LEASE_SECONDS = 30
 THREADS_PER_ACCOUNT = 4
 RUSH = 8  # starts that are due on one account
-STARTS_AT_ONCE = 20  # by one thread, in a rush. They share their transactions, which cost more than the calls do
+STARTS_AT_ONCE = 30  # by one thread, in a rush. They share their transactions, which cost more than the calls do
 START_RETRY_SECONDS = (1, 2, 5, 10, 20, 30)
 STOP_RETRY_SECONDS = (*START_RETRY_SECONDS, 60, 120, 300)
 CLOSES_TO_WAIT_FOR = 3
@@ -43,6 +44,12 @@ def reconcile_due() -> None:
 
 
 def _waiting() -> QuerySet[Watch]:
+    # In a rush, most nudges find all the account's threads at work. This sees that far sooner than the full query.
+    leased = Watch.objects.filter(due_at__isnull=False, leased_until__gt=timezone.now())
+    threads = Counter(account_id for account_id, _lease in set(leased.values_list("account", "lease")))
+    busy = [account_id for account_id, count in threads.items() if count >= THREADS_PER_ACCOUNT]
+    if not due.due(Watch.objects.exclude(account__in=busy)).exists():
+        return Watch.objects.none()
     return due.without_busy(_ready(), "account", THREADS_PER_ACCOUNT)
 
 

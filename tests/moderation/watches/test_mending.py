@@ -167,7 +167,7 @@ def test_a_low_balance_is_an_incident_until_it_is_above_the_threshold(shumei, ad
 
 @pytest.mark.parametrize("vendor", ["shumei", "yidun"])
 def test_a_rush_gives_each_source_one_task(remote, platform, vendor):
-    simulator, names = remote(vendor), [f"room{number:02}" for number in range(30)]
+    simulator, names = remote(vendor), [f"room{number:02}" for number in range(35)]
     simulator.lose_reply("submit")
     for name in names:
         register(platform, simulator, name=name, source=source_of(name))
