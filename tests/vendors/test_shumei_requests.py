@@ -32,7 +32,7 @@ def test_zego_needs_a_room_on_v4_only(remote, platform):
     v3, v4 = (remote("shumei", api_version=version) for version in ("v3", "v4"))
     assert "needs its roomId" in register(platform, v4, source=ZEGO).json()["source"]["roomId"][0]
     assert submitted(platform, v3, source=ZEGO)["data"]["zegoParam"] == {"tokenId": "t", "streamId": "s"}
-    request = submitted(platform, v4, name="new", source=ZEGO | {"roomId": "7"})
+    request = submitted(platform, v4, name="new", source=ZEGO | {"roomId": "7", "testEnv": True})
     assert request["data"]["zegoParam"] == {"tokenId": "t", "roomId": "7"}
 
 

@@ -17,6 +17,7 @@ STREAM_TYPES = {"url": "NORMAL", "agora": "AGORA", "trtc": "TRTC", "zego": "ZEGO
 PROTOCOLS = ("rtmp", "rtmps", "hls", "http", "https")
 TOKEN_ID_LENGTH = {"v3": 40, "v4": 64}
 V4_URL_LENGTH, V4_ROOM_LENGTH = 600, 64
+ZEGO_V3_ONLY = ("streamId", "testEnv")
 TYPE_FIELDS = ("img_type", "audio_type", "img_business_type", "audio_business_type")
 PLAIN_FIELDS = (
     *("lang", "ip", "live_cover", "anchor_name", "img_compare_base"),
@@ -93,9 +94,7 @@ def _source(source: Mapping[str, Any], is_v4: bool) -> dict[str, Any]:
     if kind == "zego" and is_v4:
         if "roomId" not in fields:
             raise ValidationError({"source.roomId": _("Version 4 checks a ZEGO room, and needs its roomId.")})
-        if "testEnv" in fields:
-            raise ValidationError({"source.testEnv": _("Only version 3 takes this.")})
-        fields.pop("streamId", None)
+        fields = {name: value for name, value in fields.items() if name not in ZEGO_V3_ONLY}
     return {"streamType": STREAM_TYPES[kind], f"{kind}Param": fields}
 
 
