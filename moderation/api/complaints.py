@@ -23,6 +23,8 @@ from vendors.payload import URL_LENGTH
 from vendors.text import NAME_LENGTH, clean
 from vendors.vocabulary import Category
 
+SECONDS_UNTIL_ROOM = 60  # a guess: a full complaint makes way for a new one when it is decided
+
 
 class ComplaintListSerializer(serializers.ListSerializer):
     def to_representation(self, data: Any) -> list[Any]:
@@ -102,5 +104,5 @@ class ComplaintViewSet(ResultsViewSet):
             raise Throttled(excess.seconds, _("This reporter has filed too many complaints.")) from None
         except additions.ComplaintFull:
             refusal = _("This reporter has added too much to one complaint, so this was not kept. Send it again later.")
-            raise Throttled(detail=refusal) from None
+            raise Throttled(SECONDS_UNTIL_ROOM, refusal) from None
         return Response(ComplaintSerializer(complaint).data, status.HTTP_201_CREATED if is_new else status.HTTP_200_OK)

@@ -11,8 +11,14 @@ from moderation.records import events
 
 # A complaint has the first of these that any of its statements has.
 PRECEDENCE = [ComplaintStatus.OPEN, ComplaintStatus.UPHELD, ComplaintStatus.DISMISSED]
-# Whether a finding stands for an addition. A verdict that was given without it on show leaves it to a person.
-IS_ADDITION = Exists(Statement.objects.filter(finding=OuterRef("pk"), is_addition=True))
+
+
+def is_addition() -> Exists:
+    """Whether a finding stands for an addition. A verdict that was given without it on show leaves it to a person.
+
+    It is made afresh each time, because Django changes it in place when it orders a subquery by it.
+    """
+    return Exists(Statement.objects.filter(finding=OuterRef("pk"), is_addition=True))
 
 
 def count_reporters(case: Case) -> int:

@@ -4,10 +4,11 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db.models import Case as Switch
-from django.db.models import Exists, F, OuterRef, QuerySet, When
+from django.db.models import Exists, F, OuterRef, Q, QuerySet, When
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from moderation.cases.complaints import is_addition
 from moderation.models import Broadcast, Coverage, Finding, FindingOrigin, Restriction, Stream, prepared
 from vendors.vocabulary import Kind, Suggestion
 
@@ -25,7 +26,9 @@ def in_full(findings: QuerySet[Finding]) -> QuerySet[Finding]:
 
 
 def worst_first(findings: QuerySet[Finding]) -> QuerySet[Finding]:
-    return findings.order_by(SEVERITY.desc(), F("score").desc(nulls_last=True), "pk")
+    """Among equals, a viewer's newest addition comes first, as it is shown with all that they said before."""
+    addition_id = Switch(When(Q(origin=FindingOrigin.COMPLAINT) & Q(is_addition()), then="pk"))
+    return findings.order_by(SEVERITY.desc(), F("score").desc(nulls_last=True), addition_id.desc(nulls_last=True), "pk")
 
 
 @prepared.reading

@@ -105,7 +105,8 @@ def file(
     if not earlier:
         _check_rate(own, category, now)
     statement.is_addition = earlier is not None
-    statement.finding = _place(draft, label, queue, answer, may_share=not statement.is_addition)
+    route = _route(draft, label, queue, text)
+    statement.finding = _place(draft, label, route, answer, may_share=not statement.is_addition)
     complaint = earlier or Complaint.objects.create(
         finding=statement.finding, reporter_id=reporter_id, category=category, text=text, filed_at=now
     )
@@ -158,10 +159,9 @@ def _answer_to(draft: Finding, queue: Queue, stretch: Restriction | None) -> Dec
     return allow
 
 
-def _place(draft: Finding, label: Label, queue: Queue, answer: Decision | None, *, may_share: bool) -> Finding:
+def _place(draft: Finding, label: Label, route: Route, answer: Decision | None, *, may_share: bool) -> Finding:
     """The finding that stands for the complaint, in its case."""
-    case = answer.case if answer else queueing.open_case_of(draft.stream, queue)
-    route = _route(draft, label, queue)
+    case = answer.case if answer else queueing.open_case_of(draft.stream, route.queue)
     if case and may_share and (shared := _finding_to_share(draft, case)):
         if case.is_open and route.priority > case.priority:
             queueing.update(case, priority=route.priority, why=route.why)
@@ -170,7 +170,7 @@ def _place(draft: Finding, label: Label, queue: Queue, answer: Decision | None, 
         queueing.join([(draft, answer.case)])
     else:
         queueing.enqueue([(draft, route)])
-    _add_frames(draft, queue)
+    _add_frames(draft, route.queue)
     draft.save()
     label.save()
     broadcasters.meet({draft.user_id: draft.broadcast_record})
@@ -219,12 +219,14 @@ def _finding_to_share(draft: Finding, case: Case) -> Finding | None:
     return alike.order_by("pk").last()
 
 
-def _route(draft: Finding, label: Label, queue: Queue) -> Route:
+def _route(draft: Finding, label: Label, queue: Queue, words: str) -> Route:
     """The route into this queue. A rule that only queues can give it a priority, if it asks nothing of a vendor."""
     asks_nothing = {"vendor": "", "account": None, "burst_count": None, "vendors_agree": False}
     rules = list(Rule.objects.filter(mode=RuleMode.ON, outcome=RuleOutcome.QUEUE, **asks_nothing))
     matcher = Matcher(rules)
-    fact = Fact(draft, [label], vendor="")
+    as_told = copy.copy(draft)
+    as_told.text = words  # for a rule's keyword. Only the statement stores them
+    fact = Fact(as_told, [label], vendor="")
     matches = (Route(queue, rule.priority, why) for rule in rules if (why := matcher.why(rule, fact)))
     return next(matches, Route(queue))
 

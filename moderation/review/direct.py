@@ -15,7 +15,7 @@ from django.utils.translation import gettext as _
 
 from moderation.access import visibility
 from moderation.cases import queueing, restricting
-from moderation.cases.complaints import IS_ADDITION
+from moderation.cases.complaints import is_addition
 from moderation.cases.findings import summaries, worst_first
 from moderation.cases.routing import is_private_enough, usual_queue
 from moderation.conflicts import Conflict
@@ -179,7 +179,7 @@ def _same_offence(waiting: QuerySet[Finding], ruling: Ruling) -> QuerySet[Findin
         is_alike |= Q(origin__in=FLAGGED_BY_PEOPLE)
         if not ruling.category:
             is_alike |= Q(category__in=list(worst_first(waiting).values_list("category", flat=True)[:1]))
-    return waiting.filter(is_alike, ~IS_ADDITION)
+    return waiting.filter(is_alike, ~is_addition())
 
 
 def _bring_together(lead: User, findings: QuerySet[Finding]) -> Case | None:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from moderation.cases import complaints, queueing, quiet, restricting
-from moderation.cases.complaints import IS_ADDITION
+from moderation.cases.complaints import is_addition
 from moderation.cases.queueing import NO_LEASE
 from moderation.enforcement import planning
 from moderation.models import (
@@ -99,7 +99,7 @@ def _place_uncovered_findings(case: Case, decision: Decision) -> None:
     rest = Finding.objects.filter(case=case).exclude(pk__in=decision.coverage.values("finding"))
     if decision.action in STOPPING_ACTIONS:
         alike = rest.filter(
-            ~IS_ADDITION,
+            ~is_addition(),
             category__in={decision.category, decision.flagged_as},
             broadcast_record=decision.broadcast_record,
             user_id=decision.user_id,
@@ -108,7 +108,9 @@ def _place_uncovered_findings(case: Case, decision: Decision) -> None:
         rest = rest.exclude(pk__in=list(alike.values_list("pk", flat=True)))
         alike.update(joined=Joined.BEFORE_ENFORCEMENT)
     elif decision.quiet_seconds:
-        rest = rest.exclude(pk__in=quiet.begin(decision, rest.filter(~IS_ADDITION, case_version__gt=decision.version)))
+        rest = rest.exclude(
+            pk__in=quiet.begin(decision, rest.filter(~is_addition(), case_version__gt=decision.version))
+        )
     if rest.exists():
         queueing.move(rest, case, case.stream, case.queue)
 

@@ -109,10 +109,12 @@ def test_a_leads_form_follows_the_reason(tencent, lead, visit):
 
 def test_an_allow_first_shows_what_a_viewer_added_in_the_same_category(visit, yidun, platform, ana):
     name = register(platform, yidun).json()["name"]
-    for text in ("Sells pills.", "Now he has a knife."):
+    for text in ("Sells pills.", "Now he has a knife.", "Sells powder."):
         platform.post("complaints/", stream_name=name, reporter_id="viewer", category="ad", text=text)
     page = visit(ana)
     in_sight(page, "absent")
-    page.keyboard.press("a")
-    expect(page.locator(".voices .text")).to_have_text("Now he has a knife.")
+    for unseen in ("Sells pills.", "Now he has a knife."):
+        page.keyboard.press("a")
+        expect(page.locator(".voices .text")).to_have_text(unseen)
+        in_sight(page, "absent")
     assert not Decision.objects.exists()

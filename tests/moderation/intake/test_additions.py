@@ -38,6 +38,25 @@ def test_what_is_new_reaches_the_case_and_raises_its_urgency_and_the_viewer_coun
     assert [[frame["isAddition"] for frame in tile] for tile in tiles] == [[False], [True]]
 
 
+def test_a_rules_keyword_meets_a_viewers_words(report, lead):
+    lead.create("rules/", name="weapons", mode="on", keyword="KNIFE", priority=5)
+    case = report(text="Sells pills.")["case"]
+    assert Case.objects.get(pk=case).priority == 0
+    report(text=KNIFE, status=200)
+    assert Case.objects.get(pk=case).priority == 5
+    assert {row["text"] for row in lead.rows("findings/")} == {""}
+
+
+def test_the_newest_addition_leads_a_case_of_complaints(tencent, report, ana):
+    report(text="Sells pills.")
+    report(text="Sells powder.", status=200), report(category="violence", text=KNIFE, status=200)
+    assert KNIFE in ana.pages.post("/review/next/").text
+    decision = ana.decide_next("violation")
+    assert decision["category"] == "violence"
+    ana.post(f"decisions/{decision['id']}/undo/"), tencent.flag()
+    assert ana.decide_next("violation")["category"] == Finding.objects.get(origin="vendor").category
+
+
 def test_only_new_words_a_new_picture_or_a_new_category_add_anything(report):
     report(text="Pills", image_url=f"{PICTURE}1")
     for fields, version in [
@@ -106,10 +125,11 @@ def test_what_trails_a_ban_is_kept_with_the_complaint_that_it_upheld(report, ana
     assert (again["id"], again["status"], again["text"], ana.claim()) == (first["id"], "upheld", "Here is proof.", None)
 
 
-def test_past_the_limit_it_is_refused_aloud_but_something_worse_gets_through(report, monkeypatch):
+def test_past_the_limit_it_is_refused_aloud_but_something_worse_gets_through(report, platform, monkeypatch):
     monkeypatch.setattr(additions, "MOST_ADDITIONS", 2)
     report(text="0"), report(text="1", status=200), report(text="2", status=200)
-    assert "not kept" in report(text="3", status=429)["detail"]
+    refused = platform.post("complaints/", stream_name="room", reporter_id="viewer-1", category="ad", text="3")
+    assert (refused.status_code, refused.headers.get("Retry-After"), "not kept" in refused.text) == (429, "60", True)
     report(text="2", status=200), report(category="violence", text="4", status=200)
     for text, status in (("5", 200), ("6", 200), ("7", 429)):
         report(category="child_abuse", text=text, status=status)

@@ -15,7 +15,7 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
-from moderation.cases.complaints import IS_ADDITION
+from moderation.cases.complaints import is_addition
 from moderation.conflicts import Conflict
 from moderation.enforcement import ban_queries, planning
 from moderation.evidence import previews
@@ -198,7 +198,7 @@ class AnyOrder(RuleBasedStateMachine):
         if case:
             with suppress(Conflict, Http404, ValidationError):  # it may have been restricted meanwhile
                 decisions.decide(user, case.pk, str(case.lease), case.version, decisions.Ruling(**ruling))
-                unseen = Finding.objects.filter(IS_ADDITION, case=case, case_version__gt=case.version)
+                unseen = Finding.objects.filter(is_addition(), case=case, case_version__gt=case.version)
                 assert not unseen.exists(), "decided past an addition"
             self.step()
 
