@@ -107,6 +107,19 @@ def test_a_leads_form_follows_the_reason(tencent, lead, visit):
     assert lead.rows("decisions/")[0]["ban_seconds"] == 7200
 
 
+def test_a_violation_first_shows_a_viewers_newest_addition(visit, yidun, platform, ana):
+    name = register(platform, yidun).json()["name"]
+    yidun.send(yidun.frame(block=True))
+    copy_due()
+    for text in ("Sells pills.", "Now he has a knife."):
+        platform.post("complaints/", stream_name=name, reporter_id="viewer", category="ad", text=text)
+    page = visit(ana)
+    in_sight(page)
+    page.keyboard.press("v")
+    expect(page.locator(".voices .text")).to_have_text("Now he has a knife.")
+    expect(page.locator("#violation")).to_be_hidden()
+
+
 def test_an_allow_first_shows_what_a_viewer_added_in_the_same_category(visit, yidun, platform, ana):
     name = register(platform, yidun).json()["name"]
     for text in ("Sells pills.", "Now he has a knife.", "Sells powder."):

@@ -8,7 +8,7 @@ import { ask } from "./dialogs.js";
 import { claimOf, lastDecision, setLastDecision, setUnconfirmed, unconfirmed } from "./last-act.js";
 import { toggleLive, watchedClip } from "./live.js";
 import { call, idleSeconds, stopCalling } from "./presence.js";
-import { isInSight, looking, mayAllow, stage } from "./stage.js";
+import { looking, mayAllow, mayRuleViolation, stage } from "./stage.js";
 import { describe, mended, say, sayUntilMended, words } from "./status.js";
 import { askViolation } from "./violation.js";
 
@@ -82,7 +82,7 @@ const onShownCase = {
   quiet: () => Number(quietSeconds) && allow({ quiet_seconds: Number(quietSeconds) }, words.quiet),
   sheet: () => looking.sheet().then(keepDraft),
   async violation() {
-    if (!isInSight("violation")) return;
+    if (!mayRuleViolation()) return;
     const [shown, kept] = [desk.shown, watchedClip()];
     const ruling = await askViolation(shown, stage.strip);
     const clip = kept && (await kept);

@@ -55,16 +55,26 @@ export function isInSight(verdict) {
   return !isBlocked;
 }
 
+/** Whether all these frames have been on show. If not, it shows the first that has not. */
+function haveBeenMet(frames) {
+  const unmet = frames.find((frame) => !hasBeenMet(frame.finding));
+  if (!unmet) return true;
+  stage.strip.show(unmet);
+  say(words.moreToSee, true);
+  return false;
+}
+
+/** A violation closes viewers' additions too, so it must have shown the newest. Any more would hold up a cut. */
+export function mayRuleViolation() {
+  const additions = stage.strip.findings.filter((frame) => frame.isAddition).sort((a, b) => a.finding - b.finding);
+  return isInSight("violation") && haveBeenMet(additions.slice(-1));
+}
+
 /** Whether enough has been seen to allow it all. If not, it shows what is missing, or asks if there is nothing to show. */
 export async function mayAllow({ isQuiet = false } = {}) {
   if (!isInSight("allow")) return false;
   const essentials = stage.strip.essentials(isQuiet);
-  const unmet = essentials.find((frame) => !hasBeenMet(frame.finding));
-  if (unmet) {
-    stage.strip.show(unmet);
-    say(words.moreToSee, true);
-    return false;
-  }
+  if (!haveBeenMet(essentials)) return false;
   const sure = document.getElementById("unseen");
   const isBlind = obstacleTo("allow") === "confirm" || essentials.some((frame) => wasAbsent(frame.finding));
   return !isBlind || Boolean(await ask(sure, sure));
