@@ -24,7 +24,7 @@ from moderation.watches.trouble import unstopped_watches
 from vendors.explanations import Explanation
 from vendors.models import Account
 
-UNREADABLE_COUNTS_FOR = timedelta(hours=1)
+LOST_RESULTS_COUNT_FOR = timedelta(hours=1)
 
 ACCOUNT_SUMMARIES = {
     Kind.ACCOUNT_REFUSED: Explanation("The vendor refuses the account “%(account)s”."),
@@ -133,7 +133,9 @@ def _is_explained(stream: LiveStream, troubled: set[int], is_behind: bool) -> bo
 
 
 def _account_warnings(besides: set[int]) -> Iterator[Cause]:
-    needs_a_look = Q(warning__isnull=False) | Q(kind=JobKind.RECOVER, needs_admin=True)
+    # No later call takes a recovery's warning back, as the next survey does a survey's.
+    is_old_recovery = Q(kind=JobKind.RECOVER, succeeded_at__lte=timezone.now() - LOST_RESULTS_COUNT_FOR)
+    needs_a_look = (Q(warning__isnull=False) & ~is_old_recovery) | Q(kind=JobKind.RECOVER, needs_admin=True)
     jobs = AccountJob.objects.filter(needs_a_look, account__enabled=True).exclude(account__in=besides)
     for job in {job.account_id: job for job in jobs.select_related("account")}.values():
         failure = Explanation("Asking again for lost results fails. %(reason)s", reason=job.error or "")
@@ -156,7 +158,7 @@ def _unstopped_checks(besides: set[int]) -> Iterator[Cause]:
 
 def _unreadable_deliveries() -> Iterator[Cause]:
     """Nobody can tell what such a delivery says, so each may hold a flagged frame."""
-    since = timezone.now() - UNREADABLE_COUNTS_FOR
+    since = timezone.now() - LOST_RESULTS_COUNT_FOR
     failed = Delivery.objects.filter(status=DeliveryStatus.FAILED, received_at__gt=since)
     for account_id, count in failed.order_by().values_list("account").annotate(Count("pk")):
         if latest := failed.filter(account=account_id).select_related("account").defer("body").order_by("pk").last():

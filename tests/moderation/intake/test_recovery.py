@@ -158,7 +158,9 @@ def test_a_clip_that_yidun_could_not_listen_to_is_no_pass(watching, admin, media
 
 
 @pytest.mark.parametrize(("status", "reason"), [(20, "last seven days"), (30, "does not know the task")])
-def test_a_task_that_yidun_cannot_answer_for_is_not_taken_for_clean(watching, admin, platform, media, status, reason):
+def test_a_task_that_yidun_cannot_answer_for_is_not_taken_for_clean(
+    watching, admin, platform, media, status, reason, later
+):
     yidun = watching(results="poll")
     register(platform, yidun, name="next")
     work()
@@ -175,3 +177,5 @@ def test_a_task_that_yidun_cannot_answer_for_is_not_taken_for_clean(watching, ad
     (warning,) = [str(cause.detail) for cause in find_causes() if cause.kind == "account_warning"]
     assert ("recovered: 1. The last is of “room”" in warning, reason in warning, len(found())) == (True, True, 1)
     assert reason in str(HistoryEntry.objects.get(stream__name="room").summary)
+    later(hours=1)  # nobody can mend it, so its incident must not stay for good
+    assert "account_warning" not in [cause.kind for cause in find_causes()]
