@@ -42,7 +42,7 @@ class NotRendered(Exception):
 
 def render(data: bytes, *, upright: bool) -> Rendition:
     command = [sys.executable, "-P", "-m", __name__, "upright" if upright else "as-stored", str(MOST_MEMORY)]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    environment = {"PYTHONPATH": os.pathsep.join(sys.path)}  # ours may hold keys
     if not _turn.acquire(timeout=SECONDS_FOR_A_TURN):
         raise NotRendered(Failure.UNFINISHED)
     try:
