@@ -11,7 +11,15 @@ NODE_FIXTURES = {"new_node", "node"}
 SHARED_NODES = {"node", "pooled"}
 SLOW_NAMES = {
     "test_damaged_payloads.py",
+    "test_check_state.py",
     "test_growth.py",
+    "test_stretches.py",
+    "test_stuck_actions.py",
+    "test_a_broadcasters_ban_catches_their_other_streams_and_frees_them_all",
+    "test_a_restricted_frame_is_not_shown_as_the_frame_before_an_ordinary_one",
+    "test_a_thousand_reports_are_one_case_that_no_rule_decides",
+    "test_our_own_code_uses_no_old_path",
+    "test_the_openapi_schema_is_valid_and_has_no_warnings",
     "test_a_checker_cannot_read_the_first_verdict_anywhere_until_they_have_answered",
     "test_a_list_takes_no_query_per_row",
     "test_non_members_get_neither_the_finding_nor_its_evidence",
