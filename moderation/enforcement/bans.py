@@ -171,6 +171,8 @@ def send(action: Action) -> None:
     with transaction.atomic():
         _renew_by([ban for ban in bans if ban.until > limit], limit - RENEW_AHEAD)
         row.update(is_confirmed=True, forbidden_until=until, address=main_address, reached=reached if until else [])
+    if action.kind == VendorActionKind.BAN and not longest:  # all that it sent was a lift of its earlier tries
+        raise Overtaken(_why_needless(action))
 
 
 def _targets(name: CarrierName, latest: RemoteWatch, on_air: list[RemoteWatch]) -> list[RemoteWatch]:

@@ -134,6 +134,16 @@ def test_a_cut_that_the_server_only_claims_is_tried_again(server, lead):
     assert server.names == []
 
 
+def test_a_ban_that_ran_out_before_it_dropped_anyone_is_not_done(server, lead, later):
+    on_air(server, "room")
+    server.obeys = False
+    rule(lead, "room", "ban")
+    later(hours=2)
+    settle()
+    ban = Action.objects.get(kind="ban")
+    assert (ban.status, "ran out" in str(ban.error), ban.decision.enforced_at) == ("cancelled", True, None)
+
+
 def test_a_ban_cannot_be_dodged_and_an_undo_lifts_it(server, lead):
     on_air(server, "room", "room2")
     decision = rule(lead, "room", "ban")
