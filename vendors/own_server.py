@@ -33,6 +33,7 @@ OUT_OF_REACH = Explanation(
     "With the manual's on_update they are cut within seconds. Without it, restart nginx."
 )
 DEFAULT_VHOST = "__defaultVhost__"
+UPDATES = "updates"  # in the address of a push that a hook reports every few seconds
 CHECKS_AFTER_CUT = (0, 0.2, 1)
 CALL_SECONDS = 3  # a cut makes several, within one lease
 MEDIA_SUFFIX = re.compile(r"(\.(live|flv|f4v|m3u8|ts|mp3|mp4))+$", re.IGNORECASE)

@@ -20,6 +20,7 @@ from moderation.api.viewsets import FixedFormatView
 from moderation.enforcement import admission
 from moderation.intake import inbox, known_accounts
 from moderation.models import Delivery
+from moderation.watches import hooks
 from moderation.watches.account_trouble import RETIRED_URL
 from moderation.web.guards import Page
 from vendors.adapter import Adapter, NotAuthentic, Outcome, Publisher
@@ -134,7 +135,8 @@ def _receive(request: Request, account: Account, ref: str) -> tuple[Outcome, int
     publisher = account.adapter.publisher(body)
     if publisher and _keeps_off(account, publisher):
         return Outcome.KEPT_OFF, account.adapter.kept_off_status
-    inbox.store(Delivery(account_id=account.pk, body=body, watch_ref=ref))
+    if not (publisher and hooks.is_needless_update(account, publisher)):
+        inbox.store(Delivery(account_id=account.pk, body=body, watch_ref=ref))
     return Outcome.ADMITTED if publisher else Outcome.STORED, status.HTTP_200_OK
 
 

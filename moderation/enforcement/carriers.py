@@ -2,17 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+from django.conf import settings
 from django.db.models import Max, Q
 
 from moderation.models import Alias, Broadcast, DomainGoal, PastNameOwner, Stream, Watch
 from moderation.models.watches import LIVE_WATCHES
 from moderation.watches.domains import places_of
+from moderation.watches.hooks import LONGEST_WITHOUT_UPDATE
 from moderation.watches.pushes import remote_of
 from vendors.control import RemoteWatch
 from vendors.explanations import Explanation, Problem
 from vendors.models import Account
+from vendors.own_server import UPDATES
 
 NameKey = tuple[int, str]  # a carrier's account, and a name there
 
@@ -29,7 +33,25 @@ class Holder(NamedTuple):
 
 
 def locate(watch: Watch) -> RemoteWatch | None:
-    return locate_name(watch.account, remote_of(watch))
+    remote = remote_of(watch)
+    if is_lost_from_sight(watch):
+        remote = replace(remote, live_since=watch.started_at)
+    return locate_name(watch.account, remote)
+
+
+def is_lost_from_sight(push: Watch) -> bool:
+    """Whether an own server's push was given up only for a silence that is no evidence of its end."""
+    if not (push.end_presumed and push.ended_at and push.account.adapter.is_own_server):
+        return False
+    if UPDATES in push.address:
+        last_hook_at = push.account.last_callback_at
+        had_evidence = last_hook_at is not None and last_hook_at > push.heard_at + LONGEST_WITHOUT_UPDATE
+    else:  # a list would have ended it much sooner
+        had_evidence = (push.ended_at - push.heard_at).total_seconds() < settings.SILENCE_SECONDS
+    if had_evidence:
+        return False
+    later = Watch.objects.filter(account=push.account_id, remote_name=push.remote_name, pk__gt=push.pk)
+    return not later.filter(address__app=push.address.get("app", "")).exists()
 
 
 def locate_name(account: Account, remote: RemoteWatch) -> RemoteWatch | None:
@@ -50,6 +72,8 @@ def on_air_under(account: Account, remote_name: str) -> list[RemoteWatch]:
         for push in alike.order_by("-pk")
         if remote_name in {push.remote_name, *account.adapter.disguises(push.remote_name)}
     ]
+    given_up = account.watches.filter(remote_name=remote_name, end_presumed=True).defer("source")
+    located += [locate(push) for push in given_up if is_lost_from_sight(push)]
     return list(filter(None, located))
 
 

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from django.utils import timezone
 
 from moderation.enforcement import bans
-from moderation.enforcement.carriers import NO_ADDRESS, Overtaken, holders, is_held_by, locate
+from moderation.enforcement.carriers import NO_ADDRESS, Overtaken, holders, is_held_by, is_lost_from_sight, locate
 from moderation.models import Action, VendorActionKind, Watch
 from moderation.models.enforcement import REPORTS
 from moderation.watches.lifecycle import on_air
@@ -37,7 +37,7 @@ def perform(action: Action) -> None:
         raise Overtaken(BROADCAST_OVER)
     if not is_held_by(holders(watch.account_id, watch.remote_name), action.decision.broadcast_record):
         raise Overtaken(Explanation("Someone else has this name at the vendor now."))
-    if action.error == OUT_OF_REACH and not watch.is_live:
+    if action.error == OUT_OF_REACH and not (watch.is_live or is_lost_from_sight(watch)):
         return  # the hook has refused them since, or they have left
     _cut(adapter, watch, datetime.fromisoformat(action.payload["seen_at"]), action.created_at)
 

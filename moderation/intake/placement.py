@@ -15,9 +15,10 @@ from moderation.models.updates import update_each
 from moderation.streams import broadcasts
 from moderation.streams.broadcasts import is_before
 from moderation.streams.state import remove_if_empty
-from moderation.watches import lifecycle, names, pushes, silence
+from moderation.watches import hooks, lifecycle, names, pushes, silence
 from vendors.control import may_be_same_place
 from vendors.events import FindingEvent, SnapshotTaken, VendorNote, WatchEnded, WatchStarted
+from vendors.own_server import UPDATES
 from vendors.text import NAME_LENGTH, clean
 from vendors.vocabulary import Kind, Suggestion
 
@@ -115,8 +116,7 @@ class _Watches:
             self._index(watch)
         if origin.session and isinstance(event, WatchEnded) and watch.session not in ("", origin.session):
             return watch  # a second publisher of the name has been turned away, and the first is still on air
-        is_listed = report.delivery.pk is None
-        if origin.session and origin.session != watch.session and (is_listed or not watch.session):
+        if origin.session and origin.session != watch.session and _settles_session(report, watch):
             self._change(watch, session=clean(origin.session, NAME_LENGTH))
         if "place" in origin.address and isinstance(event, WatchStarted) and watch.is_live:
             self.published[watch.account_id].append(watch)
@@ -232,6 +232,13 @@ class _Watches:
             names.seen_on_air(account_id, published)
         update_each(self.described, ["title", "user_id"])
         remove_if_empty(self.vacated)
+
+
+def _settles_session(report: Report, watch: Watch) -> bool:
+    """Whether the report shows who has the name. A hook may be about a second publisher, who will be turned away."""
+    is_listed = report.delivery.pk is None
+    was_unheard = report.at - watch.heard_at > hooks.STORED_UPDATES_APART
+    return is_listed or not watch.session or (UPDATES in report.event.origin.address and was_unheard)
 
 
 def _outlives_presumed_end(report: Report, watch: Watch) -> bool:

@@ -17,6 +17,7 @@ from moderation.watches import (
     check_warnings,
     domains,
     expiry,
+    hooks,
     lifecycle,
     mending,
     pushes,
@@ -100,7 +101,7 @@ def _spare_out_of_reach(survey: Survey, asked: list[Watch], job: AccountJob) -> 
     """Judge the pushes that the server's list could not show by other signs.
 
     One that no hook keeps reporting is alive while a vendor pulls it. The silence of the others counts only if we
-    have been listening.
+    have been listening, and outweighs a vendor's pull only while other hooks arrive.
     """
     now, adapter = timezone.now(), job.account.adapter
     unreported = [asked[index].pk for index in set(survey.out_of_reach) - set(survey.missing)]
@@ -108,9 +109,14 @@ def _spare_out_of_reach(survey: Survey, asked: list[Watch], job: AccountJob) -> 
     for ids in batches(unreported):
         Watch.objects.filter(Exists(checks), pk__in=ids).update(heard_at=now)
     was_up = job.succeeded_at is not None and now - job.succeeded_at < adapter.unlisted_grace
-    if was_up and intake_lag() < adapter.survey_pause.total_seconds():
-        return survey
-    return replace(survey, missing=sorted(set(survey.missing) - set(survey.out_of_reach)))
+    was_listening = was_up and intake_lag() < adapter.survey_pause.total_seconds()
+    overdue = now - hooks.LONGEST_WITHOUT_UPDATE
+    spared = {index for index in survey.out_of_reach if not was_listening or asked[index].heard_at > overdue}
+    if (job.account.last_callback_at or overdue) <= overdue:
+        pulled = Watch.objects.filter(Exists(checks), account=job.account, status=WatchStatus.RUNNING)
+        pulled_ids = set(pulled.values_list("pk", flat=True))
+        spared |= {index for index in survey.out_of_reach if asked[index].pk in pulled_ids}
+    return replace(survey, missing=sorted(set(survey.missing) - spared))
 
 
 def _apply_ends(survey: Survey, asked: list[Watch], grace: timedelta) -> None:

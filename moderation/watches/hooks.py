@@ -1,15 +1,28 @@
-"""Notice that an own server's hooks do not reach us, which no server can tell by itself."""
+"""Judge an own server's hooks by what we know already: whether they reach us, and whether one is news."""
 
 from datetime import timedelta
 
 from django.utils import timezone
 
+from moderation.models import Watch
+from vendors.adapter import Publisher
 from vendors.control import Blame, CallFailed
 from vendors.explanations import Explanation
 from vendors.models import Account
-from vendors.own_server import OwnServerAdapter
+from vendors.own_server import UPDATES, OwnServerAdapter
 
 LONGEST_HOOK_LEAD = timedelta(seconds=15)  # a server may list a push as begun only once its media flow
+STORED_UPDATES_APART = timedelta(seconds=20)  # two of the server's lists, so that a listed push needs none
+LONGEST_WITHOUT_UPDATE = timedelta(seconds=50)  # that, or nginx's default period of 30 s, with room to spare
+
+
+def is_needless_update(account: Account, publisher: Publisher) -> bool:
+    """Whether the hook only repeats that a push is on air, which its list or an update has lately shown."""
+    if publisher.seconds_on_air is None:
+        return False
+    heard = Watch.objects.filter(remote_name=publisher.name, session=publisher.session, ended_at=None)
+    heard = heard.filter(account=account, heard_at__gt=timezone.now() - STORED_UPDATES_APART)
+    return any(UPDATES in address for address in heard.values_list("address", flat=True))
 
 
 def check_newest_push(account: Account, adapter: OwnServerAdapter) -> None:

@@ -15,7 +15,7 @@ from vendors.control import Blame, CallFailed, RemoteWatch, Survey
 from vendors.explanations import Explanation
 from vendors.forms import AddressField, validate_http_url
 from vendors.nginx_rtmp import statistics
-from vendors.own_server import CALL_SECONDS, OUT_OF_REACH, Hook, OwnServerAdapter, Push, ServerOptions, text_of
+from vendors.own_server import CALL_SECONDS, OUT_OF_REACH, UPDATES, Hook, OwnServerAdapter, Push, ServerOptions, text_of
 from vendors.payload import as_number
 
 # Its control location decodes nothing, so a name with any other character could not be cut.
@@ -74,7 +74,7 @@ class NginxRtmpAdapter(OwnServerAdapter):
             return None
         push = Push(text_of(fields, "name"), text_of(fields, "app"), session=text_of(fields, "clientid"))
         if call == "update_publish":
-            push = replace(push, seconds_on_air=as_number(fields.get("time")), notes={"updates": "on"})
+            push = replace(push, seconds_on_air=as_number(fields.get("time")), notes={UPDATES: "on"})
         return Hook(push, asks=call in ASKING)
 
     def objection(self, push: Push) -> Explanation | None:
@@ -122,7 +122,7 @@ class NginxRtmpAdapter(OwnServerAdapter):
     def survey(self, watches: Sequence[RemoteWatch], domains: Sequence[Mapping[str, Any]]) -> Survey:
         asked_at = timezone.now()
         page = self._statistics()
-        found = self.compare(watches, _with_places_apart(page.pushes, watches), asked_at)
+        found = self.compare(watches, _with_places_apart(_without_doubles(page, watches), watches), asked_at)
         hidden = [position for position in found.missing if page.may_hide(watches[position])]
         unheard = {position for position in hidden if not statistics.has_updates(watches[position])}
         if unheard:
@@ -191,6 +191,20 @@ def _meant_by(watch: RemoteWatch, named: list[Push]) -> list[Push]:
     in_app = [push for push in named if app in (None, push.app)]
     same_session = [push for push in in_app if push.session == watch.session]
     return same_session or [push for push in in_app if route in (None, push.route)]
+
+
+def _without_doubles(page: statistics.Statistics, watches: Sequence[RemoteWatch]) -> list[Push]:
+    """The listed pushes, but for those whose name another worker's publisher may still have in that app and block.
+
+    The watch stays with that one, so that a cut waits for both. Its updates will show whether it has gone.
+    """
+    listed = {(push.name, push.session) for push in page.pushes}
+    held = {
+        (watch.remote_name, watch.address.get("app"), watch.address.get("route", ""))
+        for watch in watches
+        if statistics.has_updates(watch) and page.may_hide(watch) and (watch.remote_name, watch.session) not in listed
+    }
+    return [push for push in page.pushes if (push.name, push.app, push.route) not in held]
 
 
 def _with_places_apart(listed: list[Push], watches: Sequence[RemoteWatch]) -> list[Push]:

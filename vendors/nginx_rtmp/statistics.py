@@ -9,7 +9,7 @@ from defusedxml import DefusedXmlException, ElementTree
 from django.utils import timezone
 
 from vendors.control import RemoteWatch
-from vendors.own_server import Push
+from vendors.own_server import UPDATES, Push
 from vendors.payload import as_number
 
 UNFIT_FOR_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")  # any viewer can put them in their client's name
@@ -41,7 +41,7 @@ class Statistics:
 
 def has_updates(watch: RemoteWatch) -> bool:
     """Whether `on_update` reports the push every few seconds."""
-    return "updates" in watch.address
+    return UPDATES in watch.address
 
 
 def read(page: str) -> Statistics | None:

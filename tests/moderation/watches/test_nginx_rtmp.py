@@ -4,6 +4,7 @@ import subprocess
 from urllib.parse import parse_qs
 
 import pytest
+import requests
 
 from moderation.intake.batches import process_due
 from moderation.models import Action, Delivery
@@ -127,6 +128,77 @@ def test_without_on_update_a_ban_after_a_reload_is_not_done_until_they_leave(ngi
         assert action_once_nginx_has_reported("ban") == "done"
 
 
+@pytest.mark.parametrize("kind", ["ban", "cut"])
+def test_a_push_that_outlived_a_reload_is_not_taken_off_by_presuming_its_end(nginx, lead, later, settings, kind):
+    with nginx.hooked(update_every=None):
+        (publisher,) = on_air(nginx, "room")
+        survey()
+        nginx.reload()
+        rule(lead, "room", kind, **({"ban_seconds": 2 * settings.SILENCE_SECONDS} if kind == "ban" else {}))
+        later(seconds=settings.SILENCE_SECONDS + 1)
+        survey(), send_through_retries(1)
+        assert (live(), Action.objects.get(kind=kind).status, publisher.poll()) == (set(), "pending", None)
+        publisher.kill()
+        assert action_once_nginx_has_reported(kind) == "done"
+
+
+def test_a_second_publisher_after_a_reload_does_not_shield_the_first_from_a_cut(nginx, lead):
+    with nginx.hooked(OFTEN):
+        (first,) = on_air(nginx, "room")
+        eventually(lambda: Delivery.objects.count() > 1)
+        settle(), survey()
+        nginx.reload()
+        (second,) = on_air(nginx, "room")  # the new worker knows nothing of the first
+        survey()
+        rule(lead, "room", "cut")
+        assert action_once_nginx_has_reported("cut") == "done"
+        first.wait(5), second.wait(5)
+
+
+def hook(nginx, session, call="update_publish", name="room"):
+    """The status that a push of an earlier worker would get."""
+    form = {"app": "live", "clientid": session, "call": call, "time": 5, "name": name}
+    status = requests.post(nginx.account.callback_url, form, timeout=20).status_code
+    settle()
+    return status
+
+
+def test_a_cut_reaches_who_reconnected_before_a_reload_while_we_were_away(server, lead, later):
+    hook(server, 7)
+    later(seconds=30)
+    hook(server, 9)
+    rule(lead, "room", "cut")
+    assert hook(server, 9) == 403
+    hook(server, 9, "publish_done")
+    assert action_once_nginx_has_reported("cut") == "done"
+
+
+@pytest.mark.parametrize("is_checked", [True, False])
+def test_missing_updates_are_no_evidence_while_no_hook_arrives_at_all(server, lead, later, request, is_checked):
+    if is_checked:
+        request.getfixturevalue("checker")
+    hook(server, 7)
+    later(seconds=60)
+    survey(), survey()
+    assert live() == ({"room"} if is_checked else set())
+    rule(lead, "room", "ban")
+    assert Action.objects.get(kind="ban").status == "pending"
+    hook(server, 9, name="other")
+    survey()
+    assert (live(), action_once_nginx_has_reported("ban")) == ({"other"}, "done")
+
+
+def test_an_update_is_stored_only_if_it_says_something_new(nginx, later):
+    def is_stored(session):
+        before = Delivery.objects.count()
+        assert hook(nginx, session) == 200
+        return Delivery.objects.count() > before
+
+    assert [is_stored(7), is_stored(7), is_stored(8)] == [True, False, True]
+    later(seconds=21)  # and no list has shown it
+    assert [is_stored(7), is_stored(7)] == [True, False]
+
+
 def test_a_push_whose_updates_stop_has_ended_unless_we_were_not_listening(nginx, later):
     with nginx.hooked(OFTEN):
         on_air(nginx, "room")
@@ -134,7 +206,9 @@ def test_a_push_whose_updates_stop_has_ended_unless_we_were_not_listening(nginx,
         survey()
     with nginx.hooked():
         settle()
-        later(seconds=60)
+        later(seconds=35)  # an update may be this far from the last that was stored
+        survey(), survey()
+        later(seconds=25)
         survey()
         assert live() == {"room"}
         survey()
@@ -155,7 +229,7 @@ def test_a_restart_is_told_from_a_reload_by_the_next_connection(nginx, later):
 
 
 def test_on_update_spares_viewers_and_cuts_nobody_while_framewatch_is_away(nginx_rtmp):
-    statuses = [200, 503, 403, 400, 301, 429]  # none is Framewatch's own refusal
+    statuses = [200, 503, 403, 400, 301, 429, 521, 410]  # none is Framewatch's own refusal
     away = Recorder(lambda form: statuses[len(away.forms) % len(statuses)])
     source = f"{nginx_rtmp.base}/live/room"
     watch = ffmpeg("-probesize", 32, "-i", source, "-t", 0.5, "-c", "copy", "-f", "null", "-")
