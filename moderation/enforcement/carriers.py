@@ -10,8 +10,8 @@ from django.db.models import Max, Q
 
 from moderation.models import Alias, Broadcast, DomainGoal, PastNameOwner, Stream, Watch
 from moderation.models.watches import LIVE_WATCHES
+from moderation.watches import hooks
 from moderation.watches.domains import places_of
-from moderation.watches.hooks import LONGEST_WITHOUT_UPDATE
 from moderation.watches.pushes import remote_of
 from vendors.control import RemoteWatch
 from vendors.explanations import Explanation, Problem
@@ -44,8 +44,7 @@ def is_lost_from_sight(push: Watch) -> bool:
     if not (push.end_presumed and push.ended_at and push.account.adapter.is_own_server):
         return False
     if UPDATES in push.address:
-        last_hook_at = push.account.last_callback_at
-        had_evidence = last_hook_at is not None and last_hook_at > push.heard_at + LONGEST_WITHOUT_UPDATE
+        had_evidence = hooks.have_come_without(push.account, push)
     else:  # a list would have ended it much sooner
         had_evidence = (push.ended_at - push.heard_at).total_seconds() < settings.SILENCE_SECONDS
     if had_evidence:

@@ -112,10 +112,9 @@ def _spare_out_of_reach(survey: Survey, asked: list[Watch], job: AccountJob) -> 
     was_listening = was_up and intake_lag() < adapter.survey_pause.total_seconds()
     overdue = now - hooks.LONGEST_WITHOUT_UPDATE
     spared = {index for index in survey.out_of_reach if not was_listening or asked[index].heard_at > overdue}
-    if (job.account.last_callback_at or overdue) <= overdue:
-        pulled = Watch.objects.filter(Exists(checks), account=job.account, status=WatchStatus.RUNNING)
-        pulled_ids = set(pulled.values_list("pk", flat=True))
-        spared |= {index for index in survey.out_of_reach if asked[index].pk in pulled_ids}
+    in_doubt = {asked[i].pk: i for i in survey.out_of_reach if not hooks.have_come_without(job.account, asked[i])}
+    for ids in batches(list(in_doubt)):
+        spared |= {in_doubt[pk] for pk in Watch.objects.filter(Exists(checks), pk__in=ids).values_list("pk", flat=True)}
     return replace(survey, missing=sorted(set(survey.missing) - spared))
 
 

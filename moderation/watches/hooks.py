@@ -25,6 +25,11 @@ def is_needless_update(account: Account, publisher: Publisher) -> bool:
     return any(UPDATES in address for address in heard.values_list("address", flat=True))
 
 
+def have_come_without(account: Account, push: Watch) -> bool:
+    """Whether hooks still arrived when the push's update was overdue. If not, the relay may be what fell silent."""
+    return account.last_callback_at is not None and account.last_callback_at > push.heard_at + LONGEST_WITHOUT_UPDATE
+
+
 def check_newest_push(account: Account, adapter: OwnServerAdapter) -> None:
     """Raise `CallFailed` if the newest push began since the account was added, and no hook has come since."""
     ages = {push.seconds_on_air: push for push in adapter.pushes() if push.seconds_on_air is not None}

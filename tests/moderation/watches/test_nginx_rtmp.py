@@ -178,7 +178,9 @@ def test_missing_updates_are_no_evidence_while_no_hook_arrives_at_all(server, le
     if is_checked:
         request.getfixturevalue("checker")
     hook(server, 7)
-    later(seconds=60)
+    later(seconds=20)
+    hook(server, 8, "publish_done", name="last")
+    later(seconds=40)
     survey(), survey()
     assert live() == ({"room"} if is_checked else set())
     rule(lead, "room", "ban")
