@@ -79,7 +79,8 @@ class LiveBuffer:
         """Make this run the broadcast's puller. False if someone else pulls it."""
         is_ours = bool(self.redis.set(self.puller, run, nx=True, ex=PULLER_SECONDS))
         if is_ours:  # what an earlier run left is not live, but its trouble may still hold
-            self.redis.hdel(self.facts_key, "run", "type", "key", "still", "still_id", "sound", "picture", "is_live")
+            stale = ("run", "type", "key", "still", "still_id", "sound", "picture", "is_live", "behind")
+            self.redis.hdel(self.facts_key, *stale)
         return is_ours
 
     def go_on(self, run: str, current: str = "") -> tuple[bool, bool]:

@@ -10,7 +10,7 @@ STALE = b"stal"  # the segments so far were left over from an earlier push
 LARGEST_INPUT = 34 * 2**20
 
 # From the child, between the boxes of fragmented MP4.
-STATE = b"info"  # JSON with `picture`, `sound` and `is_live`: on each change, and for each second of the stream
+STATE = b"info"  # JSON with `picture`, `sound`, `is_live` and `behind`: on each change, and each second of the stream
 SOUND_CODEC = b"scdc"  # of the header that follows, as MediaSource names it. The header alone does not show it.
 STILL = b"stil"  # a JPEG
 END_OF_RUN = b"over"  # the tracks change, so a new header comes before any more fragments

@@ -16,7 +16,7 @@ from moderation.live import messages
 from moderation.live.child.demuxing import demux
 from moderation.live.child.packaging import Packager
 from moderation.live.child.pipes import Pipes, read_order
-from moderation.live.child.samples import Notice, Sample
+from moderation.live.child.samples import Behind, Notice, Sample
 from moderation.live.child.sandbox import confine
 
 
@@ -37,9 +37,11 @@ class Remuxer:
     def want_stills(self, *_: object) -> None:
         self.packager.wants_stills = True
 
-    def _take(self, each: Sample | Notice) -> None:
+    def _take(self, each: Sample | Notice | Behind) -> None:
         if isinstance(each, Sample):
             self.packager.take(each)
+        elif isinstance(each, Behind):
+            self.packager.behind = each.seconds
         elif each is Notice.LIVE:
             self.packager.is_live = True
         elif each is Notice.STALE:

@@ -12,6 +12,7 @@ from vendors.explanations import Explanation
 
 UNREADABLE = Explanation("The stream's server is sending, but nothing that the live view can read.")
 _SOUND_CODEC = re.compile(rb"(mp4a\.40\.\d{1,2})?")
+_FURTHEST_BEHIND = 99_999  # seconds, which is longer than a pull
 
 
 class Store:
@@ -53,12 +54,14 @@ class Store:
         try:
             state = json.loads(text)
             picture, sound, is_live = Picture(state["picture"]), Sound(state["sound"]), state["is_live"]
-        except (KeyError, TypeError) as error:
+            behind = min(max(int(state["behind"]), 0), _FURTHEST_BEHIND)
+        except (KeyError, TypeError, OverflowError) as error:
             raise ValueError("not a state") from error
         if picture not in (self.picture, Picture.STILLS):  # the last still is from before the change
             self.buffer.note(still_id="")
         self.picture = picture
-        self.buffer.note_state(run=self.run, picture=picture.value, sound=sound.value, is_live="1" if is_live else "")
+        facts = {"picture": picture.value, "sound": sound.value, "is_live": "1" if is_live else ""}
+        self.buffer.note_state(run=self.run, behind=str(behind), **facts)
         self.has_flowed, self.trouble = True, None
 
     def _store_header(self, movie: bytes) -> None:

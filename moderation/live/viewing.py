@@ -95,15 +95,17 @@ def news(ticket: str, run: str, after: str, *, stills: bool, with_sound: bool = 
     It makes no query, as each viewer asks several times a second.
     """
     buffer = LiveBuffer(_signer().unsign(ticket, max_age=WANTED_SECONDS))
-    stored = buffer.facts("run", "type", "key", "still_id", "picture", "sound", "is_live")
-    current, kind, key, still_id, picture, sound, is_live = (each.decode() for each in stored)
+    stored = buffer.facts("run", "type", "key", "still_id", "picture", "sound", "is_live", "behind")
+    current, kind, key, still_id, picture, sound, is_live, behind = (each.decode() for each in stored)
     facts: dict[str, Any] = {
         "run": current,
         "type": kind,
+        "key": key,
         "picture": picture,
         "sound": sound,
         "still": still_id,
         "is_live": bool(is_live),
+        "behind": int(behind or 0),
         "is_flowing": bool(current) and buffer.is_flowing(),
         "after": after if run == current else "",
     }

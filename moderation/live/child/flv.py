@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 from moderation.live.child.samples import Encoding, Sample
 
-_SOUND_TAG, _PICTURE_TAG = 8, 9
+_SOUND_TAG, _PICTURE_TAG, _SCRIPT_TAG = 8, 9, 18
 _FILE_HEADER, _TAG_HEADER, _TAG_TRAILER = 13, 11, 4  # lengths
 _SETUP, _FRAME, _FRAME_WITHOUT_DELAY = 0, 1, 3  # what a tag holds
 _KEY_FRAME, _COMMAND = 1, 5  # kinds of frame
@@ -51,7 +51,10 @@ def samples(pieces: Iterable[bytes]) -> Iterator[Sample]:
 
 
 def _tags(pieces: Iterable[bytes]) -> Iterator[tuple[int, float, bytes]]:
-    """Each tag's type, time and body. A tag states its length in three bytes, which bounds the buffer."""
+    """Each tag's type, time and body. A tag states its length in three bytes, which bounds the buffer.
+
+    It ends if bytes have gone missing: FLV has no mark by which to find the next tag, so only a new connection helps.
+    """
     unread = bytearray()
     for piece in pieces:
         unread += piece
@@ -59,6 +62,9 @@ def _tags(pieces: Iterable[bytes]) -> Iterator[tuple[int, float, bytes]]:
             if unread.startswith(b"FLV"):  # some relays send it again when the publisher comes back
                 del unread[:_FILE_HEADER]
                 continue
+            stream_id = unread[8:_TAG_HEADER]  # always 0
+            if unread[0] not in (_SOUND_TAG, _PICTURE_TAG, _SCRIPT_TAG) and any(stream_id):
+                return
             end = _TAG_HEADER + int.from_bytes(unread[1:4])
             if len(unread) < end + _TAG_TRAILER:
                 break
@@ -81,7 +87,7 @@ def _picture(body: bytes, seconds: float, setups: dict[str, bytes]) -> Sample | 
         delay, data = int.from_bytes(data[:3], signed=True) / 1000, data[3:]
     if frame_kind == _COMMAND:
         return None
-    if content == _SETUP:
+    if content == _SETUP and data:
         setups[codec] = data
     if content not in (_FRAME, _FRAME_WITHOUT_DELAY):
         return None
@@ -97,7 +103,7 @@ def _sound(body: bytes, seconds: float, setups: dict[str, bytes]) -> Sample | No
         codec = _SOUND_CODECS.get(number, "")
         content, data = (body[1], body[2:]) if codec == "aac" else (_FRAME, body[1:])
         rate, channels = _FIXED_RATES.get(number, _RATES[body[0] >> 2 & 3]), 1 + (body[0] & 1)
-    if content == _SETUP:
+    if content == _SETUP and data:
         setups[codec] = data
     if content != _FRAME:
         return None

@@ -18,7 +18,7 @@ class H264:
 
     def __init__(self) -> None:
         self.setup = b""
-        self.length_size = 0  # of the lengths before the units, or 0 for start codes
+        self.length_size = 4  # of the lengths before the units, or 0 for start codes. With no setup, it is a guess.
         self.sets: dict[int, list[bytes]] = {_SPS: [], _PPS: []}
         self.are_sets_new = False
         self.record = b""

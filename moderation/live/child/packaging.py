@@ -30,6 +30,7 @@ class Packager:
     def __init__(self, pipes: Pipes) -> None:
         self.pipes = pipes
         self.is_live = False
+        self.behind = 0  # seconds
         self.wants_stills = False  # for a browser that cannot play the picture
         self.h264, self.aac = H264(), Aac()
         self.run: Run | None = None
@@ -48,7 +49,7 @@ class Packager:
             self._take_picture(sample)
         else:
             self._take_sound(sample)
-        state = {"picture": self.picture, "sound": self.sound, "is_live": self.is_live}
+        state = {"picture": self.picture, "sound": self.sound, "is_live": self.is_live, "behind": self.behind}
         if state != self.said or sample.time - self.said_at >= _STATE_EVERY:
             self.pipes.say(messages.STATE, json.dumps(state).encode())
             self.said, self.said_at = state, sample.time

@@ -28,3 +28,10 @@ class Notice(Enum):
     LIVE = auto()  # the source has shown itself to be live
     STALE = auto()  # the samples so far were left over from an earlier push
     UNREADABLE = auto()  # something came that is no media
+
+
+@dataclass(frozen=True, slots=True)
+class Behind:
+    """By how many seconds what follows lags behind real time, or 0 if that is too little to remark on."""
+
+    seconds: int

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from moderation.live.child.samples import Sample
 
-_FURTHEST_BACK, _FURTHEST_AHEAD = 0.5, 10  # seconds, beyond which a step is a jump
+FURTHEST_BACK, _FURTHEST_AHEAD = 0.5, 10  # seconds, beyond which a step is a jump
 _LONGEST_FRAME = 0.25
 
 
@@ -36,7 +36,7 @@ class Timeline:
         return sample
 
     def _fits(self, time: float, own: _Track | None, other: _Track | None) -> bool:
-        goes_back = own is not None and time < own.last - _FURTHEST_BACK
+        goes_back = own is not None and time < own.last - FURTHEST_BACK
         lags = other is not None and time < other.last - self.skew
         leaps = time > max(track.last for track in self.tracks.values()) + _FURTHEST_AHEAD
         return not (goes_back or lags or leaps)

@@ -9,7 +9,6 @@ const RENEW_IN_TROUBLE_MS = 1000;
 const POLL_MS = 300;
 const FROZEN_MS = 3000;
 const REMARK_MS = 4000;
-const FORGIVEN_MS = 30_000;
 const PICTURE_OUTRANKS_SOUND_MS = 10_000;
 
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
@@ -20,7 +19,7 @@ export class LiveView {
     this.element = document.importNode(document.getElementById("live").content.firstElementChild, true);
     this.video = this.element.querySelector("video");
     Object.assign(this, { streamId, userId, words: this.element.dataset, run: "", after: "", facts: {}, wantsStills: false });
-    Object.assign(this, { playedAt: 0, polledAt: 0, failedAt: 0, pictureWatchedAt: 0 });
+    Object.assign(this, { playedAt: 0, polledAt: 0, pictureWatchedAt: 0 });
     this.element.querySelector("[data-flag-live]")?.addEventListener("click", () => this.flag());
     this.video.addEventListener("timeupdate", () => this.video.readyState >= HTMLMediaElement.HAVE_CURRENT_DATA && this.played());
     this.element.addEventListener("click", () => (applyMute(), this.player?.play()));
@@ -41,8 +40,8 @@ export class LiveView {
   }
 
   played() {
-    if (!this.player || this.video.paused) return;
-    this.playedAt = Date.now();
+    if (!this.player || this.video.paused || this.video.error) return;
+    Object.assign(this, { playedAt: Date.now(), hasFailed: false });
     this.draw();
   }
 
@@ -61,6 +60,11 @@ export class LiveView {
     if (this.showsStills) return Boolean(this.still);
     if (picture === "moving") return this.isPlaying && this.player.hasPicture;
     return this.isPlaying || picture !== "awaited";
+  }
+
+  get label() {
+    const { words, facts } = this;
+    return facts.behind ? words.behind.replace("{count}", facts.behind) : words.liveLabel;
   }
 
   /** Why there is no picture, although the stream flows. */
@@ -86,12 +90,12 @@ export class LiveView {
       return part;
     };
     const remarks = [this.showsStills && !this.wantsStills && words.keyFrames, this.soundRemark];
-    const isLive = isCurrent && this.facts.is_live;
+    const isConfirmed = isCurrent && this.facts.is_live;
     write(".live-message", isCurrent ? "" : this.trouble || words.waiting);
     write(".live-notice", this.notice);
     write(".live-remark", this.answer || remarks.filter(Boolean).join(" "));
-    write(".status", isLive ? words.liveLabel : words.unconfirmed).classList.toggle("live", isLive);
-    if (isLive) this.noteWatched();
+    write(".status", isConfirmed ? this.label : words.unconfirmed).classList.toggle("live", Boolean(isConfirmed && !this.facts.behind));
+    if (isConfirmed) this.noteWatched();
   }
 
   /** Only what is known to be live is evidence: the rest may be an earlier user's. */
@@ -118,7 +122,8 @@ export class LiveView {
         if (this.ticket) await this.poll().catch(() => (renewedAt = 0));
       }
       this.draw();
-      await pause((!this.isCurrent && this.ticket ? POLL_MS / 2 : POLL_MS) - (Date.now() - began));
+      const awaitsPicture = this.ticket && (!this.isCurrent || this.facts.picture === "awaited");
+      await pause((awaitsPicture ? POLL_MS / 2 : POLL_MS) - (Date.now() - began));
     }
     clearInterval(drawing);
   }
@@ -143,12 +148,14 @@ export class LiveView {
   }
 
   async poll() {
+    const askedAt = Date.now(); // an answer is as old as its request, however long it takes to arrive
+    if (askedAt - this.polledAt > FROZEN_MS) this.run = ""; // go to the newest key frame: what was missed may be too much for the link
     const query = this.wantsStills ? { run: this.facts.run, after: this.still, stills: 1 } : { run: this.run, after: this.after, with_sound: 1 };
     const [facts, data] = await this.fetchNews(query);
     if (!this.isOpen) return;
     // What a pull first found may be old, and is not made live by what follows it in another run.
     if (facts.run !== this.facts.run && !this.facts.is_live) this.stop();
-    Object.assign(this, { facts, polledAt: Date.now() });
+    Object.assign(this, { facts, polledAt: askedAt });
     if (!this.showsStills) this.dropStill();
     if (facts.is_still) return this.showsStills && data.byteLength && this.showStill(facts, data);
     if (data.byteLength) await this.play(facts, data);
@@ -157,16 +164,20 @@ export class LiveView {
 
   async play(facts, data) {
     if (!canPlay(facts.type)) return this.turnToStills();
-    if (facts.run !== this.run) this.player = new Player(this.video, facts.type, facts.run);
+    const isNewRun = facts.run !== this.run;
     Object.assign(this, { run: facts.run, after: facts.after });
-    await this.player.add(data).catch(() => this.startOver());
+    if (this.spoiledKey) {
+      if (facts.key !== this.spoiledKey) Object.assign(this, { spoiledKey: "", run: "" });
+      return;
+    }
+    if (isNewRun) this.player = new Player(this.video, facts.type, facts.run);
+    await this.player.add(data).catch(() => this.startOver(facts.key));
   }
 
-  /** One fault may be the stream's. A second soon after means that this browser cannot play it. */
-  startOver() {
-    this.run = "";
-    if (Date.now() - this.failedAt < FORGIVEN_MS) this.turnToStills();
-    this.failedAt = Date.now();
+  /** Wait for a key frame after the damage. If nothing plays from there either, this browser cannot play the stream. */
+  startOver(spoiledKey) {
+    if (this.hasFailed) return this.turnToStills();
+    Object.assign(this, { spoiledKey, hasFailed: true, playedAt: 0 });
   }
 
   turnToStills() {

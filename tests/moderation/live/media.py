@@ -125,8 +125,31 @@ class Output:
         return values[1:] if is_opening else values
 
 
+class Link(Output):
+    """Delivers each piece of (second, bytes) no sooner than its second."""
+
+    def __init__(self, pieces):
+        super().__init__(b"")
+        self.pieces, self.read = list(pieces), self.next_piece
+
+    def has_input_within(self, seconds):
+        is_there = not self.pieces or seconds is None or self.pieces[0][0] <= self.now + seconds
+        self.now += 0 if is_there else seconds
+        return is_there
+
+    def next_piece(self, size):
+        second, piece = self.pieces.pop(0) if self.pieces else (0, b"")
+        self.now = max(self.now, second)
+        return piece
+
+
+def delivered(given, arrival):
+    """The tags over a link. `arrival` turns a tag's second into the second at which it arrives."""
+    return remuxed(Link((arrival(tag[1] / 1000), flv([tag])[13:]) for tag in given))
+
+
 def remuxed(data, order=None):
-    output = Output(data)
+    output = data if isinstance(data, Link) else Output(data)
     with mock.patch.object(demuxing, "time", output):
         Remuxer(order or {"format": "flv"}, output).run()
     return output

@@ -1,10 +1,14 @@
 """The live picture in Chromium, on the demo's simulated streams."""
 
+import re
+
+import psutil
 import pytest
 from playwright.sync_api import expect
 
 from moderation.models import Finding, Stream, User
 from tests.support.browser import shows
+from tests.support.hosts import free_port
 from tests.support.senders import sighting
 from tests.support.waiting import eventually
 from vendors.simulation.live import LiveHost
@@ -73,3 +77,37 @@ def test_an_old_silent_picture_is_marked_and_leaves_room_for_the_audio_player(vi
         player, pane = (page.locator(part).bounding_box() for part in ("audio", ".live-view"))
         is_clear = player["x"] + player["width"] <= pane["x"] or player["y"] + player["height"] <= pane["y"]
         assert (player["width"] >= 300, is_clear) == (True, True), width
+
+
+def test_a_stream_that_falls_behind_is_not_called_live(visit, airing, send_footage, ana):
+    url = f"http://127.0.0.1:{free_port()}/room.flv"
+    third_of_real_time = "-an -vf scale=64:48,setpts=PTS/3 -r 30 -c:v libx264 -tune zerolatency -g 10"
+    eventually(psutil.Process(send_footage(*third_of_real_time.split(), "-listen", 1, url).pid).net_connections)
+    airing(url)
+    page = visit(ana, f"/streams/{Stream.objects.get().pk}/")
+    page.keyboard.press("l")
+    expect(page.locator(".live-view .status:visible:not(.live)")).to_have_text(re.compile(r"About \d+ s behind"))
+
+
+def test_one_damaged_frame_costs_a_moment_and_not_the_sound(visit, airing, hls, files, ana):
+    airing(hls("-s 64x48 -c:v libx264 -preset ultrafast -g 20 -c:a copy -bsf:a noise=amount='eq(n,5)'"))
+    both_segments = (playlist := files.folder / "live.m3u8").read_text()
+    playlist.write_text(both_segments.rpartition("#EXTINF")[0])  # the page can only begin before the damage
+    page = visit(ana, f"/streams/{Stream.objects.get().pk}/")
+    page.evaluate("addEventListener('error', () => (window.hasFailed = true), true)")
+    page.keyboard.press("l")
+    eventually(lambda: page.evaluate("window.hasFailed"))
+    playlist.write_text(both_segments)
+    eventually(lambda: page.locator("video[data-live]").evaluate("video => !video.error && video.currentTime > 2"))
+    expect(page.locator(".live-remark")).not_to_contain_text("cannot play")
+
+
+def test_after_a_break_in_its_link_the_page_skips_what_it_missed(visit, airing, host, ana):
+    """On a narrow link, all that it missed would never arrive in time."""
+    airing(host.address("room"))
+    page = visit(ana, f"/streams/{Stream.objects.get().pk}/")
+    page.keyboard.press("l")
+    playing(page)
+    expect(page.locator(".live-view .status")).to_have_text("Live")
+    with page.expect_request(re.compile(r"/live/fragments/\?run=&")):
+        page.evaluate("() => { const { now } = Date; Date.now = () => now() + 10_000; }")
