@@ -17,6 +17,14 @@ from vendors.tencent.simulator import messages
 
 pytestmark = pytest.mark.appearance
 
+CUT_OFF_WITH_LONG_WORDS = """view => {
+  view.querySelector(".status").textContent = view.dataset.unconfirmed;
+  view.querySelector(".live-remark").textContent = view.dataset.noSound;
+  const { right, bottom } = view.getBoundingClientRect();
+  const isCutOff = (part) => part.getBoundingClientRect().right > right || part.getBoundingClientRect().bottom > bottom;
+  return [...view.querySelectorAll(".live-bar > *")].filter(isCutOff).map((part) => part.textContent);
+}"""
+
 
 @pytest.fixture
 def host():
@@ -52,6 +60,9 @@ def test_a_wall_tile_plays_through_its_refreshes_and_flags(visit, airing, host, 
     page.keyboard.press("l")
     playing(page)
     expect(page.locator(".live-view .status")).to_have_text("Live")
+    for width in (390, 1366):
+        page.set_viewport_size({"width": width, "height": 768})
+        assert page.locator(".live-view").evaluate(CUT_OFF_WITH_LONG_WORDS) == [], width
     page.locator("[data-flag-live]").click()
     page.locator("#flag-live select").select_option("ad")
     page.locator("#flag-live .primary").click()
