@@ -26,11 +26,18 @@ def demux(order: dict[str, Any], pipes: Pipes) -> Iterator[Sample | Notice | Beh
     else:
         pieces = containers.rtmp_pieces(order) if "url" in order else iter(lambda: pipes.read(_PIECE), b"")
         yield Notice.LIVE
-        timeline, lag = Timeline(_FLV_SKEW), Lag()
+        yield from _play_flv(pieces)
+
+
+def _play_flv(pieces: Iterator[bytes]) -> Iterator[Sample | Notice | Behind]:
+    timeline, lag = Timeline(_FLV_SKEW), Lag()
+    try:
         for sample in flv.samples(_in_batches(pieces)):
             lag.note(sample, time.monotonic())
             yield _behind(lag)
             yield timeline.place(sample)
+    except flv.NoTag:
+        yield Notice.UNREADABLE
 
 
 def _behind(lag: Lag, in_hand: float = 0) -> Behind:

@@ -42,7 +42,12 @@ _RATES = (5512, 11025, 22050, 44100)
 _FIXED_RATES = {4: 16000, 5: 8000, 7: 8000, 8: 8000, 11: 16000, 13: 48000, 14: 8000}  # whatever the tag says
 
 
+class NoTag(Exception):
+    """Bytes have gone missing. FLV has no mark by which to find the next tag, so only a new connection helps."""
+
+
 def samples(pieces: Iterable[bytes]) -> Iterator[Sample]:
+    """Raises `NoTag`."""
     setups: dict[str, bytes] = {}
     for kind, seconds, body in _tags(pieces):
         read = {_SOUND_TAG: _sound, _PICTURE_TAG: _picture}.get(kind)
@@ -51,10 +56,7 @@ def samples(pieces: Iterable[bytes]) -> Iterator[Sample]:
 
 
 def _tags(pieces: Iterable[bytes]) -> Iterator[tuple[int, float, bytes]]:
-    """Each tag's type, time and body. A tag states its length in three bytes, which bounds the buffer.
-
-    It ends if bytes have gone missing: FLV has no mark by which to find the next tag, so only a new connection helps.
-    """
+    """Each tag's type, time and body. A tag states its length in three bytes, which bounds the buffer."""
     unread = bytearray()
     for piece in pieces:
         unread += piece
@@ -64,7 +66,7 @@ def _tags(pieces: Iterable[bytes]) -> Iterator[tuple[int, float, bytes]]:
                 continue
             stream_id = unread[8:_TAG_HEADER]  # always 0
             if unread[0] not in (_SOUND_TAG, _PICTURE_TAG, _SCRIPT_TAG) and any(stream_id):
-                return
+                raise NoTag
             end = _TAG_HEADER + int.from_bytes(unread[1:4])
             if len(unread) < end + _TAG_TRAILER:
                 break

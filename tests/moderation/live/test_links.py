@@ -63,6 +63,10 @@ def test_it_gives_up_at_once_when_bytes_have_gone_missing():
     assert (len(link.pieces), link.states[-1]["sound"]) == (1, "playing")
 
 
+def test_a_server_that_sends_no_tags_after_its_header_is_not_called_off_air():
+    assert remuxed(flv([]) + b"<html>Bad gateway</html>").said == [messages.UNREADABLE]
+
+
 def test_a_picture_plays_without_its_setup_if_key_frames_carry_their_own():
     given = tags(f"{X264} -x264-params repeat-headers=1 {AAC}")
     (run,) = remuxed(flv([tag for tag in given if (tag[0], tag[2][1]) != (PICTURE, 0)])).runs
