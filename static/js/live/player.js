@@ -2,6 +2,8 @@
 const FURTHEST_BEHIND = 1.3;
 const CUSHION = 0.6;
 const KEPT_SECONDS = 15;
+const HELD_BACK = 0.7; // the most that the server keeps of a stream that stalls, to send with what comes next
+export const FROZEN_MS = 3000;
 
 const Source = window.MediaSource ?? window.ManagedMediaSource; // an iPhone has only the second
 const once = (target, type) => new Promise((resolve) => target.addEventListener(type, resolve, { once: true }));
@@ -13,6 +15,7 @@ export class Player {
     const source = new Source();
     this.video = video;
     this.run = run;
+    this.oldUntil = -1;
     this.hasPicture = type.startsWith("video/");
     video.disableRemotePlayback = true; // or a ManagedMediaSource never opens
     this.buffer = once(source, "sourceopen").then(() => source.addSourceBuffer(type));
@@ -20,16 +23,23 @@ export class Player {
     this.buffer.finally(() => URL.revokeObjectURL(address));
   }
 
+  /** When a stream goes on after a stall, the first thing that plays is from before it. */
+  get playsOld() {
+    return this.video.currentTime <= this.oldUntil;
+  }
+
   /** Throws if the browser cannot make sense of it. */
   async add(data) {
     const { video } = this;
     const buffer = await this.buffer;
+    if (Date.now() - this.addedAt > FROZEN_MS) this.oldUntil = this.end + HELD_BACK;
     buffer.appendBuffer(data);
     await once(buffer, "updateend");
     if (video.error) throw video.error;
     const { buffered } = buffer;
     if (!buffered.length) return;
     const [start, end] = [buffered.start(buffered.length - 1), buffered.end(buffered.length - 1)];
+    Object.assign(this, { end, addedAt: Date.now() });
     if (video.currentTime < start || end - video.currentTime > FURTHEST_BEHIND) video.currentTime = Math.max(start, end - CUSHION);
     this.since ??= video.currentTime;
     if (video.paused) this.play();

@@ -2,12 +2,11 @@
 import { applyMute } from "../care.js";
 import { json } from "../http.js";
 import { ask } from "../review/dialogs.js";
-import { canPlay, Player } from "./player.js";
+import { canPlay, FROZEN_MS, Player } from "./player.js";
 
 const RENEW_MS = 3000;
 const RENEW_IN_TROUBLE_MS = 1000;
 const POLL_MS = 300;
-const FROZEN_MS = 3000;
 const REMARK_MS = 4000;
 const PICTURE_OUTRANKS_SOUND_MS = 10_000;
 
@@ -40,7 +39,7 @@ export class LiveView {
   }
 
   played() {
-    if (!this.player || this.video.paused || this.video.error) return;
+    if (!this.player || this.player.playsOld || this.video.paused || this.video.error) return;
     Object.assign(this, { playedAt: Date.now(), hasFailed: false });
     this.draw();
   }

@@ -24,6 +24,11 @@ CUT_OFF_WITH_LONG_WORDS = """view => {
   const isCutOff = (part) => part.getBoundingClientRect().right > right || part.getBoundingClientRect().bottom > bottom;
   return [...view.querySelectorAll(".live-bar > *")].filter(isCutOff).map((part) => part.textContent);
 }"""
+NOTE_FIRST_UNCOVERED = """view => {
+  const [cover, video] = [view.querySelector(".live-message"), view.querySelector("video")];
+  const note = () => cover.textContent || (window.uncoveredAt ??= video.currentTime);
+  new MutationObserver(note).observe(cover, { childList: true });
+}"""
 
 
 @pytest.fixture
@@ -122,3 +127,16 @@ def test_after_a_break_in_its_link_the_page_skips_what_it_missed(visit, airing, 
     expect(page.locator(".live-view .status")).to_have_text("Live")
     with page.expect_request(re.compile(r"/live/fragments/\?run=&")):
         page.evaluate("() => { const { now } = Date; Date.now = () => now() + 10_000; }")
+
+
+def test_what_was_left_before_a_stall_stays_covered_when_the_stream_goes_on(visit, airing, hls, files, ana):
+    airing(hls())
+    both_segments = (playlist := files.folder / "live.m3u8").read_text()
+    playlist.write_text(both_segments.rpartition("#EXTINF")[0])  # two seconds
+    page = visit(ana, f"/streams/{Stream.objects.get().pk}/")
+    page.keyboard.press("l")
+    playing(page)
+    expect(page.locator(".live-message")).to_contain_text("stopped growing")
+    page.locator(".live-view").evaluate(NOTE_FIRST_UNCOVERED)
+    playlist.write_text(both_segments)
+    assert eventually(lambda: page.evaluate("window.uncoveredAt")) > 2.2  # B-frames show 0.2 s late
