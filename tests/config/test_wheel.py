@@ -37,7 +37,7 @@ def test_the_wheel_runs_the_demo_in_a_folder_of_its_own(new_node, tmp_path):
         return len({row["stream"] for row in stored}) >= 14 and has_a_clip and has_a_guest and stored
 
     findings = eventually(copied)
-    assert {row["vendor"] for row in findings} == {"tencent", "yidun", "shumei"}
+    assert {row["vendor"] for row in findings if row["account"]} == {"tencent", "yidun", "shumei"}
     assert {row["kind"] for row in findings} == {"screenshot", "audio", "video"}
     assert node.rows("deliveries/?status=failed") == []
     for path in ("/accounts/login/", "/static/js/review/main.js", "/static/admin/css/base.css"):

@@ -51,7 +51,9 @@ class Viewer:
         query |= {name: self.facts.get(name, "") for name in ("run", "after")}
         response = self.person.pages.get("/live/fragments/", query, headers={"X-Ticket": self.answer["ticket"]})
         if response.content:
-            self.data, self.facts = self.data + response.content, json.loads(response["X-Live"])
+            facts = json.loads(response["X-Live"])
+            earlier = self.data if facts["run"] == self.facts.get("run") else b""  # each run is a file of its own
+            self.data, self.facts = earlier + response.content, facts
         return response.content
 
     def watch(self, fragments=4):

@@ -43,7 +43,9 @@ def test_rtmps_plays_only_with_a_certificate_for_its_host(airing, secure_rtmp, c
     assert "FRAMEWATCH_CA_FILE" in airing(secure_rtmp, "unknown authority").trouble()
     settings.CA_BUNDLE = str(company.ca)
     assert "certificate" in airing(secure_rtmp.replace("127.0.0.1", "localhost"), "another name").trouble()
-    assert plays(airing(secure_rtmp).watch())
+    viewer = airing(secure_rtmp)
+    eventually(lambda: viewer.watch().streams.video)  # between two key frames, the sound begins alone
+    assert plays(viewer.watch())
 
 
 def test_a_playlist_that_never_grows_is_not_live_and_is_not_played_again(airing, hls, files, monkeypatch):
